@@ -1,0 +1,29 @@
+"""Array types, and the blocks in which large arrays are worked through."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Rows: TypeAlias = slice | Ints | Bools
+
+# Half a megabyte of doubles: a block and its temporaries stay in a core's own cache.
+BLOCK_ENTRIES = 2**16
+
+
+def blocks(n_features: int, width: int, at_least: int = 16) -> Iterator[slice]:
+    """Cut the features into runs that hold about `BLOCK_ENTRIES` at `width` entries each."""
+    step = max(BLOCK_ENTRIES // max(width, 1), at_least)
+    for start in range(0, n_features, step):
+        yield slice(start, min(start + step, n_features))
+
+
+def divide(numerator: Floats, denominator: Floats, otherwise: float = np.nan) -> Floats:
+    """Divide where the denominator is positive, and give `otherwise` elsewhere."""
+    out = np.full(np.broadcast_shapes(numerator.shape, denominator.shape), otherwise)
+    np.divide(numerator, denominator, out=out, where=denominator > 0)
+    return out

@@ -1,0 +1,66 @@
+"""The package's error and warning, and the pieces that their messages share.
+
+Messages put code in backticks and the user's own text in quotes. The R package and the command
+line rely on that to respell argument names and leave the user's text alone.
+"""
+
+import difflib
+import importlib
+import inspect
+import warnings
+from collections.abc import Iterable, Sequence
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """The input cannot be analysed as given. The message names the cause and the remedy."""
+
+
+class EPBWarning(UserWarning):
+    """The analysis ran, but something about the input or the fit deserves a look."""
+
+
+def warn(message: str) -> None:
+    """Issue an `EPBWarning` that points at the first line outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "epb_bio":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, EPBWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Quote the first few items, and count the rest."""
+    texts = [str(item) for item in items]
+    shown = ", ".join(repr(text) for text in texts[:most]) or "none"
+    return f"{shown} and {len(texts) - most:,} more" if len(texts) > most else shown
+
+
+def nearest(wanted: object, known: Iterable[object]) -> str | None:
+    """The known name that `wanted` most resembles, ignoring case, if any does."""
+    by_folded = {str(name).casefold(): str(name) for name in known}
+    close = difflib.get_close_matches(str(wanted).casefold(), by_folded, n=1, cutoff=0.5)
+    return by_folded[close[0]] if close else None
+
+
+def choices(wanted: object, known: Iterable[object]) -> str:
+    """The end of a message about an unknown name: what there is, and the likeliest of them."""
+    known = list(known)
+    guess = nearest(wanted, known)
+    return f"The choices are {listing(known, 30)}." + (f" Did you mean {guess!r}?" if guess else "")
+
+
+def check_choice(argument: str, value: object, known: Sequence[str]) -> None:
+    """Refuse a value that is not among the known ones."""
+    if not (isinstance(value, str) and value in known):
+        raise InputError(f"`{argument}=` cannot be {value!r}. {choices(value, known)}")
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {module.partition('.')[0]}, which could not be imported ({error}). "
+            f'In your copy of epb_bio, run: pip install ".[{extra}]"'
+        ) from error

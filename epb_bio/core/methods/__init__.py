@@ -1,0 +1,77 @@
+"""The five tests. Each turns a summary, and perhaps a prior, into null laws."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from epb_bio.core.arrays import Floats, blocks
+from epb_bio.core.methods import behrens_fisher, classical, partially_bayes
+from epb_bio.core.null import NullLaw
+from epb_bio.core.prior import Prior, components
+from epb_bio.core.summary import Summary
+
+
+@dataclass(frozen=True)
+class Method:
+    """A test: its name in print, its null law, and the kind of prior that the law takes, if any."""
+
+    label: str
+    law: Callable[..., NullLaw]
+    prior_kind: str | None = None
+    needs_both_variances: bool = False
+    typical_components: int = 1
+
+
+METHODS = {
+    "dvepb": Method("DVEPB", partially_bayes.given_variances, "variance_pair"),
+    "vrepb": Method("VREPB", partially_bayes.given_ratio, "variance_ratio"),
+    "welch": Method("Welch", classical.welch, needs_both_variances=True),
+    "equal_variance": Method("Equal-variance t", classical.pooled),
+    "behrens_fisher": Method(
+        "Behrens–Fisher", behrens_fisher.law, needs_both_variances=True, typical_components=150
+    ),
+}
+_PAIRED_BAYES = Method("Paired EPB", partially_bayes.given_variances, "difference_variance")
+_PAIRED_T = Method("Paired t", classical.pooled)
+
+
+class Scores(NamedTuple):
+    """A test's outcome for each feature."""
+
+    t: Floats
+    p: Floats
+    z: Floats
+
+
+def method_for(name: str, paired: bool) -> Method:
+    """The named test, or what it becomes for pairs, whose differences have a single variance."""
+    if not paired:
+        return METHODS[name]
+    return _PAIRED_BAYES if METHODS[name].prior_kind else _PAIRED_T
+
+
+def scores(
+    method: Method, summary: Summary, prior: Prior | None, threshold: float, alternative: str
+) -> Scores:
+    """Test every feature of the summary."""
+    t, p, z = np.empty((3, len(summary)))
+    for rows, law in _laws(method, summary, prior):
+        t[rows] = summary.difference[rows] / law.standard_error
+        p[rows], z[rows] = law.test(summary.difference[rows], threshold, alternative)
+    return Scores(t, p, z)
+
+
+def critical_values(method: Method, summary: Summary, prior: Prior | None, tail: float) -> Floats:
+    """For each feature, the difference that its null law exceeds with probability `tail`."""
+    critical = np.empty(len(summary))
+    for rows, law in _laws(method, summary, prior):
+        critical[rows] = law.critical_value(tail)
+    return critical
+
+
+def _laws(method: Method, summary: Summary, prior: Prior | None) -> Iterator[tuple[slice, NullLaw]]:
+    atoms = components(prior) if prior else ()
+    for rows in blocks(len(summary), len(atoms[0]) if atoms else method.typical_components):
+        yield rows, method.law(summary.take(rows), *atoms)

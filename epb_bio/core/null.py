@@ -1,0 +1,112 @@
+"""The null law of a difference: for every method, a scale mixture of t or normal laws."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from epb_bio.core import student
+from epb_bio.core.arrays import Floats, Rows
+
+ALTERNATIVES = ("two-sided", "greater", "less")
+# Differences are capped at this many scales, so that squares cannot overflow.
+_FARTHEST = 1e150
+
+
+@dataclass(frozen=True)
+class NullLaw:
+    """For each feature, d ~ Σⱼ weightⱼ · scaleⱼ · T(df). Matrices are components × features."""
+
+    log_weight: Floats
+    scale: Floats
+    df: Floats
+    standard_error: Floats
+
+    @classmethod
+    def single(cls, scale: Floats, df: Floats) -> Self:
+        """The law of a classical t-test."""
+        return cls(np.zeros((1, len(scale))), scale[None], df, scale)
+
+    @classmethod
+    def posterior(cls, log_joint: Floats, variance: Floats, df: Floats) -> Self:
+        """The law whose weights are proportional to exp(`log_joint`)."""
+        log_weight = log_joint - log_joint.max(axis=0)
+        weight = _exp(log_weight)
+        total = weight.sum(axis=0)
+        standard_error = np.sqrt(np.einsum("jn,jn->n", weight, variance) / total)
+        return cls(log_weight - np.log(total), np.sqrt(variance), df, standard_error)
+
+    def test(self, difference: Floats, threshold: float, alternative: str) -> tuple[Floats, Floats]:
+        """The p-value for a difference beyond `threshold`, and its signed normal score."""
+        if alternative == "two-sided":
+            log_p = self.log_tail(np.abs(difference) - threshold)
+            other = self.log_tail(np.abs(difference) + threshold) if threshold else log_p
+            log_p = np.minimum(np.logaddexp(log_p, other), 0.0)
+            score = -special.ndtri_exp(log_p - np.log(2))
+        else:
+            sign = 1.0 if alternative == "greater" else -1.0
+            excess = sign * difference - threshold
+            log_small = self.log_tail(np.abs(excess))
+            log_p = np.where(excess >= 0, log_small, np.log1p(-np.exp(log_small)))
+            # Short of the threshold, a score with the difference's sign can only be zero.
+            score = np.where(excess * sign * difference > 0, -special.ndtri_exp(log_small), 0.0)
+        return np.exp(log_p), np.sign(difference) * np.abs(score)
+
+    def log_tail(self, x: Floats) -> Floats:
+        """log P(d > x), accurate however far out x lies."""
+        t = np.minimum(np.abs(x) / self.scale, _FARTHEST)
+        tail = self._average(student.upper_tail(t, self.df))
+        lost = tail < 1e-250
+        log_tail = np.log(np.where(lost, 1.0, tail))
+        if lost.any():
+            terms = self.log_weight[:, lost] + student.log_upper_tail(t[:, lost], self.df[lost])
+            log_tail[lost] = special.logsumexp(terms, axis=0)
+        return np.where(x >= 0, log_tail, np.log1p(-tail))
+
+    def critical_value(self, tail: float) -> Floats:
+        """The x with P(d > x) = `tail`, by Newton's method on log x, kept within a bracket."""
+        unit = student.critical_value(tail, self.df)
+        if len(self.scale) == 1 or tail == 0.5:
+            return unit * self.scale[0]
+        if tail > 0.5:
+            return -self.critical_value(1 - tail)
+        low, high = np.log(unit * self.scale.min(axis=0)), np.log(unit * self.scale.max(axis=0))
+        at = np.clip(np.log(unit * self.standard_error), low, high)
+        found, unsettled, law = np.empty(len(at)), np.arange(len(at)), self
+        for _ in range(200):
+            t = np.minimum(np.exp(at) / law.scale, _FARTHEST)
+            beyond = np.maximum(law._average(student.upper_tail(t, law.df)), 1e-300)
+            slope = np.maximum(law._average(t * _exp(student.log_density(t, law.df))), 1e-300)
+            low, high = np.where(beyond > tail, at, low), np.where(beyond > tail, high, at)
+            step = np.log(beyond / tail) * beyond / slope
+            # The error after a Newton step is about the square of that step.
+            settled = np.abs(step) < 1e-6
+            inside = (low < at + step) & (at + step < high)
+            found[unsettled] = at = np.where(inside | settled, at + step, (low + high) / 2)
+            if settled.all():
+                break
+            if settled.any():
+                at, low, high, unsettled = (v[~settled] for v in (at, low, high, unsettled))
+                law = law._take(~settled)
+        return np.exp(found)
+
+    @cached_property
+    def _weight(self) -> Floats:
+        return _exp(self.log_weight)
+
+    def _average(self, values: Floats) -> Floats:
+        average: Floats = np.einsum("jn,jn->n", self._weight, values)
+        return average
+
+    def _take(self, rows: Rows) -> Self:
+        return type(self)(
+            self.log_weight[:, rows], self.scale[:, rows], self.df[rows], self.standard_error[rows]
+        )
+
+
+def _exp(log_value: Floats) -> Floats:
+    """exp, stopping short of the subnormal numbers, which are slow and never matter here."""
+    value: Floats = np.exp(np.maximum(log_value, -690.0))
+    return value

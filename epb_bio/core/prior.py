@@ -1,0 +1,127 @@
+"""A discrete distribution of variances, or of their ratio."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epb_bio.core.arrays import Floats
+from epb_bio.core.errors import InputError, check_choice
+
+# What an atom is, and how many numbers make one.
+_KINDS = {"variance_ratio": 1, "variance_pair": 2, "difference_variance": 1}
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Prior:
+    """The distribution of the features' variances: fitted (`result.prior`), or your own.
+
+    Parameters
+    ----------
+    support
+        For VREPB, variance ratios (the contrast's first group over its second). For DVEPB, rows
+        of two variances. With pairs, variances of the differences.
+    mass
+        One non-negative number for each atom, rescaled to sum to 1. Equal by default.
+    kind
+        "variance_ratio", "variance_pair" or "difference_variance". By default, one of the
+        first two, going by the shape of `support`.
+
+    Attributes
+    ----------
+    log_likelihood, gap
+        Of a fitted prior: the sum of the log marginal densities, and a proven bound on how far
+        their mean is from the best on the grid. NaN for your own.
+    guard, guard_weight
+        On small panels, a wide distribution that the tests mix in, and its share.
+    contrast
+        The groups that a fitted prior describes. Used on the reverse contrast, it is mirrored.
+
+    Examples
+    --------
+    >>> Prior([1.0, 4.0], mass=[3, 1]).mass
+    array([0.75, 0.25])
+    """
+
+    support: Floats
+    mass: Floats
+    kind: str
+    log_likelihood: float
+    gap: float
+    guard: "Prior | None"
+    guard_weight: float
+    contrast: tuple[str, str] | None
+
+    def __init__(
+        self,
+        support: ArrayLike,
+        mass: ArrayLike | None = None,
+        kind: str | None = None,
+        *,
+        log_likelihood: float = np.nan,
+        gap: float = np.nan,
+        guard: "Prior | None" = None,
+        guard_weight: float = 0.0,
+        contrast: tuple[str, str] | None = None,
+    ) -> None:
+        atoms = np.array(support, dtype=float, ndmin=1)
+        if atoms.shape[1:] == (1,):
+            atoms = atoms[:, 0]
+        kind = kind or ("variance_ratio" if atoms.ndim == 1 else "variance_pair")
+        check_choice("kind", kind, tuple(_KINDS))
+        if atoms.shape[1:] != ((2,) if _KINDS[kind] == 2 else ()) or not len(atoms):
+            raise InputError(
+                f"A {kind!r} prior needs {_KINDS[kind]} number(s) for each atom, but its support "
+                f"has shape {atoms.shape}. Give a vector of ratios, or rows of two variances."
+            )
+        if not (np.isfinite(atoms) & (atoms > 0)).all():
+            raise InputError("A prior's support must be positive and finite. Drop the other atoms.")
+        shares = np.ones(len(atoms)) if mass is None else np.array(mass, dtype=float, ndmin=1)
+        if shares.shape != atoms.shape[:1] or (shares < 0).any() or not 0 < shares.sum() < np.inf:
+            raise InputError(
+                f"A prior with {len(atoms)} atoms needs as many finite, non-negative masses, not "
+                f"all zero, but got {np.array2string(shares, threshold=8)}."
+            )
+        # Masses that already sum to 1 keep their last digits, so that stored priors return whole.
+        shares /= shares.sum() if abs(shares.sum() - 1) > 1e-12 else 1.0
+        atoms.flags.writeable = shares.flags.writeable = False
+        vars(self).update(
+            support=atoms,
+            mass=shares,
+            kind=kind,
+            log_likelihood=float(log_likelihood),
+            gap=float(gap),
+            guard=guard,
+            guard_weight=float(guard_weight),
+            contrast=contrast,
+        )
+
+    def __repr__(self) -> str:
+        text = f"{len(self.mass)} atom(s) of {self.kind.replace('_', ' ')}"
+        if not np.isnan(self.gap):
+            text += f", log-likelihood {self.log_likelihood:.3f}, gap {self.gap:.1e}"
+        if self.guard:
+            text += f", guard weight {self.guard_weight:.2f}"
+        return f"Prior({text})"
+
+
+def mirror(prior: Prior) -> Prior:
+    """The same prior with the two groups exchanged."""
+    support = prior.support
+    if prior.kind != "difference_variance":
+        support = 1 / support if support.ndim == 1 else support[:, ::-1]
+    return replace(
+        prior,
+        support=support,
+        guard=prior.guard and mirror(prior.guard),
+        contrast=prior.contrast and prior.contrast[::-1],
+    )
+
+
+def components(prior: Prior) -> tuple[Floats, Floats]:
+    """The atoms (atoms × axes) and positive masses that a test averages over, guard included."""
+    support, mass = prior.support, prior.mass
+    if prior.guard:
+        support = np.concatenate([support, prior.guard.support])
+        mass = np.append((1 - prior.guard_weight) * mass, prior.guard_weight * prior.guard.mass)
+    return support.reshape(len(mass), -1)[mass > 0], mass[mass > 0]

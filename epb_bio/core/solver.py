@@ -1,0 +1,190 @@
+"""The nonparametric maximum-likelihood estimate, with a certificate.
+
+With f = Lπ and Dⱼ = meanᵢ Lᵢⱼ/fᵢ, concavity bounds the shortfall in mean log-likelihood by
+`gap = max D − 1`, whatever produced π. The search is a constrained Newton method on a small
+set of atoms (Wang, 2007, JRSS B 69:185), started from the optimum of a binned problem.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize
+
+from epb_bio.core.arrays import Floats, Ints
+from epb_bio.core.problem import Problem
+
+TOLERANCE = 1e-6
+_MAX_STEPS = 300
+# Bins of the starting problem, in likelihood widths, for one axis and for two.
+_RESOLUTION = {1: 0.03, 2: 0.2}
+_START_TOLERANCE = {1: 1e-7, 2: 1e-3}
+# A Newton step at most doubles a density, so beyond this gradient an atom is given mass outright.
+_STARVED = 4.0
+# No step may shrink a feature's density to less than this share of what it was.
+_COLLAPSE = 0.02
+# Neighbouring atoms are almost collinear. Damping the step does not move the optimum.
+_DAMPING = 1e-11
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A distribution on the grid, the features' densities under it, and its certificate."""
+
+    atoms: Ints
+    mass: Floats
+    density: Floats
+    gap: float
+
+
+def certify(problem: Problem, atoms: Ints, mass: Floats) -> Solution:
+    """Judge any distribution on the grid, on all features and all grid points."""
+    density = problem.mixture(atoms, mass)
+    return Solution(atoms, mass, density, _gap(problem.gradient(density)))
+
+
+def solve(problem: Problem) -> Solution:
+    """Climb until the gap is within `TOLERANCE`, or the steps run out."""
+    n_axes = len(problem.shape)
+    small = problem.binned(_RESOLUTION[n_axes])
+    if small.n > problem.n / 2:
+        return _climb(problem, *problem.cover(), TOLERANCE)
+    start = _climb(small, *small.cover(), _START_TOLERANCE[n_axes])
+    near = _polish(problem, start) if n_axes == 1 else _correct(problem, small, start)
+    return near if near.gap <= TOLERANCE else _climb(problem, near.atoms, near.mass, TOLERANCE)
+
+
+def _gap(gradient: Floats) -> float:
+    return max(float(gradient.max()) - 1, 0.0)
+
+
+def _polish(problem: Problem, start: Solution) -> Solution:
+    """Take one exact Newton step among a start's atoms and their neighbours.
+
+    On one axis the bins are fine enough to place the atoms, so one pass over the long grid, for
+    the certificate, is usually all that it takes.
+    """
+    nearby = np.clip(np.add.outer(start.atoms, [-1, 1]).ravel(), 0, problem.shape[0] - 1)
+    density = problem.mixture(start.atoms, start.mass)
+    cost = np.ones(problem.shape)
+    atoms, mass, _ = _newton_step(problem, start.atoms, start.mass, density, nearby, cost)
+    return certify(problem, atoms, mass)
+
+
+def _correct(problem: Problem, small: Problem, start: Solution) -> Solution:
+    """Solve the binned problem again and again, with its gradient tied to the exact one.
+
+    Charging each atom's mass at (binned gradient / exact gradient) makes the exact optimum a
+    fixed point. A round takes one pass over the features, and no Hessian of them.
+    """
+    atoms, mass, last_gap = start.atoms, start.mass, np.inf
+    while True:
+        density = problem.mixture(atoms, mass)
+        gradient = problem.gradient(density)
+        gap = _gap(gradient)
+        if gap <= TOLERANCE or gap > min(0.7 * last_gap, 1.0):
+            return Solution(atoms, mass, density, gap)
+        cost = small.gradient(small.mixture(atoms, mass)) / gradient
+        step = _climb(small, atoms, mass, max(gap / 100, TOLERANCE / 10), cost)
+        atoms, mass, last_gap = step.atoms, step.mass / step.mass.sum(), gap
+
+
+def _climb(
+    problem: Problem, atoms: Ints, mass: Floats, tolerance: float, cost: Floats | None = None
+) -> Solution:
+    """Maximise the likelihood subject to Σ cost · mass = 1; the cost is 1 unless given."""
+    cost = np.ones(problem.shape) if cost is None else cost
+    mass = mass / (cost.flat[atoms] @ mass)
+    density = problem.mixture(atoms, mass)
+    for _ in range(_MAX_STEPS):
+        gradient = problem.gradient(density) / cost
+        if _gap(gradient) <= tolerance:
+            return Solution(atoms, mass, density, _gap(gradient))
+        peaks = _peaks(gradient)
+        starved = peaks[gradient.flat[peaks] > _STARVED]
+        if len(starved):
+            atoms, mass = _feed(problem, atoms, mass, starved, cost)
+            density = problem.mixture(atoms, mass)
+        atoms, mass, density = _newton_step(problem, atoms, mass, density, peaks, cost)
+    return certify(problem, atoms, mass)
+
+
+def _peaks(gradient: Floats) -> Ints:
+    """The atoms where the gradient exceeds 1 and its neighbours along each axis."""
+    peak = gradient > 1
+    for axis in range(gradient.ndim):
+        along, height = peak.swapaxes(0, axis), gradient.swapaxes(0, axis)
+        along[1:] &= height[1:] > height[:-1]
+        along[:-1] &= height[:-1] >= height[1:]
+    return np.flatnonzero(peak)
+
+
+def _extend(atoms: Ints, mass: Floats, more: Ints) -> tuple[Ints, Floats]:
+    union = np.union1d(atoms, more)
+    extended = np.zeros(len(union))
+    extended[np.searchsorted(union, atoms)] = mass
+    return union, extended
+
+
+def _feed(
+    problem: Problem, atoms: Ints, mass: Floats, starved: Ints, cost: Floats
+) -> tuple[Ints, Floats]:
+    """Give each starved atom one feature's worth of mass, then share it out by a step of EM."""
+    atoms, mass = _extend(atoms, mass, starved)
+    mass[np.searchsorted(atoms, starved)] += problem.share.min()
+    weight = problem.share / problem.mixture(atoms, mass)
+    mass *= sum(columns @ weight[rows] for rows, columns in problem.columns(atoms))
+    return atoms, mass / cost.flat[atoms]
+
+
+def _newton_step(
+    problem: Problem, atoms: Ints, mass: Floats, density: Floats, candidates: Ints, cost: Floats
+) -> tuple[Ints, Floats, Floats]:
+    atoms, mass = _extend(atoms, mass, candidates)
+    slope, curvature = problem.derivatives(atoms, density)
+    target = _quadratic_optimum(slope - cost.flat[atoms], curvature, mass)
+    direction = target / (cost.flat[atoms] @ target) - mass
+    change = problem.mixture(atoms, direction) / density
+    step = _step_length(change, problem.share)
+    mass = mass + step * direction
+    kept = mass > 0
+    return atoms[kept], mass[kept], density * (1 + step * change)
+
+
+def _step_length(change: Floats, share: Floats) -> float:
+    """Backtrack until the likelihood rises by a fair part of what its slope promises."""
+    step = 1.0 if change.min() > _COLLAPSE - 1 else 0.8
+    promised = float(share @ change)
+    while step > 1e-6 and share @ np.log1p(step * change) < 0.1 * step * promised:
+        step /= 2
+    return step
+
+
+def _quadratic_optimum(slope: Floats, curvature: Floats, mass: Floats) -> Floats:
+    """Maximise the quadratic model around `mass` over masses ≥ 0."""
+    scale = np.sqrt(np.maximum(curvature.diagonal(), 1e-6))
+    hessian = curvature / np.outer(scale, scale)
+    hessian[np.diag_indices_from(hessian)] = 1 + _DAMPING
+    linear = hessian @ (mass * scale) + slope / scale
+    optimum = _pivot(hessian, linear) if len(mass) > 150 else None
+    if optimum is None:
+        root = linalg.cholesky(hessian, check_finite=False)
+        response = linalg.solve_triangular(root, linear, trans="T", check_finite=False)
+        optimum = optimize.nnls(root, response, maxiter=50 * len(mass))[0]
+    return optimum / scale
+
+
+def _pivot(hessian: Floats, linear: Floats) -> Floats | None:
+    """Minimise ½xᵀHx − bᵀx over x ≥ 0 by exchanging many atoms at once, or give up.
+
+    Lawson and Hanson's NNLS admits one atom at a time, which is slow when hundreds stay.
+    """
+    free = np.ones(len(linear), dtype=bool)
+    for _ in range(25):
+        x = np.zeros(len(linear))
+        root = linalg.cho_factor(hessian[free][:, free].T, overwrite_a=True, check_finite=False)
+        x[free] = linalg.cho_solve(root, linear[free], check_finite=False)
+        wrong = np.where(free, x < 0, hessian @ x - linear < -1e-12)
+        if not wrong.any():
+            return x
+        free ^= wrong
+    return None

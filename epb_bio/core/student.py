@@ -1,0 +1,81 @@
+"""Student's t, with the normal as df = ∞. `t` is components × features, and `df` is per feature."""
+
+import numpy as np
+from scipy import special
+
+from epb_bio.core.arrays import Floats
+
+_SERIES_MAX_DF = 200
+# The series gives 1 − tail, so below this it would lose more than five digits.
+_SERIES_MIN_TAIL = 1e-4
+
+
+def upper_tail(t: Floats, df: Floats) -> Floats:
+    """P(T > t), for t ≥ 0."""
+    if np.isinf(df).all():
+        return special.ndtr(-t)
+    if len(t) == 1 or df.max() > _SERIES_MAX_DF or (df != np.rint(df)).any():
+        return special.stdtr(df, -t)
+    if (df == df[0]).all():
+        return _whole_df_tail(t, int(df[0]))
+    tail = np.empty_like(t)
+    for value in np.unique(df):
+        tail[:, df == value] = _whole_df_tail(t[:, df == value], int(value))
+    return tail
+
+
+def log_upper_tail(t: Floats, df: Floats) -> Floats:
+    """log P(T > t) for t ≥ 0, finite where the tail itself underflows."""
+    if np.isinf(df).all():
+        return special.log_ndtr(-t)
+    tail = special.stdtr(df, -t)
+    lost = tail < 1e-290
+    log_tail: Floats = np.log(np.where(lost, 1.0, tail))
+    far, nu = t[lost], np.broadcast_to(df, t.shape)[lost]
+    # tail / density = (ν + t²) / (ν t) · ₂F₁(½, 1; ν/2 + 1; −ν/t²). A tail this small needs
+    # t > 36, and then each term of the series is under k/600 of the one before.
+    term, series = np.ones_like(far), np.ones_like(far)
+    for k in range(8):
+        term *= -(k + 0.5) / (nu / 2 + 1 + k) * nu / far / far
+        series += term
+    log_tail[lost] = log_density(far, nu) + np.log((1 / far + far / nu) * series)
+    return log_tail
+
+
+def log_density(t: Floats, df: Floats) -> Floats:
+    """The log density at t."""
+    density: Floats
+    if np.isinf(df).all():
+        density = -0.5 * (t * t + np.log(2 * np.pi))
+    else:
+        constant = -special.betaln(df / 2, 0.5) - 0.5 * np.log(df)
+        density = constant - (df + 1) / 2 * np.log1p(t * t / df)
+    return density
+
+
+def critical_value(tail: float, df: Floats) -> Floats:
+    """The t whose upper tail is `tail`."""
+    if np.isinf(df).all():
+        return np.full(len(df), -special.ndtri(tail))
+    distinct, which = np.unique(df, return_inverse=True)
+    return -special.stdtrit(distinct, tail)[which]
+
+
+def _whole_df_tail(t: Floats, df: int) -> Floats:
+    """The finite series for whole df (Abramowitz and Stegun 26.7.3–4): ten times SciPy's speed."""
+    odd = df % 2
+    cosine2 = df / (df + t * t)
+    series = np.full_like(t, float(df > 1))
+    for k in range(df // 2 - 1, 0, -1):
+        series *= cosine2
+        series *= (2 * k - 1 + odd) / (2 * k + odd)
+        series += 1
+    tangent = t / np.sqrt(df)
+    if odd:
+        inside = (np.arctan(tangent) + tangent * cosine2 * series) / np.pi
+    else:
+        inside = tangent * np.sqrt(cosine2) * series / 2
+    tail: Floats = 0.5 - inside
+    small = tail < _SERIES_MIN_TAIL
+    tail[small] = special.stdtr(df, -t[small])
+    return tail

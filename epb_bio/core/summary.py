@@ -1,0 +1,162 @@
+"""Reduce each feature's samples to the few numbers that every method needs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from epb_bio.core.arrays import Bools, Floats, Rows, blocks, divide
+
+# Relative lengths below which a residual is rounding error, and a regressor is redundant.
+_ROUNDING = 1e-13
+_REDUNDANT = 1e-7
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Per feature, a difference and the independent variance estimates that describe it.
+
+    `variance`, `df` and `size` have a row for each group, or one row for paired differences.
+    The difference is normal with variance Σ σ²/size. A group that says nothing about its σ² has
+    df 0 and variance 0; a group with no values also has size 0.
+    """
+
+    difference: Floats
+    variance: Floats
+    df: Floats
+    size: Floats
+
+    def __len__(self) -> int:
+        return len(self.difference)
+
+    def take(self, rows: Rows) -> Self:
+        """The summary of some of the features."""
+        return type(self)(
+            self.difference[rows], self.variance[:, rows], self.df[:, rows], self.size[:, rows]
+        )
+
+    def reweighted(self, weight: Floats) -> Self:
+        """The summary after all of a feature's precision weights are multiplied by `weight`."""
+        return type(self)(self.difference, self.variance * weight, self.df, self.size * weight)
+
+    def without_variance(self, silent: Bools) -> Self:
+        """Take the df from the groups marked in `silent`, which is shaped like `df`."""
+        return type(self)(self.difference, self.variance * ~silent, self.df * ~silent, self.size)
+
+    @property
+    def pooled_variance(self) -> Floats:
+        """The variance estimate if all groups share one σ²."""
+        return divide((self.df * self.variance).sum(axis=0), self.df.sum(axis=0))
+
+    @property
+    def variance_ratio(self) -> Floats:
+        """The first group's variance over the second's, or NaN unless both have one."""
+        if len(self.df) == 1:
+            return np.full(len(self), np.nan)
+        return np.where(self.df[0] > 0, divide(self.variance[0], self.variance[1]), np.nan)
+
+
+def summarise(
+    values: Floats, weights: Floats | None, in_a: Bools, covariates: Floats
+) -> tuple[Summary, Floats]:
+    """Summarise two independent groups, and give their weighted means as well.
+
+    `values` and `weights` are features × samples, and `covariates` is samples × any number.
+    NaN values and zero weights are missing. The difference comes from shared slopes and each
+    variance from the group's own regression, so that the three are independent.
+    """
+    n = len(values)
+    difference = np.empty(n)
+    variance, df, size, mean = np.empty((4, 2, n))
+    for rows in blocks(n, values.shape[1]):
+        y, w = _observed(values, weights, rows)
+        for group, members in enumerate((in_a, ~in_a)):
+            own_y, own_w = y[members], w[members]
+            size[group, rows] = own_w.sum(axis=0)
+            mean[group, rows] = divide(_inner(own_w, own_y), size[group, rows])
+            variance[group, rows], df[group, rows] = _residual_variance(
+                own_y, own_w, covariates[members]
+            )
+        if covariates.shape[1]:
+            others = [np.ones(len(in_a)), *covariates.T]
+            difference[rows], spread = _coefficient(y, w, in_a.astype(float), others)
+            for group, members in enumerate((in_a, ~in_a)):
+                size[group, rows] = _size(spread[members])
+        else:
+            difference[rows] = mean[0, rows] - mean[1, rows]
+    return Summary(difference, variance, df, size), mean
+
+
+def summarise_pairs(differences: Floats, weights: Floats | None, covariates: Floats) -> Summary:
+    """Summarise differences within pairs; `covariates` holds the pairs' differences too."""
+    n, n_pairs = differences.shape
+    difference = np.empty(n)
+    variance, df, size = np.empty((3, 1, n))
+    for rows in blocks(n, n_pairs):
+        y, w = _observed(differences, weights, rows)
+        variance[0, rows], df[0, rows] = _residual_variance(y, w, covariates)
+        difference[rows], spread = _coefficient(y, w, np.ones(n_pairs), list(covariates.T))
+        size[0, rows] = _size(spread)
+    return Summary(difference, variance, df, size)
+
+
+def _observed(values: Floats, weights: Floats | None, rows: slice) -> tuple[Floats, Floats]:
+    """A block as samples × features, with 0 for the value and the weight of what is missing."""
+    y = np.ascontiguousarray(values[rows].T)
+    w = np.ones_like(y) if weights is None else np.ascontiguousarray(weights[rows].T)
+    missing = np.isnan(y)
+    return (np.where(missing, 0.0, y), np.where(missing, 0.0, w)) if missing.any() else (y, w)
+
+
+def _inner(left: Floats, right: Floats) -> Floats:
+    product: Floats = np.einsum("kn,kn->n", left, right)
+    return product
+
+
+def _size(spread: Floats) -> Floats:
+    total = spread.sum(axis=0)
+    return divide(np.ones_like(total), total, otherwise=0.0)
+
+
+def _residual(y: Floats, w: Floats, basis: Sequence[Floats]) -> Floats:
+    for direction in basis:
+        y = y - direction * _inner(w * direction, y)
+    return y
+
+
+def _new_direction(regressor: Floats, w: Floats, basis: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """What the basis leaves of a regressor, and its squared length: 0 where nothing is left."""
+    column = np.broadcast_to(regressor[:, None], w.shape)
+    rest = _residual(column, w, basis)
+    length = _inner(w * rest, rest)
+    return rest, np.where(length > _REDUNDANT**2 * (regressor**2 @ w), length, 0.0)
+
+
+def _basis(regressors: Sequence[Floats], w: Floats) -> tuple[list[Floats], Floats]:
+    """Gram–Schmidt for every feature at once, since weights and ranks differ between features."""
+    basis: list[Floats] = []
+    rank = np.zeros(w.shape[1])
+    for regressor in regressors:
+        rest, length = _new_direction(regressor, w, basis)
+        basis.append(divide(rest, np.sqrt(length), otherwise=0.0))
+        rank += length > 0
+    return basis, rank
+
+
+def _residual_variance(y: Floats, w: Floats, covariates: Floats) -> tuple[Floats, Floats]:
+    basis, rank = _basis([np.ones(len(y)), *covariates.T], w)
+    residual = _residual(y, w, basis)
+    squares = _inner(w * residual, residual)
+    varies = squares > _ROUNDING**2 * _inner(w * y, y)
+    df = np.where(varies, np.count_nonzero(w, axis=0) - rank, 0.0)
+    return divide(squares, df, otherwise=0.0), df
+
+
+def _coefficient(
+    y: Floats, w: Floats, regressor: Floats, others: Sequence[Floats]
+) -> tuple[Floats, Floats]:
+    """A weighted least-squares coefficient Σ aₖyₖ, and each sample's aₖ²/wₖ."""
+    rest, length = _new_direction(regressor, w, _basis(others, w)[0])
+    loading = divide(rest, length, otherwise=0.0)
+    return np.where(length > 0, _inner(w * loading, y), np.nan), w * loading**2

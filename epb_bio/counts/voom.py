@@ -1,0 +1,77 @@
+"""voom (Law et al., 2014) and voomByGroup (You et al., 2023)."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from epb_bio.core.arrays import Bools, Floats
+from epb_bio.core.errors import InputError
+from epb_bio.core.lowess import lowess
+
+
+class Trend(NamedTuple):
+    """One group's genes, and the curve that gave its weights.
+
+    Both have two rows: mean log2 count, and the square root of the standard deviation.
+    """
+
+    genes: Floats
+    curve: Floats
+
+
+def log_cpm(counts: Floats, library_size: Floats) -> Floats:
+    """log2 counts per million, kept off zero by half a count."""
+    values: Floats = np.log2((counts + 0.5) / (library_size + 1) * 1e6)
+    return values
+
+
+def precision_weights(
+    counts: Floats, library_size: Floats, design: Floats, groups: Sequence[Bools], span: float | str
+) -> tuple[Floats, list[Trend]]:
+    """The inverse of the variance that the mean–variance trend predicts for each log value.
+
+    One curve serves all the samples. `groups` only sorts the genes' own variances for plots.
+    """
+    values, seen = log_cpm(counts, library_size), counts.any(axis=1)
+    directions, strength, _ = np.linalg.svd(design, full_matrices=False)
+    basis = directions[:, strength > 1e-7 * strength[0]]
+    rank = basis.shape[1]
+    if rank == len(design):
+        raise InputError(
+            f"voom's model has as many terms as its {len(design)} samples, so no variance is "
+            "left to estimate. Use fewer covariates, or `pair=` for matched samples."
+        )
+    if np.count_nonzero(seen) < 2:
+        raise InputError(
+            f"voom needs at least 2 genes with counts, but found {np.count_nonzero(seen)}. "
+            "Pass the whole count table, not a selection."
+        )
+    fitted = values @ basis @ basis.T
+    to_log_count = np.log2(library_size + 1) - np.log2(1e6)
+    log_count, squares = (values + to_log_count)[seen], (values - fitted)[seen] ** 2
+    residual_df = 1 - (basis**2).sum(axis=1)
+
+    def genes(members: Bools) -> Floats:
+        variance = squares @ members / max(residual_df @ members, 1e-9)
+        return np.array([log_count @ members / members.sum(), np.sqrt(np.sqrt(variance))])
+
+    x, y = genes(np.ones(len(design), dtype=bool))
+    knots, heights = lowess(x, y, _span(span, len(values)))
+    predicted = np.interp(fitted + to_log_count, knots, heights)
+    if not predicted.min() > 1e-6:
+        raise InputError(
+            "voom's trend predicts no variance for some counts, so their weights are infinite. "
+            "Check for duplicated samples, and filter out genes with very few counts."
+        )
+    drawn = np.linspace(knots[0], knots[-1], 200)
+    curve = np.array([drawn, np.interp(drawn, knots, heights)])
+    return 1 / (predicted**2) ** 2, [Trend(genes(members), curve) for members in groups]
+
+
+def _span(span: float | str, n_genes: int) -> float:
+    """A fixed span, or limma's adaptive one, which is wider for fewer genes."""
+    if isinstance(span, str):
+        return min(1.0, 0.3 + 0.7 * math.cbrt(50 / n_genes))
+    return span
