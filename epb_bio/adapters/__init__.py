@@ -1,0 +1,1 @@
+"""Containers and files, unpacked once into a `Dataset` and matched by name."""

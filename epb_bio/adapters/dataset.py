@@ -1,0 +1,96 @@
+"""The one form that every container is unpacked into."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from epb_bio.core.arrays import Floats, Ints
+from epb_bio.core.errors import InputError
+from epb_bio.core.estimation import check_size
+
+# Sparse data that would take more than this when dense is single cells, not samples.
+_MOST_DENSE_ENTRIES = 3 * 10**8
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Values as features × samples, with whatever else their container carried.
+
+    `values` may be the caller's own memory, and is never written to. A table with a RangeIndex
+    has no names. `source` is the container's class; only a DGEList is known to hold counts.
+    """
+
+    values: Floats
+    features: pd.DataFrame
+    samples: pd.DataFrame
+    source: str = "matrix"
+    weights: Floats | None = None
+    design: pd.DataFrame | None = None
+    # The container's other matrices, in its own orientation.
+    layers: Mapping[str, Any] = field(default_factory=dict)
+    # The column of `samples` known to name the donors, if any.
+    donor: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_size(len(self.values))
+        if 0 in self.values.shape:
+            raise InputError(
+                "The data has {:,} features and {:,} samples with numbers, so there is nothing "
+                "to test. Pass numbers, with a row for each feature and a column for each "
+                "sample.".format(*self.values.shape)
+            )
+
+    def take_samples(self, columns: Ints) -> Self:
+        """The same features in some of the samples, without the other layers."""
+        return replace(
+            self,
+            values=self.values[:, columns],
+            samples=self.samples.iloc[columns],
+            weights=None if self.weights is None else self.weights[:, columns],
+            design=None if self.design is None else self.design.iloc[columns],
+            layers={},
+        )
+
+
+def is_named(index: pd.Index) -> bool:
+    """Whether an index holds names, and not just positions."""
+    return not index.equals(pd.RangeIndex(len(index))) or index.dtype.kind not in "iu"
+
+
+def blank_table(n_rows: int, names: Any = None) -> pd.DataFrame:
+    """A table with no columns, and with the given row names if there are any."""
+    return pd.DataFrame(index=pd.RangeIndex(n_rows) if names is None else pd.Index(names))
+
+
+def as_floats(matrix: Any, what: str = "The data") -> Floats:
+    """Any dense, sparse, masked, backed or lazy matrix as doubles, with NaN for what is missing."""
+    shape = getattr(matrix, "shape", ())
+    huge = len(shape) == 2 and min(shape) > 1000 and shape[0] * shape[1] > _MOST_DENSE_ENTRIES
+    if huge and not isinstance(matrix, np.ndarray | pd.DataFrame):
+        raise InputError(
+            f"{what} is {shape[0]:,} × {shape[1]:,}, which looks like single cells. Cells "
+            "are not replicates: use `epb.fit_by` with `sample=` to sum them by donor."
+        )
+    if hasattr(matrix, "compute"):
+        matrix = matrix.compute()
+    elif hasattr(matrix, "to_memory"):
+        matrix = matrix.to_memory()
+    if sparse.issparse(matrix):
+        matrix = matrix.toarray()
+    try:
+        if isinstance(matrix, pd.DataFrame | pd.Series):
+            return matrix.to_numpy(dtype=float, na_value=np.nan)
+        if np.iscomplexobj(matrix):
+            raise TypeError("it is complex")
+        if np.ma.isMaskedArray(matrix):
+            matrix = matrix.astype(float).filled(np.nan)
+        return np.asarray(matrix, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{what} must be real numbers, but could not be read so ({error}). Convert it first."
+        ) from None

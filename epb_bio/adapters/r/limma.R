@@ -1,0 +1,27 @@
+# The calls to limma that both bridges make.
+
+# limma's test of the design's first column, on the values and weights that the other methods get.
+runLimma <- function(job) {
+  needLimma()
+  fit <- suppressWarnings(limma::lmFit(job$values, job$design, weights = job$weights))
+  fit <- if (job$lfc > 0) {
+    limma::treat(fit, lfc = job$lfc, trend = job$trend, robust = job$robust)
+  } else {
+    limma::eBayes(fit, trend = job$trend, robust = job$robust)
+  }
+  data.frame(
+    logFC = fit$coefficients[, 1L], se = fit$stdev.unscaled[, 1L] * sqrt(fit$s2.post),
+    df = fit$df.total, p = fit$p.value[, 1L]
+  )
+}
+
+asEList <- function(parts) {
+  needLimma()
+  methods::new(methods::getClass("EList", where = asNamespace("limma")), parts)
+}
+
+needLimma <- function() {
+  if (!requireNamespace("limma", quietly = TRUE)) {
+    stop("This needs limma. Install it with BiocManager::install(\"limma\").", call. = FALSE)
+  }
+}

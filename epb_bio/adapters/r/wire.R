@@ -1,0 +1,154 @@
+# Plain R data as one raw vector, and back. Both bridges run this file, so R objects are unpacked
+# in one place, and neither reticulate nor rpy2 ever converts an array, an NA or a string.
+# wire.py is the other end, and describes the format.
+
+wireTypes <- c(
+  "null", "double", "integer", "logical", "character", "matrix", "sparse", "frame", "list",
+  "container"
+)
+
+# The parts of a Bioconductor container that an analysis uses or must refuse.
+containerParts <- function(x) {
+  if (inherits(x, "SummarizedExperiment")) {
+    cells <- if (inherits(x, "SingleCellExperiment")) SingleCellExperiment::int_colData(x)$n_cells
+    return(list(
+      kind = "SummarizedExperiment",
+      assays = lapply(as.list(SummarizedExperiment::assays(x)), asMatrix),
+      genes = plainColumns(SummarizedExperiment::rowData(x)),
+      samples = plainColumns(SummarizedExperiment::colData(x)),
+      n_cells = if (is.list(cells)) lapply(unname(as.list(cells)), c)
+    ))
+  }
+  if (inherits(x, "ExpressionSet")) {
+    return(list(
+      kind = "ExpressionSet", assays = as.list(Biobase::assayData(x)),
+      genes = Biobase::fData(x), samples = Biobase::pData(x)
+    ))
+  }
+  used <- c("E", "counts", "weights", "genes", "targets", "samples", "design", "offset")
+  parts <- stats::setNames(x@.Data, attr(x, "names"))
+  c(list(kind = if (inherits(x, "EList")) "EList" else "DGEList"), parts[names(parts) %in% used])
+}
+
+asMatrix <- function(x) {
+  if (inherits(x, "dgCMatrix")) x else as.matrix(x)
+}
+
+# A data.frame or DataFrame, with nested columns as text and all names as they are.
+plainColumns <- function(x) {
+  columns <- lapply(seq_len(ncol(x)), function(j) {
+    column <- x[[j]]
+    if (inherits(column, "Rle")) column <- as.vector(column)
+    if (length(dim(column)) == 2L) column <- asplit(as.matrix(column), 1L)
+    if (is.atomic(column)) {
+      return(column)
+    }
+    tryCatch(
+      vapply(as.list(column), function(cell) paste(as.character(cell), collapse = ";"), ""),
+      error = function(e) as.character(column)
+    )
+  })
+  named <- if (is.data.frame(x)) .row_names_info(x) > 0L else !is.null(rownames(x))
+  structure(
+    columns,
+    names = as.character(colnames(x)), class = "data.frame",
+    row.names = if (named) rownames(x) else .set_row_names(nrow(x))
+  )
+}
+
+wirePack <- function(x) {
+  con <- rawConnection(raw(0), "wb")
+  on.exit(close(con))
+  wireWrite(x, con)
+  rawConnectionValue(con)
+}
+
+wireWrite <- function(x, con) {
+  head <- function(type, ...) writeBin(as.integer(c(match(type, wireTypes), ...)), con)
+  if (inherits(x, c("EList", "DGEList", "SummarizedExperiment", "ExpressionSet"))) {
+    head("container")
+    wireWrite(containerParts(x), con)
+  } else if (is.null(x)) {
+    head("null")
+  } else if (inherits(x, c("data.frame", "DataFrame"))) {
+    x <- plainColumns(x)
+    head("frame", nrow(x), ncol(x))
+    wireWrite(if (.row_names_info(x) > 0L) rownames(x), con)
+    for (column in c(list(names(x)), unclass(x))) wireWrite(unname(column), con)
+  } else if (inherits(x, "dgCMatrix")) {
+    head("sparse", dim(x))
+    for (part in list(rownames(x), colnames(x), x@x, x@i, x@p)) wireWrite(unname(part), con)
+  } else if (length(dim(x)) == 2L) {
+    x <- as.matrix(x)
+    head("matrix", dim(x))
+    for (part in list(rownames(x), colnames(x), as.vector(x))) wireWrite(unname(part), con)
+  } else if (is.list(x) && !isS4(x)) {
+    head("list", length(x))
+    for (item in c(list(names(x)), unclass(x))) wireWrite(item, con)
+  } else if (is.atomic(x) && length(dim(x)) < 2L) {
+    writeVector(x, con, head)
+  } else {
+    stop(
+      "Cannot use an object of class '", class(x)[1L], "'. Pass a matrix, a data.frame, an EList, ",
+      "a DGEList, a SummarizedExperiment or an ExpressionSet.",
+      call. = FALSE
+    )
+  }
+}
+
+writeVector <- function(x, con, head) {
+  # Factors and dates go as their labels, never as their codes.
+  plain <- is.numeric(x) && !inherits(x, "integer64") || is.logical(x)
+  values <- if (plain) as.vector(x) else as.character(x)
+  head(typeof(values), length(values))
+  wireWrite(names(x), con)
+  if (is.character(values)) {
+    # Text of unknown encoding that is valid UTF-8 is UTF-8, whatever the locale says.
+    convert <- Encoding(values) != "unknown" | !validUTF8(values)
+    values[convert] <- enc2utf8(values[convert])
+    bytes <- writeBin(values, raw(0), useBytes = TRUE)
+    writeBin(c(length(bytes), as.integer(is.na(values))), con)
+    writeBin(bytes, con)
+  } else {
+    writeBin(values, con)
+  }
+}
+
+wireUnpack <- function(bytes) {
+  con <- rawConnection(bytes, "rb")
+  on.exit(close(con))
+  wireRead(con)
+}
+
+wireRead <- function(con) {
+  type <- wireTypes[readBin(con, "integer")]
+  if (type == "null") {
+    return(NULL)
+  }
+  n <- readBin(con, "integer", if (type %in% c("frame", "matrix")) 2L else 1L)
+  labels <- wireRead(con)
+  switch(type,
+    frame = {
+      columns <- wireRead(con)
+      structure(
+        lapply(columns, function(column) wireRead(con)),
+        names = columns, class = "data.frame",
+        row.names = if (is.null(labels)) .set_row_names(n[1L]) else labels
+      )
+    },
+    matrix = {
+      columns <- wireRead(con)
+      values <- matrix(wireRead(con), n[1L], n[2L])
+      if (length(c(labels, columns))) dimnames(values) <- list(labels, columns)
+      values
+    },
+    list = stats::setNames(lapply(seq_len(n), function(i) wireRead(con)), labels),
+    character = {
+      absent <- readBin(con, "integer", n + 1L)[-1L] == 1L
+      values <- readBin(con, "character", n)
+      Encoding(values) <- "UTF-8"
+      stats::setNames(replace(values, absent, NA_character_), labels)
+    },
+    stats::setNames(readBin(con, type, n), labels)
+  )
+}

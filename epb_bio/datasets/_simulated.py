@@ -1,0 +1,35 @@
+"""The paper's simulated experiments."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.adapters.annotated import new_anndata
+from epb_bio.scenarios import draw
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+
+def simulated(
+    scenario: str = "unequal", *, k_a: int = 3, k_b: int = 9, features: int = 5000, seed: int = 0
+) -> "AnnData":
+    """One simulated experiment with groups "A" and "B", of which a tenth of features differ.
+
+    Parameters
+    ----------
+    scenario
+        The law of the variance ratio: "unequal" (2·F(8, 12)), "equal" (1), or "diffuse"
+        (log-uniform from e⁻⁵ to e⁵).
+    k_a, k_b, features
+        The numbers of samples in each group, and of features.
+
+    The truth is in `var`: `effect`, `true_variance_a` and `true_variance_b`.
+    """
+    values, effect, variance = draw(scenario, k_a, k_b, features, np.random.default_rng(seed))
+    names = [f"{group}{k + 1}" for group, size in (("A", k_a), ("B", k_b)) for k in range(size)]
+    samples = pd.DataFrame({"group": pd.Categorical([name[0] for name in names])}, names)
+    truth = {"effect": effect, "true_variance_a": variance[0], "true_variance_b": variance[1]}
+    genes = pd.DataFrame(truth, [f"simulated_{i + 1}" for i in range(features)])
+    return new_anndata(values.T.copy(), samples, genes)

@@ -1,0 +1,120 @@
+"""Covariates: gathered from the user and from a stored design, then encoded and checked."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.adapters.dataset import Dataset
+from epb_bio.adapters.matching import align, labels, named_column, sample_column
+from epb_bio.core.arrays import Floats, Ints
+from epb_bio.core.errors import InputError, listing
+from epb_bio.notes import Notes
+
+
+def covariate_table(spec: Any, samples: pd.DataFrame) -> pd.DataFrame:
+    """A column for each covariate, and a row for each of the data's samples."""
+    if spec is None or (not isinstance(spec, str) and np.ndim(spec) and not len(spec)):
+        return samples.iloc[:, :0]
+    if isinstance(spec, pd.DataFrame):
+        return align(spec, samples.index, "`covariates=`")
+    if isinstance(spec, str):
+        spec = [spec]
+    if isinstance(spec, Mapping):
+        given = dict(spec)
+    elif np.ndim(spec) == 2:
+        given = {f"covariate {j + 1}": np.asarray(spec)[:, j] for j in range(np.shape(spec)[1])}
+    elif names_columns(spec, samples):
+        return pd.concat([named_column(samples, name, "covariates") for name in spec], axis=1)
+    else:
+        given = {getattr(spec, "name", None) or "covariate": spec}
+    columns = {name: sample_column(v, samples, "covariates").array for name, v in given.items()}
+    return pd.DataFrame(columns, index=samples.index)
+
+
+def names_columns(spec: Any, samples: pd.DataFrame) -> bool:
+    """Whether a list of text names columns, as against giving one label for each sample."""
+    if isinstance(spec, pd.Series | pd.DataFrame | Mapping) or np.ndim(spec) != 1:
+        return False
+    if not all(isinstance(item, str) for item in spec):
+        return False
+    return all(item in samples for item in spec) or (
+        len(spec) != len(samples) and not samples.columns.empty
+    )
+
+
+def design_extras(dataset: Dataset, groups: Any) -> pd.DataFrame:
+    """The columns of a stored design that say more than which group a sample is in."""
+    if dataset.design is None:
+        return dataset.samples.iloc[:, :0]
+    varies = dataset.design.reset_index(drop=True).groupby(groups).nunique().max() > 1
+    return dataset.design.loc[:, varies.to_numpy()]
+
+
+def encode(
+    table: pd.DataFrame, group: Ints, pair: Ints | None, notes: Notes
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Centred numeric columns of full rank, and the names of the covariates that gave them."""
+    base = np.ones((len(table), 1)) if pair is None else np.eye(pair.max() + 1)[pair]
+    groups = np.eye(group.max() + 1)[group]
+    names: list[str] = []
+    terms, redundant = [], []
+    for term, column in table.items():
+        before = len(names)
+        for name, values in _numeric_columns(str(term), column).items():
+            wider = np.column_stack([base, values])
+            if _rank(wider) == _rank(base):
+                continue
+            if _rank(wider, groups) == _rank(base, groups):
+                company = f", together with {listing(terms)}," if terms else ""
+                raise InputError(
+                    f"Covariate {str(term)!r}{company} is confounded with the groups: it tells "
+                    "which group a sample is in, so its effect cannot be told from theirs. Leave "
+                    "it out, and read the result as the effect of both."
+                )
+            base = wider
+            names.append(name)
+        (terms if len(names) > before else redundant).append(str(term))
+    if redundant:
+        notes.add(f"These covariates add nothing to the rest of the design: {listing(redundant)}.")
+    return pd.DataFrame(base[:, base.shape[1] - len(names) :], table.index, names), tuple(terms)
+
+
+def check_df(covariates: Floats, whose: str, terms: tuple[str, ...], notes: Notes) -> None:
+    """Refuse covariates that leave some samples no degrees of freedom for their variance."""
+    n = len(covariates)
+    df = n - _rank(np.ones((n, 1)), covariates)
+    if df < 1:
+        raise InputError(
+            f"The covariates ({listing(terms)}) leave no degrees of freedom for the variance of "
+            f"{whose}. Use fewer; if they mark matched samples, such as donors, pass `pair=`."
+        )
+    if df == 1 and n > 2:
+        notes.warn(
+            f"The covariates leave one degree of freedom for the variance of {whose}. The "
+            "error-rate guarantee of VREPB and DVEPB needs at least two."
+        )
+
+
+def _numeric_columns(term: str, column: "pd.Series[Any]") -> dict[str, Floats]:
+    is_number = column.infer_objects().dtype.kind in "iuf"
+    if is_number:
+        numbers = column.to_numpy(dtype=float, na_value=np.nan)
+        absent = ~np.isfinite(numbers)
+    else:
+        texts = np.array(labels(column), dtype=object)
+        absent = pd.isna(texts)
+    if absent.any():
+        raise InputError(
+            f"Covariate {term!r} is missing for samples {listing(column.index[absent])}. Fill "
+            "it in, or leave those samples out."
+        )
+    if is_number:
+        return {term: (numbers - numbers.mean()) / numbers.std()} if np.ptp(numbers) else {}
+    marks = {f"{term}{level}": texts == level for level in sorted(set(texts))[1:]}
+    return {name: mark - mark.mean() for name, mark in marks.items()}
+
+
+def _rank(*matrices: Floats) -> int:
+    return int(np.linalg.matrix_rank(np.column_stack(matrices), rtol=1e-7))

@@ -1,0 +1,40 @@
+"""`to_r`."""
+
+from typing import Any
+
+from epb_bio.adapters.r.session import call_for_r, frame_for_r, matrix_for_r
+from epb_bio.comparison import Comparison
+from epb_bio.core.errors import InputError
+from epb_bio.result import Result
+from epb_bio.single_cell.stratified import StratifiedResult
+from epb_bio.weighting import Voom
+
+
+def to_r(value: Result | StratifiedResult | Comparison | Voom) -> Any:
+    """A result's whole table as an R data.frame, or voom's output as a limma EList.
+
+    This needs R and the `r` extra. The rows stay in input order. As in limma's topTable,
+    repeated feature names go in an `ID` column.
+    """
+    if isinstance(value, Voom):
+        made = call_for_r("asEList", elist_parts(value))
+    elif isinstance(value, Result | StratifiedResult | Comparison):
+        made = call_for_r("asItIs", frame_for_r(value.table))
+    else:
+        raise InputError(
+            f"Cannot send a {type(value).__name__} to R. Pass a result, a comparison or voom's "
+            "output."
+        )
+    from rpy2 import robjects
+
+    return robjects.default_converter.rpy2py(made)
+
+
+def elist_parts(voom: Voom) -> dict[str, Any]:
+    """The components of the EList that limma's voom would give."""
+    genes, targets = (
+        frame_for_r(table if table.index.is_unique else table.reset_index(drop=True))
+        for table in (voom.genes, voom.targets)
+    )
+    matrices = {name: matrix_for_r(getattr(voom, name)) for name in ("E", "weights", "design")}
+    return ({"genes": genes} if genes.shape[1] else {}) | {"targets": targets} | matrices

@@ -1,0 +1,138 @@
+"""What the R package calls: one function, from bytes to bytes."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.adapters.r import wire
+from epb_bio.adapters.r.objects import RMatrix
+from epb_bio.adapters.r.session import frame_for_r
+from epb_bio.comparison import run_comparison
+from epb_bio.core.errors import EPBWarning, InputError
+from epb_bio.core.prior import Prior
+from epb_bio.experiment.prepare import by_position, plain
+from epb_bio.export import elist_parts
+from epb_bio.fitting import fit
+from epb_bio.options import method_names
+from epb_bio.result import Result
+from epb_bio.single_cell.stratified import fit_by
+from epb_bio.state import FORMAT_VERSION, model_state, prior_from, result_from
+from epb_bio.weighting import voom
+
+
+def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> bytearray:
+    """Run an operation. Errors and warnings go back as data, for R to signal as its own."""
+    operations: dict[str, Callable[..., Any]] = {
+        "fit": lambda **arguments: _fit_for_r(fit(**arguments)),
+        "fit_by": _fit_by,
+        "voom": lambda **arguments: elist_parts(voom(**arguments)),
+        "compare": partial(_compare, run_limma),
+        "confint": _confint,
+    }
+    reply: dict[str, Any]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EPBWarning)
+        try:
+            operation, arguments = wire.loads(request)
+            reply = {"value": operations[operation](**_from_r(arguments))}
+        except Exception as error:  # A traceback would tell an R user nothing.
+            known = isinstance(error, InputError | ImportError | RuntimeError)
+            reply = {"error": str(error) if known else f"{type(error).__name__}: {error}"}
+    return wire.dumps(reply | {"warnings": [str(item.message) for item in caught]})
+
+
+def _from_r(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Mend what R has no way to say: integers, tables without names, and priors."""
+    mended = {name: value for name, value in arguments.items() if value is not None}
+    if "group" in arguments:
+        mended.setdefault("group", "group")
+    for name, value in mended.items():
+        if isinstance(value, pd.Series) and len(value) == 1:
+            mended[name] = value = value.tolist()[0]
+        if name == "min_cells" and isinstance(value, float) and value.is_integer():
+            mended[name] = int(value)
+        if name == "covariates":
+            mended[name] = by_position(plain(value))
+    if isinstance(prior := mended.get("prior"), dict) and "support" in prior:
+        prior["support"] = plain(prior["support"])
+        mended["prior"] = prior_from(prior) if "gap" in prior else Prior(**prior)
+    return mended
+
+
+def _texts(values: Any) -> Any:
+    return np.array(list(values), dtype=object)
+
+
+def _fit_for_r(result: Result) -> dict[str, Any]:
+    state = model_state(result)
+    if result.prior and result.prior.support.ndim == 2:
+        state["prior"]["support"] = RMatrix(result.prior.support, None, result.contrast)
+    return {
+        "format_version": FORMAT_VERSION,
+        "table": frame_for_r(result.table),
+        "prior": state.pop("prior", None),
+        "method": result.method,
+        "contrast": _texts(result.contrast),
+        "alternative": result._settings.alternative,
+        "samples": frame_for_r(result.samples),
+        "notes": _texts(result.notes),
+        "description": _texts(result.summary().splitlines()),
+        "state": state,
+    }
+
+
+def _fit_by(**arguments: Any) -> dict[str, Any]:
+    outcome = fit_by(**arguments)
+    table = outcome.table.reset_index(drop=True)
+    table.insert(1, "ID0" if "ID" in table else "ID", outcome.table.index.astype(str))
+    return {
+        "format_version": FORMAT_VERSION,
+        "table": table,
+        "results": {name: _fit_for_r(result) for name, result in outcome.results.items()},
+        "skipped": pd.Series(outcome.skipped, dtype=object),
+        "dropped": outcome.dropped,
+        "description": _texts(repr(outcome).splitlines()),
+    }
+
+
+def _compare(
+    run_limma: Callable[[bytearray], bytearray],
+    data: Any,
+    group: Any,
+    alpha: float,
+    contrast: Any = None,
+    methods: Any = None,
+    robust: bool = False,
+    **options: Any,
+) -> dict[str, Any]:
+    def runner(job: dict[str, Any]) -> Any:
+        outcome = wire.loads(run_limma(wire.dumps(job)))
+        if isinstance(outcome, str):
+            raise RuntimeError(f"limma failed: {outcome}")
+        return outcome
+
+    both = run_comparison(data, group, contrast, method_names(methods), robust, options, runner)
+    return {
+        "format_version": FORMAT_VERSION,
+        "table": frame_for_r(both.table),
+        "alpha": alpha,
+        "discoveries": both.discoveries(alpha),
+        "overlap": both.overlap(alpha),
+        "disagreements": frame_for_r(both.disagreements(alpha)),
+        "variances": both.variances,
+        "contrast": _texts(both.contrast),
+        "notes": _texts(both.notes),
+    }
+
+
+def _confint(
+    state: dict[str, Any], table: pd.DataFrame, rows: Any, level: float, prior: Prior | None = None
+) -> pd.DataFrame:
+    result = replace(result_from(state, table, pd.DataFrame()), prior=prior)
+    low, high = result._bounds(level, np.array(rows, dtype=int, ndmin=1) - 1)
+    return pd.DataFrame({"CI.L": low, "CI.R": high})

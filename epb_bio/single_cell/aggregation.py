@@ -1,0 +1,179 @@
+"""`pseudobulk`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from epb_bio.adapters.annotated import (
+    in_memory,
+    is_anndata,
+    new_anndata,
+    other_matrices,
+    select_matrix,
+)
+from epb_bio.adapters.matching import label, named_column
+from epb_bio.core.arrays import Floats, Ints
+from epb_bio.core.errors import InputError, listing, warn
+from epb_bio.experiment.values import count_fault, counts_elsewhere
+from epb_bio.options import check_count
+from epb_bio.single_cell.sums import sum_by_group
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+_CONDITION_WORDS = ("condition", "treat", "stim", "disease", "genotype", "timepoint", "group")
+
+
+def pseudobulk(
+    adata: "AnnData",
+    sample: str | Sequence[str],
+    by: str | None = None,
+    *,
+    group: str | None = None,
+    layer: str | None = None,
+    use_raw: bool = False,
+    min_cells: int = 1,
+    progress: bool = True,
+) -> "AnnData":
+    """Sum the cells' counts for each sample and, optionally, each cell type.
+
+    The counts may be dense or sparse, in memory, backed by a file, or a Dask array. The sums are
+    exact, and the cells are never all in memory unless they were before.
+
+    Parameters
+    ----------
+    sample, by
+        Columns of `obs`: the donor or sample (several columns may make one), and the cell type.
+    group
+        The condition's column. A donor's cells in different conditions are then kept apart.
+    layer, use_raw
+        Where the raw counts are, if not in X.
+    min_cells
+        Drop the sums of fewer cells than this.
+    progress
+        Show a bar if the work is long.
+
+    Returns
+    -------
+    An AnnData with the sums in X. Its `obs` has `n_cells` and the columns that are constant in
+    every sum. `uns["epb_bio"]` lists the `dropped_columns` and `dropped_samples`, and counts the
+    `unlabelled_cells`.
+    """
+    if not is_anndata(adata):
+        raise InputError(f"Cells must come in an AnnData, but got {type(adata).__name__}.")
+    return sum_cells(
+        adata, in_memory(adata.obs), sample, by, group, layer, use_raw, min_cells, progress
+    )
+
+
+def sum_cells(
+    adata: "AnnData",
+    obs: pd.DataFrame,
+    sample: str | Sequence[str],
+    by: str | None,
+    group: str | None,
+    layer: str | None,
+    use_raw: bool,
+    min_cells: int,
+    progress: bool,
+) -> "AnnData":
+    """`pseudobulk`, with `obs` in place of the AnnData's own."""
+    check_count("min_cells", min_cells, 0)
+    sample_keys = [sample] if isinstance(sample, str) else list(sample)
+    roles = {**dict.fromkeys(sample_keys, "sample"), group: "group", by: "by"}
+    keys = {key: named_column(obs, key, role) for key, role in roles.items() if key is not None}
+    member = number_combinations(list(keys.values()))
+    unlabelled = np.count_nonzero(member < 0)
+    if unlabelled == len(member):
+        raise InputError(f"No cell has a value for each of {listing(keys)}. Check those columns.")
+    if unlabelled:
+        warn(f"Left out {unlabelled:,} cell(s) that lack a value for one of {listing(keys)}.")
+    totals, genes = _totals(adata, member, layer, use_raw, progress)
+
+    numbers, first, n_cells = np.unique(member, return_index=True, return_counts=True)
+    first, n_cells = first[numbers >= 0], n_cells[numbers >= 0]
+    constant = np.array([_is_constant(column, member, first) for _, column in obs.items()])
+    table = obs.iloc[first, np.flatnonzero(constant)].assign(n_cells=n_cells)
+    for name in table.select_dtypes("category"):
+        table[name] = table[name].cat.remove_unused_categories()
+    table.index = _names([column.iloc[first] for column in keys.values()])
+    dropped = [str(name) for name in obs.columns[~constant]]
+    if group is None:
+        _warn_of_conditions(obs, dropped)
+    enough = n_cells >= min_cells
+    return new_anndata(
+        totals[enough],
+        table[enough],
+        genes.copy(),
+        sample=sample_keys[0],
+        **({} if by is None else {"by": by}),
+        dropped_columns=dropped,
+        dropped_samples=list(table.index[~enough]),
+        unlabelled_cells=int(unlabelled),
+    )
+
+
+def number_combinations(columns: Sequence["pd.Series[Any]"]) -> Ints:
+    """Number the combinations of values that occur, from 0; -1 where any value is missing."""
+    combined, missing = np.zeros(len(columns[0]), dtype=np.int64), np.zeros(len(columns[0]), bool)
+    for column in reversed(columns):
+        codes, values = pd.factorize(column, sort=True)
+        missing |= np.array([label(value) is None for value in (*values, None)])[codes]
+        combined = pd.factorize(combined * (len(values) + 1) + codes + 1, sort=True)[0]
+    numbers = np.full(len(combined), -1)
+    numbers[~missing] = pd.factorize(combined[~missing], sort=True)[0]
+    return numbers
+
+
+def _totals(
+    adata: "AnnData", member: Ints, layer: str | None, use_raw: bool, progress: bool
+) -> tuple[Floats | Ints, pd.DataFrame]:
+    rows, columns = None, slice(None)
+    source = adata
+    if adata.isbacked and adata.is_view and layer is None:
+        # Asking a backed view for X would read all of it at once, so go to what it views.
+        source = adata._adata_ref
+        rows = np.arange(source.n_obs)[adata._oidx]
+        columns = slice(None) if use_raw else adata._vidx
+        if len(np.unique(rows)) < len(rows):
+            raise InputError("This view repeats some cells. Select each cell once.")
+    matrix, genes = select_matrix(source, layer, use_raw)
+    if sparse.issparse(matrix) and matrix.format not in ("csr", "csc"):
+        matrix = matrix.tocsr()
+    sums = sum_by_group(matrix, member, rows, progress)
+    finite = sums.totals[np.isfinite(sums.totals)]
+    if fault := count_fault(sums.lowest, sums.highest, bool((finite == np.rint(finite)).all())):
+        raise InputError(
+            f"Pseudobulk sums raw counts, but this matrix cannot be counts: {fault}."
+            + (counts_elsewhere(other_matrices(source)) or " Pass `layer=` with the raw counts.")
+        )
+    totals = sums.totals[:, columns]
+    return totals.astype(np.int64) if matrix.dtype.kind in "biu" else totals, genes.iloc[columns]
+
+
+def _is_constant(column: "pd.Series[Any]", member: Ints, first: Ints) -> bool:
+    try:
+        values = column.to_numpy() if column.dtype == np.int64 else pd.factorize(column)[0]
+    except TypeError:  # Lists and the like cannot be compared this way.
+        return False
+    return bool(((values == values[first][member]) | (member < 0)).all())
+
+
+def _names(columns: Sequence["pd.Series[Any]"]) -> pd.Index:
+    from anndata.utils import make_index_unique
+
+    joined = ["_".join(str(label(value)) for value in row) for row in zip(*columns, strict=True)]
+    names: pd.Index = make_index_unique(pd.Index(joined, dtype=object))
+    return names
+
+
+def _warn_of_conditions(obs: pd.DataFrame, dropped: list[str]) -> None:
+    for name in dropped:
+        if any(word in name.lower() for word in _CONDITION_WORDS) and obs[name].nunique() <= 10:
+            warn(
+                f"{name!r} varies within samples, so cells that differ in it were summed "
+                f"together. If it is the condition to be tested, pass `group={name!r}`."
+            )

@@ -1,0 +1,134 @@
+"""Whatever `fit_by` is given, as one table of samples with a row for each sample and cell type."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from epb_bio.adapters.annotated import (
+    from_anndata,
+    in_memory,
+    is_anndata,
+    layers_of,
+    new_anndata,
+    origin_of,
+)
+from epb_bio.adapters.dataset import Dataset, as_floats
+from epb_bio.adapters.matching import labels, named_column, sample_column
+from epb_bio.adapters.r.objects import RContainer, RMatrix
+from epb_bio.adapters.r.session import from_rpy2
+from epb_bio.adapters.stacking import stack_assays
+from epb_bio.core.arrays import Floats
+from epb_bio.core.errors import InputError, listing
+from epb_bio.experiment.covariates import covariate_table, names_columns
+from epb_bio.experiment.prepare import plain, plain_covariates
+from epb_bio.options import DataOptions
+from epb_bio.single_cell.aggregation import number_combinations, sum_cells
+
+# What we, scanpy and decoupler call the number of cells in a sum.
+_CELL_COUNTS = ("n_cells", "n_obs_aggregated", "psbulk_cells", "psbulk_n_cells")
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Summed counts, in whose sample table `group`, `by` and the options all name columns."""
+
+    dataset: Dataset
+    group: str
+    by: str | None
+    options: DataOptions
+
+    @property
+    def n_cells(self) -> Floats:
+        """The number of cells in each sum, or NaN if that is not known."""
+        table = self.dataset.samples
+        name = next((name for name in _CELL_COUNTS if name in table), None)
+        return np.full(len(table), np.nan) if name is None else as_floats(table[name])
+
+
+def gather(
+    data: Any, group: Any, by: str | None, sample: Any, options: DataOptions, progress: bool
+) -> Samples:
+    """Sum cells if `sample` asks for it, and take a ready pseudobulk as it is."""
+    adata, layer = _as_anndata(from_rpy2(data), options.layer, by)
+    obs, origin = in_memory(adata.obs).copy(deep=False), origin_of(adata)
+    if by is None and origin.get("by") in obs:
+        by = origin["by"]
+    elif by is not None and by not in obs and origin.get("stacked"):
+        obs[by] = obs.pop(origin["by"])
+    keys = [] if sample is None else [sample] if isinstance(sample, str) else list(sample)
+    for key in keys:
+        named_column(obs, key, "sample")
+    donor = keys[0] if keys else origin.get("sample")
+    group = _attach(obs, plain(group), "group", donor)
+    pair = None if options.pair is None else _attach(obs, plain(options.pair), "pair", donor)
+    covariates = _attach_covariates(obs, plain_covariates(options.covariates), donor)
+    parts = [obs[group], *([] if by is None else [named_column(obs, by, "by")])]
+    member = number_combinations([*(obs[key] for key in keys), *parts])
+    if keys and np.bincount(member[member >= 0], minlength=1).max() != 1:
+        summed = sum_cells(adata, obs, keys, by, group, layer, options.use_raw, 1, progress)
+        if varying := [name for name in (pair, *covariates) if name and name not in summed.obs]:
+            raise InputError(
+                f"{listing(varying)} varies among the cells of one sample, so it cannot describe "
+                "that sample. Give it one value for each sample, or leave it out."
+            )
+        dataset = from_anndata(summed, None, False)
+    else:
+        dataset = replace(from_anndata(adata, layer, options.use_raw), samples=obs, donor=donor)
+    return Samples(dataset, group, by, replace(options, pair=pair, covariates=covariates or None))
+
+
+def _as_anndata(data: Any, layer: str | None, by: str | None) -> tuple[Any, str | None]:
+    """The data as an AnnData, and the layer that is still to be chosen from it."""
+    if is_anndata(data):
+        layers = layers_of(data)
+        if data.X is not None or layer or "sum" in layers or len(layers) < 2 or by in data.obs:
+            return data, layer
+        assays = {name: RMatrix(matrix.T) for name, matrix in layers.items()}
+        tables = {"genes": in_memory(data.var), "samples": in_memory(data.obs)}
+        data = RContainer({"kind": "AnnData", "assays": assays, **tables})
+    if not isinstance(data, RContainer):
+        raise InputError(
+            f"Testing by cell type needs an AnnData or a SummarizedExperiment, but got "
+            f"{type(data).__name__}. For a single table of samples, use `epb.fit`."
+        )
+    if data.has_assay_for_each_type and layer is None:
+        return stack_assays(data), None
+    genes, samples = data.tables()
+    matrix = data.assays[data.choose(layer, wants_counts=True)].values.T
+    return new_anndata(
+        matrix if sparse.issparse(matrix) else as_floats(matrix), samples, genes
+    ), None
+
+
+def _attach(obs: pd.DataFrame, spec: Any, argument: str, donor: str | None) -> str:
+    """The name of the column of `obs` that holds `spec`, which is added if it is values."""
+    if isinstance(spec, str):
+        named_column(obs, spec, argument)
+        return spec
+    rows = obs
+    if isinstance(spec, pd.Series) and donor in obs and not obs.index.isin(spec.index).all():
+        # Labelled by donor, not by cell.
+        donors = pd.Index(labels(obs[donor]), dtype=object)
+        rows = pd.DataFrame(index=donors.unique().dropna())
+        values = sample_column(spec, rows, argument).reindex(donors)
+    else:
+        values = sample_column(spec, rows, argument)
+    name = str(values.name or argument)
+    while name in obs:
+        name += "_"
+    obs[name] = values.array
+    return name
+
+
+def _attach_covariates(obs: pd.DataFrame, spec: Any, donor: str | None) -> list[str]:
+    if isinstance(spec, str | pd.Series):
+        given = [spec]
+    elif spec is not None and names_columns(spec, obs):
+        given = list(spec)
+    else:
+        table = spec if isinstance(spec, pd.DataFrame) else covariate_table(spec, obs)
+        given = [column for _, column in table.items()]
+    return [_attach(obs, item, "covariates", donor) for item in given]

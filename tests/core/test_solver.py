@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import epb_bio as epb
+from benchmarks.hard_problems import hard_problem, independent_check
+from epb_bio.core import solver
+from epb_bio.core.estimation import MAX_FEATURES, fit_prior
+from epb_bio.core.summary import Summary
+from tests.helpers import CONTRAST, GROUP, log_values
+
+
+def assert_certified(summary, kind):
+    prior = fit_prior(summary, kind)
+    gap, log_likelihood = independent_check(summary, prior)
+    assert prior.gap <= 1e-6
+    assert_allclose(gap, prior.gap, atol=1e-8)
+    assert_allclose(prior.log_likelihood, log_likelihood, rtol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_hard_problems_end_certified(seed):
+    assert_certified(*hard_problem(seed))
+
+
+@pytest.mark.parametrize("kind", ["variance_ratio", "variance_pair"])
+def test_a_problem_too_large_to_cache_ends_certified(kind):
+    rng, df = np.random.default_rng(0), np.array([[2.0], [7.0]]) * np.ones(30_000)
+    variance = np.exp(rng.normal(size=df.shape)) * rng.chisquare(df) / df
+    assert_certified(Summary(np.zeros(30_000), variance, df, df + 1), kind)
+
+
+@pytest.mark.parametrize("kind", ["variance_ratio", "variance_pair"])
+def test_equal_variances_give_one_atom(kind):
+    prior = fit_prior(Summary(np.zeros(20), *np.full((3, 2, 20), 3.0)), kind)
+    assert prior.gap <= 1e-6
+    assert_allclose(prior.support, 1 if kind == "variance_ratio" else 3)
+
+
+def test_an_uncertified_fit_warns_and_records_it(monkeypatch):
+    monkeypatch.setattr(solver, "_MAX_STEPS", 1)
+    with pytest.warns(epb.EPBWarning, match="not certified"):
+        result = epb.fit(log_values(), GROUP, CONTRAST)
+    assert result.prior.gap > 1e-6
+    assert "NOT certified" in result.summary()
+
+
+@pytest.mark.parametrize("contrast", [CONTRAST, CONTRAST[::-1]])
+def test_atoms_lie_on_the_users_grid(contrast):
+    ratios, axes = [0.5, 1, 3, 7], ([0.1, 0.3, 1], [0.05, 0.2])
+    prior = epb.fit(log_values(), GROUP, contrast, method="vrepb", grid=ratios).prior
+    assert set(prior.support.round(12)) <= set(ratios)
+    prior = epb.fit(log_values(), GROUP, contrast, grid=axes).prior
+    assert all(set(prior.support[:, g]) <= set(axes[g]) for g in (0, 1))
+
+
+def test_limits_are_enforced_before_any_work():
+    with pytest.raises(epb.InputError, match="from 2 to 300 points"):
+        epb.fit(log_values(), GROUP, CONTRAST, grid=301)
+    with pytest.raises(epb.InputError, match="limit is 30,000,000"):
+        epb.fit(np.broadcast_to(np.float32(1), (MAX_FEATURES + 1, 9)), GROUP, CONTRAST)
+    with pytest.raises(epb.InputError, match="at least 10 features"):
+        epb.fit(log_values(9), GROUP, CONTRAST)

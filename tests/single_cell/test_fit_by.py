@@ -1,0 +1,158 @@
+import subprocess
+
+import anndata
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import scanpy as sc
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import epb_bio as epb
+from epb_bio import progress
+from tests.helpers import PBMC_CONTRAST, p_values
+
+CONTRAST = ("case", "ctrl")
+
+
+def by_type(data, **options):
+    return epb.fit_by(data, "condition", CONTRAST, by="cell_type", **options)
+
+
+def test_each_type_is_a_fit_of_its_own_sums(cells):
+    outcome = by_type(cells, sample="donor", covariates="age")
+    summed = epb.pseudobulk(cells, "donor", "cell_type")
+    assert list(outcome.results) == ["B", "T/NK", "γδT"]
+    for name, table in outcome.table.groupby("cell_type", observed=True):
+        own = summed[summed.obs["cell_type"] == name]
+        alone = epb.fit(own, "condition", CONTRAST, weights="voom", covariates="age")
+        assert_allclose(table["adj.P.Val"], alone.table["adj.P.Val"])
+    tested = outcome.table.dropna(subset="P.Value")
+    assert_allclose(tested["adj.P.Val.global"], stats.false_discovery_control(tested["P.Value"]))
+    assert "4 usable sample(s) in 'case' and 1 in 'ctrl'" in outcome.skipped["rare"]
+    with pytest.raises(epb.InputError, match="must not be pooled"):
+        epb.fit(summed, "condition", CONTRAST, weights="voom")
+
+
+def test_every_ready_pseudobulk_gives_what_the_cells_give(cells):
+    import decoupler
+
+    few = np.flatnonzero((cells.obs["donor"] == "d0") & (cells.obs["cell_type"] == "B"))[9:]
+    cells = cells[np.setdiff1d(np.arange(cells.n_obs), few)].copy()
+    expected = by_type(cells, sample="donor")
+    assert expected.dropped["reason"].tolist() == ["fewer than 10 cells"]
+    ready = [
+        epb.pseudobulk(cells, "donor", "cell_type"),
+        decoupler.pp.pseudobulk(cells, "donor", "cell_type"),
+        sc.get.aggregate(cells, ["donor", "cell_type", "condition"], "sum"),
+    ]
+    for summed in ready:
+        for options in ({}, {"sample": "donor"}):
+            outcome = by_type(summed, **options)
+            assert list(outcome.skipped) == ["rare"]
+            for name, result in expected.results.items():
+                assert_allclose(p_values(outcome.results[name]), p_values(result), rtol=1e-6)
+
+
+def test_values_may_be_labelled_by_donor(cells):
+    donors = cells.obs.groupby("donor", observed=True)[["condition", "age"]].first()[::-1]
+    outcome = epb.fit_by(
+        cells,
+        donors["condition"],
+        CONTRAST,
+        by="cell_type",
+        sample="donor",
+        covariates=donors[["age"]],
+    )
+    assert_allclose(p_values(outcome), p_values(by_type(cells, sample="donor", covariates="age")))
+    assert list(cells.obs) == ["donor", "cell_type", "condition", "age", "depth"]
+    with pytest.raises(epb.InputError, match="'depth' varies among the cells"):
+        by_type(cells, sample="donor", covariates="depth")
+
+
+def test_a_donor_in_both_conditions_is_never_summed_together(cells):
+    cells.obs["person"] = cells.obs.pop("donor").cat.codes % 4
+    with pytest.warns(epb.EPBWarning, match="person '0', '1', '2', '3'.*pair='person'"):
+        assert len(by_type(cells, sample="person").results["B"].samples) == 8
+    assert by_type(cells, sample="person", pair="person").results["B"].table["df_diff"].max() == 3
+
+
+def test_cells_as_replicates_are_warned_of(cells):
+    with pytest.warns(epb.EPBWarning, match="sample="):
+        epb.fit(cells, "condition", CONTRAST, weights="equal", method="welch")
+    with pytest.warns(epb.EPBWarning) as caught:
+        by_type(cells, weights="equal", method="welch")
+    assert any("sample=" in str(warning.message) for warning in caught)
+
+
+def test_a_sample_with_missing_counts_is_dropped_from_its_type_only(cells):
+    cells.X.data[0] = np.nan
+    outcome = by_type(cells, sample="donor")
+    assert outcome.dropped[["cell_type", "reason"]].to_numpy().tolist() == [
+        [cells.obs["cell_type"].iloc[0], "missing counts"]
+    ]
+
+
+def test_progress_shows_for_long_work_and_can_be_turned_off(cells, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    by_type(cells, sample="donor", progress=False)
+    assert capsys.readouterr() == ("", "")
+    by_type(cells, sample="donor")
+    assert "Testing cell types" in capsys.readouterr().err
+
+
+@pytest.fixture(scope="module")
+def muscat(data_file):
+    with pytest.warns(epb.EPBWarning, match="Only two samples"):
+        return epb.fit_by(epb.read_table(data_file("pbmc_pb.rds")), "group_id", PBMC_CONTRAST)
+
+
+def test_all_of_muscats_types_are_tested_or_skipped(muscat, pbmc_all):
+    assert len(muscat.results) + len(muscat.skipped) == 14
+    assert "no counts" in muscat.skipped["Th2-like"]
+    assert set(muscat.dropped["reason"]) <= {"no counts", "fewer than 10 cells"}
+    assert all(result.prior.gap <= 1e-6 for result in muscat.results.values())
+
+
+@pytest.mark.r_package
+def test_muscats_pseudobulk_gives_the_same_from_r(muscat, data_file, tmp_path):
+    script = """
+        pb <- readRDS(commandArgs(TRUE))
+        fits <- epbbio::epbFitBy(pb, "group_id", c("Moderate", "HC"), by = "cluster")
+        write.csv(fits$table, "table.csv")"""
+    subprocess.run(["Rscript", "-e", script, data_file("pbmc_pb.rds")], cwd=tmp_path, check=True)
+    table = pd.read_csv(tmp_path / "table.csv")
+    assert table["cluster"].tolist() == muscat.table["cell_type"].tolist()
+    assert_allclose(table["adj.P.Val.global"], muscat.table["adj.P.Val.global"], rtol=1e-8)
+
+
+@pytest.mark.parametrize("by", [None, "cell_type"])
+@pytest.mark.parametrize("suffix", ["h5ad", "zarr"])
+def test_scanpy_reads_and_plots_the_results_after_a_round_trip(cells, by, suffix, tmp_path):
+    outcome = epb.rank_genes_groups(
+        cells, "condition", CONTRAST, sample="donor", by=by, key_added="de"
+    )
+    getattr(cells, f"write_{suffix}")(tmp_path / f"x.{suffix}")
+    adata = getattr(anndata, f"read_{suffix}")(tmp_path / f"x.{suffix}")
+    frame = sc.get.rank_genes_groups_df(adata, "T/NK" if by else "case", key="de")
+    assert frame["scores"].is_monotonic_decreasing
+    assert not frame.isna().any(axis=None)
+    ours = outcome.results["T/NK" if by else "all"].table.loc[frame["names"]]
+    assert len(ours) == cells.n_vars
+    assert_allclose(frame["pvals_adj"], ours["adj.P.Val"].fillna(1))
+    assert_allclose(frame["logfoldchanges"], ours["logFC"].fillna(0))
+    assert set(frame["names"][:8]) == {f"g{k}" for k in range(8)}
+    shared = {"key": "de", "n_genes": 3, "show": False}
+    for plot in (
+        "",
+        "_violin",
+        "_dotplot",
+        "_matrixplot",
+        "_heatmap",
+        "_stacked_violin",
+        "_tracksplot",
+    ):
+        assert getattr(sc.pl, f"rank_genes_groups{plot}")(adata, **shared)
+    assert sc.pl.rank_genes_groups_dotplot(adata, values_to_plot="logfoldchanges", **shared)
+    plt.close("all")
