@@ -1,0 +1,119 @@
+#' Test each gene for a difference between two groups
+#'
+#' Takes the place of limma's `lmFit()` and `eBayes()`, without assuming that the two groups have
+#' the same variance.
+#'
+#' @param object Log values or counts, genes in rows: an EList, DGEList, SummarizedExperiment,
+#'   ExpressionSet, matrix or data.frame.
+#' @param group A label for each sample, or the name of a column of the object's sample table.
+#'   A named vector is matched by name.
+#' @param contrast The two groups to compare. logFC is the first minus the second. Samples of
+#'   other groups are dropped before anything else.
+#' @param method `"dvepb"`, `"vrepb"`, `"welch"`, `"equal_variance"` or `"behrens_fisher"`.
+#' @param weights For counts, `"voom"` or `"voomByGroup"`. For log values, a matrix of precisions,
+#'   one for each sample, or `"equal"`. By default: an EList's weights, voom for a DGEList, and
+#'   otherwise none.
+#' @param filter.genes For counts: leave untested the genes that `edgeR::filterByExpr()` drops.
+#' @param span For counts: the span of voom's trend, or `"adaptive"` as in limma 3.66 and later.
+#' @param assay The assay to use. By default `"counts"` for voom, and otherwise `"logcounts"`.
+#' @param covariates Names of columns of the sample table, or a vector, matrix or data.frame.
+#'   The other columns of an EList's or DGEList's design are added to them.
+#' @param pair A column's name, or labels, that match each sample to one in the other group.
+#' @param trend Let the variance depend on average expression.
+#' @param lfc Test for a change beyond this size, as `limma::treat()` does.
+#' @param alternative `"two-sided"`, `"greater"` (the first group is higher) or `"less"`.
+#' @param guard Mix a wide distribution into the prior, so that a small panel is not overfitted.
+#'   `"auto"` does so below 2,000 tested genes.
+#' @param prior An earlier fit's `prior`, or `list(support = , mass = )` with variance ratios for
+#'   VREPB or a two-column matrix of variances for DVEPB.
+#' @param grid The number of points on each axis of the prior's grid, or the points.
+#' @param solver `"native"`, or `"mosek"`, which needs a licence.
+#' @return An `epbFit`: a list of plain R data. Its `table` has a row for every gene, with each
+#'   group's mean, variance and df, and a `status` that says why a gene was not tested. It also
+#'   has the `prior`, the `samples` used, and `notes` on what was left out.
+#' @references Ling, Hong and Ignatiadis (2025). Empirical partially Bayes two sample testing.
+#' @seealso [epbTopTable()], [epbCompare()]
+#' @examples
+#' group <- rep(c("KO", "WT"), c(3, 6))
+#' simulated <- matrix(rnorm(3000 * 9, sd = rep(c(2, 1), c(3, 6))), ncol = 9, byrow = TRUE)
+#' simulated[1:100, 1:3] <- simulated[1:100, 1:3] + 6
+#' fit <- epbFit(simulated, group, contrast = c("KO", "WT"))
+#' summary(fit)
+#' epbTopTable(fit, number = 5, confint = TRUE)
+#' plot(fit)
+#' @export
+epbFit <- function(object, group = "group", contrast = NULL, method = "dvepb", weights = NULL,
+                   filter.genes = TRUE, span = 0.5, assay = NULL, covariates = NULL, pair = NULL,
+                   trend = FALSE, lfc = 0, alternative = "two-sided", guard = "auto", prior = NULL,
+                   grid = NULL, solver = "native") {
+  options <- pythonArguments(names(formals())[-1L])
+  asFit(callPython("fit", c(list(data = object), options), sys.call()))
+}
+
+asFit <- function(fit) {
+  fit$genes <- fit$table[seq_len(match("logFC", names(fit$table)) - 1L)]
+  fit$notes <- inRTerms(fit$notes)
+  fit$description <- inRTerms(fit$description)
+  structure(fit, class = "epbFit")
+}
+
+# Saved fits carry the version of their layout. A change to it must keep reading the earlier ones.
+checkFit <- function(fit) {
+  if (!inherits(fit, "epbFit")) stop("`fit` must come from epbFit().", call. = FALSE)
+  if (fit$format_version > 1L) {
+    stop("This fit was saved by a later epbbio. Upgrade the package.", call. = FALSE)
+  }
+}
+
+# Options in `...` are those of epbFit(), and no others.
+fitOptions <- function(...) {
+  options <- list(...)
+  given <- if (is.null(names(options))) character(length(options)) else names(options)
+  known <- names(formals(epbFit))[-(1:3)]
+  if (!all(given %in% known)) {
+    stop(
+      "There is no option '", setdiff(given, known)[1L], "'. The options are ", toString(known), ".",
+      call. = FALSE
+    )
+  }
+  if (length(options)) asPython(options)
+}
+
+#' Test between donors within every cell type
+#'
+#' A type that cannot be tested is skipped, and never stops the others.
+#'
+#' @param object A SummarizedExperiment or SingleCellExperiment: cells, a pseudobulk with a column
+#'   for each sample and type, or muscat's pseudobulk with an assay for each type.
+#' @inheritParams epbFit
+#' @param by The column of cell types. muscat's pseudobulk needs none.
+#' @param sample The column of donors, by which cells are summed.
+#' @param min.cells Within a type, drop the samples known to have fewer cells than this.
+#' @param progress Show a bar if the work is long.
+#' @param ... Other options of [epbFit()]. `weights` is `"voom"` by default.
+#' @return An `epbFitBy`: a list with one long `table`, whose `adj.P.Val.global` is the FDR across
+#'   all types; each type's fit in `results`; the reasons for the `skipped` types; and the
+#'   `dropped` samples.
+#' @examplesIf requireNamespace("SummarizedExperiment", quietly = TRUE)
+#' simulated <- function() matrix(rnbinom(3000, mu = 2^runif(500, 4, 10), size = 10), ncol = 6)
+#' pb <- SummarizedExperiment::SummarizedExperiment(
+#'   list(B = simulated(), NK = simulated()),
+#'   colData = data.frame(group = rep(c("case", "control"), each = 3))
+#' )
+#' epbFitBy(pb, "group", contrast = c("case", "control"))
+#' @export
+epbFitBy <- function(object, group = "group", contrast = NULL, by = NULL, sample = NULL,
+                     min.cells = 10, progress = interactive(), ...) {
+  own <- pythonArguments(c("group", "contrast", "by", "sample", "min.cells", "progress"))
+  fits <- callPython("fit_by", c(list(data = object), own, fitOptions(...)), sys.call())
+  fits$results <- lapply(fits$results, asFit)
+  fits$skipped[] <- inRTerms(fits$skipped)
+  fits$description <- inRTerms(fits$description)
+  structure(fits, class = "epbFitBy")
+}
+
+#' @export
+print.epbFitBy <- function(x, ...) {
+  writeLines(x$description)
+  invisible(x)
+}

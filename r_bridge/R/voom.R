@@ -1,0 +1,20 @@
+#' voom and voomByGroup
+#'
+#' Normalises counts by TMM, unless a DGEList has its own factors, and weights their logs by the
+#' mean-variance trend. Every gene is kept: filter first.
+#'
+#' @param counts A DGEList, SummarizedExperiment, matrix or data.frame of counts.
+#' @inheritParams epbFit
+#' @param by.group Fit a trend for each group (You et al., 2023), not one for all (Law et al.,
+#'   2014).
+#' @return A limma EList, whose design has a column for each group.
+#' @examplesIf requireNamespace("limma", quietly = TRUE)
+#' simulated <- matrix(rnbinom(6000, mu = 2^runif(1000, 4, 10), size = 10), ncol = 6)
+#' v <- epbVoom(simulated, rep(c("KO", "WT"), each = 3), by.group = TRUE)
+#' head(limma::lmFit(v)$coefficients)
+#' @export
+epbVoom <- function(counts, group = "group", by.group = FALSE, span = 0.5, covariates = NULL,
+                    pair = NULL, assay = NULL) {
+  options <- pythonArguments(names(formals()))
+  asEList(callPython("voom", options, sys.call()))
+}

@@ -1,0 +1,1 @@
+../../epb_bio/adapters/r/wire.R

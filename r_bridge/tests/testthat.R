@@ -1,0 +1,4 @@
+library(testthat)
+library(epbbio)
+
+test_check("epbbio")

@@ -1,0 +1,21 @@
+test_that("limma's column is limma's own", {
+  design <- cbind(group == "KO", 1)
+  v <- limma::voom(counts, design)
+  both <- epbCompare(v, group, contrast, trend = TRUE, robust = TRUE)
+  own <- limma::eBayes(limma::lmFit(v, design), trend = TRUE, robust = TRUE)
+  expect_equal(both$table$P.Value.limma, unname(own$p.value[, 1]))
+  expect_equal(both$discoveries[["limma"]], sum(p.adjust(own$p.value[, 1], "BH") <= 0.1))
+  expect_equal(diag(as.matrix(both$overlap)), both$discoveries)
+  expect_true("variance_ratio" %in% names(both$disagreements))
+  expect_output(print(both), "The variance in KO is typically")
+})
+
+test_that("epbVoom gives limma's EList", {
+  ours <- epbVoom(counts, group)
+  y <- edgeR::calcNormFactors(edgeR::DGEList(counts))
+  theirs <- limma::voom(y, ours$design, span = 0.5)
+  expect_s4_class(ours, "EList")
+  expect_equal(ours$E, theirs$E)
+  expect_equal(dim(ours[1:5, 1:3]), c(5, 3))
+  expect_equal(colnames(limma::lmFit(ours)$coefficients), contrast)
+})
