@@ -90,7 +90,5 @@ if __name__ == "__main__":
     failed = np.flatnonzero(~(np.maximum(own, checked) <= 1e-6))
     print(f"{number - len(failed)} of {number} certified; failed seeds: {failed.tolist()}")
     print(f"largest gap {own.max():.3g}, or {checked.max():.3g} by SciPy's densities")
-    print(
-        f"seconds: median {np.median(seconds):.3f}, most {seconds.max():.1f} (seed {seconds.argmax()})"
-    )
+    print(f"seconds: median {np.median(seconds):.3f}, most {seconds.max():.1f}")
     sys.exit(len(failed) > 0)

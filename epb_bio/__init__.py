@@ -3,8 +3,9 @@
 The public interface is `__all__`. Every other module and name may change between releases.
 """
 
-from epb_bio import datasets
+from epb_bio import datasets, pl
 from epb_bio._version import __version__
+from epb_bio.adapters.files.reading import read_table
 from epb_bio.comparison import Comparison, compare
 from epb_bio.core.errors import EPBWarning, InputError
 from epb_bio.core.prior import Prior
@@ -32,8 +33,10 @@ __all__ = [
     "fit",
     "fit_by",
     "fit_summary",
+    "pl",
     "pseudobulk",
     "rank_genes_groups",
+    "read_table",
     "restore",
     "simulate",
     "store",

@@ -25,7 +25,7 @@ from epb_bio.experiment.prepare import Prepared
 from epb_bio.mosek_solver import solve_with_mosek
 from epb_bio.notes import Notes
 from epb_bio.options import MethodOptions
-from epb_bio.result import TESTED, Result, Settings
+from epb_bio.result import TESTED, TOO_FEW_COUNTS, Result, Settings
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def summarise_prepared(prepared: Prepared) -> Summarised:
             design.pair_differences(values), weights, design.pair_differences(covariates.T).T
         )
         if prepared.no_counts is not None:
-            summary = summary.without_variance(prepared.no_counts.all(axis=0, keepdims=True))
+            summary = summary.without_variance(prepared.no_counts[:1] & prepared.no_counts[1:])
     average = values.mean(axis=1)
     if (gaps := np.isnan(average)).any():
         present = np.count_nonzero(~np.isnan(values[gaps]), axis=1).astype(float)
@@ -121,7 +121,7 @@ def analyse(data: Summarised, options: MethodOptions, notes: Notes) -> Result:
         "AveExpr": spread(data.average, data.kept),
         **{name: spread(values, is_tested) for name, values in outcome.items()},
         **{name: spread(values, data.kept) for name, values in _group_columns(data).items()},
-        "status": spread(status, data.kept, "too few counts"),
+        "status": spread(status, data.kept, TOO_FEW_COUNTS),
     }
     settings = Settings(
         data.weighting,

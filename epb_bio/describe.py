@@ -56,12 +56,13 @@ def features(status: "pd.Series[Any]", tested: str) -> str:
     return f"{text} Not tested: {', '.join(reasons)}." if reasons else text
 
 
-def discoveries(table: pd.DataFrame, alpha: float) -> str:
-    """The number of discoveries, up and down."""
-    changes = table["logFC"].to_numpy()[table["adj.P.Val"].to_numpy() <= alpha]
-    up = np.count_nonzero(changes > 0)
+def discoveries(table: pd.DataFrame) -> str:
+    """The numbers of discoveries at the usual levels."""
+    adjusted = table["adj.P.Val"].to_numpy()
+    changes = table["logFC"].to_numpy()[adjusted <= 0.1]
     return (
-        f"Discoveries at FDR {alpha:g}: {len(changes):,} ({up:,} up, {len(changes) - up:,} down)."
+        f"Discoveries: {len(changes):,} at FDR 0.1 ({(changes > 0).sum():,} up, "
+        f"{(changes <= 0).sum():,} down), and {(adjusted <= 0.05).sum():,} at 0.05."
     )
 
 

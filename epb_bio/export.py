@@ -27,7 +27,7 @@ def to_r(value: Result | StratifiedResult | Comparison | Voom) -> Any:
         )
     from rpy2 import robjects
 
-    return robjects.default_converter.rpy2py(made)
+    return robjects.ListVector(made) if isinstance(value, Voom) else robjects.DataFrame(made)
 
 
 def elist_parts(voom: Voom) -> dict[str, Any]:

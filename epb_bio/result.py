@@ -18,6 +18,7 @@ from epb_bio.counts.voom import Trend
 from epb_bio.options import check_number
 
 TESTED = "tested"
+TOO_FEW_COUNTS = "too few counts"
 # limma's names for what a table can be sorted by, and their columns here.
 _SORT_KEYS = {
     **dict.fromkeys(("p", "P"), "P.Value"),
@@ -78,20 +79,7 @@ class Result:
 
     def summary(self) -> str:
         """What was compared and how, what was found, and what was left out."""
-        settings = self._settings
-        lines = [
-            f"{self._test.label}: {describe.comparison(self.contrast, self.samples)}",
-            describe.hypothesis(self.contrast, settings.lfc, settings.alternative),
-            describe.model(
-                settings.weighting, settings.covariates, settings.paired, settings.trend
-            ),
-            describe.features(self.table["status"], TESTED),
-            *(describe.discoveries(self.table, alpha) for alpha in (0.05, 0.1)),
-            describe.variances(self._summary, self.contrast),
-            describe.certificate(self.prior, settings.solver),
-            *self.notes,
-        ]
-        return "\n".join(line for line in lines if line)
+        return "\n".join(line for line in (*self._sentences().values(), *self.notes) if line)
 
     def top_table(
         self,
@@ -155,6 +143,18 @@ class Result:
         from epb_bio.report import write_report
 
         write_report(self, path)
+
+    def _sentences(self) -> dict[str, str]:
+        made = self._settings
+        return {
+            "comparison": f"{self._test.label}: {describe.comparison(self.contrast, self.samples)}",
+            "hypothesis": describe.hypothesis(self.contrast, made.lfc, made.alternative),
+            "model": describe.model(made.weighting, made.covariates, made.paired, made.trend),
+            "features": describe.features(self.table["status"], TESTED),
+            "discoveries": describe.discoveries(self.table),
+            "variances": describe.variances(self._summary, self.contrast),
+            "certificate": describe.certificate(self.prior, made.solver),
+        }
 
     @property
     def _test(self) -> Method:

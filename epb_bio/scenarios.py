@@ -42,5 +42,5 @@ def draw(
 def score(p: Floats, differs: Bools, alpha: float) -> tuple[float, float]:
     """The false discovery proportion and the power of BH at level `alpha`."""
     found = adjust(p) <= alpha
-    false, true = np.count_nonzero(found & ~differs), np.count_nonzero(found & differs)
+    false, true = int((found & ~differs).sum()), int((found & differs).sum())
     return false / max(false + true, 1), true / max(int(differs.sum()), 1)

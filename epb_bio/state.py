@@ -124,7 +124,8 @@ def _column_from(state: Mapping[str, Any]) -> "pd.Series[Any]":
     about = json.loads(state["levels"])
     levels = [tuple(level) if isinstance(level, list) else level for level in about["levels"]]
     if about["dtype"] == "category":
-        return pd.Series(pd.Categorical.from_codes(state["codes"], levels, about["ordered"]))
+        dtype = pd.CategoricalDtype(levels, about["ordered"])
+        return pd.Series(pd.Categorical.from_codes(state["codes"], dtype=dtype))
     values = pd.Series([*levels, np.nan], dtype=object).iloc[state["codes"]].reset_index(drop=True)
     # Before pandas 3, "str" would turn a missing value into the text "nan".
-    return values.astype(about["dtype"]).where(values.notna())
+    return pd.Series(values.astype(about["dtype"]).where(values.notna()))

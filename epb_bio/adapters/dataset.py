@@ -67,9 +67,14 @@ def blank_table(n_rows: int, names: Any = None) -> pd.DataFrame:
     return pd.DataFrame(index=pd.RangeIndex(n_rows) if names is None else pd.Index(names))
 
 
+def is_sparse(matrix: Any) -> bool:
+    """Whether this is a SciPy sparse matrix or array, in memory."""
+    return sparse.issparse(matrix)
+
+
 def as_floats(matrix: Any, what: str = "The data") -> Floats:
     """Any dense, sparse, masked, backed or lazy matrix as doubles, with NaN for what is missing."""
-    shape = getattr(matrix, "shape", ())
+    shape: tuple[int, ...] = getattr(matrix, "shape", ())
     huge = len(shape) == 2 and min(shape) > 1000 and shape[0] * shape[1] > _MOST_DENSE_ENTRIES
     if huge and not isinstance(matrix, np.ndarray | pd.DataFrame):
         raise InputError(
@@ -80,7 +85,7 @@ def as_floats(matrix: Any, what: str = "The data") -> Floats:
         matrix = matrix.compute()
     elif hasattr(matrix, "to_memory"):
         matrix = matrix.to_memory()
-    if sparse.issparse(matrix):
+    if is_sparse(matrix):
         matrix = matrix.toarray()
     try:
         if isinstance(matrix, pd.DataFrame | pd.Series):
@@ -88,7 +93,7 @@ def as_floats(matrix: Any, what: str = "The data") -> Floats:
         if np.iscomplexobj(matrix):
             raise TypeError("it is complex")
         if np.ma.isMaskedArray(matrix):
-            matrix = matrix.astype(float).filled(np.nan)
+            matrix = np.ma.filled(matrix.astype(float), np.nan)
         return np.asarray(matrix, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(

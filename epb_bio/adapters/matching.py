@@ -55,6 +55,8 @@ def _find_level(wanted: object, levels: Sequence[str]) -> str:
     text = label(wanted) or ""
     # R and spreadsheets write TRUE where Python writes True.
     spellings = [text, text.upper(), text.title()] if text.lower() in ("true", "false") else [text]
+    if re.fullmatch(r"-?\d+[.,]\d+", text):  # A sample sheet's 1.50 is the number 1.5.
+        spellings.append(str(label(float(text.replace(",", ".")))))
     for spelling in spellings:
         if spelling in levels:
             return spelling
@@ -119,7 +121,8 @@ def sample_column(spec: Any, samples: pd.DataFrame, argument: str) -> "pd.Series
     if isinstance(spec, Mapping):
         spec = pd.Series(spec)
     if isinstance(spec, pd.Series):
-        return align(spec.to_frame(), samples.index, what).iloc[:, 0].rename(spec.name)
+        column = align(spec.to_frame(), samples.index, what).iloc[:, 0]
+        return pd.Series(column.array, samples.index, name=spec.name)
     if isinstance(spec, pd.DataFrame) and spec.shape[1] == 1:
         return align(spec, samples.index, what).iloc[:, 0]
     if np.ndim(spec) != 1:

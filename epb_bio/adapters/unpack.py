@@ -30,6 +30,8 @@ def unpack(
         )
     if isinstance(data, str | os.PathLike):
         raise InputError("The data is a file's name. Read it first, with `epb.read_table`.")
+    if isinstance(data, Dataset):
+        return data
     if hasattr(data, "_as_dataset"):
         dataset: Dataset = data._as_dataset()
         return dataset

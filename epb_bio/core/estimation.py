@@ -36,7 +36,7 @@ def check_size(n_features: int) -> None:
 def likelihood(summary: Summary, kind: str) -> list[Factor]:
     """The factors of each feature's likelihood, for a prior of the given kind."""
     if kind == "variance_ratio":
-        known = (summary.df > 0).all(axis=0)
+        known = summary.df.min(axis=0) > 0
         return [Ratio(_fill(summary.variance_ratio, known), summary.df * known)]
     return [
         Variance(_fill(variance, df > 0), df[None])

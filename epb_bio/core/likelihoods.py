@@ -36,7 +36,7 @@ class Factor(ABC):
     @property
     def informative(self) -> Self:
         """The factor for the features whose likelihood is not flat."""
-        return self.take((self.df > 0).all(axis=0))
+        return self.take(self.df.min(axis=0) > 0)
 
     @property
     def width(self) -> Floats:

@@ -69,7 +69,7 @@ class NullLaw:
         """The x with P(d > x) = `tail`, by Newton's method on log x, kept within a bracket."""
         unit = student.critical_value(tail, self.df)
         if len(self.scale) == 1 or tail == 0.5:
-            return unit * self.scale[0]
+            return np.asarray(unit * self.scale[0])
         if tail > 0.5:
             return -self.critical_value(1 - tail)
         low, high = np.log(unit * self.scale.min(axis=0)), np.log(unit * self.scale.max(axis=0))

@@ -98,7 +98,7 @@ class Problem:
             _, along = np.unique(np.rint(np.log(axis / axis[0]) / step), return_inverse=True)
             cell = cell * len(axis) + along[best]
         _, member = np.unique(cell, return_inverse=True)
-        mass = np.bincount(member, self.share)
+        mass = np.bincount(member, self.share).astype(float)
         centre = [np.bincount(member, self.share * best) / mass for best in self._best]
         # Rounding just off the half keeps ties from turning on rounding error.
         atoms = np.ravel_multi_index([(at + 0.501).astype(int) for at in centre], self.shape)
@@ -116,10 +116,10 @@ class Problem:
                 step = np.rint(part).astype(np.int64)
                 key = key * (step.max() + 1) + step
         _, member = np.unique(key, return_inverse=True)
-        share = np.bincount(member, self.share)
+        share = np.bincount(member, self.share).astype(float)
 
         def centre(values: Floats) -> Floats:
-            return np.bincount(member, self.share * values) / share
+            return np.asarray(np.bincount(member, self.share * values) / share)
 
         merged = [
             type(factor)(

@@ -50,12 +50,14 @@ def precision_weights(
         )
     fitted = values @ basis @ basis.T
     to_log_count = np.log2(library_size + 1) - np.log2(1e6)
-    log_count, squares = (values + to_log_count)[seen], (values - fitted)[seen] ** 2
+    log_count, squares = np.log2(counts[seen] + 0.5), (values - fitted)[seen] ** 2
     residual_df = 1 - (basis**2).sum(axis=1)
 
     def genes(members: Bools) -> Floats:
         variance = squares @ members / max(residual_df @ members, 1e-9)
-        return np.array([log_count @ members / members.sum(), np.sqrt(np.sqrt(variance))])
+        # Counts (1, 0) and (0, 1) have one mean, and lowess must see them as tied.
+        mean = np.round(log_count @ members / members.sum(), 11)
+        return np.array([mean, np.sqrt(np.sqrt(variance))])
 
     x, y = genes(np.ones(len(design), dtype=bool))
     knots, heights = lowess(x, y, _span(span, len(values)))

@@ -59,7 +59,8 @@ def encode(
     base = np.ones((len(table), 1)) if pair is None else np.eye(pair.max() + 1)[pair]
     groups = np.eye(group.max() + 1)[group]
     names: list[str] = []
-    terms, redundant = [], []
+    terms: list[str] = []
+    redundant: list[str] = []
     for term, column in table.items():
         before = len(names)
         for name, values in _numeric_columns(str(term), column).items():
@@ -75,6 +76,8 @@ def encode(
                 )
             base = wider
             names.append(name)
+        if len(names) > before and _looks_like_codes(column):
+            notes.add(f"Covariate {str(term)!r} is used as a number, not as a set of labels.")
         (terms if len(names) > before else redundant).append(str(term))
     if redundant:
         notes.add(f"These covariates add nothing to the rest of the design: {listing(redundant)}.")
@@ -114,6 +117,11 @@ def _numeric_columns(term: str, column: "pd.Series[Any]") -> dict[str, Floats]:
         return {term: (numbers - numbers.mean()) / numbers.std()} if np.ptp(numbers) else {}
     marks = {f"{term}{level}": texts == level for level in sorted(set(texts))[1:]}
     return {name: mark - mark.mean() for name, mark in marks.items()}
+
+
+def _looks_like_codes(column: "pd.Series[Any]") -> bool:
+    """Whether numbers may be batches 1, 2, 3: with only two values, it makes no difference."""
+    return column.dtype.kind in "iuf" and 2 < column.nunique() <= len(column) / 2
 
 
 def _rank(*matrices: Floats) -> int:

@@ -162,7 +162,7 @@ def _complete_pairs(
                 "from each group. Merge technical replicates, or use `covariates=` for blocks."
             )
     sizes = Counter(pair for pair, _ in slots)
-    complete = used & np.array([sizes[pair] == 2 for pair in pairs])
+    complete: Bools = used & np.array([sizes[pair] == 2 for pair in pairs])
     if complete.sum() < 4:
         raise InputError(
             f"Only {complete.sum() // 2} value(s) of `pair=` have a sample in both groups, and "

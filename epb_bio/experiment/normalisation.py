@@ -14,6 +14,8 @@ from epb_bio.counts.voom import Trend, log_cpm, precision_weights
 from epb_bio.experiment.design import Design
 from epb_bio.notes import Notes
 
+OWN_FACTORS = "The DGEList's own normalisation factors were used."
+
 
 class Normalised(NamedTuple):
     """voom's output for the `kept` genes. `libraries` has edgeR's lib.size and norm.factors."""
@@ -48,7 +50,7 @@ def normalise(
             )
         counts = counts[kept]
     depth = counts.sum(axis=0) if depth is None else depth
-    if (empty := ~counts.any(axis=0)).any():
+    if (empty := counts.sum(axis=0) == 0).any():
         raise InputError(
             f"Samples {listing(dataset.samples.index[empty])} have no counts in the genes that "
             "are kept. Leave them out."
@@ -56,7 +58,7 @@ def normalise(
     if factors is None:
         factors = tmm_factors(counts, depth)
     else:
-        notes.add("The DGEList's own normalisation factors were used.")
+        notes.add(OWN_FACTORS)
     weights, trends = _weights(counts, depth * factors, design, by_group, span)
     libraries = pd.DataFrame({"lib.size": depth, "norm.factors": factors}, dataset.samples.index)
     return Normalised(kept, log_cpm(counts, depth * factors), weights, libraries, trends)

@@ -20,6 +20,12 @@ from epb_bio.experiment.normalisation import normalise
 from epb_bio.notes import Notes
 from epb_bio.options import DataOptions
 
+CELLS_AS_REPLICATES = (
+    "Every row is treated as an independent replicate, and there are very many. If they are "
+    "cells, the p-values are far too small: pass `sample=` to `epb.fit_by` or "
+    "`epb.rank_genes_groups`, which sum each donor's cells."
+)
+
 
 @dataclass(frozen=True)
 class Prepared:
@@ -63,9 +69,7 @@ def by_position(table: Any) -> Any:
 
 def prepare(data: Any, group: Any, contrast: Any, options: DataOptions, notes: Notes) -> Prepared:
     """Unpack, select and check the data, and turn counts into log values and weights."""
-    dataset = data
-    if not isinstance(data, Dataset):
-        dataset = unpack(data, options.layer, options.use_raw, options.wants_voom)
+    dataset = unpack(data, options.layer, options.use_raw, options.wants_voom)
     notes.lines += dataset.notes
     covariates, pair = plain_covariates(options.covariates), plain(options.pair)
     design = contrast_design(dataset, plain(group), plain(contrast), covariates, pair, notes)
@@ -86,7 +90,7 @@ def prepare(data: Any, group: Any, contrast: Any, options: DataOptions, notes: N
         by_group = weights == "voom_by_group"
         voom = normalise(dataset, design, by_group, options.span, options.filter_genes, notes)
         no_counts = np.array(design.members, dtype=float) @ dataset.values[voom.kept].T == 0
-        samples[list(voom.libraries)] = voom.libraries.to_numpy()
+        samples[list(voom.libraries.columns)] = voom.libraries.to_numpy()
         return Prepared(
             dataset.features, samples, design, voom.kept, voom.values, voom.weights, weights,
             no_counts, tuple(voom.trends),
@@ -109,8 +113,4 @@ def _warn_of_cells(dataset: Dataset, notes: Notes) -> None:
     # Cohorts of hundreds exist, but their matrices are not mostly zeros.
     mostly_zero = n > 100 and np.mean(dataset.values[:2000] == 0) > 0.7
     if dataset.source != "matrix" and (n >= 1000 or mostly_zero):
-        notes.warn(
-            f"{n:,} rows are treated as independent replicates. If they are cells, the p-values "
-            "are far too small: pass `sample=` to `epb.fit_by` or `epb.rank_genes_groups`, which "
-            "sum each donor's cells."
-        )
+        notes.warn(CELLS_AS_REPLICATES)

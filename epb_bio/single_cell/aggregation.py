@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from epb_bio.adapters.annotated import (
     in_memory,
@@ -14,6 +13,7 @@ from epb_bio.adapters.annotated import (
     other_matrices,
     select_matrix,
 )
+from epb_bio.adapters.dataset import is_sparse
 from epb_bio.adapters.matching import label, named_column
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.errors import InputError, listing, warn
@@ -83,8 +83,8 @@ def sum_cells(
     """`pseudobulk`, with `obs` in place of the AnnData's own."""
     check_count("min_cells", min_cells, 0)
     sample_keys = [sample] if isinstance(sample, str) else list(sample)
-    roles = {**dict.fromkeys(sample_keys, "sample"), group: "group", by: "by"}
-    keys = {key: named_column(obs, key, role) for key, role in roles.items() if key is not None}
+    roles = [*((key, "sample") for key in sample_keys), (group, "group"), (by, "by")]
+    keys = {key: named_column(obs, key, role) for key, role in roles if key is not None}
     member = number_combinations(list(keys.values()))
     unlabelled = np.count_nonzero(member < 0)
     if unlabelled == len(member):
@@ -141,7 +141,7 @@ def _totals(
         if len(np.unique(rows)) < len(rows):
             raise InputError("This view repeats some cells. Select each cell once.")
     matrix, genes = select_matrix(source, layer, use_raw)
-    if sparse.issparse(matrix) and matrix.format not in ("csr", "csc"):
+    if is_sparse(matrix) and matrix.format not in ("csr", "csc"):
         matrix = matrix.tocsr()
     sums = sum_by_group(matrix, member, rows, progress)
     finite = sums.totals[np.isfinite(sums.totals)]

@@ -5,21 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from epb_bio.adapters.annotated import (
     from_anndata,
     in_memory,
     is_anndata,
     layers_of,
-    new_anndata,
     origin_of,
 )
 from epb_bio.adapters.dataset import Dataset, as_floats
+from epb_bio.adapters.experiments import container_to_anndata
 from epb_bio.adapters.matching import labels, named_column, sample_column
 from epb_bio.adapters.r.objects import RContainer, RMatrix
 from epb_bio.adapters.r.session import from_rpy2
-from epb_bio.adapters.stacking import stack_assays
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, listing
 from epb_bio.experiment.covariates import covariate_table, names_columns
@@ -77,7 +75,8 @@ def gather(
         dataset = from_anndata(summed, None, False)
     else:
         dataset = replace(from_anndata(adata, layer, options.use_raw), samples=obs, donor=donor)
-    return Samples(dataset, group, by, replace(options, pair=pair, covariates=covariates or None))
+    options = replace(options, layer=None, use_raw=False, pair=pair, covariates=covariates or None)
+    return Samples(dataset, group, by, options)
 
 
 def _as_anndata(data: Any, layer: str | None, by: str | None) -> tuple[Any, str | None]:
@@ -94,13 +93,9 @@ def _as_anndata(data: Any, layer: str | None, by: str | None) -> tuple[Any, str 
             f"Testing by cell type needs an AnnData or a SummarizedExperiment, but got "
             f"{type(data).__name__}. For a single table of samples, use `epb.fit`."
         )
-    if data.has_assay_for_each_type and layer is None:
-        return stack_assays(data), None
-    genes, samples = data.tables()
-    matrix = data.assays[data.choose(layer, wants_counts=True)].values.T
-    return new_anndata(
-        matrix if sparse.issparse(matrix) else as_floats(matrix), samples, genes
-    ), None
+    if layer is not None:
+        data = RContainer(data.parts | {"assays": {layer: data.assays[data.choose(layer, True)]}})
+    return container_to_anndata(data), None
 
 
 def _attach(obs: pd.DataFrame, spec: Any, argument: str, donor: str | None) -> str:

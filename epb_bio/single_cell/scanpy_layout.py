@@ -38,6 +38,8 @@ def rank_genes_groups(
     There is one scanpy group for each tested cell type or, without `by`, one named after the
     contrast's first level. The score is `z`. scanpy's plots cannot draw NaN, so an untested gene
     has score 0, logFC 0 and p-value 1; the extra field `status` tells those from tested ones.
+    As with scanpy's own `groups=`, a dot plot with `values_to_plot` needs an AnnData that holds
+    only the groups with results.
 
     Parameters
     ----------

@@ -14,7 +14,7 @@ from epb_bio.adapters.matching import find_contrast, labels, levels_of
 from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Bools
 from epb_bio.core.errors import InputError, listing, warn
-from epb_bio.experiment.prepare import plain
+from epb_bio.experiment.prepare import CELLS_AS_REPLICATES, plain
 from epb_bio.experiment.values import check_could_be_counts
 from epb_bio.fitting import run
 from epb_bio.notes import Notes
@@ -56,7 +56,7 @@ class StratifiedResult:
         empty = pd.DataFrame(columns=["logFC", "AveExpr", "t", "P.Value", "adj.P.Val"], dtype=float)
         table = pd.concat(tables or [empty]).rename(columns={self.by: f"{self.by}.input"})
         types = np.repeat(list(self.results), [len(part) for part in tables])
-        table.insert(0, self.by, pd.Categorical(types, categories=list(self.results)))
+        table.insert(0, self.by, pd.CategoricalIndex(types, categories=list(self.results)))
         after = list(table.columns).index("adj.P.Val") + 1
         table.insert(after, "adj.P.Val.global", adjust(table["P.Value"].to_numpy()))
         return table
@@ -138,6 +138,8 @@ def _fit_strata(
 
     results, skipped, warnings = {}, {}, defaultdict(list)
     strata = levels_of(types)
+    if are_cells := len(table) >= max(1000, 100 * len(strata)) and np.isnan(samples.n_cells).all():
+        warn(CELLS_AS_REPLICATES)
     for name in track(strata, len(strata), "Testing cell types", progress):
         notes = Notes(quiet=True)
         for reason, rows in dropped[dropped[by] == name].groupby("reason"):
@@ -150,7 +152,7 @@ def _fit_strata(
         except InputError as error:
             skipped[name] = " ".join([str(error), *losses])
         for message in notes.warnings:
-            if name in results or "`sample=`" in message:
+            if name in results and not (are_cells and message == CELLS_AS_REPLICATES):
                 warnings[message].append(name)
     for message, names_warned in warnings.items():
         warn(f"In {listing(names_warned)}: {message}" if samples.by else message)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from epb_bio.adapters.dataset import is_sparse
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.progress import track
 
@@ -67,7 +68,7 @@ def _blocks(matrix: Any, group: Ints) -> Iterator[tuple[slice | Ints, slice]]:
     """The cells and genes of each block, cut along the axis that the storage reads quickly."""
     n_cells, n_genes = matrix.shape
     layout = getattr(matrix, "format", None)
-    in_memory = sparse.issparse(matrix) or isinstance(matrix, np.ndarray)
+    in_memory = is_sparse(matrix) or isinstance(matrix, np.ndarray)
     stored = n_cells * n_genes
     if layout is not None:
         stored = matrix.nnz if in_memory else matrix.group["data"].shape[0]
@@ -90,7 +91,7 @@ def _sum_block(block: Any, group: Ints) -> Sums:
         block, group = block[np.flatnonzero(group >= 0)], group[group >= 0]
     groups, member = np.unique(group, return_inverse=True)
     shape = len(groups), block.shape[1]
-    if not sparse.issparse(block):
+    if not is_sparse(block):
         values = np.asarray(block, dtype=float)
         marks = (np.ones(len(member)), (member, np.arange(len(member))))
         totals = sparse.csr_array(marks, shape=(len(groups), len(member))) @ values

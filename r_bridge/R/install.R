@@ -46,8 +46,7 @@ findPython <- function(python) {
     newest
   )
   for (candidate in python[nzchar(python)]) {
-    status <- suppressWarnings(system2(candidate, shQuote(probe), stdout = FALSE, stderr = FALSE))
-    if (status == 0L) {
+    if (!inherits(try(runPython(candidate, probe), silent = TRUE), "try-error")) {
       return(candidate)
     }
   }
@@ -60,6 +59,14 @@ findPython <- function(python) {
 }
 
 runPython <- function(python, arguments) {
+  # R puts the system's libraries first, so that a Python from pyenv would load the wrong libpython.
+  libraries <- Sys.getenv("LD_LIBRARY_PATH")
+  if (nzchar(libraries)) {
+    on.exit(Sys.setenv(LD_LIBRARY_PATH = libraries))
+    folders <- strsplit(libraries, ":")[[1L]]
+    own <- folders[!grepl("^/usr/lib(64|/[^/]+-linux-gnu)?/?$", folders)]
+    Sys.setenv(LD_LIBRARY_PATH = paste(own, collapse = ":"))
+  }
   output <- suppressWarnings(system2(python, shQuote(arguments), stdout = TRUE, stderr = TRUE))
   if (!is.null(attr(output, "status"))) {
     stop(

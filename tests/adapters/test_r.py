@@ -94,7 +94,8 @@ def test_containers_give_the_same_result_live_and_from_a_file(r, made, code, tmp
 @pytest.mark.parametrize(
     "code",
     [
-        "calcNormFactors(DGEList(x, group = group, genes = data.frame(n = c(NA, 2:400))), method = 'RLE')",
+        "y <- DGEList(x, group = group, genes = data.frame(n = c(NA, 2:400)))\n"
+        "calcNormFactors(y, method = 'RLE')",
         "voom(DGEList(x, group = group), model.matrix(~ group + I(1:9 %% 2)))",
     ],
 )
@@ -139,7 +140,8 @@ def test_na_labels_are_missing(made, code, contrast):
 
 def test_square_and_one_row_matrices_keep_names_and_orientation(made):
     square = made(
-        "y <- x[1:9, ]; storage.mode(y) <- 'integer'; y[1, 2] <- NA; `rownames<-`(y, c('\\u03b3', 8:1))"
+        "y <- x[1:9, ]; storage.mode(y) <- 'integer'; y[1, 2] <- NA\n"
+        "`rownames<-`(y, c('\\u03b3', 8:1))"
     )
     table = epb.fit(square, GROUP, CONTRAST, method="welch", weights="equal").table
     assert list(table.index) == ["γ", *"87654321"]

@@ -1,3 +1,5 @@
+import itertools
+
 import mpmath
 import numpy as np
 import pytest
@@ -53,7 +55,7 @@ def behrens_fisher_by_quadrature(t, angle, df_a, df_b):
     cuts = np.unique(np.arcsinh([*step, *np.linspace(0, t / sine, 20), -1, -1e3, -1e40, 1e40]))
     pieces = (
         integrate.quad(integrand, a, b, epsabs=0, epsrel=1e-11, limit=200, full_output=True)[0]
-        for a, b in zip(cuts, cuts[1:], strict=False)
+        for a, b in itertools.pairwise(cuts)
     )
     return 2 * sum(pieces)
 

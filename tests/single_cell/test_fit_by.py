@@ -48,6 +48,8 @@ def test_every_ready_pseudobulk_gives_what_the_cells_give(cells):
         sc.get.aggregate(cells, ["donor", "cell_type", "condition"], "sum"),
     ]
     for summed in ready:
+        if summed.X is None and "n_obs_aggregated" not in summed.obs:  # scanpy before 1.12
+            expected = by_type(cells, sample="donor", min_cells=0)
         for options in ({}, {"sample": "donor"}):
             outcome = by_type(summed, **options)
             assert list(outcome.skipped) == ["rare"]
@@ -154,5 +156,8 @@ def test_scanpy_reads_and_plots_the_results_after_a_round_trip(cells, by, suffix
         "_tracksplot",
     ):
         assert getattr(sc.pl, f"rank_genes_groups{plot}")(adata, **shared)
-    assert sc.pl.rank_genes_groups_dotplot(adata, values_to_plot="logfoldchanges", **shared)
+    tested = adata[adata.obs[by or "condition"].isin(adata.uns["de"]["names"].dtype.names)].copy()
+    assert sc.pl.rank_genes_groups_dotplot(
+        tested, values_to_plot="logfoldchanges", dendrogram=False, **shared
+    )
     plt.close("all")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.adapters.dataset import Dataset, as_floats, blank_table, is_named
-from epb_bio.core.arrays import Floats
+from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, choices, listing
 
 _COUNT_ASSAYS = ("counts", "logcounts", "exprs")
@@ -84,6 +84,14 @@ def r_vector(values: Any, names: Any) -> Any:
     if names is not None:
         return pd.Series(values, index=names)
     return pd.Series(values).tolist()[0] if len(values) == 1 else values
+
+
+def with_missing(values: Any, absent: Bools) -> Any:
+    """Integers or booleans, in a type that can mark the `absent` ones if there are any."""
+    if not absent.any():
+        return values
+    masked = pd.arrays.BooleanArray if values.dtype == bool else pd.arrays.IntegerArray
+    return masked(values.astype(values.dtype.newbyteorder("=")), absent)
 
 
 def r_frame(columns: Sequence[Any], names: Any, rows: Any, n_rows: int) -> pd.DataFrame:

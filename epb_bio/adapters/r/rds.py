@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from epb_bio.adapters.r.objects import RContainer, RMatrix, r_frame, r_vector
+from epb_bio.adapters.r.objects import RContainer, RMatrix, r_frame, r_vector, with_missing
 from epb_bio.core.errors import InputError
 
 _LIST_PARTS = ("E", "counts", "weights", "genes", "targets", "samples", "design", "offset")
@@ -65,10 +65,7 @@ class _Node:
         absent, values = np.ma.getmaskarray(values), np.ma.getdata(values)
         if "factor" in self.classes:
             return np.append(self._attribute("levels"), [None])[np.where(absent, 0, values) - 1]
-        if absent.any():
-            values = pd.array(values)
-            values[absent] = pd.NA
-        return values
+        return with_missing(values, absent)
 
     def value(self) -> Any:
         """The object as plain data, or None if it is of no use here."""

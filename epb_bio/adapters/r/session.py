@@ -94,6 +94,7 @@ def _invoke(function: str, argument: Any) -> Any:
 def _rinterface() -> Any:
     if not (shutil.which("R") or os.environ.get("R_HOME") or sys.platform == "win32"):
         raise ImportError(f"This needs R, which is not on the PATH. {_INSTALL}")
+    libraries = os.environ.get("LD_LIBRARY_PATH")
     try:
         from rpy2 import rinterface
 
@@ -103,6 +104,11 @@ def _rinterface() -> Any:
         raise ImportError(
             f"This needs rpy2, which could not start R ({error}). {remedy}"
         ) from error
+    finally:
+        # rpy2 exports R's library path. Worker processes would inherit it, and then load the
+        # system's libpython in place of their own.
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        os.environ.update({} if libraries is None else {"LD_LIBRARY_PATH": libraries})
     return rinterface
 
 

@@ -23,7 +23,7 @@ import pandas as pd
 from scipy import sparse
 
 from epb_bio.adapters.dataset import is_named
-from epb_bio.adapters.r.objects import RContainer, RMatrix, r_frame, r_vector
+from epb_bio.adapters.r.objects import RContainer, RMatrix, r_frame, r_vector, with_missing
 
 _NA_INTEGER = -(2**31)
 _NA_DOUBLE = np.array(0x7FF8_0000_0000_07A2).view(float)
@@ -102,10 +102,7 @@ class _Reader:
         else:
             values = self._array(np.int32, n)
             absent = values == _NA_INTEGER
-            values = values.astype(bool) if kind is _Type.LOGICAL else values
-            if absent.any():
-                values = pd.array(values)
-                values[absent] = pd.NA
+            values = with_missing(values.astype(bool) if kind is _Type.LOGICAL else values, absent)
         return values, names
 
 

@@ -1,4 +1,4 @@
-"""muscat's pseudobulk, which has an assay for each cell type, as one long AnnData."""
+"""A SummarizedExperiment as an AnnData, be it of samples, of cells or muscat's pseudobulk."""
 
 from typing import TYPE_CHECKING
 
@@ -6,14 +6,28 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.adapters.annotated import new_anndata
-from epb_bio.adapters.dataset import as_floats
+from epb_bio.adapters.dataset import as_floats, is_sparse
 from epb_bio.adapters.r.objects import RContainer
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
 
-def stack_assays(container: RContainer) -> "AnnData":
+def container_to_anndata(container: RContainer) -> "AnnData":
+    """The counts in X and every assay in a layer; or, for an assay per cell type, one long X."""
+    if container.has_assay_for_each_type:
+        return _stacked(container)
+    genes, samples = container.tables()
+    matrices = {
+        name: matrix.values.T if is_sparse(matrix.values) else as_floats(matrix.values).T
+        for name, matrix in container.assays.items()
+    }
+    adata = new_anndata(matrices[container.choose(None, wants_counts=True)], samples, genes)
+    adata.layers.update(matrices)
+    return adata
+
+
+def _stacked(container: RContainer) -> "AnnData":
     """A row for each sample in each assay, with the assay's name in `obs["cell_type"]`."""
     assays, (genes, samples) = container.assays, container.tables()
     obs = pd.concat([samples.rename(columns={"cell_type": "cell_type.input"})] * len(assays))

@@ -1,0 +1,41 @@
+# Times one job in R for speed.py, on the files in the working directory, and prints the seconds.
+# Rscript peers.R <job> [prior]
+job <- commandArgs(TRUE)[1L]
+
+readMatrix <- function(name, columns) {
+  matrix(readBin(name, "double", file.size(name) / 8), ncol = columns, byrow = TRUE)
+}
+
+medianSeconds <- function(f, times = 7L) {
+  f()
+  median(replicate(times, system.time(f(), gcFirst = FALSE)[["elapsed"]]))
+}
+
+if (job %in% c("counts", "logs")) {
+  suppressMessages(library(edgeR))
+  counts <- readMatrix("counts", 8L)
+  design <- cbind(readMatrix("in_a", 1L), 1)
+  normalise <- function() voom(calcNormFactors(DGEList(counts)), design)
+  test <- function(v) topTable(eBayes(lmFit(v, design)), 1L, Inf)
+  v <- normalise()
+  cat(medianSeconds(function() test(if (job == "counts") normalise() else v)))
+} else if (job == "bridge") {
+  values <- readMatrix("values", 20L)
+  dimnames(values) <- list(paste0("g", seq_len(nrow(values))), paste0("s", 1:20))
+  v <- methods::new(
+    methods::getClass("EList", where = asNamespace("limma")),
+    list(E = values, weights = readMatrix("weights", 20L))
+  )
+  fromR <- function() epbbio::epbFit(v, rep(c("A", "B"), 10L), c("A", "B"))
+  invisible(fromR())
+  # The same call in the same process, turn by turn, so that noise falls on both alike.
+  python <- reticulate::py_run_file("bridge.py")
+  seconds <- replicate(7L, c(system.time(fromR())[["elapsed"]], python$timed()))
+  cat(apply(seconds, 1L, median))
+} else {
+  # mixsqp gets the finished matrix of likelihoods, whose rows peak at 1.
+  likelihoods <- readMatrix("likelihoods", as.integer(commandArgs(TRUE)[2L]))
+  cat("started\n", file = "started")
+  seconds <- system.time(fit <- mixsqp::mixsqp(likelihoods, control = list(verbose = FALSE)))
+  cat(seconds[["elapsed"]], sprintf("%.6f", sum(log(likelihoods %*% (fit$x / sum(fit$x))))))
+}

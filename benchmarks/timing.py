@@ -1,0 +1,60 @@
+"""Ways to time a job and to measure its memory."""
+
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+PEERS = Path(__file__).with_name("peers.R")
+
+
+def seconds(job, times=7):
+    """The median time of a job, after one run to warm it up."""
+    job()
+    return statistics.median(once(job) for _ in range(times))
+
+
+def once(job):
+    start = time.perf_counter()
+    job()
+    return time.perf_counter() - start
+
+
+def in_turns(*jobs, times=7):
+    """The median times of jobs that take turns, so that a noisy spell falls on them all."""
+    rounds = [[once(job) for job in jobs] for _ in range(times + 1)][1:]
+    return [statistics.median(column) for column in zip(*rounds, strict=True)]
+
+
+def in_new_process(setup, job):
+    """The seconds that `job` takes, and the whole process's peak memory in GB (on Linux)."""
+    script = f"""import re, time, epb_bio as epb
+{setup}
+start = time.perf_counter()
+{job}
+print(time.perf_counter() - start)
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])"""
+    taken, kilobytes = subprocess.check_output([sys.executable, "-c", script]).split()
+    return float(taken), int(kilobytes) * 1024 / 1e9
+
+
+def has_r(package):
+    try:
+        probe = ["Rscript", "-e", "library(commandArgs(TRUE), character.only = TRUE)", package]
+        return not subprocess.run(probe, capture_output=True).returncode
+    except FileNotFoundError:
+        return False
+
+
+def in_r(folder, *arguments):
+    output = subprocess.check_output(["Rscript", PEERS, *arguments], cwd=folder)
+    return [float(number) for number in output.split()]
+
+
+def row(job, ours, against, outcome, target=""):
+    print(f"| {job} | {ours} | {against} | {outcome} | {target} |", flush=True)
+
+
+def ratio_row(job, ours, peer, theirs, target=""):
+    row(job, f"{ours:.3g} s", f"{peer}, {theirs:.3g} s", f"{ours / theirs:.3g} ×", target)

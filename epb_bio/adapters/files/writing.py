@@ -1,0 +1,91 @@
+"""Files that appear whole or not at all."""
+
+import os
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.core.errors import InputError, warn
+
+_SEPARATORS = {".tsv": "\t", ".txt": "\t", ".csv": ","}
+TABLE_SUFFIXES = (*_SEPARATORS, *(f"{suffix}.gz" for suffix in _SEPARATORS), ".xlsx")
+_EXCEL_ROWS = 2**20
+
+
+def check_output(path: Path, suffixes: tuple[str, ...], others: list[Path]) -> None:
+    """Refuse, before any work, a path that cannot be written or that is one of the `others`."""
+    for other in others:
+        if path.resolve() == other.resolve() or (
+            path.exists() and other.exists() and path.samefile(other)
+        ):
+            raise InputError(
+                f"{str(path)!r} is also an input or another output. Choose a new name."
+            )
+    if not path.name.lower().endswith(suffixes) or path.is_dir():
+        raise InputError(
+            f"Cannot write {str(path)!r}. Name a file that ends in {', '.join(suffixes)}."
+        )
+    if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+        raise InputError(
+            f"Cannot write in {str(path.parent)!r}. Make that folder, or choose another."
+        )
+
+
+@contextmanager
+def atomically(path: Path) -> Iterator[Path]:
+    """A temporary path, with the same ending, that replaces `path` if all goes well."""
+    path = path.resolve()
+    temporary = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name[-100:]}")
+    try:
+        yield temporary
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_table(table: pd.DataFrame, path: Path | None) -> None:
+    """Write the columns as TSV, CSV or xlsx, going by the path; without one, TSV to stdout."""
+    if path is None:
+        table.to_csv(sys.stdout, sep="\t", index=False, na_rep="NA", lineterminator="\n")
+        return
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    with atomically(path) as temporary:
+        if suffix == ".xlsx":
+            _write_workbook(table, temporary)
+            return
+        table.to_csv(temporary, sep=_SEPARATORS[suffix], index=False, na_rep="NA")
+    for _, column in table.select_dtypes(exclude="number").items():
+        if len(formulas := column[column.astype(str).str.match(r"[=@]|[-+].*[(|]")]):
+            warn(
+                f"A spreadsheet would run {formulas.iloc[0]!r} as a formula if it opened this "
+                "file. To open the results in one, write .xlsx, where text stays text."
+            )
+            return
+
+
+def _write_workbook(table: pd.DataFrame, path: Path) -> None:
+    import xlsxwriter
+
+    if len(table) >= _EXCEL_ROWS:
+        raise InputError(
+            f"{len(table):,} rows are more than a worksheet holds. Write .tsv instead."
+        )
+    try:
+        with xlsxwriter.Workbook(path) as book:
+            sheet = book.add_worksheet("results")
+            sheet.freeze_panes(1, 1)
+            for j, (name, column) in enumerate(table.items()):
+                sheet.write_string(0, j, str(name))
+                numeric, values = column.dtype.kind in "iuf", column.tolist()
+                for i in np.flatnonzero(column.notna()).tolist():
+                    if numeric and abs(values[i]) != np.inf:
+                        sheet.write_number(i + 1, j, values[i])
+                    else:
+                        sheet.write_string(i + 1, j, str(values[i]))
+    except xlsxwriter.exceptions.FileCreateError as error:
+        raise OSError(str(error)) from error

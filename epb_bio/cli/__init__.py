@@ -1,0 +1,5 @@
+"""The `epb-bio` command."""
+
+from epb_bio.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,196 @@
+"""The options that `fit` and `compare` share, and the data and arguments that they stand for."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from typer import Argument, Option
+
+from epb_bio.adapters.dataset import Dataset
+from epb_bio.adapters.files.h5ad import open_h5ad
+from epb_bio.adapters.files.reading import FileOptions, read_data
+from epb_bio.adapters.files.source import is_hdf5
+from epb_bio.adapters.files.writing import TABLE_SUFFIXES, check_output
+from epb_bio.adapters.matching import labels, named_column
+from epb_bio.core.errors import InputError, import_extra
+from epb_bio.core.prior import Prior
+from epb_bio.options import WEIGHTINGS
+from epb_bio.report.page import REPORT_SUFFIXES
+from epb_bio.storage import restore
+
+
+def option(panel: str, text: str, metavar: str | None = None) -> Any:
+    """An option under one of the headings of `--help`."""
+    return Option(help=text, metavar=metavar, rich_help_panel=panel)
+
+
+_design, _values, _test, _files, _output = (
+    functools.partial(option, panel) for panel in ("Design", "Values", "Test", "Reading", "Output")
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    """Each field is an argument or an option of the command."""
+
+    data: Annotated[Path, Argument(help="Counts or log values: delimited text, xlsx, h5ad or rds.")]
+    samples: Annotated[Path | None, _design("The sample sheet: text, xlsx or rds.", "FILE")] = None
+    group: Annotated[str, _design("The column that holds the groups.", "COLUMN")] = "group"
+    contrast: Annotated[tuple[str, str] | None, _design("Required. logFC is A minus B.", "A B")] = (
+        None
+    )
+    covariates: Annotated[
+        list[str] | None, _design("Columns to adjust for; numbers are slopes.", "COLUMN,...")
+    ] = None
+    factors: Annotated[
+        list[str] | None,
+        _design("Columns to adjust for as labels, such as batch 1, 2, 3.", "COLUMN,..."),
+    ] = None
+    pair: Annotated[str | None, _design("The column that pairs the samples.", "COLUMN")] = None
+    weights: Annotated[
+        str | None,
+        _values(
+            "For counts, voom or voom_by_group. For log values, equal or a file of precisions."
+        ),
+    ] = None
+    filter_genes: Annotated[bool, _values("Leave genes with few counts untested.")] = True
+    span: Annotated[str, _values("The span of voom's trend, or adaptive.")] = "0.5"
+    layer: Annotated[str | None, _values("The layer or assay with the values.")] = None
+    use_raw: Annotated[bool, _values("Take the values from an h5ad's .raw.")] = False
+    trend: Annotated[bool, _test("Let the variance depend on expression.")] = False
+    lfc: Annotated[float, _test("Test for a change beyond this logFC.")] = 0.0
+    alternative: Annotated[str, _test("two-sided, greater or less.")] = "two-sided"
+    guard: Annotated[
+        bool | None, _test("Guard the prior against overfitting; by default below 2,000 features.")
+    ] = None
+    prior: Annotated[
+        Path | None, _test("Use the prior in an earlier h5ad result, or in a table.", "FILE")
+    ] = None
+    grid: Annotated[str | None, _test("The points on each axis: their number, or a list.", "N")] = (
+        None
+    )
+    solver: Annotated[str, _test("native, or mosek, which needs a licence.")] = "native"
+    sep: Annotated[str | None, _files("The table's separator.")] = None
+    decimal: Annotated[str | None, _files("The table's decimal mark.")] = None
+    encoding: Annotated[str | None, _files("The encoding of text that is not Unicode.")] = None
+    sheet: Annotated[str | None, _files("The worksheet with the values.")] = None
+    annotation: Annotated[
+        list[str] | None, _files("Columns of numbers that are not samples.", "COLUMN,...")
+    ] = None
+    out: Annotated[
+        Path | None, _output("A tsv, csv, xlsx or h5ad file; by default TSV on stdout.", "FILE")
+    ] = None
+    report: Annotated[Path | None, _output("An HTML report with plots.", "FILE")] = None
+
+    @property
+    def destination(self) -> Path | None:
+        """The output file, or None for standard output."""
+        return None if str(self.out) == "-" else self.out
+
+    def check_outputs(self) -> None:
+        """Find out before the work whether its results can be written."""
+        given = [self.data, self.samples, self.prior, self._weights_file]
+        taken = [path for path in given if path]
+        if self.destination:
+            check_output(self.destination, (*TABLE_SUFFIXES, ".h5ad"), taken)
+        if self.report:
+            check_output(self.report, REPORT_SUFFIXES, taken)
+            import_extra("matplotlib", "plot")
+
+    def read(self, donor: str | None = None) -> Any:
+        """The data, with its sample sheet. For cells, the sheet may describe the `donor` column."""
+        options = FileOptions(
+            self.sep, self.decimal, self.encoding, self.sheet, split(self.annotation)
+        )
+        data = read_data(self.data, self.samples, options, donor)
+        table = data.samples if isinstance(data, Dataset) else data.obs
+        if table.columns.empty:
+            raise InputError(
+                "The data does not say which group each sample is in. Pass `samples=`."
+            )
+        for name in split(self.factors, table):
+            table[name] = pd.Categorical(labels(named_column(table, name, "factors")))
+        return data
+
+    def arguments(self, data: Any) -> dict[str, Any]:
+        """The keyword arguments of `fit`."""
+        same = ("pair", "filter_genes", "layer", "use_raw", "trend", "lfc", "alternative", "solver")
+        table = data.samples if isinstance(data, Dataset) else data.obs
+        names = [*split(self.covariates, table), *split(self.factors, table)]
+        for name in names:
+            named_column(table, name, "covariates")
+        weights: Any = self.weights
+        if path := self._weights_file:
+            weights = self._read_frame(path)
+            weights = weights if isinstance(data, Dataset) else weights.T
+        grid = [_number(point) for point in split([self.grid] if self.grid else [])]
+        if not all(isinstance(point, float) for point in grid):
+            raise InputError(f"`grid=` must be a number or a list of them, but got {self.grid!r}.")
+        return {name: getattr(self, name) for name in same} | {
+            "weights": weights,
+            "covariates": list(dict.fromkeys(names)),
+            "span": _number(self.span),
+            "guard": "auto" if self.guard is None else self.guard,
+            "grid": grid[0] if len(grid) == 1 else grid or None,
+            "prior": self.prior and self._read_prior(self.prior),
+        }
+
+    @property
+    def _weights_file(self) -> Path | None:
+        is_file = self.weights and self.weights not in WEIGHTINGS and Path(self.weights).exists()
+        return Path(str(self.weights)) if is_file else None
+
+    def _read_frame(self, path: Path) -> pd.DataFrame:
+        table = read_data(path, None, FileOptions(decimal=self.decimal, encoding=self.encoding))
+        if not isinstance(table, Dataset):
+            return pd.DataFrame(table.to_df().T)
+        return pd.DataFrame(table.values, table.features.index, table.samples.index)
+
+    def _read_prior(self, path: Path) -> Prior:
+        if is_hdf5(path):
+            prior = getattr(restore(open_h5ad(path)), "prior", None)
+            if not isinstance(prior, Prior):
+                raise InputError(f"{str(path)!r} has no one prior. Use a result of VREPB or DVEPB.")
+            return prior
+        table = self._read_frame(path)
+        if "mass" not in table:
+            raise InputError(
+                f"{str(path)!r} needs a column called mass, after a column of variance ratios or "
+                "two columns of variances."
+            )
+        prior = Prior(np.array(table.drop(columns="mass")), table["mass"])
+        return replace(prior, kind="difference_variance") if self.pair else prior
+
+
+def takes_request(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command all of `Request`'s options, in place of its first parameter."""
+
+    @functools.wraps(command)
+    def with_options(**given: Any) -> None:
+        command(
+            Request(**{field.name: given.pop(field.name) for field in fields(Request)}), **given
+        )
+
+    own = list(inspect.signature(command).parameters.values())[1:]
+    parameters = [*inspect.signature(Request).parameters.values(), *own]
+    vars(with_options)["__signature__"] = inspect.Signature(parameters)
+    with_options.__annotations__ = {p.name: p.annotation for p in parameters}
+    return with_options
+
+
+def split(values: list[str] | None, whole: Any = ()) -> list[str]:
+    """The items of a repeatable option that may list several, unless `whole` has the very text."""
+    parts = ([value] if value in whole else value.split(",") for value in values or [])
+    return [item.strip() for items in parts for item in items if item.strip()]
+
+
+def _number(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

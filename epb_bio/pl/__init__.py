@@ -1,0 +1,17 @@
+"""Plots. Each draws on `ax`, or on a new figure, and returns the axes. They need matplotlib."""
+
+from epb_bio.pl._genes import ma, pvalues, volcano
+from epb_bio.pl._methods import against_limma, rejection_boundaries, study
+from epb_bio.pl._variances import prior, prior_fit, voom_trend
+
+__all__ = [
+    "against_limma",
+    "ma",
+    "prior",
+    "prior_fit",
+    "pvalues",
+    "rejection_boundaries",
+    "study",
+    "volcano",
+    "voom_trend",
+]

@@ -1,0 +1,128 @@
+"""Plots that set methods against each other."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.comparison import Comparison
+from epb_bio.core.arrays import Floats
+from epb_bio.core.errors import InputError, check_choice, listing
+from epb_bio.core.methods import critical_values
+from epb_bio.core.summary import Summary
+from epb_bio.pl._style import (
+    GREY,
+    axes,
+    check_type,
+    dots,
+    legend,
+    literal,
+    method_line,
+    minus_log10,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def rejection_boundaries(
+    comparison: Comparison, *, p_value: float = 0.01, ax: "Axes | None" = None
+) -> "Axes":
+    """The |t| at which each method's two-sided p-value is `p_value`, by sample variance ratio.
+
+    t is Welch's statistic, and the points are the features. The lines are for a feature with the
+    median df, weights and overall variance; only DVEPB's depends on that last.
+    """
+    check_type(comparison, Comparison, "the result of `epb.compare`")
+    results = comparison.results
+    if not results or next(iter(results.values()))._settings.paired:
+        raise InputError("This plot needs independent groups, and a method other than limma.")
+    seen = next(iter(results.values()))._summary
+    seen = seen.take(seen.df.min(axis=0) > 0)
+    ax = axes(
+        ax,
+        "Sample variance ratio, {} / {}".format(*comparison.contrast),
+        f"|t| needed for p = {p_value:g}",
+    )
+    dots(
+        ax, seen.variance_ratio, np.abs(seen.difference) / _welch_error(seen), GREY, markersize=1.5
+    )
+    lowest, highest = np.quantile(seen.variance_ratio, [0.005, 0.995])
+    ratio = np.geomspace(lowest, highest, 150)
+    df, size = (
+        np.median(part, axis=1, keepdims=True) * np.ones(150) for part in (seen.df, seen.size)
+    )
+    shape = np.array([ratio, np.ones(150)])
+    variance = shape * np.median(seen.pooled_variance) * df.sum(axis=0) / (df * shape).sum(axis=0)
+    typical, tops = Summary(np.zeros(150), variance, df, size), []
+    for name, result in results.items():
+        needed = critical_values(result._test, typical, result.prior, p_value / 2) / _welch_error(
+            typical
+        )
+        ax.plot(ratio, needed, **method_line(name))
+        tops.append(np.quantile(needed, 0.9))
+    ax.set(xscale="log", xlim=(ratio[0], ratio[-1]), ylim=(0, 1.6 * max(tops)))
+    legend(ax, "upper left", ncols=2)
+    return ax
+
+
+def against_limma(
+    comparison: Comparison, method: str = "dvepb", *, alpha: float = 0.1, ax: "Axes | None" = None
+) -> "Axes":
+    """A method's p-values against limma's, coloured by which of the two discovers the feature."""
+    check_type(comparison, Comparison, "the result of `epb.compare`")
+    if not {method, "limma"} <= set(comparison.methods):
+        raise InputError(
+            f"This comparison has {listing(comparison.methods)}. Make one with "
+            f"`methods={[method, 'limma']}`."
+        )
+    ours, theirs = method_line(method), method_line("limma")
+    ax = axes(ax, "−log10 p, limma", f"−log10 p, {ours['label']}")
+    x, y = (
+        minus_log10(comparison.table[f"P.Value.{name}"].to_numpy()) for name in ("limma", method)
+    )
+    by_limma, by_us = (comparison._found(alpha)[name].to_numpy() for name in ("limma", method))
+    dots(ax, x[~by_us & ~by_limma], y[~by_us & ~by_limma], GREY)
+    for own, colour, label in (
+        (by_us & by_limma, "black", "Both"),
+        (by_us & ~by_limma, ours["color"], f"Only {ours['label']}"),
+        (~by_us & by_limma, theirs["color"], "Only limma"),
+    ):
+        dots(ax, x[own], y[own], colour, f"{label}: {own.sum():,}", markersize=3.2)
+    ax.axline((0, 0), slope=1, color="black", linestyle="--", linewidth=0.8)
+    title = "{} v {}, FDR {:g}".format(*comparison.contrast, alpha)
+    legend(ax, "upper left", markerscale=2, title=literal(title), title_fontsize="small")
+    return ax
+
+
+def study(
+    table: pd.DataFrame,
+    measure: str = "fdr",
+    *,
+    scenario: str = "unequal",
+    k_a: int = 3,
+    alpha: float = 0.1,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """A panel of the paper's figures: "fdr" or "power" from `simulate`, against group B's size."""
+    check_type(table, pd.DataFrame, "the table from `epb.simulate`")
+    check_choice("measure", measure, ("fdr", "power"))
+    rows = table[(table["scenario"] == scenario) & (table["k_a"] == k_a)]
+    if rows.empty:
+        have = table[["scenario", "k_a"]].drop_duplicates().to_numpy().tolist()
+        raise InputError(f"The study lacks that `scenario=` and `k_a=`. It has {have}.")
+    ax = axes(ax, "Samples in group B", "False discovery rate" if measure == "fdr" else "Power")
+    for name, own in rows.sort_values("k_b", kind="stable").groupby("method", sort=False):
+        ax.plot(own["k_b"], own[measure], marker="o", markersize=3, **method_line(str(name)))
+    if measure == "fdr":
+        ax.axhline(alpha, color=GREY, linewidth=4, zorder=0, label="Nominal level")
+    ax.set_ylim(bottom=-0.01, top=max(1.45 * rows[measure].max(), 1.5 * alpha))
+    ax.set_xticks(sorted(set(rows["k_b"])))
+    ax.set_title(f"Simulated, {scenario} variances, {k_a} samples in group A", fontsize="medium")
+    legend(ax, "upper left", ncols=3, columnspacing=1)
+    return ax
+
+
+def _welch_error(summary: Summary) -> Floats:
+    error: Floats = np.sqrt((summary.variance / summary.size).sum(axis=0))
+    return error

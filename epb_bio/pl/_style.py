@@ -1,0 +1,75 @@
+"""What all the plots share. The colours are Okabe and Ito's, which suit colour-blind readers."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epb_bio.core.arrays import Floats
+from epb_bio.core.errors import InputError, import_extra
+from epb_bio.core.methods import METHODS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+GREY = "#B4B4B4"
+# The contrast's first group, and its second.
+GROUP_COLOURS = ("#D55E00", "#0072B2")
+_METHOD_STYLES = {
+    "dvepb": ("#0072B2", "-"),
+    "vrepb": ("#009E73", "-"),
+    "welch": ("#E69F00", "--"),
+    "equal_variance": ("#CC79A7", "-."),
+    "behrens_fisher": ("#000000", ":"),
+    "limma": ("#D55E00", (0, (6, 1.5))),
+}
+
+
+def axes(ax: "Axes | None", xlabel: str, ylabel: str) -> "Axes":
+    """The given axes or new ones, labelled."""
+    if ax is None:
+        pyplot = import_extra("matplotlib.pyplot", "plot")
+        ax = pyplot.subplots(figsize=(5.2, 4), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_xlabel(literal(xlabel))
+    ax.set_ylabel(literal(ylabel))
+    return ax
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib will neither read as mathematics nor hide from a legend."""
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def method_line(name: str) -> dict[str, Any]:
+    """The colour, dashes and label of a method's line."""
+    colour, dashes = _METHOD_STYLES[name]
+    label = METHODS[name].label if name in METHODS else name
+    return {"color": colour, "linestyle": dashes, "label": label}
+
+
+def dots(ax: "Axes", x: Floats, y: Floats, colour: str, label: str = "", **style: Any) -> None:
+    """Many points, quickly: one marker repeated, and a bitmap in vector formats."""
+    look: dict[str, Any] = {
+        "markersize": 2.5,
+        "markeredgewidth": 0,
+        "alpha": 0.7,
+        "rasterized": True,
+    } | style
+    ax.plot(x, y, "o", color=colour, label=literal(label) or None, **look)
+
+
+def legend(ax: "Axes", location: str, **style: Any) -> None:
+    """A small legend. Its place is given because finding the best one is slow."""
+    ax.legend(loc=location, fontsize="small", framealpha=0.8, edgecolor="none", **style)  # type: ignore[call-overload]
+
+
+def minus_log10(p: Floats) -> Floats:
+    """−log10 p, finite where p has underflowed."""
+    height: Floats = -np.log10(np.maximum(p, 1e-300))
+    return height
+
+
+def check_type(value: object, wanted: Any, remedy: str) -> None:
+    """Refuse to plot the wrong kind of object."""
+    if not isinstance(value, wanted):
+        raise InputError(f"This plot cannot take a {type(value).__name__}. Pass {remedy}.")

@@ -1,0 +1,154 @@
+"""Plots of the variances, and of what was learnt about them."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epb_bio.core.arrays import Floats
+from epb_bio.core.errors import InputError
+from epb_bio.core.estimation import likelihood
+from epb_bio.core.likelihoods import Factor
+from epb_bio.core.lowess import lowess
+from epb_bio.core.prior import Prior, components
+from epb_bio.pl._style import GROUP_COLOURS, axes, check_type, dots, legend, literal
+from epb_bio.result import Result
+from epb_bio.weighting import Voom
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MORE_COLOURS = (*GROUP_COLOURS, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+
+def prior(result: Result, *, ax: "Axes | None" = None) -> "Axes":
+    """VREPB's prior as a distribution function, or DVEPB's as atoms whose area is their mass.
+
+    The dashed line is where the variances are equal. A small panel's guard is not drawn.
+    """
+    fitted, names = _prior_and_names(result)
+    equal: dict[str, Any] = {
+        "color": "black",
+        "linestyle": "--",
+        "linewidth": 0.8,
+        "label": "Equal variances",
+    }
+    if fitted.kind == "variance_pair":
+        ax = axes(ax, *names)
+        area = 4 + 500 * fitted.mass / fitted.mass.max()
+        x, y = fitted.support.T
+        ax.scatter(x, y, s=area, color=GROUP_COLOURS[1], alpha=0.55, linewidths=0)
+        ends = fitted.support.min() / 1.5, fitted.support.max() * 1.5
+        ax.plot(ends, ends, **equal)
+        ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
+    else:
+        ax = axes(ax, names[0], "Share of features at or below")
+        order = np.argsort(fitted.support)
+        at = fitted.support[order]
+        heights = [0, *np.cumsum(fitted.mass[order]), 1]
+        ax.step(
+            [at[0] / 2, *at, at[-1] * 2],
+            heights,
+            where="post",
+            label=result._test.label,
+            color=GROUP_COLOURS[1],
+        )
+        if fitted.kind == "variance_ratio":
+            ax.axvline(1, **equal)
+        ax.set_xscale("log")
+    legend(ax, "upper left")
+    return ax
+
+
+def prior_fit(result: Result, *, ax: "Axes | None" = None) -> "Axes":
+    """Histograms of the sample variances, or their ratio, under the curves the prior predicts.
+
+    Where the curves miss the histograms, the model of normal noise does not fit.
+    """
+    fitted, names = _prior_and_names(result)
+    support, mass = components(fitted)
+    ax = axes(ax, "Sample variance" if len(names) > 1 else names[0], "Density, on the log scale")
+    for k, factor in enumerate(likelihood(result._summary, fitted.kind)):
+        factor, colour = factor.informative, GROUP_COLOURS[k]
+        if not len(factor.estimate):
+            continue
+        low, high = np.quantile(np.log(factor.estimate), [0.002, 0.998]) + np.array([-0.3, 0.3])
+        counts, edges = np.histogram(np.log(factor.estimate), 50, (low, high))
+        height = counts / len(factor.estimate) / np.diff(edges)
+        group = f" in {result.contrast[k]}" if len(names) > 1 else ""
+        ax.stairs(
+            height,
+            np.exp(edges),
+            fill=True,
+            color=colour,
+            alpha=0.3,
+            label=literal(f"Observed{group}"),
+        )
+        at = np.exp(np.linspace(low, high, 200))
+        ax.plot(
+            at,
+            _marginal(factor, at, support[:, k], mass),
+            color=colour,
+            label=literal(f"Fitted{group}"),
+        )
+    ax.set_xscale("log")
+    legend(ax, "upper left")
+    return ax
+
+
+def voom_trend(source: Result | Voom, *, ax: "Axes | None" = None) -> "Axes":
+    """Each group's variability against its counts, and the trend that gave voom's weights."""
+    check_type(source, Result | Voom, "a result of `epb.fit` or `epb.voom`")
+    trends = (
+        source._trends
+        if isinstance(source, Voom)
+        else dict(zip(source.contrast, source._trends, strict=False))
+    )
+    if not trends:
+        raise InputError('This result has no voom trend. Fit counts with `weights="voom"`.')
+    ax = axes(ax, "Mean log2 count", "√(standard deviation of log2 CPM)")
+    curves = [trend.curve for trend in trends.values()]
+    shared = all(np.array_equal(curve, curves[0]) for curve in curves)
+    for k, (group, trend) in enumerate(trends.items()):
+        colour = _MORE_COLOURS[k % len(_MORE_COLOURS)]
+        dots(ax, trend.genes[0], trend.genes[1], colour, markersize=1.5, alpha=0.15)
+        # Under one shared trend, each group's own shows what voomByGroup would change.
+        own = lowess(trend.genes[0], trend.genes[1], 0.5) if shared else trend.curve
+        ax.plot(*own, color="white", linewidth=3.2, zorder=3)
+        ax.plot(*own, color=colour, linewidth=1.8, zorder=3, label=literal(group))
+    if shared:
+        ax.plot(
+            *curves[0],
+            color="black",
+            linestyle="--",
+            zorder=4,
+            label="Both, as used" if len(trends) == 2 else "All, as used",
+        )
+    legend(ax, "upper right")
+    return ax
+
+
+def _prior_and_names(result: Result) -> tuple[Prior, list[str]]:
+    """The prior, and what each of its axes measures."""
+    check_type(result, Result, "a result of `epb.fit`, or one of this object's `results`")
+    if result.prior is None:
+        raise InputError(
+            f'{result._test.label} has no prior. Fit with `method="dvepb"` or "vrepb".'
+        )
+    first, second = result.contrast
+    relative = " / trend" if result._settings.trend else ""
+    return result.prior, {
+        "variance_pair": [f"Variance in {group}{relative}" for group in result.contrast],
+        "variance_ratio": [f"Variance ratio, {first} / {second}"],
+        "difference_variance": [f"Variance of {first} minus {second}{relative}"],
+    }[result.prior.kind]
+
+
+def _marginal(factor: Factor, at: Floats, points: Floats, mass: Floats) -> Floats:
+    """The density of the log estimate, averaged over the features' df."""
+    some = factor.df[:, :: factor.df.shape[1] // 500 + 1]
+    distinct, counts = np.unique(some, axis=1, return_counts=True)
+    density = np.zeros(len(at))
+    for df, count in zip(distinct.T, counts, strict=True):
+        probe = type(factor)(at, np.repeat(df[:, None], len(at), axis=1))
+        density += count * mass @ np.exp(probe.log_kernels(points, -probe.log_constant()))
+    return np.asarray(density * at / some.shape[1])
