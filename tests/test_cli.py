@@ -91,7 +91,7 @@ def test_options_reach_the_fit(run):
     ).top_table(20, confint=True)  # fmt: skip
     assert_allclose(table_of(said)[[*COLUMNS, "CI.L"]], expected[[*COLUMNS, "CI.L"]], rtol=1e-8)
     assert "'batch' is used as a number" in said.err
-    assert table_of(run(f"{FIT} --factors batch"))["df_a"].max() == 1
+    assert table_of(run(f"{FIT} --factors Batch --group GROUP"))["df_a"].max() == 1
 
 
 def test_weights_and_priors_come_from_files(run, tmp_path):

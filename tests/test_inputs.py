@@ -95,7 +95,7 @@ def test_a_third_group_is_dropped_before_normalisation():
 
 
 def test_labels_that_differ_by_a_slip_are_pointed_out():
-    with pytest.warns(epb.EPBWarning, match="'WT', 'wt ' differ only in case or spaces"):
+    with pytest.warns(epb.EPBWarning, match="'WT', 'wt ' look almost the same"):
         epb.fit(Y, [*GROUP[:-1], "wt "], CONTRAST)
 
 
@@ -122,6 +122,7 @@ def test_unusable_covariates_are_named():
     refused("'site' is confounded", adata, covariates="site")
     refused("'age' is missing for samples 'KO-1'", adata, covariates=["age"])
     refused("pass `pair=`", adata, covariates="animal")
+    refused("has '4o' among numbers", covariates=["4o", *"12345678"])
     refused("Did you mean 'site'", adata, covariates=["sit"])
 
 
@@ -167,6 +168,11 @@ def test_degenerate_features_say_why_and_take_no_part():
     assert table["status"][-2:].tolist() == ["no variance in either group", "no values in a group"]
     assert table[["P.Value", "adj.P.Val"]][-2:].isna().all(axis=None)
     assert_frame_equal(table[:-2], epb.fit(Y, GROUP, CONTRAST).table)
+
+
+def test_a_sample_without_values_is_pointed_out():
+    with pytest.warns(epb.EPBWarning, match="'WT-5' have no values"):
+        assert epb.fit(Y.assign(**{"WT-5": NAN}), GROUP, CONTRAST).table["df_b"].max() == 3
 
 
 def test_missing_values_take_df_away():

@@ -113,6 +113,15 @@ class Request:
             raise InputError(
                 "The data does not say which group each sample is in. Pass `samples=`."
             )
+        # Headings are typed by hand, and so are the flags that name them.
+        for name in (
+            self.group,
+            self.pair,
+            *split([*(self.covariates or []), *(self.factors or [])]),
+        ):
+            alike = [own for own in table if str(own).casefold() == str(name).casefold()]
+            if len(alike) == 1 and name not in table:
+                table[name] = table[alike[0]]
         for name in split(self.factors, table):
             table[name] = pd.Categorical(labels(named_column(table, name, "factors")))
         return data

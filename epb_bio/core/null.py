@@ -23,6 +23,8 @@ class NullLaw:
     scale: Floats
     df: Floats
     standard_error: Floats
+    # The df of a single t that is somewhat like the mixture, where `df` itself is a poor guide.
+    rough_df: Floats | None = None
 
     @classmethod
     def single(cls, scale: Floats, df: Floats) -> Self:
@@ -66,23 +68,27 @@ class NullLaw:
         return np.where(x >= 0, log_tail, np.log1p(-tail))
 
     def critical_value(self, tail: float) -> Floats:
-        """The x with P(d > x) = `tail`, by Newton's method on log x, kept within a bracket."""
+        """The x with P(d > x) = `tail`, by Halley's method on log x, kept within a bracket."""
         unit = student.critical_value(tail, self.df)
         if len(self.scale) == 1 or tail == 0.5:
             return np.asarray(unit * self.scale[0])
         if tail > 0.5:
             return -self.critical_value(1 - tail)
         low, high = np.log(unit * self.scale.min(axis=0)), np.log(unit * self.scale.max(axis=0))
-        at = np.clip(np.log(unit * self.standard_error), low, high)
+        start = unit if self.rough_df is None else student.critical_value(tail, self.rough_df)
+        at = np.clip(np.log(start * self.standard_error), low, high)
         found, unsettled, law = np.empty(len(at)), np.arange(len(at)), self
         for _ in range(200):
             t = np.minimum(np.exp(at) / law.scale, _FARTHEST)
             beyond = np.maximum(law._average(student.upper_tail(t, law.df)), 1e-300)
-            slope = np.maximum(law._average(t * _exp(student.log_density(t, law.df))), 1e-300)
             low, high = np.where(beyond > tail, at, low), np.where(beyond > tail, high, at)
-            step = np.log(beyond / tail) * beyond / slope
-            # The error after a Newton step is about the square of that step.
-            settled = np.abs(step) < 1e-6
+            fall, decay = student.fall_and_decay(t, law.df)
+            slope = np.maximum(law._average(fall), 1e-300)
+            bend = 1 + slope / beyond - law._average(fall * decay) / slope
+            newton = np.log(beyond / tail) * beyond / slope
+            step = newton / np.clip(1 + newton.clip(-1, 1) * bend / 2, 0.5, 2)
+            # The error after a step is about the cube of that step.
+            settled = np.abs(step) < 1e-3
             inside = (low < at + step) & (at + step < high)
             found[unsettled] = at = np.where(inside | settled, at + step, (low + high) / 2)
             if settled.all():

@@ -38,19 +38,24 @@ def log_upper_tail(t: Floats, df: Floats) -> Floats:
     for k in range(8):
         term *= -(k + 0.5) / (nu / 2 + 1 + k) * nu / far / far
         series += term
-    log_tail[lost] = log_density(far, nu) + np.log((1 / far + far / nu) * series)
+    log_tail[lost] = (
+        _log_constant(nu) - (nu - 1) / 2 * np.log(nu + far * far) + np.log(series / nu / far)
+    )
     return log_tail
 
 
-def log_density(t: Floats, df: Floats) -> Floats:
-    """The log density at t."""
-    density: Floats
+def fall_and_decay(t: Floats, df: Floats) -> tuple[Floats, Floats]:
+    """How fast the tail and the log density fall with log t. The first is t × density."""
+    square = t * t
     if np.isinf(df).all():
-        density = -0.5 * (t * t + np.log(2 * np.pi))
+        log_fall, decay = square * -0.5 - 0.5 * np.log(2 * np.pi), square
     else:
-        constant = -special.betaln(df / 2, 0.5) - 0.5 * np.log(df)
-        density = constant - (df + 1) / 2 * np.log1p(t * t / df)
-    return density
+        widened = square + df
+        log_fall = np.log(widened) * (-(df + 1) / 2) + _log_constant(df)
+        decay = np.divide(square, widened, out=square) * (df + 1)
+    # The floor keeps slow subnormal numbers away.
+    fall = np.exp(np.maximum(log_fall, -690.0, out=log_fall), out=log_fall)
+    return np.multiply(fall, t, out=fall), decay
 
 
 def critical_value(tail: float, df: Floats) -> Floats:
@@ -79,3 +84,9 @@ def _whole_df_tail(t: Floats, df: int) -> Floats:
     small = tail < _SERIES_MIN_TAIL
     tail[small] = special.stdtr(df, -t[small])
     return tail
+
+
+def _log_constant(df: Floats) -> Floats:
+    """The log of the density's factor before (ν + t²)^(−(ν + 1)/2)."""
+    constant: Floats = df / 2 * np.log(df) - special.betaln(df / 2, 0.5)
+    return constant

@@ -1,5 +1,6 @@
 """Which samples are compared, and how they are grouped and paired."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -110,16 +111,19 @@ def _groups(dataset: Dataset, group: Any, notes: Notes) -> Any:
         raise InputError("Every sample's group is missing. Check the values given as `group=`.")
     if len(unlabelled):
         notes.warn(f"Left out {len(unlabelled):,} sample(s) with no group: {listing(unlabelled)}.")
-    warn_of_lookalikes(levels_of(groups), notes)
+    _warn_of_lookalikes(levels_of(groups), notes)
     return groups
 
 
-def warn_of_lookalikes(levels: list[str], notes: Notes) -> None:
+def _warn_of_lookalikes(levels: list[str], notes: Notes) -> None:
     """Warn of labels that differ only in case or spaces, since typing slips make most of them."""
-    folded = Counter(level.strip().casefold() for level in levels)
-    if alike := [level for level in levels if folded[level.strip().casefold()] > 1]:
+    folded = {
+        level: unicodedata.normalize("NFKC", level).strip(" .").casefold() for level in levels
+    }
+    counts = Counter(folded.values())
+    if alike := [level for level in levels if counts[folded[level]] > 1]:
         notes.warn(
-            f"The groups {listing(alike)} differ only in case or spaces, and are kept apart. "
+            f"The groups {listing(alike)} look almost the same, and are kept apart. "
             "If they are one group, spell them alike."
         )
 

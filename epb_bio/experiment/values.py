@@ -96,6 +96,10 @@ def finite_values(dataset: Dataset, notes: Notes) -> Floats:
             f"{_first(infinite, dataset)} is the first."
         )
         values = np.where(infinite, np.nan, values)
+    if (missing := np.isnan(values)).any():
+        notes.add(f"{missing.sum():,} missing value(s) are left out, each from its own feature.")
+        if (blank := missing.sum(axis=0) == len(values)).any():
+            notes.warn(f"Samples {listing(dataset.samples.index[blank])} have no values at all.")
     if max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None)) > 1e100:
         raise InputError(
             f"{_first(np.abs(values) > 1e100, dataset)} is too large to square. Take logs, or "

@@ -17,6 +17,7 @@ from epb_bio.pl._style import (
     dots,
     legend,
     literal,
+    log_scale,
     method_line,
     minus_log10,
 )
@@ -61,7 +62,8 @@ def rejection_boundaries(
         )
         ax.plot(ratio, needed, **method_line(name))
         tops.append(np.quantile(needed, 0.9))
-    ax.set(xscale="log", xlim=(ratio[0], ratio[-1]), ylim=(0, 1.6 * max(tops)))
+    ax.set(xlim=(ratio[0], ratio[-1]), ylim=(0, 1.6 * max(tops)))
+    log_scale(ax, "x")
     legend(ax, "upper left", ncols=2)
     return ax
 

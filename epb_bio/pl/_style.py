@@ -35,6 +35,19 @@ def axes(ax: "Axes | None", xlabel: str, ylabel: str) -> "Axes":
     return ax
 
 
+def log_scale(ax: "Axes", which: str) -> None:
+    """Make the "x" axis or the "xy" axes logarithmic, with plain numbers that do not collide."""
+    from matplotlib import ticker
+
+    ax.set(**{f"{name}scale": "log" for name in which})
+    for name in which:
+        axis = getattr(ax, f"{name}axis")
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_locator(ticker.NullLocator())
+
+
 def literal(text: str) -> str:
     """Text that matplotlib will neither read as mathematics nor hide from a legend."""
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")

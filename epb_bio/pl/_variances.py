@@ -10,7 +10,7 @@ from epb_bio.core.estimation import likelihood
 from epb_bio.core.likelihoods import Factor
 from epb_bio.core.lowess import lowess
 from epb_bio.core.prior import Prior, components
-from epb_bio.pl._style import GROUP_COLOURS, axes, check_type, dots, legend, literal
+from epb_bio.pl._style import GROUP_COLOURS, axes, check_type, dots, legend, literal, log_scale
 from epb_bio.result import Result
 from epb_bio.weighting import Voom
 
@@ -39,7 +39,8 @@ def prior(result: Result, *, ax: "Axes | None" = None) -> "Axes":
         ax.scatter(x, y, s=area, color=GROUP_COLOURS[1], alpha=0.55, linewidths=0)
         ends = fitted.support.min() / 1.5, fitted.support.max() * 1.5
         ax.plot(ends, ends, **equal)
-        ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
+        ax.set(xlim=ends, ylim=ends)
+        log_scale(ax, "xy")
     else:
         ax = axes(ax, names[0], "Share of features at or below")
         order = np.argsort(fitted.support)
@@ -54,7 +55,7 @@ def prior(result: Result, *, ax: "Axes | None" = None) -> "Axes":
         )
         if fitted.kind == "variance_ratio":
             ax.axvline(1, **equal)
-        ax.set_xscale("log")
+        log_scale(ax, "x")
     legend(ax, "upper left")
     return ax
 
@@ -90,7 +91,7 @@ def prior_fit(result: Result, *, ax: "Axes | None" = None) -> "Axes":
             color=colour,
             label=literal(f"Fitted{group}"),
         )
-    ax.set_xscale("log")
+    log_scale(ax, "x")
     legend(ax, "upper left")
     return ax
 

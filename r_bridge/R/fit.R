@@ -72,7 +72,7 @@ fitOptions <- function(...) {
   known <- names(formals(epbFit))[-(1:3)]
   if (!all(given %in% known)) {
     stop(
-      "There is no option '", setdiff(given, known)[1L], "'. The options are ", toString(known), ".",
+      "There is no option '", setdiff(given, known)[1L], "'. The options are ", toString(known),
       call. = FALSE
     )
   }

@@ -68,12 +68,14 @@ plotPrior <- function(prior, contrast, ...) {
     labels <- paste("Variance in", contrast)
     draw(prior$support[, 1L], prior$support[, 2L], list(
       log = "xy", xlab = labels[1L], ylab = labels[2L], pch = 16L,
-      cex = 0.3 + 4 * sqrt(prior$mass / max(prior$mass)), col = grDevices::adjustcolor("#0072B2", 0.6)
+      cex = 0.3 + 4 * sqrt(prior$mass / max(prior$mass)),
+      col = grDevices::adjustcolor("#0072B2", 0.6)
     ), ...)
     graphics::abline(0, 1, lty = 2L)
   } else {
     is_ratio <- prior$kind == "variance_ratio"
-    label <- paste("Variance of", contrast[1L], if (is_ratio) "over that of" else "minus", contrast[2L])
+    link <- if (is_ratio) "over that of" else "minus"
+    label <- paste("Variance of", contrast[1L], link, contrast[2L])
     rising <- order(prior$support)
     at <- prior$support[rising]
     draw(c(at[1L] / 2, at, 2 * max(at)), c(0, cumsum(prior$mass[rising]), 1), list(

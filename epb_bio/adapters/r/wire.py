@@ -24,6 +24,7 @@ from scipy import sparse
 
 from epb_bio.adapters.dataset import is_named
 from epb_bio.adapters.r.objects import RContainer, RMatrix, r_frame, r_vector, with_missing
+from epb_bio.core.errors import InputError
 
 _NA_INTEGER = -(2**31)
 _NA_DOUBLE = np.array(0x7FF8_0000_0000_07A2).view(float)
@@ -136,7 +137,11 @@ def _chunks(value: Any) -> Iterator[bytes]:
 
 
 def _names(names: Any) -> Iterator[bytes]:
-    yield from _chunks(None) if names is None else _vector(pd.Series(list(names)), None, True)
+    if names is None:
+        yield _head(_Type.NULL)
+    else:
+        texts = names.to_numpy() if isinstance(names, pd.Index) else list(names)
+        yield from _vector(pd.Series(texts, dtype=object), None, as_text=True)
 
 
 def _vector(values: "pd.Series[Any]", names: Any, as_text: bool = False) -> Iterator[bytes]:
@@ -155,7 +160,9 @@ def _vector(values: "pd.Series[Any]", names: Any, as_text: bool = False) -> Iter
         body = whole.tobytes()
     else:
         code = _Type.CHARACTER
-        text = "".join([str(item).replace("\0", "") + "\0" for item in values.tolist()]).encode()
+        text = "\0".join([*map(str, values.tolist()), ""]).encode()
+        if text.count(0) != len(values):
+            raise InputError("R's text cannot hold a NUL character. Remove those from the names.")
         body = _head(len(text)) + absent.astype(np.int32).tobytes() + text
     yield _head(code, len(values))
     yield from _names(names)

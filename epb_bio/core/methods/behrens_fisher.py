@@ -31,7 +31,8 @@ def law(summary: Summary) -> NullLaw:
     shares = summary.df * parts / (df * parts.sum(axis=0))
     standard_error = np.sqrt(parts.sum(axis=0))
     scale = standard_error * np.sqrt(shares[0] * (1 + 1 / odds) + shares[1] * (1 + odds))
-    return NullLaw(log_weight, scale, df, standard_error)
+    rough_df = np.round(parts.sum(axis=0) / (parts / summary.df).sum(axis=0), 1).clip(0.1)
+    return NullLaw(log_weight, scale, df, standard_error, rough_df)
 
 
 def _lower_end(a: Floats, b: Floats, depth: Floats) -> Floats:

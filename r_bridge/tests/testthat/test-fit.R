@@ -24,7 +24,8 @@ test_that("every container gives the matrix's result", {
 
   from_counts <- epbFit(counts, group, contrast, weights = "voom")$table
   expect_equal(epbFit(se, "condition", contrast, weights = "voom")$table, from_counts)
-  expect_equal(epbFit(edgeR::DGEList(counts, group = group), contrast = contrast)$table, from_counts)
+  y <- edgeR::DGEList(counts, group = group)
+  expect_equal(epbFit(y, contrast = contrast)$table, from_counts)
 })
 
 test_that("a DGEList's factors are used, and its offsets refused", {

@@ -1,0 +1,20 @@
+# Lints all the R code, and checks that the R package's help is what its comments give.
+files <- list.files(
+  c("benchmarks", "data", "r_bridge/R", "r_bridge/tests", "scripts", "vignettes"), "\\.(R|Rmd)$",
+  recursive = TRUE, full.names = TRUE
+)
+files <- unique(normalizePath(c(files, Sys.glob("epb_bio/adapters/r/*.R"))))
+lints <- unlist(lapply(files, lintr::lint), recursive = FALSE)
+for (lint in lints) print(lint)
+
+copy <- file.path(tempdir(), "r_bridge")
+dir.create(copy)
+invisible(file.copy(file.path("r_bridge", c("DESCRIPTION", "R")), copy, recursive = TRUE))
+suppressMessages(roxygen2::roxygenise(copy, load_code = "source"))
+made <- c("NAMESPACE", file.path("man", list.files(file.path(copy, "man"))))
+stale <- made[tools::md5sum(file.path(copy, made)) != tools::md5sum(file.path("r_bridge", made))]
+# Other versions of roxygen2 lay the same help out differently.
+if (packageVersion("roxygen2") != read.dcf("r_bridge/DESCRIPTION", "RoxygenNote")[1L]) stale <- NULL
+if (length(stale)) message("Run roxygen2::roxygenise(\"r_bridge\") for: ", toString(stale))
+
+quit(status = as.integer(length(lints) + length(stale) > 0L))
