@@ -1,0 +1,66 @@
+import re
+import subprocess
+
+import pytest
+
+import epb_bio as epb
+from tests.documents import VIGNETTES, knit, run_document
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *VIGNETTES]
+
+
+def needs(path):
+    text = path.read_text(encoding="utf-8")
+    marks = [pytest.mark.r_package] * ("```r" in text) + [pytest.mark.r] * ("limma" in text)
+    return pytest.param(path, marks=marks, id=path.name)
+
+
+def steady(text):
+    """Without the solver's atoms and gap, which may differ among certified fits."""
+    return re.sub(r"\d+ atom\(s\), log-likelihood (-?\d+)\.\d+|gap [\d.e+-]+", r"\1", text)
+
+
+@pytest.mark.parametrize("path", [needs(path) for path in PAGES])
+def test_every_block_runs_and_prints_what_the_page_shows(path, tmp_path, monkeypatch, request):
+    shown = path.read_text(encoding="utf-8")
+    if "pbmc_covid()" in shown:
+        request.getfixturevalue("pbmc_all")
+    monkeypatch.chdir(tmp_path)
+    # The README's shell blocks install things, so test_packaging.py runs them, in a clean clone.
+    languages = ("python", "r") if path.name == "README.md" else ("python", "r", "sh")
+    assert steady(run_document(path, languages)) == steady(shown)
+
+
+@pytest.mark.r_package
+def test_the_r_vignette_renders_and_its_markdown_is_current(tmp_path, data_file):
+    data_file("counts.rds")
+    knit(tmp_path)
+    made, kept = ((folder / "limma.md").read_text() for folder in (tmp_path, ROOT / "vignettes"))
+    # Other versions of limma and knitr print a little differently, so compare all but the output.
+    output = re.compile(r"#>.*|```.*|\s")
+    assert output.sub("", made) == output.sub("", kept)
+    assert "DVEPB: Moderate (5 samples) v HC (3 samples)" in made
+    subprocess.run(
+        ["Rscript", "-e", "rmarkdown::render('limma.md', quiet = TRUE)"], cwd=tmp_path, check=True
+    )
+    assert "data:image/png" in (tmp_path / "limma.html").read_text()
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_to_files(path):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", path.read_text(encoding="utf-8"))
+    assert [link for link in links if not (path.parent / link).exists()] == []
+
+
+def test_the_reference_lists_every_public_name():
+    page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    public = {*epb.__all__, *epb.pl.__all__, *epb.datasets.__all__} - {"__version__"}
+    assert {name for name in public if f"`{name}`" not in page} == set()
+
+
+def test_every_file_that_states_the_version_agrees():
+    for name in ("r_bridge/DESCRIPTION", "CITATION.cff"):
+        assert re.search(
+            rf"^[Vv]ersion: {epb.__version__}$", (ROOT / name).read_text(), re.MULTILINE
+        )
