@@ -13,7 +13,7 @@ from epb_bio._version import __version__
 from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Bools, Floats, divide
 from epb_bio.core.errors import InputError
-from epb_bio.core.estimation import check_enough, fit_prior, likelihood
+from epb_bio.core.estimation import MIN_FEATURES, check_enough, fit_prior, likelihood, misfit
 from epb_bio.core.guard import GUARD_BELOW, guarded
 from epb_bio.core.methods import Method, method_for, scores
 from epb_bio.core.prior import Prior, mirror
@@ -110,6 +110,11 @@ def analyse(data: Summarised, options: MethodOptions, notes: Notes) -> Result:
         )
     summary = data.summary.take(tested)
     if options.trend:
+        if len(summary) < MIN_FEATURES:
+            raise InputError(
+                f"A trend needs at least {MIN_FEATURES} features that can be tested, but found "
+                f"{len(summary)}. Pass more features, or `trend=False`."
+            )
         summary = summary.reweighted(1 / variance_trend(summary, data.average[tested]))
     prior = _prior(method, summary, data.contrast, options, notes)
     t, p, z = scores(method, summary, prior, options.lfc, options.alternative)
@@ -207,14 +212,27 @@ def _prior(
         return None
     if prior is None:
         solver = solve_with_mosek if options.solver == "mosek" else solve
-        prior = replace(fit_prior(summary, kind, options.grid, solver), contrast=contrast)
+        prior = fit_prior(summary, kind, options.grid, solver)
+        prior = replace(prior, contrast=contrast, trend=options.trend)
         if not prior.gap <= TOLERANCE:
             notes.warn(
                 f"The prior is not certified: its gap is {prior.gap:.1e}, above {TOLERANCE:g}. "
                 "The p-values may be off. Try another `grid=`, and please report this."
             )
+    elif prior.contrast and prior.trend != options.trend and kind != "variance_ratio":
+        raise InputError(
+            f"The prior was fitted with `trend={prior.trend}`, and its variances mean something "
+            "else with the other setting. Use the same one."
+        )
     elif prior.contrast == contrast[::-1]:
         prior = mirror(prior)
+    own_choice = options.prior or not isinstance(options.grid, int | float | None)
+    if own_choice and (fold := misfit(prior, summary)) > 2:
+        notes.warn(
+            f"The {'prior' if options.prior else 'grid'} does not fit this data, whose typical "
+            f"{kind.replace('_', ' ')} is off by a factor of over {fold:.3g}. The p-values may "
+            f"be far out. Leave out `{'prior' if options.prior else 'grid'}=` to fit the data."
+        )
     if options.guard == "auto":
         wanted = bool(prior.guard) if options.prior else len(summary) < GUARD_BELOW
     else:

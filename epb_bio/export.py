@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from epb_bio.adapters.r.session import call_for_r, frame_for_r, matrix_for_r
 from epb_bio.comparison import Comparison
 from epb_bio.core.errors import InputError
@@ -10,8 +12,8 @@ from epb_bio.single_cell.stratified import StratifiedResult
 from epb_bio.weighting import Voom
 
 
-def to_r(value: Result | StratifiedResult | Comparison | Voom) -> Any:
-    """A result's whole table as an R data.frame, or voom's output as a limma EList.
+def to_r(value: Result | StratifiedResult | Comparison | pd.DataFrame | Voom) -> Any:
+    """A result's whole table, or a top table, as an R data.frame; voom's output as an EList.
 
     This needs R and the `r` extra. The rows stay in input order. As in limma's topTable,
     repeated feature names go in an `ID` column.
@@ -20,10 +22,12 @@ def to_r(value: Result | StratifiedResult | Comparison | Voom) -> Any:
         made = call_for_r("asEList", elist_parts(value))
     elif isinstance(value, Result | StratifiedResult | Comparison):
         made = call_for_r("asItIs", frame_for_r(value.table))
+    elif isinstance(value, pd.DataFrame):
+        made = call_for_r("asItIs", frame_for_r(value))
     else:
         raise InputError(
-            f"Cannot send a {type(value).__name__} to R. Pass a result, a comparison or voom's "
-            "output."
+            f"Cannot send a {type(value).__name__} to R. Pass a result, a comparison, a table "
+            "or voom's output."
         )
     from rpy2 import robjects
 

@@ -56,7 +56,7 @@ def _from_r(arguments: dict[str, Any]) -> dict[str, Any]:
             mended[name] = value = value.tolist()[0]
         if name == "min_cells" and isinstance(value, float) and value.is_integer():
             mended[name] = int(value)
-        if name == "covariates":
+        if name == "covariates" or (name == "weights" and isinstance(value, pd.Series)):
             mended[name] = by_position(plain(value))
     if isinstance(prior := mended.get("prior"), dict) and "support" in prior:
         prior["support"] = plain(prior["support"])
@@ -134,5 +134,5 @@ def _confint(
     state: dict[str, Any], table: pd.DataFrame, rows: Any, level: float, prior: Prior | None = None
 ) -> pd.DataFrame:
     result = replace(result_from(state, table, pd.DataFrame()), prior=prior)
-    low, high = result._bounds(level, np.array(rows, dtype=int, ndmin=1) - 1)
+    low, high = result._bounds(level, np.array(rows, dtype=int, ndmin=1) - 1, "confint")
     return pd.DataFrame({"CI.L": low, "CI.R": high})

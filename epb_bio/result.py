@@ -1,6 +1,7 @@
 """What a fit gives back."""
 
 import math
+import numbers
 import os
 from dataclasses import dataclass
 
@@ -123,7 +124,8 @@ class Result:
         top = self.table.iloc[rows].copy()
         top["adj.P.Val"] = adjusted[rows]
         if confint:
-            bounds = self._bounds(0.95 if isinstance(confint, bool | np.bool_) else confint, rows)
+            level = 0.95 if isinstance(confint, bool | np.bool_) else confint
+            bounds = self._bounds(level, rows, "confint")
             after = list(top.columns).index("logFC") + 1
             top.insert(after, "CI.R", bounds[1])
             top.insert(after, "CI.L", bounds[0])
@@ -183,8 +185,11 @@ class Result:
         evidence = {"two-sided": np.abs(z), "greater": z, "less": -z}[self._settings.alternative]
         return np.lexsort((-evidence, values))
 
-    def _bounds(self, level: float, rows: Ints) -> tuple[Floats, Floats]:
-        check_number("level", level, 1e-6, 1 - 1e-9, "and below 1")
+    def _bounds(self, level: float, rows: Ints, argument: str = "level") -> tuple[Floats, Floats]:
+        if not (isinstance(level, numbers.Real) and 1e-6 <= float(level) <= 1 - 1e-9):
+            raise InputError(
+                f"`{argument}=` needs a level between 0 and 1, such as 0.95, but got {level!r}."
+            )
         alternative, tested = self._settings.alternative, self._tested
         summary = self._summary.take((np.cumsum(tested) - 1)[rows[tested[rows]]])
         tail = (1 - level) / 2 if alternative == "two-sided" else 1 - level

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from epb_bio.adapters.annotated import check_writable
 from epb_bio.core.errors import InputError, listing
 from epb_bio.result import Result
 from epb_bio.single_cell.stratified import StratifiedResult
@@ -31,6 +32,7 @@ def store(adata: "AnnData", result: Result | StratifiedResult, key: str = "epb_b
     >>> epb.restore(adata).contrast
     ('A', 'B')
     """
+    check_writable(adata)
     if isinstance(result, Result):
         adata.uns[key] = _whole(result)
     elif isinstance(result, StratifiedResult):

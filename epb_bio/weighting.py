@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.adapters.dataset import Dataset
+from epb_bio.adapters.matching import check_one_order
 from epb_bio.adapters.unpack import unpack
 from epb_bio.analysis import one_thread
 from epb_bio.counts.voom import Trend
+from epb_bio.experiment.covariates import each_covariate
 from epb_bio.experiment.design import full_design
 from epb_bio.experiment.normalisation import normalise
 from epb_bio.experiment.prepare import plain, plain_covariates
@@ -83,9 +85,18 @@ def voom(
     DataOptions(span=span, use_raw=use_raw)
     check_flag("by_group", by_group)
     notes, dataset = Notes(), unpack(counts, layer, use_raw, wants_counts=True)
-    design = full_design(dataset, plain(group), plain_covariates(covariates), plain(pair), notes)
+    group, pair, covariates = plain(group), plain(pair), plain_covariates(covariates)
+    each = [values for _, values in each_covariate(covariates, dataset.samples)]
+    check_one_order(dataset.samples.index, [group, pair, *each])
+    design = full_design(dataset, group, covariates, pair, notes)
     layers, dataset = dataset.layers, dataset.take_samples(design.columns)
     check_counts(dataset, layers, notes)
+    if silent := np.count_nonzero(~dataset.values.any(axis=1)):
+        notes.warn(
+            f"{silent:,} gene(s) have no counts at all. Their log values reflect only the library "
+            "sizes, and would distort any test that pools genes. Filter the genes first, or pass "
+            'the counts to `epb.fit` with `weights="voom"`.'
+        )
     with one_thread():
         made = normalise(dataset, design, by_group, span, False, notes)
     targets = dataset.samples.copy()

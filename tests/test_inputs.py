@@ -220,3 +220,71 @@ def test_raw_is_used_only_on_request():
 )  # fmt: skip
 def test_a_bad_option_is_named(options):
     refused(f"`{next(iter(options))}=`", **options)
+
+
+def test_a_donor_twice_in_one_group_is_warned_of():
+    adata = as_anndata(Y, patient=list("aabcdefgh"))
+    with pytest.warns(epb.EPBWarning, match="several samples of patient 'a'"):
+        epb.fit(adata, "group", CONTRAST, method="welch")
+
+
+def test_labels_in_two_orders_are_refused_when_the_data_has_no_names():
+    age = pd.Series(np.arange(9.0) ** 2 % 7, GROUP.index)
+    refused("different orders", Y.to_numpy(), covariates=age[::-1])
+    refused("different orders", Y.to_numpy(), weights=weights().iloc[:, ::-1])
+    assert_allclose(
+        p_values(epb.fit(Y.to_numpy(), GROUP, CONTRAST, covariates=age)),
+        p_values(epb.fit(Y, GROUP, CONTRAST, covariates=age[::-1])),
+    )
+
+
+def test_covariates_may_mix_names_and_values():
+    age = pd.Series(np.arange(9.0) ** 2 % 7, GROUP.index, name="age")
+    adata = as_anndata(Y, batch=list("xyxyxyxyx"), age=age)
+    expected = p_values(epb.fit(adata, "group", CONTRAST, covariates=["batch", "age"]))
+    for covariates in (["batch", age[::-1]], [adata.obs["batch"], age], {"b": "batch", "a": age}):
+        result = epb.fit(adata, "group", CONTRAST, covariates=covariates)
+        assert_allclose(p_values(result), expected)
+
+
+def test_labels_settle_the_orientation_of_weights_and_reveal_a_transposed_table():
+    expected = p_values(epb.fit(Y, GROUP, CONTRAST, weights=weights()))
+    for given in (weights(), weights().T):
+        assert_allclose(p_values(epb.fit(as_anndata(Y), GROUP, CONTRAST, weights=given)), expected)
+    refused("Transpose", Y.T)
+
+
+def test_counts_and_logs_are_not_taken_for_each_other():
+    refused("cannot be counts", Y + 25, weights="voom")
+    with pytest.warns(epb.EPBWarning, match="look like raw counts"):
+        epb.fit(counts(), GROUP, CONTRAST, weights=weights(400))
+    adata = as_anndata(counts() * 0.37)
+    adata.layers["counts"] = counts().T.to_numpy()
+    with pytest.warns(epb.EPBWarning, match="may be normalised.*layer='counts'"):
+        epb.fit(adata, "group", CONTRAST, weights="voom")
+
+
+def test_voom_warns_of_genes_with_no_counts():
+    with pytest.warns(epb.EPBWarning, match="100 gene.s. have no counts"):
+        epb.voom(counts().mul(np.arange(400) >= 100, axis=0), GROUP)
+
+
+@pytest.mark.parametrize("grid", [(80, 80), "auto", [1, 2, -3], [[1, 2, 3], 4], 1])
+def test_a_malformed_grid_is_refused(grid):
+    refused("`grid=`", grid=grid)
+
+
+def test_a_prior_or_grid_that_misses_the_data_is_pointed_out():
+    prior = epb.fit(Y, GROUP, CONTRAST).prior
+    with pytest.warns(epb.EPBWarning, match="The prior does not fit"):
+        epb.fit(Y / 3, GROUP, CONTRAST, prior=prior)
+    with pytest.warns(epb.EPBWarning, match="The grid does not fit"):
+        epb.fit(Y, GROUP, CONTRAST, grid=[10, 20, 40])
+    assert epb.fit(Y, GROUP, CONTRAST, grid=np.geomspace(1e-3, 10, 30)).prior.gap <= 1e-6
+    refused("fitted with `trend=False`", prior=prior, trend=True)
+    refused("A trend needs at least 10", Y[:5], method="welch", trend=True)
+
+
+def test_a_level_given_in_percent_is_refused():
+    with pytest.raises(epb.InputError, match=r"`confint=` needs a level.*0\.95"):
+        epb.fit(Y, GROUP, CONTRAST, method="welch").top_table(confint=95)

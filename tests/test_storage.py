@@ -63,3 +63,13 @@ def test_format_1_still_opens_and_a_later_one_is_refused():
         epb.restore(adata)
     with pytest.raises(epb.InputError, match="'by_type', 'epb_bio_result'"):
         epb.restore(adata, "other")
+
+
+def test_a_multiindex_and_lists_in_the_annotation_are_kept(tmp_path):
+    x = counts()
+    x.index = pd.MultiIndex.from_product([range(200), "ab"], names=["protein", "site"])
+    result = epb.fit(x, GROUP, CONTRAST, weights="voom", method="welch")
+    result.table["terms"] = [["GO:1", "GO:2"], []] * 200
+    back = round_trip(result, "h5ad", tmp_path)
+    assert_frame_equal(back.table.drop(columns="terms"), result.table.drop(columns="terms"))
+    assert back.table["terms"].map(list).tolist() == result.table["terms"].tolist()

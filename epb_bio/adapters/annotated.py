@@ -42,6 +42,17 @@ def text_index(index: pd.Index) -> pd.Index:
     return pd.Index([str(name) for name in index], dtype=object, name=index.name)
 
 
+def check_writable(adata: Any) -> None:
+    """Refuse, before any work, an object whose `uns` cannot take a result."""
+    if not is_anndata(adata):
+        raise InputError(f"Results go in an AnnData, but got {type(adata).__name__}.")
+    if adata.isbacked and adata.is_view:
+        raise InputError(
+            "A view of a backed AnnData cannot hold results. Load it with its `to_memory()`, or "
+            "get the results alone from `epb.fit_by`."
+        )
+
+
 def origin_of(adata: "AnnData") -> Mapping[str, Any]:
     """What `new_anndata` recorded, or nothing."""
     origin: Mapping[str, Any] = adata.uns.get(ORIGIN_KEY, {})
@@ -89,6 +100,8 @@ def from_anndata(adata: "AnnData", layer: str | None, use_raw: bool) -> Dataset:
     origin, samples = origin_of(adata), in_memory(adata.obs)
     # What came from an R object describes X, and no other matrix.
     source = origin.get("source", "AnnData") if layer is None and not use_raw else "AnnData"
+    if adata.X is None and layer in (None, "sum") and not use_raw:
+        source = "aggregate"
     carries = source in ("EList", "DGEList")
     weights = adata.layers["weights"] if carries and "weights" in adata.layers else None
     return Dataset(

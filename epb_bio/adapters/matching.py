@@ -113,6 +113,19 @@ def align(table: pd.DataFrame, samples: pd.Index, what: str) -> pd.DataFrame:
     return table.set_axis(samples)
 
 
+def check_one_order(samples: pd.Index, given: Iterable[Any]) -> None:
+    """Where samples have no names and all goes by position, refuse labels that disagree on it."""
+    indexes = [values.index for values in given if isinstance(values, pd.Series | pd.DataFrame)]
+    by_position = [index for index in indexes if not set(index) >= set(samples)]
+    for index in [] if is_named(samples) else by_position[1:]:
+        if set(index) == set(by_position[0]) and not index.equals(by_position[0]):
+            raise InputError(
+                "The data has no sample names, so values go by position, but those given list "
+                f"the samples in different orders: {listing(by_position[0], 4)} and "
+                f"{listing(index, 4)}. Give the data its sample names."
+            )
+
+
 def sample_column(spec: Any, samples: pd.DataFrame, argument: str) -> "pd.Series[Any]":
     """One value for each sample, from a column's name, labelled values, or values in order."""
     what = f"`{argument}=`"
@@ -134,8 +147,18 @@ def sample_column(spec: Any, samples: pd.DataFrame, argument: str) -> "pd.Series
     return pd.Series(spec).set_axis(samples.index)
 
 
+def check_column_name(name: object, argument: str) -> None:
+    """Refuse values, or several names, where the name of one column is needed."""
+    if not isinstance(name, str):
+        raise InputError(
+            f"`{argument}=` must name one column of the sample table, but got "
+            f"{type(name).__name__}. Put the labels in a column, and pass its name."
+        )
+
+
 def named_column(table: pd.DataFrame, name: str, argument: str) -> "pd.Series[Any]":
     """A column of the sample table, or an error that lists the columns."""
+    check_column_name(name, argument)
     found = np.flatnonzero(table.columns == name)
     if len(found) > 1:
         raise InputError(f"The sample table has {len(found)} columns called {name!r}. Rename some.")

@@ -85,6 +85,17 @@ def fit_prior(summary: Summary, kind: str, grid: Grid = None, solver: Solver = s
     return mirror(prior) if swap else prior
 
 
+def misfit(prior: Prior, summary: Summary) -> float:
+    """The factor by which the typical estimate surely differs from what the prior expects."""
+    expected = np.atleast_1d(prior.mass @ np.log(prior.support))
+    shifts = [0.0]
+    for factor, centre in zip(likelihood(summary, prior.kind), expected, strict=True):
+        logs = np.log(factor.informative.estimate) - factor.informative.log_bias()
+        if len(logs) >= MIN_FEATURES:
+            shifts.append(abs(logs.mean() - centre) - 4 * logs.std() / np.sqrt(len(logs)))
+    return float(np.exp(max(shifts)))
+
+
 def _order(summary: Summary, group: int) -> tuple[float, float]:
     df = summary.df[group]
     return float(df.sum()), float(np.log(summary.variance[group, df > 0]).mean())
@@ -104,15 +115,19 @@ def _axes(factors: Sequence[Factor], grid: Grid) -> list[Floats]:
         if not (2 <= points <= most and points == int(points)):
             raise InputError(f"`grid=` needs from 2 to {most:,} points an axis, but got {points}.")
         return [_default_axis(factor, int(points)) for factor in factors]
-    given = list(grid)  # type: ignore[arg-type]
-    nested = bool(given) and np.ndim(given[0]) == 1
-    axes = [np.unique(np.asarray(axis, dtype=float)) for axis in (given if nested else [given])]
+    try:
+        given = [] if isinstance(grid, str) else list(grid)  # type: ignore[arg-type]
+        nested = bool(given) and np.ndim(given[0]) == 1
+        axes = [np.unique(np.asarray(axis, float)) for axis in (given if nested else [given])]
+    except (TypeError, ValueError):
+        axes = []
+    # Two numbers, such as (80, 80), would more likely be meant as sizes than as points.
     if len(axes) not in (1, len(factors)) or not all(
-        0 < len(axis) <= most and axis[0] > 0 and np.isfinite(axis[-1]) for axis in axes
+        2 < len(axis) <= most and axis[0] > 0 and np.isfinite(axis[-1]) for axis in axes
     ):
         raise InputError(
-            f"`grid=` needs {len(factors)} list(s) of 1 to {most:,} positive, finite points. "
-            "Pass such points, or just their number."
+            f"`grid=` must be one number, the points on each axis, or {len(factors)} list(s) of "
+            f"3 to {most:,} distinct, positive and finite points."
         )
     return axes if len(axes) == len(factors) else axes * len(factors)
 

@@ -36,6 +36,8 @@ class Prior:
         On small panels, a wide distribution that the tests mix in, and its share.
     contrast
         The groups that a fitted prior describes. Used on the reverse contrast, it is mirrored.
+    trend
+        Whether a fitted prior's variances are relative to a trend.
 
     Examples
     --------
@@ -51,6 +53,7 @@ class Prior:
     guard: "Prior | None"
     guard_weight: float
     contrast: tuple[str, str] | None
+    trend: bool
 
     def __init__(
         self,
@@ -63,6 +66,7 @@ class Prior:
         guard: "Prior | None" = None,
         guard_weight: float = 0.0,
         contrast: tuple[str, str] | None = None,
+        trend: bool = False,
     ) -> None:
         atoms = np.array(support, dtype=float, ndmin=1)
         if atoms.shape[1:] == (1,):
@@ -94,6 +98,7 @@ class Prior:
             guard=guard,
             guard_weight=float(guard_weight),
             contrast=contrast,
+            trend=bool(trend),
         )
 
     def __repr__(self) -> str:

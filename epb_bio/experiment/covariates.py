@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.adapters.dataset import Dataset
-from epb_bio.adapters.matching import align, labels, named_column, sample_column
+from epb_bio.adapters.matching import labels, sample_column
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.errors import InputError, listing
 from epb_bio.notes import Notes
@@ -15,27 +15,34 @@ from epb_bio.notes import Notes
 
 def covariate_table(spec: Any, samples: pd.DataFrame) -> pd.DataFrame:
     """A column for each covariate, and a row for each of the data's samples."""
-    if spec is None or (not isinstance(spec, str) and np.ndim(spec) and not len(spec)):
-        return samples.iloc[:, :0]
-    if isinstance(spec, pd.DataFrame):
-        return align(spec, samples.index, "`covariates=`")
-    if isinstance(spec, str):
-        spec = [spec]
-    if isinstance(spec, Mapping):
-        given = dict(spec)
+    given = each_covariate(spec, samples)
+    columns = [sample_column(values, samples, "covariates").array for _, values in given]
+    table = pd.DataFrame(dict(enumerate(columns)), index=samples.index)
+    return table.set_axis([name for name, _ in given], axis=1)
+
+
+def each_covariate(spec: Any, samples: pd.DataFrame) -> list[tuple[Any, Any]]:
+    """Each covariate's name, with its values or the name of the column that holds them."""
+    if spec is None or (isinstance(spec, list | tuple) and not spec):
+        return []
+    if isinstance(spec, pd.DataFrame | Mapping):
+        return list(spec.items())
+    if isinstance(spec, list | tuple) and any(isinstance(item, pd.Series) for item in spec):
+        items = list(spec)
     elif np.ndim(spec) == 2:
-        given = {f"covariate {j + 1}": np.asarray(spec)[:, j] for j in range(np.shape(spec)[1])}
-    elif names_columns(spec, samples):
-        return pd.concat([named_column(samples, name, "covariates") for name in spec], axis=1)
+        items = list(np.asarray(spec).T)
     else:
-        given = {getattr(spec, "name", None) or "covariate": spec}
-    columns = {name: sample_column(v, samples, "covariates").array for name, v in given.items()}
-    return pd.DataFrame(columns, index=samples.index)
+        items = list(spec) if _names_columns(spec, samples) else [spec]
+    named = []
+    for number, item in enumerate(items, start=1):
+        name = item if isinstance(item, str) else getattr(item, "name", None)
+        named.append((name or (f"covariate {number}" if len(items) > 1 else "covariate"), item))
+    return named
 
 
-def names_columns(spec: Any, samples: pd.DataFrame) -> bool:
+def _names_columns(spec: Any, samples: pd.DataFrame) -> bool:
     """Whether a list of text names columns, as against giving one label for each sample."""
-    if isinstance(spec, pd.Series | pd.DataFrame | Mapping) or np.ndim(spec) != 1:
+    if isinstance(spec, pd.Series) or np.ndim(spec) != 1:
         return False
     if not all(isinstance(item, str) for item in spec):
         return False
@@ -49,7 +56,7 @@ def design_extras(dataset: Dataset, groups: Any) -> pd.DataFrame:
     if dataset.design is None:
         return dataset.samples.iloc[:, :0]
     varies = dataset.design.reset_index(drop=True).groupby(groups).nunique().max() > 1
-    return dataset.design.loc[:, varies.to_numpy()]
+    return dataset.design.loc[:, varies.to_numpy()].rename(columns="{} (from the design)".format)
 
 
 def encode(

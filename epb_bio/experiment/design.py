@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epb_bio.adapters.dataset import Dataset
+from epb_bio.adapters.dataset import Dataset, is_named
 from epb_bio.adapters.matching import find_contrast, labels, levels_of, sample_column
 from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.core.errors import InputError, listing
@@ -81,7 +81,7 @@ def contrast_design(
     if pairs is None:
         for level, members in zip(levels, design.members, strict=True):
             check_df(values[members], f"group {level!r}", design.terms, notes)
-        _warn_of_shared_donors(dataset, design, notes)
+        _warn_of_repeated_donors(dataset, design, notes)
     else:
         check_df(design.pair_differences(values.T).T, "the pairs", design.terms, notes)
     return design
@@ -102,6 +102,12 @@ def _groups(dataset: Dataset, group: Any, notes: Notes) -> Any:
             raise InputError(
                 f"The data's columns for samples {listing(text)} hold text, not numbers. "
                 "Convert them to numbers."
+            )
+        in_features = is_named(group.index) and absent.isin(dataset.features.index).all()
+        if len(absent) == len(group) > 0 and in_features:
+            raise InputError(
+                "`group=` names the data's features, not its samples. Transpose the data: a table "
+                "has its samples in columns, and an AnnData has them in rows."
             )
         if len(absent) and len(group) > len(dataset.samples):
             notes.add(f"These samples have a group, but no data: {listing(absent)}.")
@@ -192,12 +198,19 @@ def _check_sizes(levels: tuple[str, str], groups: Any, notes: Notes) -> None:
         )
 
 
-def _warn_of_shared_donors(dataset: Dataset, design: Design, notes: Notes) -> None:
+def _warn_of_repeated_donors(dataset: Dataset, design: Design, notes: Notes) -> None:
     for name, column in dataset.samples.items():
         usual = str(name).lower().removesuffix("id").rstrip("_. ") in _DONOR_COLUMNS
         if (name == dataset.donor or usual) and name not in design.terms:
             donors = np.array(labels(column.iloc[design.columns]), dtype=object)
-            first, second = (levels_of(donors[members]) for members in design.members)
+            first, second = (Counter(filter(None, donors[own])) for own in design.members)
+            if repeated := levels_of(d for own in (first, second) for d in own if own[d] > 1):
+                notes.warn(
+                    f"One group has several samples of {name} {listing(repeated)}. They are "
+                    "treated as independent, which makes the p-values too small. Merge them; "
+                    f"for counts, `epb.fit_by` does so with `sample={name!r}`."
+                )
+                return
             if shared := [donor for donor in first if donor in second]:
                 notes.warn(
                     f"Both groups have samples of {name} {listing(shared)}, which are treated as "

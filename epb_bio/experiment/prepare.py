@@ -8,6 +8,7 @@ import pandas as pd
 
 from epb_bio.adapters.annotated import is_anndata
 from epb_bio.adapters.dataset import Dataset, is_named
+from epb_bio.adapters.matching import check_one_order
 from epb_bio.adapters.r.objects import RMatrix
 from epb_bio.adapters.r.session import from_rpy2
 from epb_bio.adapters.unpack import unpack
@@ -15,6 +16,7 @@ from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError
 from epb_bio.counts.voom import Trend
 from epb_bio.experiment import values as checks
+from epb_bio.experiment.covariates import each_covariate
 from epb_bio.experiment.design import Design, contrast_design
 from epb_bio.experiment.normalisation import normalise
 from epb_bio.notes import Notes
@@ -60,20 +62,37 @@ def plain_covariates(value: Any) -> Any:
     return value if converted is value else by_position(converted)
 
 
-def by_position(table: Any) -> Any:
-    """An R table without row names as bare columns: by R's custom it is in the data's order."""
-    if isinstance(table, pd.DataFrame) and not is_named(table.index):
-        return {name: column.array for name, column in table.items()}
-    return table
+def plain_weights(value: Any) -> Any:
+    """Weights as ordinary Python data."""
+    converted = plain(value)
+    from_r = converted is not value and isinstance(converted, pd.Series)
+    return by_position(converted) if from_r else converted
+
+
+def by_position(values: Any) -> Any:
+    """An R table or vector without names as bare values: by R's custom it is in the data's order.
+
+    Functions such as model.matrix and arrayWeights number their rows, which are no names either.
+    """
+    if not isinstance(values, pd.DataFrame | pd.Series):
+        return values
+    if is_named(values.index) and list(values.index) != [str(k + 1) for k in range(len(values))]:
+        return values
+    if isinstance(values, pd.Series):
+        return values.array
+    return {name: column.array for name, column in values.items()}
 
 
 def prepare(data: Any, group: Any, contrast: Any, options: DataOptions, notes: Notes) -> Prepared:
     """Unpack, select and check the data, and turn counts into log values and weights."""
     dataset = unpack(data, options.layer, options.use_raw, options.wants_voom)
     notes.lines += dataset.notes
-    covariates, pair = plain_covariates(options.covariates), plain(options.pair)
-    design = contrast_design(dataset, plain(group), plain(contrast), covariates, pair, notes)
-    weights = plain(options.weights)
+    group, pair, weights = plain(group), plain(options.pair), plain_weights(options.weights)
+    covariates = plain_covariates(options.covariates)
+    each = [values for _, values in each_covariate(covariates, dataset.samples)]
+    by_sample = weights.T if isinstance(weights, pd.DataFrame) else weights
+    check_one_order(dataset.samples.index, [group, pair, by_sample, *each])
+    design = contrast_design(dataset, group, plain(contrast), covariates, pair, notes)
     if weights is None:
         weights = "voom" if dataset.source == "DGEList" else None
     elif not isinstance(weights, str):
@@ -100,6 +119,11 @@ def prepare(data: Any, group: Any, contrast: Any, options: DataOptions, notes: N
     precisions = None if weights == "equal" else dataset.weights
     if weights is None and precisions is None:
         checks.check_not_counts(dataset, layers)
+    elif weights == "given" and (reason := checks.count_likeness(dataset.values)):
+        notes.warn(
+            f"These values look like raw counts or intensities ({reason}), and are tested as they "
+            "are. Precision weights belong with log values, such as voom's own."
+        )
     values = checks.finite_values(dataset, notes)
     if precisions is not None:
         checks.check_weights(precisions, values, dataset)

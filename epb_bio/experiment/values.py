@@ -13,7 +13,7 @@ from epb_bio.core.errors import InputError, listing
 from epb_bio.notes import Notes
 
 # No log2 expression exceeds this, and nearly every table of counts does.
-_LARGEST_LOG = 30.0
+_LARGEST_LOG = 50.0
 _PEEK = 2000
 
 
@@ -35,7 +35,13 @@ def counts_elsewhere(layers: Mapping[str, Any]) -> str:
     return ""
 
 
-def check_could_be_counts(values: Floats, layers: Mapping[str, Any]) -> None:
+def warn_if_normalised(values: Floats, layers: Mapping[str, Any], notes: Notes) -> None:
+    """Fractional counts are fine, unless the same container holds whole ones."""
+    if (elsewhere := counts_elsewhere(layers)) and not _is_whole(np.nan_to_num(values)):
+        notes.warn(f"These counts are not whole numbers, so they may be normalised.{elsewhere}")
+
+
+def check_could_be_counts(values: Floats, layers: Mapping[str, Any], notes: Notes) -> None:
     """Refuse log or scaled values where voom needs counts."""
     lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     whole = highest >= _LARGEST_LOG or _is_whole(np.nan_to_num(values))
@@ -44,12 +50,18 @@ def check_could_be_counts(values: Floats, layers: Mapping[str, Any]) -> None:
             f"voom needs raw counts, but this data cannot be counts: {fault}. For log values, "
             f'pass `weights="equal"` or their own weights.{counts_elsewhere(layers)}'
         )
+    warn_if_normalised(values, layers, notes)
 
 
 def check_counts(dataset: Dataset, layers: Mapping[str, Any], notes: Notes) -> None:
     """Refuse what voom cannot take for counts, and warn of what it should not."""
     counts, names = dataset.values, dataset.samples.index
-    check_could_be_counts(counts, layers)
+    check_could_be_counts(counts, layers, notes)
+    if dataset.source == "aggregate" and not _is_whole(np.nan_to_num(counts)):
+        notes.warn(
+            "These sums of cells are not whole numbers. If the cells were normalised or logged, "
+            "the results are wrong: aggregate their raw counts."
+        )
     totals = counts.sum(axis=0)
     if not np.isfinite(totals).all():
         raise InputError(
@@ -65,18 +77,23 @@ def check_counts(dataset: Dataset, layers: Mapping[str, Any], notes: Notes) -> N
         )
 
 
-def check_not_counts(dataset: Dataset, layers: Mapping[str, Any]) -> None:
-    """Refuse to run t-tests on raw counts or intensities."""
-    sample = dataset.values[:: max(len(dataset.values) // _PEEK, 1)]
+def count_likeness(values: Floats) -> str | None:
+    """Why values look like raw counts or intensities; None if they do not."""
+    sample = values[:: max(len(values) // _PEEK, 1)]
     sample = sample[np.isfinite(sample)]
     if not sample.any() or sample.min() < 0:
-        return
+        return None
     highest = sample.max()
     if _is_whole(sample) and (highest > _LARGEST_LOG or sample.size >= 200):
-        reason = "whole numbers, none negative"
-    elif highest > 100 and highest > 30 * np.median(sample[sample > 0]):
-        reason = f"none negative, and skewed up to {highest:,.0f}"
-    else:
+        return "whole numbers, none negative"
+    if highest > 100 and highest > 30 * np.median(sample[sample > 0]):
+        return f"none negative, and skewed up to {highest:,.0f}"
+    return None
+
+
+def check_not_counts(dataset: Dataset, layers: Mapping[str, Any]) -> None:
+    """Refuse to run t-tests on raw counts or intensities."""
+    if not (reason := count_likeness(dataset.values)):
         return
     logged = [name for name, matrix in layers.items() if not _is_whole(_corner(matrix))]
     raise InputError(
@@ -114,6 +131,9 @@ def weight_matrix(weights: Any, dataset: Dataset, transposed: bool) -> Floats:
         by_sample = as_floats(sample_column(weights, dataset.samples, "weights"), "The weights")
         return np.broadcast_to(by_sample, dataset.values.shape)
     if isinstance(weights, pd.DataFrame):
+        in_rows, in_columns = (dataset.samples.index.isin(axis).all() for axis in weights.axes)
+        if is_named(dataset.samples.index) and in_rows != in_columns:
+            transposed = bool(in_rows)
         weights = weights.T if transposed else weights
         for axis, table, unit in ((1, dataset.samples, "sample"), (0, dataset.features, "feature")):
             own, given = table.index, weights.axes[axis]

@@ -56,7 +56,7 @@ def prior(result: Result, *, ax: "Axes | None" = None) -> "Axes":
         if fitted.kind == "variance_ratio":
             ax.axvline(1, **equal)
         log_scale(ax, "x")
-    legend(ax, "upper left")
+    legend(ax, "upper left" if len(names) > 1 else "lower right")
     return ax
 
 

@@ -1,5 +1,6 @@
 """`pseudobulk`."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,22 +10,30 @@ import pandas as pd
 from epb_bio.adapters.annotated import (
     in_memory,
     is_anndata,
+    layers_of,
     new_anndata,
+    origin_of,
     other_matrices,
     select_matrix,
 )
-from epb_bio.adapters.dataset import is_sparse
+from epb_bio.adapters.dataset import as_floats, is_sparse
 from epb_bio.adapters.matching import label, named_column
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.errors import InputError, listing, warn
-from epb_bio.experiment.values import count_fault, counts_elsewhere
+from epb_bio.experiment.values import count_fault, counts_elsewhere, warn_if_normalised
+from epb_bio.notes import Notes
 from epb_bio.options import check_count
 from epb_bio.single_cell.sums import sum_by_group
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-_CONDITION_WORDS = ("condition", "treat", "stim", "disease", "genotype", "timepoint", "group")
+# What we, scanpy and decoupler call the number of cells in a sum.
+CELL_COUNTS = ("n_cells", "n_obs_aggregated", "psbulk_cells", "psbulk_n_cells")
+# A condition gives itself away by its column's name, or by the name of its control.
+_CONDITION = re.compile("condition|treat|stim|disease|genotype|time|group|status|day|dose|visit")
+_CONTROLS = {"ctrl", "control", "untreated", "mock", "vehicle", "dmso", "wt", "healthy", "normal"}
+_CONTROLS |= {"pre", "before", "baseline"}
 
 
 def pseudobulk(
@@ -46,7 +55,8 @@ def pseudobulk(
     Parameters
     ----------
     sample, by
-        Columns of `obs`: the donor or sample (several columns may make one), and the cell type.
+        Columns of `obs`: the donor or sample, and the cell type. Several columns may make one
+        sample; the first is then taken for the donor.
     group
         The condition's column. A donor's cells in different conditions are then kept apart.
     layer, use_raw
@@ -82,9 +92,10 @@ def sum_cells(
 ) -> "AnnData":
     """`pseudobulk`, with `obs` in place of the AnnData's own."""
     check_count("min_cells", min_cells, 0)
-    sample_keys = [sample] if isinstance(sample, str) else list(sample)
-    roles = [*((key, "sample") for key in sample_keys), (group, "group"), (by, "by")]
-    keys = {key: named_column(obs, key, role) for key, role in roles if key is not None}
+    donors = sample_keys(sample, obs)
+    roles = [*((key, "sample") for key in donors), (group, "group"), (by, "by")]
+    columns = [named_column(obs, key, role) for key, role in roles if key is not None]
+    keys = {column.name: column for column in columns}
     member = number_combinations(list(keys.values()))
     unlabelled = np.count_nonzero(member < 0)
     if unlabelled == len(member):
@@ -93,27 +104,35 @@ def sum_cells(
         warn(f"Left out {unlabelled:,} cell(s) that lack a value for one of {listing(keys)}.")
     totals, genes = _totals(adata, member, layer, use_raw, progress)
 
-    numbers, first, n_cells = np.unique(member, return_index=True, return_counts=True)
-    first, n_cells = first[numbers >= 0], n_cells[numbers >= 0]
+    numbers, first = np.unique(member, return_index=True)
+    first, n_cells = first[numbers >= 0], np.bincount(member + 1, _cells_in_rows(adata, obs))[1:]
     constant = np.array([_is_constant(column, member, first) for _, column in obs.items()])
-    table = obs.iloc[first, np.flatnonzero(constant)].assign(n_cells=n_cells)
+    table = obs.iloc[first, np.flatnonzero(constant)].assign(
+        n_cells=n_cells if np.isnan(n_cells).any() else n_cells.astype(np.int64)
+    )
     for name in table.select_dtypes("category"):
         table[name] = table[name].cat.remove_unused_categories()
     table.index = _names([column.iloc[first] for column in keys.values()])
     dropped = [str(name) for name in obs.columns[~constant]]
     if group is None:
-        _warn_of_conditions(obs, dropped)
-    enough = n_cells >= min_cells
+        _warn_of_conditions(obs.iloc[:, np.flatnonzero(~constant)])
+    enough = ~(n_cells < min_cells)
     return new_anndata(
         totals[enough],
         table[enough],
         genes.copy(),
-        sample=sample_keys[0],
+        sample=donors[0],
         **({} if by is None else {"by": by}),
         dropped_columns=dropped,
         dropped_samples=list(table.index[~enough]),
         unlabelled_cells=int(unlabelled),
     )
+
+
+def sample_keys(sample: Any, obs: pd.DataFrame) -> list[str]:
+    """The columns that `sample=` names."""
+    keys = list(sample) if isinstance(sample, list | tuple | np.ndarray | pd.Index) else [sample]
+    return [str(named_column(obs, key, "sample").name) for key in keys or [None]]
 
 
 def number_combinations(columns: Sequence["pd.Series[Any]"]) -> Ints:
@@ -126,6 +145,17 @@ def number_combinations(columns: Sequence["pd.Series[Any]"]) -> Ints:
     numbers = np.full(len(combined), -1)
     numbers[~missing] = pd.factorize(combined[~missing], sort=True)[0]
     return numbers
+
+
+def _cells_in_rows(adata: "AnnData", obs: pd.DataFrame) -> Floats | None:
+    """If the rows are sums already, their numbers of cells, or NaN if those are unknown."""
+    ours = {"sample", "by"} & set(origin_of(adata))
+    # Among cells, a column called n_cells means something else.
+    for name in CELL_COUNTS if ours else CELL_COUNTS[1:]:
+        if name in obs:
+            return as_floats(obs[name])
+    summed = ours or ("sum" in layers_of(adata) and adata.X is None)
+    return np.full(len(obs), np.nan) if summed else None
 
 
 def _totals(
@@ -150,6 +180,7 @@ def _totals(
             f"Pseudobulk sums raw counts, but this matrix cannot be counts: {fault}."
             + (counts_elsewhere(other_matrices(source)) or " Pass `layer=` with the raw counts.")
         )
+    warn_if_normalised(sums.totals, other_matrices(source), Notes())
     totals = sums.totals[:, columns]
     return totals.astype(np.int64) if matrix.dtype.kind in "biu" else totals, genes.iloc[columns]
 
@@ -170,9 +201,11 @@ def _names(columns: Sequence["pd.Series[Any]"]) -> pd.Index:
     return names
 
 
-def _warn_of_conditions(obs: pd.DataFrame, dropped: list[str]) -> None:
-    for name in dropped:
-        if any(word in name.lower() for word in _CONDITION_WORDS) and obs[name].nunique() <= 10:
+def _warn_of_conditions(varying: pd.DataFrame) -> None:
+    for name, column in varying.iloc[:: max(len(varying) // 5000, 1)].items():
+        levels = set(map(str, column))
+        has_control = not _CONTROLS.isdisjoint(level.lower() for level in levels)
+        if len(levels) <= 10 and (has_control or _CONDITION.search(str(name).lower())):
             warn(
                 f"{name!r} varies within samples, so cells that differ in it were summed "
                 f"together. If it is the condition to be tested, pass `group={name!r}`."

@@ -1,5 +1,6 @@
 """Whatever `fit_by` is given, as one table of samples with a row for each sample and cell type."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,18 +16,23 @@ from epb_bio.adapters.annotated import (
 )
 from epb_bio.adapters.dataset import Dataset, as_floats
 from epb_bio.adapters.experiments import container_to_anndata
-from epb_bio.adapters.matching import labels, named_column, sample_column
+from epb_bio.adapters.matching import check_column_name, labels, named_column, sample_column
 from epb_bio.adapters.r.objects import RContainer, RMatrix
 from epb_bio.adapters.r.session import from_rpy2
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, listing
-from epb_bio.experiment.covariates import covariate_table, names_columns
+from epb_bio.experiment.covariates import each_covariate
 from epb_bio.experiment.prepare import plain, plain_covariates
 from epb_bio.options import DataOptions
-from epb_bio.single_cell.aggregation import number_combinations, sum_cells
+from epb_bio.single_cell.aggregation import (
+    CELL_COUNTS,
+    number_combinations,
+    sample_keys,
+    sum_cells,
+)
 
-# What we, scanpy and decoupler call the number of cells in a sum.
-_CELL_COUNTS = ("n_cells", "n_obs_aggregated", "psbulk_cells", "psbulk_n_cells")
+# The layers that scanpy's aggregate can make, which are not cell types.
+_AGGREGATES = {"sum", "mean", "median", "var", "count_nonzero"}
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ class Samples:
     def n_cells(self) -> Floats:
         """The number of cells in each sum, or NaN if that is not known."""
         table = self.dataset.samples
-        name = next((name for name in _CELL_COUNTS if name in table), None)
+        name = next((name for name in CELL_COUNTS if name in table), None)
         return np.full(len(table), np.nan) if name is None else as_floats(table[name])
 
 
@@ -50,22 +56,28 @@ def gather(
     data: Any, group: Any, by: str | None, sample: Any, options: DataOptions, progress: bool
 ) -> Samples:
     """Sum cells if `sample` asks for it, and take a ready pseudobulk as it is."""
+    if by is not None:
+        check_column_name(by, "by")
     adata, layer = _as_anndata(from_rpy2(data), options.layer, by)
     obs, origin = in_memory(adata.obs).copy(deep=False), origin_of(adata)
     if by is None and origin.get("by") in obs:
         by = origin["by"]
     elif by is not None and by not in obs and origin.get("stacked"):
         obs[by] = obs.pop(origin["by"])
-    keys = [] if sample is None else [sample] if isinstance(sample, str) else list(sample)
-    for key in keys:
-        named_column(obs, key, "sample")
+    keys = [] if sample is None else sample_keys(sample, obs)
     donor = keys[0] if keys else origin.get("sample")
     group = _attach(obs, plain(group), "group", donor)
     pair = None if options.pair is None else _attach(obs, plain(options.pair), "pair", donor)
-    covariates = _attach_covariates(obs, plain_covariates(options.covariates), donor)
+    given = each_covariate(plain_covariates(options.covariates), obs)
+    covariates = [_attach(obs, values, "covariates", donor, name) for name, values in given]
     parts = [obs[group], *([] if by is None else [named_column(obs, by, "by")])]
     member = number_combinations([*(obs[key] for key in keys), *parts])
     if keys and np.bincount(member[member >= 0], minlength=1).max() != 1:
+        if not options.wants_voom:
+            raise InputError(
+                'Sums of cells are raw counts of unequal depth, and `weights="equal"` would test '
+                "them as they are. Leave it out, to use voom."
+            )
         summed = sum_cells(adata, obs, keys, by, group, layer, options.use_raw, 1, progress)
         if varying := [name for name in (pair, *covariates) if name and name not in summed.obs]:
             raise InputError(
@@ -83,7 +95,8 @@ def _as_anndata(data: Any, layer: str | None, by: str | None) -> tuple[Any, str 
     """The data as an AnnData, and the layer that is still to be chosen from it."""
     if is_anndata(data):
         layers = layers_of(data)
-        if data.X is not None or layer or "sum" in layers or len(layers) < 2 or by in data.obs:
+        could_be_types = len(layers) > 1 and _AGGREGATES.isdisjoint(layers)
+        if data.X is not None or layer or by in data.obs or not could_be_types:
             return data, layer
         assays = {name: RMatrix(matrix.T) for name, matrix in layers.items()}
         tables = {"genes": in_memory(data.var), "samples": in_memory(data.obs)}
@@ -98,12 +111,14 @@ def _as_anndata(data: Any, layer: str | None, by: str | None) -> tuple[Any, str 
     return container_to_anndata(data), None
 
 
-def _attach(obs: pd.DataFrame, spec: Any, argument: str, donor: str | None) -> str:
+def _attach(
+    obs: pd.DataFrame, spec: Any, argument: str, donor: str | None, name: Any = None
+) -> str:
     """The name of the column of `obs` that holds `spec`, which is added if it is values."""
     if isinstance(spec, str):
         named_column(obs, spec, argument)
         return spec
-    rows = obs
+    rows, spec = obs, pd.Series(spec) if isinstance(spec, Mapping) else spec
     if isinstance(spec, pd.Series) and donor in obs and not obs.index.isin(spec.index).all():
         # Labelled by donor, not by cell.
         donors = pd.Index(labels(obs[donor]), dtype=object)
@@ -111,19 +126,8 @@ def _attach(obs: pd.DataFrame, spec: Any, argument: str, donor: str | None) -> s
         values = sample_column(spec, rows, argument).reindex(donors)
     else:
         values = sample_column(spec, rows, argument)
-    name = str(values.name or argument)
-    while name in obs:
-        name += "_"
-    obs[name] = values.array
-    return name
-
-
-def _attach_covariates(obs: pd.DataFrame, spec: Any, donor: str | None) -> list[str]:
-    if isinstance(spec, str | pd.Series):
-        given = [spec]
-    elif spec is not None and names_columns(spec, obs):
-        given = list(spec)
-    else:
-        table = spec if isinstance(spec, pd.DataFrame) else covariate_table(spec, obs)
-        given = [column for _, column in table.items()]
-    return [_attach(obs, item, "covariates", donor) for item in given]
+    column = str(name or values.name or argument)
+    while column in obs:
+        column += "_"
+    obs[column] = values.array
+    return column

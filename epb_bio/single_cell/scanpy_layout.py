@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epb_bio.adapters.annotated import is_anndata
+from epb_bio.adapters.annotated import check_writable, is_anndata
 from epb_bio.core.errors import InputError
 from epb_bio.result import TESTED
 from epb_bio.single_cell.stratified import ALL_CELLS, StratifiedResult, fit_by
@@ -54,6 +54,7 @@ def rank_genes_groups(
         raise InputError(
             "This needs an AnnData and a column of its obs. Otherwise use `epb.fit_by`."
         )
+    check_writable(adata)
     outcome = fit_by(adata, groupby, contrast, sample=sample, by=by, **options)
     if not outcome.results:
         raise InputError(f"Nothing could be tested, so nothing was written.\n{outcome}")

@@ -112,7 +112,7 @@ def fit_by(
         raise InputError('By cell type, `weights=` must be "voom", "voom_by_group" or "equal".')
     samples = gather(data, group, by, sample, of_data, progress)
     if of_data.wants_voom:
-        check_could_be_counts(samples.dataset.values, samples.dataset.layers)
+        check_could_be_counts(samples.dataset.values, samples.dataset.layers, Notes())
     groups = labels(samples.dataset.samples[samples.group])
     levels = find_contrast(plain(contrast), levels_of(groups))
     return _fit_strata(samples, levels, of_method, min_cells, progress)

@@ -68,6 +68,9 @@ def test_values_may_be_labelled_by_donor(cells):
         covariates=donors[["age"]],
     )
     assert_allclose(p_values(outcome), p_values(by_type(cells, sample="donor", covariates="age")))
+    as_dicts = {"group": donors["condition"].to_dict(), "covariates": {"years": donors["age"]}}
+    again = epb.fit_by(cells, contrast=CONTRAST, by="cell_type", sample="donor", **as_dicts)
+    assert_allclose(p_values(again), p_values(outcome))
     assert list(cells.obs) == ["donor", "cell_type", "condition", "age", "depth"]
     with pytest.raises(epb.InputError, match="'depth' varies among the cells"):
         by_type(cells, sample="donor", covariates="depth")
@@ -81,6 +84,7 @@ def test_a_donor_in_both_conditions_is_never_summed_together(cells):
 
 
 def test_cells_as_replicates_are_warned_of(cells):
+    del cells.obs["donor"]
     with pytest.warns(epb.EPBWarning, match="sample="):
         epb.fit(cells, "condition", CONTRAST, weights="equal", method="welch")
     with pytest.warns(epb.EPBWarning) as caught:
@@ -161,3 +165,45 @@ def test_scanpy_reads_and_plots_the_results_after_a_round_trip(cells, by, suffix
         tested, values_to_plot="logfoldchanges", dendrogram=False, **shared
     )
     plt.close("all")
+
+
+def test_sums_can_be_merged_into_coarser_types(cells):
+    cells.obs["lineage"] = np.where(cells.obs["cell_type"] == "B", "B", "other")
+    options = {"by": "lineage", "sample": "donor"}
+    expected = epb.fit_by(cells, "condition", CONTRAST, **options)
+    ours = epb.pseudobulk(cells, "donor", "cell_type")
+    assert epb.pseudobulk(ours, "donor").obs["n_cells"].sum() == cells.n_obs
+    for summed in (
+        ours,
+        sc.get.aggregate(cells, [*cells.obs.select_dtypes(exclude="number")], "sum"),
+    ):
+        outcome = epb.fit_by(summed, "condition", CONTRAST, **options)
+        assert_allclose(p_values(outcome), p_values(expected), rtol=1e-6)
+        with pytest.warns(epb.EPBWarning, match="several samples of donor.*sample='donor'"):
+            epb.fit_by(summed, "condition", CONTRAST, by="lineage")
+
+
+def test_normalised_cells_are_pointed_out(cells):
+    cells.layers["umi"], cells.X = cells.X, cells.X * 7.3
+    with pytest.warns(epb.EPBWarning, match="may be normalised.*layer='umi'"):
+        by_type(cells, sample="donor")
+    cells.X = cells.X.log1p()
+    with pytest.warns(epb.EPBWarning, match="aggregate their raw counts"):
+        by_type(sc.get.aggregate(cells, ["donor", "cell_type", "condition"], "sum"))
+
+
+def test_mistaken_arguments_are_named(cells, tmp_path):
+    for message, options in {
+        "`by=` must name one column": {"by": ["cell_type"], "sample": "donor"},
+        "`sample=` must name one column": {"sample": cells.obs["donor"]},
+        "Sums of cells are raw counts": {"sample": "donor", "weights": "equal"},
+    }.items():
+        with pytest.raises(epb.InputError, match=message):
+            epb.fit_by(cells, "condition", CONTRAST, **options)
+    with pytest.raises(epb.InputError, match="`sample=` must name one column"):
+        epb.pseudobulk(cells, None)
+    with pytest.raises(epb.InputError, match="has no X"):
+        epb.fit_by(sc.get.aggregate(cells, ["donor", "condition"], ["mean", "var"]), "condition")
+    cells.write_h5ad(tmp_path / "x.h5ad")
+    with pytest.raises(epb.InputError, match="view of a backed AnnData"):
+        epb.rank_genes_groups(anndata.read_h5ad(tmp_path / "x.h5ad", "r")[:900], "condition")

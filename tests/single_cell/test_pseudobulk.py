@@ -97,6 +97,9 @@ def test_a_donors_conditions_are_kept_apart_or_pointed_out(cells):
     assert epb.pseudobulk(cells, "donor", group="condition").n_obs == 8
     with pytest.warns(epb.EPBWarning, match="group='condition'"):
         epb.pseudobulk(cells, "donor")
+    cells.obs["label"] = cells.obs.pop("condition")
+    with pytest.warns(epb.EPBWarning, match="group='label'"):
+        epb.pseudobulk(cells, "donor")
 
 
 def test_log_values_are_refused_and_the_counts_pointed_to(cells):

@@ -1,6 +1,6 @@
 # The calls to limma that both bridges make.
 
-# limma's test of the design's first column, on the values and weights that the other methods get.
+# limma's test of the design's last column, on the values and weights that the other methods get.
 runLimma <- function(job) {
   needLimma()
   fit <- suppressWarnings(limma::lmFit(job$values, job$design, weights = job$weights))
@@ -9,9 +9,10 @@ runLimma <- function(job) {
   } else {
     limma::eBayes(fit, trend = job$trend, robust = job$robust)
   }
+  last <- ncol(job$design)
   data.frame(
-    logFC = fit$coefficients[, 1L], se = fit$stdev.unscaled[, 1L] * sqrt(fit$s2.post),
-    df = fit$df.total, p = fit$p.value[, 1L]
+    logFC = fit$coefficients[, last], se = fit$stdev.unscaled[, last] * sqrt(fit$s2.post),
+    df = fit$df.total, p = fit$p.value[, last]
   )
 }
 

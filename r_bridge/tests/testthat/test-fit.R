@@ -103,6 +103,16 @@ test_that("a prior can be used again, or made by hand", {
   expect_equal(known$table$P.Value, epbFit(logs, group, contrast, "equal_variance")$table$P.Value)
 })
 
+test_that("the row numbers of model.matrix and arrayWeights are not taken for sample names", {
+  batch <- rep(0:1, length.out = ncol(logs))
+  precision <- seq_len(ncol(logs))
+  numbered <- epbFit(logs, group, contrast,
+    covariates = model.matrix(~batch), weights = setNames(precision, precision)
+  )
+  plain <- epbFit(logs, group, contrast, covariates = batch, weights = precision)
+  expect_equal(numbered$table, plain$table)
+})
+
 test_that("errors speak R, with no traceback", {
   expect_error(
     epbFit(counts, group, contrast, filter.genes = "no"),
