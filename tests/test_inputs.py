@@ -238,6 +238,7 @@ def test_labels_in_two_orders_are_refused_when_the_data_has_no_names():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*guarantee")
 def test_covariates_may_mix_names_and_values():
     age = pd.Series(np.arange(9.0) ** 2 % 7, GROUP.index, name="age")
     adata = as_anndata(Y, batch=list("xyxyxyxyx"), age=age)

@@ -67,7 +67,7 @@ def test_format_1_still_opens_and_a_later_one_is_refused():
 
 def test_a_multiindex_and_lists_in_the_annotation_are_kept(tmp_path):
     x = counts()
-    x.index = pd.MultiIndex.from_product([range(200), "ab"], names=["protein", "site"])
+    x.index = pd.MultiIndex.from_product([range(200), ["a", "b"]], names=["protein", "site"])
     result = epb.fit(x, GROUP, CONTRAST, weights="voom", method="welch")
     result.table["terms"] = [["GO:1", "GO:2"], []] * 200
     back = round_trip(result, "h5ad", tmp_path)

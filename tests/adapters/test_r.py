@@ -211,3 +211,28 @@ def test_limmas_options_are_passed_on(made, options, call):
     expected = made(f"fit <- lmFit(log2(x + 1), cbind(group == 'KO', 1)); {call}")
     both = epb.compare(np.log2(counts() + 1), GROUP, CONTRAST, methods="limma", **options)
     assert_allclose(both.table["P.Value.limma"], np.array(expected))
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"lfc": 0.5}, {"trend": True}, {"robust": True}, {"alternative": "less"}]
+)
+def test_limma_leaves_a_feature_with_an_empty_group_untested(options):
+    y = log_values()
+    y.iloc[0, :4] = y.iloc[1, 4:] = y.iloc[2] = np.nan
+    p = epb.compare(y, GROUP, CONTRAST, methods="limma", **options).table["P.Value.limma"]
+    assert list(p.index[p.isna()]) == ["g0", "g1", "g2"]
+
+
+def test_a_model_matrix_from_r_serves_as_covariates(made):
+    batch = made("model.matrix(~ rep(c('x', 'y', 'y'), 3))[, -1, drop = FALSE]")
+    expected = epb.fit(log_values(), GROUP, CONTRAST, covariates=list("xyy") * 3)
+    assert_allclose(
+        p_values(epb.fit(log_values(), GROUP, CONTRAST, covariates=batch)), p_values(expected)
+    )
+
+
+def test_a_top_table_goes_to_r_in_its_own_order(r):
+    top = epb.fit(log_values(), GROUP, CONTRAST).top_table(5)
+    frame = epb.to_r(top)
+    assert list(r["rownames"](frame)) == list(top.index)
+    assert_allclose(frame.rx2("P.Value"), top["P.Value"])

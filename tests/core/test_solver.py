@@ -47,7 +47,7 @@ def test_an_uncertified_fit_warns_and_records_it(monkeypatch):
 
 @pytest.mark.parametrize("contrast", [CONTRAST, CONTRAST[::-1]])
 def test_atoms_lie_on_the_users_grid(contrast):
-    ratios, axes = [0.5, 1, 3, 7], ([0.1, 0.3, 1], [0.05, 0.2])
+    ratios, axes = [0.5, 1, 3, 7], ([0.1, 0.3, 1], [0.05, 0.2, 0.4])
     prior = epb.fit(log_values(), GROUP, contrast, method="vrepb", grid=ratios).prior
     assert set(prior.support.round(12)) <= set(ratios)
     prior = epb.fit(log_values(), GROUP, contrast, grid=axes).prior

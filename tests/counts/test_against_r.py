@@ -52,6 +52,7 @@ def test_filter_is_edgers_for_large_groups(r):
     assert_array_equal(expressed(x, x.sum(axis=0), 20), np.array(keep))
 
 
+@pytest.mark.filterwarnings("ignore:.*have no counts at all")
 @pytest.mark.parametrize("span", [0.5, "adaptive"])
 @pytest.mark.parametrize("by_group", [False, True])
 def test_voom_is_limmas(r, case, span, by_group):

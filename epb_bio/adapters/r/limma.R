@@ -4,16 +4,21 @@
 runLimma <- function(job) {
   needLimma()
   fit <- suppressWarnings(limma::lmFit(job$values, job$design, weights = job$weights))
+  # treat fails on a coefficient that could not be estimated, so those get stand-ins.
+  unknown <- is.na(fit$coefficients)
+  fit$coefficients[unknown] <- fit$stdev.unscaled[unknown] <- 1
   fit <- if (job$lfc > 0) {
     limma::treat(fit, lfc = job$lfc, trend = job$trend, robust = job$robust)
   } else {
     limma::eBayes(fit, trend = job$trend, robust = job$robust)
   }
   last <- ncol(job$design)
-  data.frame(
+  table <- data.frame(
     logFC = fit$coefficients[, last], se = fit$stdev.unscaled[, last] * sqrt(fit$s2.post),
     df = fit$df.total, p = fit$p.value[, last]
   )
+  table[unknown[, last], ] <- NA
+  table
 }
 
 asEList <- function(parts) {
