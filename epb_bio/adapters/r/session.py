@@ -115,7 +115,9 @@ def _rinterface() -> Any:
 @functools.cache
 def _environment() -> Any:
     base = _rinterface().baseenv
-    environment = base["new.env"](parent=base)
+    # S4 dispatch looks for functions of the methods package from its caller's environment. In
+    # that namespace base R is still found before anything that the user has defined.
+    environment = base["new.env"](parent=base["asNamespace"]("methods"))
     for name in ("wire.R", "limma.R", "session.R"):
         with resources.as_file(resources.files(__package__) / name) as path:
             base["sys.source"](str(path), environment)
