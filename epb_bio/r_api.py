@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.adapters.r import wire
-from epb_bio.adapters.r.objects import RMatrix
+from epb_bio.adapters.r.objects import RContainer, RMatrix
 from epb_bio.adapters.r.session import frame_for_r
 from epb_bio.comparison import run_comparison
 from epb_bio.core.errors import EPBWarning, InputError
@@ -47,7 +47,7 @@ def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> byt
 
 
 def _from_r(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Mend what R has no way to say: integers, tables without names, and priors."""
+    """Translate R's ways: doubles for integers, assays by number, tables without names, priors."""
     mended = {name: value for name, value in arguments.items() if value is not None}
     if "group" in arguments:
         mended.setdefault("group", "group")
@@ -56,6 +56,9 @@ def _from_r(arguments: dict[str, Any]) -> dict[str, Any]:
             mended[name] = value = value.tolist()[0]
         if name == "min_cells" and isinstance(value, float) and value.is_integer():
             mended[name] = int(value)
+        if name == "layer" and isinstance(mended["data"], RContainer):
+            numbered: dict[float, str] = dict(enumerate(mended["data"].assays, start=1))
+            mended[name] = numbered.get(value, value) if isinstance(value, int | float) else value
         if name == "covariates" or (name == "weights" and isinstance(value, pd.Series)):
             mended[name] = by_position(plain(value))
     if isinstance(prior := mended.get("prior"), dict) and "support" in prior:

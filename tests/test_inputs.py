@@ -289,3 +289,37 @@ def test_a_prior_or_grid_that_misses_the_data_is_pointed_out():
 def test_a_level_given_in_percent_is_refused():
     with pytest.raises(epb.InputError, match=r"`confint=` needs a level.*0\.95"):
         epb.fit(Y, GROUP, CONTRAST, method="welch").top_table(confint=95)
+
+
+def with_layer(values, name):
+    adata = as_anndata(values)
+    adata.layers[name] = np.ones(adata.shape)
+    return adata
+
+
+@pytest.mark.parametrize(
+    ("message", "data", "options"),
+    [
+        (
+            "not features.*N_unmapped",
+            counts().rename(index={"g9": "N_unmapped"}),
+            {"weights": "voom"},
+        ),
+        ("also holds 'offset'", with_layer(counts(), "offset"), {"weights": "voom"}),
+        ("also holds 'weights'", with_layer(Y, "weights"), {}),
+        ("exactly 0", (Y + 20).mask(Y < 5, 0), {}),
+        ("exactly 0", (2 ** (Y + 20)).mask(Y < 5, 0), {"weights": "voom"}),
+        (
+            "disagrees with the data's own",
+            as_anndata(Y, group=GROUP[::-1].set_axis(GROUP.index)),
+            {},
+        ),
+    ],
+)
+def test_what_would_mislead_in_silence_gives_a_warning(message, data, options):
+    with pytest.warns(epb.EPBWarning, match=message):
+        epb.fit(data, GROUP, CONTRAST, method="welch", **options)
+
+
+def test_one_typing_slip_does_not_turn_numbers_into_labels():
+    refused("'40y' among numbers", covariates=["30", "40", "50"] * 2 + ["30", "40y", "50"])

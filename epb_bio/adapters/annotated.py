@@ -102,7 +102,7 @@ def from_anndata(adata: "AnnData", layer: str | None, use_raw: bool) -> Dataset:
     source = origin.get("source", "AnnData") if layer is None and not use_raw else "AnnData"
     if adata.X is None and layer in (None, "sum") and not use_raw:
         source = "aggregate"
-    carries = source in ("EList", "DGEList")
+    carries = source in ("EList", "DGEList", "ExpressionSet")
     weights = adata.layers["weights"] if carries and "weights" in adata.layers else None
     return Dataset(
         as_floats(matrix).T,

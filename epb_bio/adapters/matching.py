@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.adapters.dataset import is_named
-from epb_bio.core.arrays import Ints
+from epb_bio.core.arrays import Bools, Ints
 from epb_bio.core.errors import InputError, choices, listing, nearest
+
+# Names an index of "1" to "n" from R, where those are more often row numbers than names.
+ONE_TO_N = "1 to n"
 
 
 def label(value: object) -> str | None:
@@ -35,6 +38,13 @@ def levels_of(texts: Iterable[str | None]) -> list[str]:
     return [text for text in dict.fromkeys(texts) if text is not None]
 
 
+def is_relabelled(own: Iterable[object], given: Iterable[object]) -> bool:
+    """Whether some sample has two different labels that both sides use."""
+    pairs = list(zip(labels(own), labels(given), strict=True))
+    shared = {first for first, _ in pairs} & {second for _, second in pairs} - {None}
+    return any(first != second and {first, second} <= shared for first, second in pairs)
+
+
 def find_contrast(contrast: object, levels: Sequence[str]) -> tuple[str, str]:
     """The two levels that a contrast names."""
     ordered = isinstance(contrast, Sequence | np.ndarray | pd.Series | pd.Index)
@@ -42,7 +52,7 @@ def find_contrast(contrast: object, levels: Sequence[str]) -> tuple[str, str]:
     if len(named) != 2:
         example = "({!r}, {!r})".format(*[*levels, "treated", "control"][:2])
         raise InputError(
-            f"`contrast=` must name two groups, but got {contrast!r}. The groups are "
+            f"`contrast=` must name two groups, but got {named or contrast!r}. The groups are "
             f"{listing(levels)}. With `contrast={example}`, logFC is the first minus the second."
         )
     first, second = (_find_level(wanted, levels) for wanted in named)
@@ -61,6 +71,11 @@ def _find_level(wanted: object, levels: Sequence[str]) -> str:
         if spelling in levels:
             return spelling
     raise InputError(f"No sample is in a group called {text!r}. {choices(text, levels)}")
+
+
+def among(names: pd.Index, others: pd.Index) -> Bools:
+    """Which names are among the others. Unlike pandas' `isin`, for indexes of any two types."""
+    return names.to_flat_index().astype(object).isin(others.to_flat_index())
 
 
 def positions(wanted: pd.Index, given: pd.Index, what: str, unit: str = "sample") -> Ints:
@@ -83,7 +98,10 @@ def positions(wanted: pd.Index, given: pd.Index, what: str, unit: str = "sample"
 
 def _unmatched(missing: pd.Index, spare: pd.Index, given: pd.Index, what: str, unit: str) -> str:
     message = f"These {unit}s of the data are not in {what}: {listing(missing)}."
-    if not is_named(given):
+    numbered = all(str(name).isdigit() for name in given) and not any(
+        map(str.isdigit, map(str, missing))
+    )
+    if numbered or not is_named(given):
         return (
             f"{message} It has row numbers for names. Index it by {unit} name, or pass a plain "
             "list that is in the data's order."
@@ -107,7 +125,15 @@ def _as_r_name(name: object) -> str:
 
 def align(table: pd.DataFrame, samples: pd.Index, what: str) -> pd.DataFrame:
     """A labelled table's rows for the data's samples. Unnamed samples can only go by position."""
-    if is_named(samples) or set(table.index) >= set(samples):
+    if table.index.name == ONE_TO_N:
+        own, numbers = labels(samples), list(table.index)
+        if own != numbers and set(own) == set(numbers):
+            raise InputError(
+                f"The names in {what} are 1 to {len(own)}, which may be row numbers or the data's "
+                "sample names, whose order differs. Put the values in the data's order, with or "
+                "without names."
+            )
+    elif is_named(samples) or set(table.index) >= set(samples):
         return table.iloc[positions(samples, table.index, what)].set_axis(samples)
     _check_length(len(table), samples, what)
     return table.set_axis(samples)
@@ -141,7 +167,8 @@ def sample_column(spec: Any, samples: pd.DataFrame, argument: str) -> "pd.Series
     if np.ndim(spec) != 1:
         raise InputError(
             f"{what} needs a column's name, or one value for each sample, but got "
-            f"{type(spec).__name__} with shape {np.shape(spec)}."
+            f"{type(spec).__name__} with shape {np.shape(spec)}. In place of a design matrix, "
+            "give the labels that it was made from."
         )
     _check_length(len(spec), samples.index, what)
     return pd.Series(spec).set_axis(samples.index)

@@ -1,6 +1,7 @@
 """Recognise a container, and hand it to its adapter."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ from epb_bio.adapters.dataset import Dataset
 from epb_bio.adapters.frames import from_frame, from_matrix
 from epb_bio.adapters.r.objects import RContainer, RMatrix, from_container, from_r_matrix
 from epb_bio.adapters.r.session import from_rpy2
-from epb_bio.core.errors import InputError
+from epb_bio.core.errors import InputError, listing
 
 
 def unpack(
@@ -30,6 +31,11 @@ def unpack(
         )
     if isinstance(data, str | os.PathLike):
         raise InputError("The data is a file's name. Read it first, with `epb.read_table`.")
+    if isinstance(data, Mapping):
+        raise InputError(
+            f"The data is a list of parts: {listing(data)}. Pass one matrix or table. From "
+            "tximport, that is its counts, made with countsFromAbundance = 'lengthScaledTPM'."
+        )
     if isinstance(data, Dataset):
         return data
     if hasattr(data, "_as_dataset"):

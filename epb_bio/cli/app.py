@@ -9,7 +9,7 @@ import typer
 
 from epb_bio._version import __version__
 from epb_bio.cli import analyses, study
-from epb_bio.cli.messages import say
+from epb_bio.cli.messages import say, warned
 from epb_bio.core.errors import InputError
 
 app = typer.Typer(
@@ -41,6 +41,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command. A user's mistake ends in one message and a non-zero exit."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
+    warned.clear()
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(str(message), "Warning")
         try:

@@ -15,10 +15,16 @@ _NAMES = {
     "k_b=": "--sizes",
     "scenario=": "--scenarios",
 }
+# This run's warnings, which the closing summary need not repeat.
+warned: set[str] = set()
 
 
 def say(message: str, kind: str = "") -> None:
     """Print a message, or one that is marked as a "Warning" or an "Error"."""
+    if kind == "Warning":
+        warned.add(message)
+    elif not kind:
+        message = "\n".join(line for line in message.split("\n") if line not in warned)
     text = re.sub(r"`([A-Za-z_.]+)(?:(=)([^`]*))?`", _as_flag, message)
     print(f"{kind}: {text}" if kind else text, file=sys.stderr)
 

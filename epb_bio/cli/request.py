@@ -80,7 +80,8 @@ class Request:
     encoding: Annotated[str | None, _files("The encoding of text that is not Unicode.")] = None
     sheet: Annotated[str | None, _files("The worksheet with the values.")] = None
     annotation: Annotated[
-        list[str] | None, _files("Columns of numbers that are not samples.", "COLUMN,...")
+        list[str] | None,
+        _files("Columns of numbers that are not samples; * is a wildcard.", "COLUMN,..."),
     ] = None
     out: Annotated[
         Path | None, _output("A tsv, csv, xlsx or h5ad file; by default TSV on stdout.", "FILE")

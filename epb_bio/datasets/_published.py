@@ -36,8 +36,9 @@ def leukemia() -> "AnnData":
     package ALL (Artistic-2.0). It ships with epb_bio.
     """
     text = lzma.decompress((resources.files(__package__) / "leukemia.csv.xz").read_bytes())
-    groups = pd.read_csv(io.BytesIO(text), index_col=0, nrows=1).iloc[0]
-    values = pd.read_csv(io.BytesIO(text), index_col=0, skiprows=[1], float_precision="round_trip")
+    # Read as text, since pandas' own parser may miss a number's last digit.
+    table = pd.read_csv(io.BytesIO(text), index_col=0, dtype=object)
+    groups, values = table.iloc[0], table.iloc[1:].astype(float)
     samples = pd.DataFrame({"group": pd.Categorical(groups)}, values.columns)
     return new_anndata(values.to_numpy().T.copy(), samples, values.iloc[:, :0])
 

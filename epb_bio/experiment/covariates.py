@@ -123,7 +123,9 @@ def _numeric_columns(term: str, column: "pd.Series[Any]") -> dict[str, Floats]:
     if is_number:
         return {term: (numbers - numbers.mean()) / numbers.std()} if np.ptp(numbers) else {}
     is_text = pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce").isna()
-    if column.dtype != "category" and len(set(texts[~is_text])) > max(len(texts) / 2, 3):
+    distinct = len(set(texts[~is_text]))
+    mistyped = is_text.sum() == 1 and distinct > 2
+    if column.dtype != "category" and (mistyped or distinct > max(len(texts) / 2, 3)):
         odd = f"has {listing(texts[is_text], 3)} among" if is_text.any() else "is text that holds"
         raise InputError(
             f"Covariate {term!r} {odd} numbers. Make it all numbers, or categorical if its "

@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.adapters.dataset import Dataset, is_named
-from epb_bio.adapters.matching import find_contrast, labels, levels_of, sample_column
+from epb_bio.adapters.matching import (
+    among,
+    find_contrast,
+    is_relabelled,
+    labels,
+    levels_of,
+    sample_column,
+)
 from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.core.errors import InputError, listing
 from epb_bio.experiment.covariates import check_df, covariate_table, design_extras, encode
@@ -97,13 +104,13 @@ def full_design(dataset: Dataset, group: Any, covariates: Any, pair: Any, notes:
 
 def _groups(dataset: Dataset, group: Any, notes: Notes) -> Any:
     if isinstance(group, pd.Series):
-        absent = group.index[~group.index.isin(dataset.samples.index)]
+        absent = group.index[~among(group.index, dataset.samples.index)]
         if len(text := absent.intersection(dataset.features.columns)):
             raise InputError(
                 f"The data's columns for samples {listing(text)} hold text, not numbers. "
                 "Convert them to numbers."
             )
-        in_features = is_named(group.index) and absent.isin(dataset.features.index).all()
+        in_features = is_named(group.index) and among(absent, dataset.features.index).all()
         if len(absent) == len(group) > 0 and in_features:
             raise InputError(
                 "`group=` names the data's features, not its samples. Transpose the data: a table "
@@ -117,6 +124,12 @@ def _groups(dataset: Dataset, group: Any, notes: Notes) -> Any:
         raise InputError("Every sample's group is missing. Check the values given as `group=`.")
     if len(unlabelled):
         notes.warn(f"Left out {len(unlabelled):,} sample(s) with no group: {listing(unlabelled)}.")
+    own = dataset.samples.get("group")
+    if isinstance(own, pd.Series) and not isinstance(group, str) and is_relabelled(own, groups):
+        notes.warn(
+            "`group=` disagrees with the data's own column 'group', and is used. Check that it "
+            "is in the samples' order."
+        )
     _warn_of_lookalikes(levels_of(groups), notes)
     return groups
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epb_bio.adapters.annotated import is_anndata
 from epb_bio.adapters.dataset import Dataset, is_named
-from epb_bio.adapters.matching import check_one_order
+from epb_bio.adapters.matching import ONE_TO_N, check_one_order
 from epb_bio.adapters.r.objects import RMatrix
 from epb_bio.adapters.r.session import from_rpy2
 from epb_bio.adapters.unpack import unpack
@@ -72,12 +72,13 @@ def plain_weights(value: Any) -> Any:
 def by_position(values: Any) -> Any:
     """An R table or vector without names as bare values: by R's custom it is in the data's order.
 
-    Functions such as model.matrix and arrayWeights number their rows, which are no names either.
+    model.matrix and arrayWeights number their rows. Such names are marked, for `align` to judge.
     """
     if not isinstance(values, pd.DataFrame | pd.Series):
         return values
-    if is_named(values.index) and list(values.index) != [str(k + 1) for k in range(len(values))]:
-        return values
+    if is_named(values.index):
+        numbered = list(values.index) == [str(k + 1) for k in range(len(values))]
+        return values.rename_axis(ONE_TO_N) if numbered else values
     if isinstance(values, pd.Series):
         return values.array
     return {name: column.array for name, column in values.items()}
@@ -119,11 +120,13 @@ def prepare(data: Any, group: Any, contrast: Any, options: DataOptions, notes: N
     precisions = None if weights == "equal" else dataset.weights
     if weights is None and precisions is None:
         checks.check_not_counts(dataset, layers)
+        checks.warn_of_unused_weights(layers, notes)
     elif weights == "given" and (reason := checks.count_likeness(dataset.values)):
         notes.warn(
             f"These values look like raw counts or intensities ({reason}), and are tested as they "
             "are. Precision weights belong with log values, such as voom's own."
         )
+    checks.warn_of_stray_zeros(dataset.values, checks.FAR_FROM_ZERO_LOG, notes)
     values = checks.finite_values(dataset, notes)
     if precisions is not None:
         checks.check_weights(precisions, values, dataset)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.adapters.dataset import Dataset, as_floats, is_named
-from epb_bio.adapters.matching import positions, sample_column
+from epb_bio.adapters.matching import among, positions, sample_column
+from epb_bio.adapters.tallies import tally_rows
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, listing
 from epb_bio.notes import Notes
@@ -15,6 +16,10 @@ from epb_bio.notes import Notes
 # No log2 expression exceeds this, and nearly every table of counts does.
 _LARGEST_LOG = 50.0
 _PEEK = 2000
+# Measured values that all lie above these are of another kind than the zeros among them.
+FAR_FROM_ZERO_LOG, _FAR_FROM_ZERO_COUNT = 5.0, 1000.0
+# What tximport, DESeq2, EDASeq and cqn store beside the counts.
+_CORRECTIONS = ("offset", "length", "avgTxLength", "normalizationFactors")
 
 
 def count_fault(lowest: float, highest: float, whole: bool) -> str | None:
@@ -62,6 +67,17 @@ def check_counts(dataset: Dataset, layers: Mapping[str, Any], notes: Notes) -> N
             "These sums of cells are not whole numbers. If the cells were normalised or logged, "
             "the results are wrong: aggregate their raw counts."
         )
+    if tallies := tally_rows(dataset):
+        notes.warn(
+            f"These rows are not features, but count in the library sizes: "
+            f"{listing(tallies.values())}. Drop them."
+        )
+    if unused := [name for name in (*_CORRECTIONS, "weights") if f"layer={name!r}" in layers]:
+        notes.warn(
+            f"The data also holds {listing(unused)}, which voom here does not use. To correct "
+            "the counts, do so first, as tximport's lengthScaledTPM does."
+        )
+    warn_of_stray_zeros(counts, _FAR_FROM_ZERO_COUNT, notes)
     totals = counts.sum(axis=0)
     if not np.isfinite(totals).all():
         raise InputError(
@@ -77,10 +93,30 @@ def check_counts(dataset: Dataset, layers: Mapping[str, Any], notes: Notes) -> N
         )
 
 
+def warn_of_stray_zeros(values: Floats, far: float, notes: Notes) -> None:
+    """Proteomics tools write 0 for what they did not measure."""
+    sample = _some(values)
+    measured = sample[sample != 0]
+    if 0 < len(measured) < len(sample) and measured.min() > far:
+        notes.warn(
+            f"Some values are exactly 0, while the others start at about {measured.min():,.0f}. "
+            "The zeros are tested as measurements. If they mean 'not measured', use log values "
+            "with NA in their place."
+        )
+
+
+def warn_of_unused_weights(layers: Mapping[str, Any], notes: Notes) -> None:
+    """Only limma's own containers say what their weights mean."""
+    if "layer='weights'" in layers:
+        notes.warn(
+            "The data also holds 'weights', which are not used. If they are precisions, pass "
+            'that matrix as `weights=`; if not, pass `weights="equal"`.'
+        )
+
+
 def count_likeness(values: Floats) -> str | None:
     """Why values look like raw counts or intensities; None if they do not."""
-    sample = values[:: max(len(values) // _PEEK, 1)]
-    sample = sample[np.isfinite(sample)]
+    sample = _some(values)
     if not sample.any() or sample.min() < 0:
         return None
     highest = sample.max()
@@ -131,7 +167,7 @@ def weight_matrix(weights: Any, dataset: Dataset, transposed: bool) -> Floats:
         by_sample = as_floats(sample_column(weights, dataset.samples, "weights"), "The weights")
         return np.broadcast_to(by_sample, dataset.values.shape)
     if isinstance(weights, pd.DataFrame):
-        in_rows, in_columns = (dataset.samples.index.isin(axis).all() for axis in weights.axes)
+        in_rows, in_columns = (among(dataset.samples.index, axis).all() for axis in weights.axes)
         if is_named(dataset.samples.index) and in_rows != in_columns:
             transposed = bool(in_rows)
         weights = weights.T if transposed else weights
@@ -166,6 +202,12 @@ def _first(marked: Bools, dataset: Dataset) -> str:
     row, column = np.unravel_index(marked.argmax(), marked.shape)
     feature, sample = dataset.features.index[int(row)], dataset.samples.index[int(column)]
     return f"Feature {str(feature)!r} in sample {str(sample)!r}"
+
+
+def _some(values: Floats) -> Floats:
+    """The finite values of evenly spaced rows."""
+    rows = values[:: max(len(values) // _PEEK, 1)]
+    return rows[np.isfinite(rows)]
 
 
 def _corner(matrix: Any) -> Floats:

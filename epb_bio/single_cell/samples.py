@@ -16,7 +16,7 @@ from epb_bio.adapters.annotated import (
 )
 from epb_bio.adapters.dataset import Dataset, as_floats
 from epb_bio.adapters.experiments import container_to_anndata
-from epb_bio.adapters.matching import check_column_name, labels, named_column, sample_column
+from epb_bio.adapters.matching import among, check_column_name, labels, named_column, sample_column
 from epb_bio.adapters.r.objects import RContainer, RMatrix
 from epb_bio.adapters.r.session import from_rpy2
 from epb_bio.core.arrays import Floats
@@ -119,7 +119,7 @@ def _attach(
         named_column(obs, spec, argument)
         return spec
     rows, spec = obs, pd.Series(spec) if isinstance(spec, Mapping) else spec
-    if isinstance(spec, pd.Series) and donor in obs and not obs.index.isin(spec.index).all():
+    if isinstance(spec, pd.Series) and donor in obs and not among(obs.index, spec.index).all():
         # Labelled by donor, not by cell.
         donors = pd.Index(labels(obs[donor]), dtype=object)
         rows = pd.DataFrame(index=donors.unique().dropna())

@@ -15,7 +15,7 @@
 #'   otherwise none.
 #' @param filter.genes For counts: leave untested the genes that `edgeR::filterByExpr()` drops.
 #' @param span For counts: the span of voom's trend, or `"adaptive"` as in limma 3.66 and later.
-#' @param assay The assay to use. By default `"counts"` for voom, and otherwise `"logcounts"`.
+#' @param assay The assay's name or number. By default `"counts"` for voom, and else `"logcounts"`.
 #' @param covariates Names of columns of the sample table, or a vector, matrix or data.frame.
 #'   The other columns of an EList's or DGEList's design are added to them.
 #' @param pair A column's name, or labels, that match each sample to one in the other group.
@@ -59,7 +59,9 @@ asFit <- function(fit) {
 
 # Saved fits carry the version of their layout. A change to it must keep reading the earlier ones.
 checkFit <- function(fit) {
-  if (!inherits(fit, "epbFit")) stop("`fit` must come from epbFit().", call. = FALSE)
+  if (!inherits(fit, "epbFit")) {
+    stop("`fit` must come from epbFit(), or from the `results` of epbFitBy().", call. = FALSE)
+  }
   if (fit$format_version > 1L) {
     stop("This fit was saved by a later epbbio. Upgrade the package.", call. = FALSE)
   }

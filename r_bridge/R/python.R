@@ -55,17 +55,17 @@ stopForSetup <- function(...) {
 }
 
 callPython <- function(operation, arguments, call = sys.call(-1L)) {
-  request <- wirePack(list(operation, arguments))
-  limma <- function(job) wirePack(tryCatch(runLimma(wireUnpack(job)), error = conditionMessage))
-  reply <- wireUnpack(pythonSide()$call(request, limma))
   # A call through do.call() holds the data itself, which must not be printed.
   call <- if (is.name(call[[1L]])) call[1L]
+  fail <- function(text) stop(errorCondition(text, class = "epbError", call = call))
+  force(arguments)
+  request <- tryCatch(wirePack(list(operation, arguments)), error = function(e) fail(e$message))
+  limma <- function(job) wirePack(tryCatch(runLimma(wireUnpack(job)), error = conditionMessage))
+  reply <- wireUnpack(pythonSide()$call(request, limma))
   for (text in reply$warnings) {
     warning(warningCondition(inRTerms(text), class = "epbWarning", call = call))
   }
-  if (!is.null(reply$error)) {
-    stop(errorCondition(inRTerms(reply$error), class = "epbError", call = call))
-  }
+  if (!is.null(reply$error)) fail(inRTerms(reply$error))
   reply$value
 }
 

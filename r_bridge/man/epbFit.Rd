@@ -44,7 +44,7 @@ otherwise none.}
 
 \item{span}{For counts: the span of voom's trend, or \code{"adaptive"} as in limma 3.66 and later.}
 
-\item{assay}{The assay to use. By default \code{"counts"} for voom, and otherwise \code{"logcounts"}.}
+\item{assay}{The assay's name or number. By default \code{"counts"} for voom, and else \code{"logcounts"}.}
 
 \item{covariates}{Names of columns of the sample table, or a vector, matrix or data.frame.
 The other columns of an EList's or DGEList's design are added to them.}

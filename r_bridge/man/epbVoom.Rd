@@ -30,7 +30,7 @@ The other columns of an EList's or DGEList's design are added to them.}
 
 \item{pair}{A column's name, or labels, that match each sample to one in the other group.}
 
-\item{assay}{The assay to use. By default \code{"counts"} for voom, and otherwise \code{"logcounts"}.}
+\item{assay}{The assay's name or number. By default \code{"counts"} for voom, and else \code{"logcounts"}.}
 }
 \value{
 A limma EList, whose design has a column for each group.

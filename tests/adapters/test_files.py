@@ -264,3 +264,57 @@ for path in pathlib.Path().iterdir():
     env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     said = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True, env=env)
     assert [" limit" in line for line in said.splitlines()] == [True] * 4
+
+
+def test_tallies_are_dropped_behind_row_numbers_and_without_a_name(read):
+    star = pd.concat([X.iloc[:1].rename(index={"007": "N_unmapped"}), X]).reset_index()
+    with pytest.warns(epb.EPBWarning, match="N_unmapped"):
+        assert_array_equal(read(star.to_csv()).X.T, X)
+    with pytest.warns(epb.EPBWarning, match="sum of the others"):
+        assert_holds(read(CSV + "," + ",".join(X.sum().astype(str))), X)
+
+
+def test_the_metadata_of_geo_and_perseus_is_skipped(read):
+    header, rows = X.to_csv(sep="\t").split("\n", 1)
+    about = "\t" + "\t".join(GROUP) + "\n"
+    geo = f"!Series_title\tA study\n!Sample_title{about}!series_matrix_table_begin\n"
+    assert_holds(read(f"{geo}{header}\n{rows}!series_matrix_table_end\n"), X)
+    assert_holds(read(f"{header}\n#!{{C:Group}}{about}{rows}"), X)
+
+
+def test_a_pattern_marks_as_annotation_what_the_sheet_does_not_list(read):
+    wide = X.join(X.add_prefix("Peptides ")).to_csv()
+    assert_holds(read(wide, annotation="Peptides *"), X)
+    assert_holds(read(wide, SHEET.to_csv(), annotation="*"), X)
+
+
+def test_merged_labels_and_a_footnote_beside_an_empty_column(read):
+    sheet = workbook(
+        {
+            "a": GROUP.rename("group")
+            .rename_axis("sample")
+            .reset_index()
+            .set_index(["group", "sample"])
+        }
+    )
+    assert openpyxl.load_workbook(io.BytesIO(sheet)).active.merged_cells.ranges
+    noted = pd.concat([X, pd.DataFrame(index=["* a note"])])
+    with pytest.warns(epb.EPBWarning, match="text under the table"):
+        adata = read(workbook({"a": noted}, startcol=1), sheet)
+    assert_holds(adata, X)
+    assert adata.obs["group"].tolist() == GROUP.tolist()
+
+
+def test_null_is_a_label_among_words_and_missing_among_numbers(read):
+    sheet = SHEET.replace({"KO": "null", 30.5: "null"})
+    obs = read(CSV, sheet.to_csv()).obs
+    assert set(obs["group"]) == {"null", "WT"}
+    assert obs["age"].isna().sum() == 1
+
+
+def test_a_sheet_that_contradicts_the_files_own_groups_is_used_with_a_warning(read, tmp_path):
+    read(CSV, SHEET.to_csv()).write_h5ad(tmp_path / "own.h5ad")
+    swapped = SHEET.assign(group=SHEET["group"].map({"KO": "WT", "WT": "KO"}))
+    with pytest.warns(epb.EPBWarning, match="disagree on 'group'"):
+        adata = read((tmp_path / "own.h5ad").read_bytes(), swapped.to_csv())
+    assert adata.obs["group"].iloc[0] == "WT"

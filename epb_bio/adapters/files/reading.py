@@ -17,11 +17,11 @@ from epb_bio.adapters.files.grid import to_grid
 from epb_bio.adapters.files.h5ad import open_h5ad
 from epb_bio.adapters.files.sample_sheet import SampleSheet, read_sheet, short_names
 from epb_bio.adapters.files.source import is_hdf5, read_bytes
-from epb_bio.adapters.files.table import find_header, to_dataset, without_summary_rows
+from epb_bio.adapters.files.table import find_header, to_dataset, without_tallies
 from epb_bio.adapters.files.text import Row, text_rows
 from epb_bio.adapters.files.workbook import is_workbook, worksheets
 from epb_bio.adapters.frames import from_frame
-from epb_bio.adapters.matching import labels, named_column, positions
+from epb_bio.adapters.matching import is_relabelled, labels, named_column, positions
 from epb_bio.adapters.r.objects import RContainer, RMatrix, from_container, from_r_matrix
 from epb_bio.adapters.r.rds import parse_rds
 from epb_bio.core.errors import InputError, check_choice, listing
@@ -73,7 +73,8 @@ def read_table(
     sheet
         The worksheet with the values, if a workbook has several.
     annotation
-        Columns of numbers that are not samples.
+        Columns of numbers that are not samples. Patterns such as "Peptides *" match only columns
+        that the sample sheet does not list, so "*" leaves just the sheet's samples.
     """
     names = [annotation] if isinstance(annotation, str) else list(annotation)
     options = FileOptions(sep, decimal, encoding, sheet, names)
@@ -105,7 +106,7 @@ def read_data(
             if sheet and not listed and sheet.table.index.isin(grid.cells[:, 0].tolist()).any():
                 raise InputError("Its samples are in rows. Transpose it: they must be in columns.")
             data = to_dataset(grid, listed or None, options.annotation, decimal, notes)
-            data = without_summary_rows(data, notes)
+            data = without_tallies(data, notes)
     samples = data.samples if isinstance(data, Dataset) else data.obs
     if sheet_path:
         names = samples.index if key not in samples else named_column(samples, str(key), "sample")
@@ -145,7 +146,7 @@ def _table_rows(content: bytes, options: FileOptions, notes: Notes) -> Iterator[
 
 def _from_rds(value: Any, notes: Notes) -> "Dataset | AnnData":
     if isinstance(value, RContainer):
-        if value.parts["kind"] in ("EList", "DGEList"):
+        if value.parts["kind"] in ("EList", "DGEList") or value.weights is not None:
             return from_container(value, None, True)
         return container_to_anndata(value)
     if not isinstance(value, RMatrix | pd.DataFrame):
@@ -156,7 +157,7 @@ def _from_rds(value: Any, notes: Notes) -> "Dataset | AnnData":
     if isinstance(value, pd.DataFrame) and not is_named(value.index) and value.shape[1]:
         value = value.set_index(value.columns[0]) if value.dtypes.iloc[0].kind == "O" else value
     dataset = from_r_matrix(value) if isinstance(value, RMatrix) else from_frame(value)
-    return without_summary_rows(dataset, notes)
+    return without_tallies(dataset, notes)
 
 
 def _sample_sheet(
@@ -200,10 +201,19 @@ def _joined(
     try:
         rows = sheet.table.iloc[positions(wanted, sheet.table.index, "the sample sheet")]
     except InputError as error:
-        hint = " Name any column that is not a sample in `annotation=`."
+        hint = (
+            " To leave a sample out, list it with a blank group. Name columns that are not "
+            'samples in `annotation=`, where "*" stands for all that the sheet lacks.'
+        )
         raise InputError(f"{error}{hint if ' not in ' in str(error) else ''}") from None
     if len(spare := sheet.table.index.difference(wanted)):
         notes.warn(f"The sample sheet lists samples that the data lacks: {listing(spare)}.")
     rows = rows.iloc[wanted.get_indexer(short)].set_axis(samples.index)
+    both = samples.columns.intersection(rows.columns)
+    if changed := [name for name in both if is_relabelled(samples[name], rows[name])]:
+        notes.warn(
+            f"The sample sheet and the data's own sample table disagree on {listing(changed)}. "
+            "The sheet is used."
+        )
     joined = pd.concat([samples.drop(columns=rows.columns, errors="ignore"), rows], axis=1)
     return joined if by_key else joined.set_axis(short)

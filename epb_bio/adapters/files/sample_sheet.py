@@ -109,7 +109,10 @@ def _name_column(header: list[str], columns: list[list[str]], known: set[str]) -
 
 def _typed(texts: list[str]) -> Any:
     """Numbers if every value is plainly one; text, as typed, otherwise."""
-    values = pd.Series([None if text in MISSING else text for text in texts], dtype=object)
+    # Among words, "null" is a genotype.
+    in_words = not all(is_number(text) or text in MISSING for text in texts)
+    missing = MISSING - {"null", "NULL"} if in_words else MISSING
+    values = pd.Series([None if text in missing else text for text in texts], dtype=object)
     plain = r"-?(?:0|[1-9]\d*)(?:[.,]\d+)?(?:[eE][-+]\d+)?"
     if not all(re.fullmatch(plain, text) for text in values.dropna()):
         return values

@@ -4,6 +4,7 @@ import re
 import statistics
 from collections import Counter
 from collections.abc import Collection
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from epb_bio.adapters.files.grid import Grid, filled
 from epb_bio.adapters.files.numbers import MISSING, is_number, parse_columns
 from epb_bio.adapters.files.text import Row
 from epb_bio.adapters.frames import is_annotation_name
+from epb_bio.adapters.tallies import tally_rows
 from epb_bio.core.errors import InputError, choices, listing
 from epb_bio.notes import Notes
 
@@ -58,8 +60,7 @@ def to_dataset(
 ) -> Dataset:
     """Sort the columns. `listed` are those that a sample sheet names, if there is one."""
     header = grid.header
-    for name in set(annotation) - set(header):
-        raise InputError(f"`annotation=` names no column: {name!r}. {choices(name, header)}")
+    annotation = _annotation_columns(header, annotation, listed or ())
     samples = [
         j for j, name in enumerate(header) if name not in annotation and _is_sample(grid, j, listed)
     ]
@@ -89,21 +90,27 @@ def to_dataset(
     return Dataset(values, features, blank_table(len(names), names))
 
 
-def without_summary_rows(dataset: Dataset, notes: Notes) -> Dataset:
-    """Drop the rows in which HTSeq, STAR or a spreadsheet's user counts what is not a feature."""
-    names = dataset.features.index.astype(str)
-    summary = np.array(
-        names.str.fullmatch(
-            r"(?:__)?(?:no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
-            r"|N_(?:unmapped|multimapping|noFeature|ambiguous)"
-        )
-    )
-    for end in (0, -1):
-        summary[end] |= names[end].lower().rstrip(":") in ("total", "totals", "sum", "grand total")
-    if not summary.any():
+def without_tallies(dataset: Dataset, notes: Notes) -> Dataset:
+    """Drop the rows that are not features."""
+    if not (tallies := tally_rows(dataset)):
         return dataset
-    notes.warn(f"Dropped rows that are not features: {listing(names[summary])}.")
-    return Dataset(dataset.values[~summary], dataset.features[~summary], dataset.samples)
+    notes.warn(f"Dropped rows that are not features: {listing(tallies.values())}.")
+    kept = ~np.isin(np.arange(len(dataset.values)), list(tallies))
+    return Dataset(dataset.values[kept], dataset.features[kept], dataset.samples)
+
+
+def _annotation_columns(
+    header: list[str], annotation: Collection[str], listed: Collection[str]
+) -> set[str]:
+    """The columns that are named, or that match a pattern and are not in the sample sheet."""
+    columns = set()
+    for name in annotation:
+        unlisted = (own for own in header if own not in listed)
+        found = [name] if name in header else [own for own in unlisted if fnmatchcase(own, name)]
+        if not found:
+            raise InputError(f"`annotation=` names no column: {name!r}. {choices(name, header)}")
+        columns.update(found)
+    return columns
 
 
 def _is_sample(grid: Grid, column: int, listed: Collection[str] | None) -> bool:

@@ -25,6 +25,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Lines of GEO's series matrix and of Perseus that are as wide as the table, and no part of it.
+_METADATA = {"!series_matrix_table_begin": r"(?m)^!.*", "\n#!{": r"(?m)^#!\{.*"}
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 
 
@@ -36,6 +38,9 @@ def text_rows(data: bytes, sep: str | None, encoding: str | None, notes: Notes) 
         raise InputError("It is not text. Save it as CSV, TSV, xlsx, h5ad or rds.")
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's hint
         sep, text = sep or declared[1], text[declared.end() - 1 :]
+    # Blanked and not removed, so that lines keep their numbers.
+    for sign, metadata in _METADATA.items():
+        text = re.sub(metadata, "", text) if sign in text[: 2**22] else text
     sep = {"\\t": "\t", "tab": "\t"}.get(sep or "", sep) or _separator(text[: 2**22])
     if len(sep) != 1 or sep in '"\n':
         raise InputError(f"`sep=` must be one character, but got {sep!r}.")

@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from epb_bio.adapters.files.source import check_cells
 from epb_bio.adapters.files.text import Row
@@ -36,7 +37,7 @@ def worksheets(data: bytes, name: str | None, notes: Notes) -> dict[str, Iterato
             "without a password."
         ) from error
     return {
-        title: _rows(sheet.to_python(skip_empty_area=False), notes)
+        title: _rows(_cells(sheet), notes)
         for title, sheet in sheets.items()
         if sheet.height and sheet.width > 1
     }
@@ -53,6 +54,16 @@ def _check_extent(data: bytes) -> None:
             if corner:
                 width = sum((c - 64) * 26**k for k, c in enumerate(reversed(corner[1])))
                 check_cells(width * int(corner[2]))
+
+
+def _cells(sheet: Any) -> list[list[object]]:
+    """From the first row and the first column in use. A merged label stands in each of its rows."""
+    rows = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        for row in rows[top + 1 : bottom + 1] if left == right < len(rows[0]) else ():
+            row[left] = rows[top][left] if any(cell != "" for cell in row) else ""
+    first = sheet.start[1]
+    return [row[first:] for row in rows]
 
 
 def _rows(values: Sequence[Sequence[object]], notes: Notes) -> Iterator[Row]:

@@ -51,6 +51,12 @@ class RContainer:
         return {str(name): _as_matrix(matrix) for name, matrix in items if matrix is not None}
 
     @property
+    def weights(self) -> Any:
+        """The precisions that lmFit would use, if any."""
+        holder = self.assays if self.parts["kind"] == "ExpressionSet" else self.parts
+        return holder.get("weights")
+
+    @property
     def has_assay_for_each_type(self) -> bool:
         """Whether this is laid out like muscat's pseudobulk."""
         return len(self.assays) > 1 and not set(self.assays) & set(_COUNT_ASSAYS)
@@ -123,7 +129,7 @@ def from_container(container: RContainer, layer: str | None, wants_counts: bool)
         values,
         *container.tables(),
         source=parts["kind"],
-        weights=_weights(parts.get("weights"), values),
+        weights=_weights(container.weights, values),
         design=design,
         layers={f"layer={other!r}": assays[other].values for other in assays if other != name},
         notes=(f"The values are those of assay {name!r}.",) if len(assays) > 1 else (),
@@ -160,7 +166,7 @@ def _weights(weights: Any, values: Floats) -> Floats | None:
     matrix = as_floats(weights.values if isinstance(weights, RMatrix) else weights, "The weights")
     if matrix.shape not in (values.shape, values.shape[1:]):
         raise InputError(
-            f"This EList's values have shape {values.shape}, and its weights {matrix.shape}. "
+            f"This object's values have shape {values.shape}, and its weights {matrix.shape}. "
             "Give a weight for each value, or one for each sample."
         )
     return np.broadcast_to(matrix, values.shape)

@@ -65,6 +65,7 @@ wirePack <- function(x) {
 
 wireWrite <- function(x, con) {
   head <- function(type, ...) writeBin(as.integer(c(match(type, wireTypes), ...)), con)
+  if (inherits(x, "Rle")) x <- as.vector(x)
   if (inherits(x, c("EList", "DGEList", "SummarizedExperiment", "ExpressionSet"))) {
     head("container")
     wireWrite(containerParts(x), con)
@@ -78,7 +79,8 @@ wireWrite <- function(x, con) {
   } else if (inherits(x, "dgCMatrix")) {
     head("sparse", dim(x))
     for (part in list(rownames(x), colnames(x), x@x, x@i, x@p)) wireWrite(unname(part), con)
-  } else if (length(dim(x)) == 2L) {
+  } else if (length(dim(x)) == 2L && !is.list(x)) {
+    # limma's other classes are lists, of which as.matrix() would silently keep one part.
     x <- as.matrix(x)
     head("matrix", dim(x))
     for (part in list(rownames(x), colnames(x), as.vector(x))) wireWrite(unname(part), con)
@@ -89,8 +91,9 @@ wireWrite <- function(x, con) {
     writeVector(x, con, head)
   } else {
     stop(
-      "Cannot use an object of class '", class(x)[1L], "'. Pass a matrix, a data.frame, an EList, ",
-      "a DGEList, a SummarizedExperiment or an ExpressionSet.",
+      "Cannot use an object of class '", class(x)[1L], "'. For the data, pass a matrix, a ",
+      "data.frame, an EList, a DGEList, a SummarizedExperiment or an ExpressionSet. For groups ",
+      "and covariates, pass their values or the names of columns.",
       call. = FALSE
     )
   }

@@ -139,3 +139,36 @@ test_that("cells are summed by donor within each type", {
   expect_equal(fits$table$P.Value[fits$table$type == "NK"], alone$table$P.Value)
   expect_output(print(fits), "NK: 0 discoveries")
 })
+
+test_that("names 1 to n are refused where they could be either rows or samples", {
+  numbered <- `colnames<-`(logs, 9:1)
+  age <- setNames(c(30, 55, 41, 62, 35, 48, 70, 28, 44), 1:9)
+  expect_error(epbFit(numbered, group, contrast, covariates = age), "may be row numbers")
+  expect_equal(
+    epbFit(numbered, group, contrast, covariates = rev(age))$table,
+    epbFit(numbered, group, contrast, covariates = unname(rev(age)))$table
+  )
+})
+
+test_that("an ExpressionSet's weights are used, as lmFit uses them", {
+  v <- epbVoom(counts, group)
+  set <- Biobase::ExpressionSet(Biobase::assayDataNew(exprs = v$E, weights = v$weights))
+  expected <- limma::lmFit(set, cbind(1, group == "KO"))$coefficients[, 2L]
+  expect_equal(epbFit(set, group, contrast)$table$logFC, unname(expected))
+})
+
+test_that("an assay may be chosen by number, and groups may be run-length encoded", {
+  se <- SummarizedExperiment::SummarizedExperiment(list(counts = counts, other = logs))
+  expect_equal(
+    epbFit(se, S4Vectors::Rle(group), contrast, assay = 2)$table$P.Value,
+    epbFit(logs, group, contrast)$table$P.Value
+  )
+})
+
+test_that("a limma user's habits get errors that say what to pass", {
+  design <- model.matrix(~group)
+  expect_error(epbFit(logs, design, contrast), "design matrix", class = "epbError")
+  expect_error(epbFit(limma::lmFit(logs, design), group, contrast), "MArrayLM", class = "epbError")
+  expect_error(epbFit(logs, group, contrast, covariates = ~age), "names of columns")
+  expect_error(epbFit(list(counts = counts, length = logs), group, contrast), "one matrix")
+})
