@@ -190,3 +190,9 @@ def test_importing_the_package_loads_no_heavy_dependency():
     heavy = "{'anndata', 'matplotlib', 'rpy2', 'dask', 'mosek', 'rdata', 'typer', 'joblib'}"
     script = f"import sys, epb_bio; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+@pytest.mark.filterwarnings("always::epb_bio.EPBWarning")
+def test_a_warning_is_said_once(run):
+    counts().rename(index={"g5": "__no_feature"}).to_csv("counts.csv")
+    assert run(FIT).err.count("not features") == 1
