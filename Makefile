@@ -32,7 +32,7 @@ lint: test-env
 	Rscript scripts/lint.R
 
 benchmark: test-env r-package
-	-$(BIN)/pip install --quiet pydeseq2
+	-$(BIN)/pip install --quiet -c $(CONSTRAINTS) pydeseq2
 	$(BIN)/python -m benchmarks.speed
 
 vignettes: test-env r-package
