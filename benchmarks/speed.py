@@ -124,7 +124,7 @@ def mixsqp(folder):
         with (folder / "likelihoods").open("wb") as file:
             for _, columns in problem.columns(atoms):
                 file.write(columns.T.tobytes())
-        limit, started = max(1000 * ours, 60), folder / "started"
+        limit, started = max(2000 * ours, 150), folder / "started"
         started.unlink(missing_ok=True)
         command = ["Rscript", PEERS, "mixsqp", str(len(atoms))]
         with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as process:

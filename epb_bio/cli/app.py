@@ -1,5 +1,7 @@
 """The command's entry point: its subcommands, and how it reports trouble."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -42,6 +44,7 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     warned.clear()
+    atexit.register(gc.freeze)  # Collecting the libraries' objects at exit would only cost time.
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(str(message), "Warning")
         try:

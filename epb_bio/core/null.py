@@ -1,6 +1,6 @@
 """The null law of a difference: for every method, a scale mixture of t or normal laws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -23,7 +23,7 @@ class NullLaw:
     scale: Floats
     df: Floats
     standard_error: Floats
-    # The df of a single t that is somewhat like the mixture, where `df` itself is a poor guide.
+    # For a quadrature rule: the df of a single t that is somewhat like the whole mixture.
     rough_df: Floats | None = None
 
     @classmethod
@@ -68,17 +68,28 @@ class NullLaw:
         return np.where(x >= 0, log_tail, np.log1p(-tail))
 
     def critical_value(self, tail: float) -> Floats:
-        """The x with P(d > x) = `tail`, by Halley's method on log x, kept within a bracket."""
+        """The x with P(d > x) = `tail`."""
         unit = student.critical_value(tail, self.df)
         if len(self.scale) == 1 or tail == 0.5:
             return np.asarray(unit * self.scale[0])
         if tail > 0.5:
             return -self.critical_value(1 - tail)
-        low, high = np.log(unit * self.scale.min(axis=0)), np.log(unit * self.scale.max(axis=0))
+        bracket = np.log(unit * self.scale.min(axis=0)), np.log(unit * self.scale.max(axis=0))
         start = unit if self.rough_df is None else student.critical_value(tail, self.rough_df)
-        at = np.clip(np.log(start * self.standard_error), low, high)
+        at = np.log(start * self.standard_error)
+        if self.rough_df is not None:
+            # A step on every third node comes so close that one step on them all usually ends it.
+            coarse = replace(
+                self, log_weight=self.log_weight[::3] + np.log(3), scale=self.scale[::3]
+            )
+            at = coarse._solve(tail, at, *bracket, steps=1)
+        return np.exp(self._solve(tail, at, *bracket, steps=200))
+
+    def _solve(self, tail: float, at: Floats, low: Floats, high: Floats, steps: int) -> Floats:
+        """Halley's method for the critical value's log, from `at` and kept within a bracket."""
+        at = np.clip(at, low, high)
         found, unsettled, law = np.empty(len(at)), np.arange(len(at)), self
-        for _ in range(200):
+        for _ in range(steps):
             t = np.minimum(np.exp(at) / law.scale, _FARTHEST)
             beyond = np.maximum(law._average(student.upper_tail(t, law.df)), 1e-300)
             low, high = np.where(beyond > tail, at, low), np.where(beyond > tail, high, at)
@@ -96,7 +107,7 @@ class NullLaw:
             if settled.any():
                 at, low, high, unsettled = (v[~settled] for v in (at, low, high, unsettled))
                 law = law._take(~settled)
-        return np.exp(found)
+        return found
 
     @cached_property
     def _weight(self) -> Floats:
