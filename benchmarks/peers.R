@@ -11,13 +11,13 @@ medianSeconds <- function(f, times = 7L) {
   median(replicate(times, system.time(f(), gcFirst = FALSE)[["elapsed"]]))
 }
 
-if (job %in% c("counts", "logs")) {
+if (job %in% c("counts", "logs", "plain")) {
   suppressMessages(library(edgeR))
   counts <- readMatrix("counts", 8L)
   design <- cbind(readMatrix("in_a", 1L), 1)
   normalise <- function() voom(calcNormFactors(DGEList(counts)), design)
   test <- function(v) topTable(eBayes(lmFit(v, design)), 1L, Inf)
-  v <- normalise()
+  v <- if (job == "plain") normalise()$E else normalise()
   cat(medianSeconds(function() test(if (job == "counts") normalise() else v)))
 } else if (job == "bridge") {
   values <- readMatrix("values", 20L)

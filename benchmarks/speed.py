@@ -69,6 +69,7 @@ def limma(folder):
             {"weights": "voom", "filter_genes": False},
         ),
         "logs": ("log values and weights → table", "limma", "≤ 0.2", v, {}),
+        "plain": ("log values alone → table", "limma", "", v, {"weights": "equal"}),
     }
     for job, (label, peer, target, source, options) in jobs.items() if has_r("edgeR") else ():
         fit = partial(epb.fit, source, "group", CONTRAST, **options)
