@@ -173,7 +173,9 @@ def run_comparison(
 
 
 def _limma_design(prepared: Prepared) -> Any:
-    """The design with an intercept for the second group's mean, so that logFC comes first."""
+    """The design with an intercept for the second group's mean, and with logFC last."""
     design = prepared.design.matrix.to_numpy(copy=True)
     design[:, 1] = 1
-    return design
+    # Where missing values alias the columns, limma drops the last. Were that another column,
+    # the tested one would silently come to mean something else.
+    return np.roll(design, -1, axis=1)

@@ -18,10 +18,10 @@ def to_r(value: Result | StratifiedResult | Comparison | pd.DataFrame | Voom) ->
     This needs R and the `r` extra. The rows stay in input order. As in limma's topTable,
     repeated feature names go in an `ID` column.
     """
+    if isinstance(value, Result | StratifiedResult | Comparison):
+        value = value.table
     if isinstance(value, Voom):
         made = call_for_r("asEList", elist_parts(value))
-    elif isinstance(value, Result | StratifiedResult | Comparison):
-        made = call_for_r("asItIs", frame_for_r(value.table))
     elif isinstance(value, pd.DataFrame):
         made = call_for_r("asItIs", frame_for_r(value))
     else:

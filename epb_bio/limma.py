@@ -30,12 +30,9 @@ def limma_p_values(
     alternative: str = "two-sided",
     runner: Runner = through_rpy2,
 ) -> Floats:
-    """P-values for the design's first column, from lmFit and then eBayes or treat."""
+    """P-values for the design's last column, from lmFit and then eBayes or treat."""
     # limma's trend cannot place a feature that has no values at all.
     rows = ~np.isnan(values).all(axis=1)
-    # Where missing values alias the columns, limma drops the last. Were that another column,
-    # the tested one would silently come to mean something else.
-    design = np.roll(design, -1, axis=1)
     fit = runner(
         {
             "values": RMatrix(values[rows]),

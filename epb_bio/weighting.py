@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.adapters.dataset import Dataset
-from epb_bio.adapters.matching import check_one_order
 from epb_bio.adapters.unpack import unpack
 from epb_bio.analysis import one_thread
 from epb_bio.counts.voom import Trend
-from epb_bio.experiment.covariates import each_covariate
-from epb_bio.experiment.design import full_design
+from epb_bio.experiment.design import check_one_order, full_design
 from epb_bio.experiment.normalisation import normalise
 from epb_bio.experiment.prepare import plain, plain_covariates
 from epb_bio.experiment.values import check_counts
@@ -86,8 +84,7 @@ def voom(
     check_flag("by_group", by_group)
     notes, dataset = Notes(), unpack(counts, layer, use_raw, wants_counts=True)
     group, pair, covariates = plain(group), plain(pair), plain_covariates(covariates)
-    each = [values for _, values in each_covariate(covariates, dataset.samples)]
-    check_one_order(dataset.samples.index, [group, pair, *each])
+    check_one_order(dataset.samples, covariates, group, pair)
     design = full_design(dataset, group, covariates, pair, notes)
     layers, dataset = dataset.layers, dataset.take_samples(design.columns)
     check_counts(dataset, layers, notes)

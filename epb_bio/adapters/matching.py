@@ -139,19 +139,6 @@ def align(table: pd.DataFrame, samples: pd.Index, what: str) -> pd.DataFrame:
     return table.set_axis(samples)
 
 
-def check_one_order(samples: pd.Index, given: Iterable[Any]) -> None:
-    """Where samples have no names and all goes by position, refuse labels that disagree on it."""
-    indexes = [values.index for values in given if isinstance(values, pd.Series | pd.DataFrame)]
-    by_position = [index for index in indexes if not set(index) >= set(samples)]
-    for index in [] if is_named(samples) else by_position[1:]:
-        if set(index) == set(by_position[0]) and not index.equals(by_position[0]):
-            raise InputError(
-                "The data has no sample names, so values go by position, but those given list "
-                f"the samples in different orders: {listing(by_position[0], 4)} and "
-                f"{listing(index, 4)}. Give the data its sample names."
-            )
-
-
 def sample_column(spec: Any, samples: pd.DataFrame, argument: str) -> "pd.Series[Any]":
     """One value for each sample, from a column's name, labelled values, or values in order."""
     what = f"`{argument}=`"

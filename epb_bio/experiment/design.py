@@ -19,7 +19,13 @@ from epb_bio.adapters.matching import (
 )
 from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.core.errors import InputError, listing
-from epb_bio.experiment.covariates import check_df, covariate_table, design_extras, encode
+from epb_bio.experiment.covariates import (
+    check_df,
+    covariate_table,
+    design_extras,
+    each_covariate,
+    encode,
+)
 from epb_bio.notes import Notes
 
 _DONOR_COLUMNS = {"donor", "patient", "subject", "individual", "participant", "animal", "mouse"}
@@ -102,6 +108,22 @@ def full_design(dataset: Dataset, group: Any, covariates: Any, pair: Any, notes:
     return _design(dataset, groups, tuple(levels_of(groups)), used, covariates, pairs, notes)
 
 
+def check_one_order(samples: pd.DataFrame, covariates: Any, *others: Any) -> None:
+    """Where samples have no names and all goes by position, refuse labels that disagree on it."""
+    if is_named(samples.index):
+        return
+    given = [*others, *(values for _, values in each_covariate(covariates, samples))]
+    indexes = [values.index for values in given if isinstance(values, pd.Series | pd.DataFrame)]
+    by_position = [index for index in indexes if not set(index) >= set(samples.index)]
+    for index in by_position[1:]:
+        if set(index) == set(by_position[0]) and not index.equals(by_position[0]):
+            raise InputError(
+                "The data has no sample names, so values go by position, but those given list "
+                f"the samples in different orders: {listing(by_position[0], 4)} and "
+                f"{listing(index, 4)}. Give the data its sample names."
+            )
+
+
 def _groups(dataset: Dataset, group: Any, notes: Notes) -> Any:
     if isinstance(group, pd.Series):
         absent = group.index[~among(group.index, dataset.samples.index)]
@@ -110,8 +132,8 @@ def _groups(dataset: Dataset, group: Any, notes: Notes) -> Any:
                 f"The data's columns for samples {listing(text)} hold text, not numbers. "
                 "Convert them to numbers."
             )
-        in_features = is_named(group.index) and among(absent, dataset.features.index).all()
-        if len(absent) == len(group) > 0 and in_features:
+        all_absent = len(absent) == len(group) > 0 and is_named(group.index)
+        if all_absent and among(absent, dataset.features.index).all():
             raise InputError(
                 "`group=` names the data's features, not its samples. Transpose the data: a table "
                 "has its samples in columns, and an AnnData has them in rows."

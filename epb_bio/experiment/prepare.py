@@ -8,7 +8,7 @@ import pandas as pd
 
 from epb_bio.adapters.annotated import is_anndata
 from epb_bio.adapters.dataset import Dataset, is_named
-from epb_bio.adapters.matching import ONE_TO_N, check_one_order
+from epb_bio.adapters.matching import ONE_TO_N
 from epb_bio.adapters.r.objects import RMatrix
 from epb_bio.adapters.r.session import from_rpy2
 from epb_bio.adapters.unpack import unpack
@@ -16,8 +16,7 @@ from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError
 from epb_bio.counts.voom import Trend
 from epb_bio.experiment import values as checks
-from epb_bio.experiment.covariates import each_covariate
-from epb_bio.experiment.design import Design, contrast_design
+from epb_bio.experiment.design import Design, check_one_order, contrast_design
 from epb_bio.experiment.normalisation import normalise
 from epb_bio.notes import Notes
 from epb_bio.options import DataOptions
@@ -90,9 +89,8 @@ def prepare(data: Any, group: Any, contrast: Any, options: DataOptions, notes: N
     notes.lines += dataset.notes
     group, pair, weights = plain(group), plain(options.pair), plain_weights(options.weights)
     covariates = plain_covariates(options.covariates)
-    each = [values for _, values in each_covariate(covariates, dataset.samples)]
     by_sample = weights.T if isinstance(weights, pd.DataFrame) else weights
-    check_one_order(dataset.samples.index, [group, pair, by_sample, *each])
+    check_one_order(dataset.samples, covariates, group, pair, by_sample)
     design = contrast_design(dataset, group, plain(contrast), covariates, pair, notes)
     if weights is None:
         weights = "voom" if dataset.source == "DGEList" else None

@@ -25,7 +25,7 @@ epbInstall <- function(python = NULL, source = system.file("python", package = "
   is_new <- !file.exists(environmentPython())
   if (is_new || !is.null(python)) {
     python <- findPython(python)
-    # A half-made environment would be picked up by the next session.
+    # pythonSide() uses any environment that it finds here, so a failed install must leave none.
     on.exit(unlink(environmentDir(), recursive = TRUE))
     runPython(python, c("-m", "venv", "--clear", environmentDir()))
   }

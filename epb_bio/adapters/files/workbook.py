@@ -60,8 +60,11 @@ def _cells(sheet: Any) -> list[list[object]]:
     """From the first row and the first column in use. A merged label stands in each of its rows."""
     rows = sheet.to_python(skip_empty_area=False)
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
-        for row in rows[top + 1 : bottom + 1] if left == right < len(rows[0]) else ():
-            row[left] = rows[top][left] if any(cell != "" for cell in row) else ""
+        if left != right or left >= len(rows[0]):
+            continue
+        for row in rows[top + 1 : bottom + 1]:
+            if any(cell != "" for cell in row):
+                row[left] = rows[top][left]
     first = sheet.start[1]
     return [row[first:] for row in rows]
 
