@@ -32,8 +32,8 @@ from benchmarks.timing import (
     seconds,
 )
 from epb_bio.analysis import one_thread
-from epb_bio.core import estimation, solver
-from epb_bio.core.methods import METHODS, scores
+from epb_bio.core.priors import estimation, solver
+from epb_bio.core.testing.methods import METHODS, scores
 
 BAYES = ("dvepb", "vrepb")
 CONTRAST = ("Moderate", "HC")

@@ -3,12 +3,12 @@
 The public interface is `__all__`. Every other module and name may change between releases.
 """
 
-from epb_bio import datasets, pl
+from epb_bio import _released, datasets, pl  # noqa: F401
 from epb_bio._version import __version__
 from epb_bio.adapters.files.reading import read_table
 from epb_bio.comparison import Comparison, compare
 from epb_bio.core.errors import EPBWarning, InputError
-from epb_bio.core.prior import Prior
+from epb_bio.core.priors.prior import Prior
 from epb_bio.export import to_r
 from epb_bio.fitting import fit, fit_summary
 from epb_bio.result import Result

@@ -10,20 +10,20 @@ import scipy
 from threadpoolctl import ThreadpoolController
 
 from epb_bio._version import __version__
-from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Bools, Floats, divide
 from epb_bio.core.errors import InputError
-from epb_bio.core.estimation import MIN_FEATURES, check_enough, fit_prior, likelihood, misfit
-from epb_bio.core.guard import GUARD_BELOW, guarded
-from epb_bio.core.methods import Method, method_for, scores
-from epb_bio.core.prior import Prior, mirror
-from epb_bio.core.solver import TOLERANCE, solve
-from epb_bio.core.summary import Summary, summarise, summarise_pairs
-from epb_bio.core.trend import variance_trend
+from epb_bio.core.model.summary import Summary, summarise, summarise_pairs
+from epb_bio.core.model.trend import variance_trend
+from epb_bio.core.notes import Notes
+from epb_bio.core.priors.estimation import MIN_FEATURES, check_enough, fit_prior, likelihood, misfit
+from epb_bio.core.priors.guard import GUARD_BELOW, guarded
+from epb_bio.core.priors.mosek_solver import solve_with_mosek
+from epb_bio.core.priors.prior import Prior, mirror
+from epb_bio.core.priors.solver import TOLERANCE, solve
+from epb_bio.core.testing.adjust import adjust
+from epb_bio.core.testing.methods import Method, method_for, scores
 from epb_bio.counts.voom import Trend
 from epb_bio.experiment.prepare import Prepared
-from epb_bio.mosek_solver import solve_with_mosek
-from epb_bio.notes import Notes
 from epb_bio.options import MethodOptions
 from epb_bio.result import TESTED, TOO_FEW_COUNTS, Result, Settings
 

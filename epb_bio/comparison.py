@@ -10,12 +10,12 @@ import pandas as pd
 from epb_bio import describe
 from epb_bio.adapters.r.session import check_limma
 from epb_bio.analysis import analyse, annotate, one_thread, spread, summarise_prepared
-from epb_bio.core.adjust import adjust
 from epb_bio.core.errors import InputError
-from epb_bio.core.methods import method_for
+from epb_bio.core.notes import Notes
+from epb_bio.core.testing.adjust import adjust
+from epb_bio.core.testing.methods import method_for
 from epb_bio.experiment.prepare import Prepared, plain, prepare
 from epb_bio.limma import Runner, limma_p_values, through_rpy2
-from epb_bio.notes import Notes
 from epb_bio.options import check_flag, check_number, method_names, split_options
 from epb_bio.result import Result
 

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import special
 
 from epb_bio.core.errors import listing
-from epb_bio.core.estimation import MIN_FEATURES, likelihood
-from epb_bio.core.prior import Prior
-from epb_bio.core.solver import TOLERANCE
-from epb_bio.core.summary import Summary
+from epb_bio.core.model.summary import Summary
+from epb_bio.core.priors.estimation import MIN_FEATURES, likelihood
+from epb_bio.core.priors.prior import Prior
+from epb_bio.core.priors.solver import TOLERANCE
 
 _WEIGHTINGS = {
     "equal": "Values as given, without weights",

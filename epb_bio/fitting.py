@@ -12,11 +12,11 @@ from epb_bio.adapters.matching import find_contrast, labels, levels_of, position
 from epb_bio.analysis import Summarised, analyse, one_thread, summarise_prepared
 from epb_bio.core.arrays import Floats, divide
 from epb_bio.core.errors import InputError
-from epb_bio.core.estimation import Grid, check_size
-from epb_bio.core.prior import Prior
-from epb_bio.core.summary import Summary
+from epb_bio.core.model.summary import Summary
+from epb_bio.core.notes import Notes
+from epb_bio.core.priors.estimation import Grid, check_size
+from epb_bio.core.priors.prior import Prior
 from epb_bio.experiment.prepare import prepare
-from epb_bio.notes import Notes
 from epb_bio.options import DataOptions, MethodOptions
 from epb_bio.result import Result
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from epb_bio.core.errors import InputError, check_choice, choices
-from epb_bio.core.estimation import Grid
-from epb_bio.core.methods import METHODS
-from epb_bio.core.null import ALTERNATIVES
-from epb_bio.core.prior import Prior
+from epb_bio.core.priors.estimation import Grid
+from epb_bio.core.priors.prior import Prior
+from epb_bio.core.testing.methods import METHODS
+from epb_bio.core.testing.null import ALTERNATIVES
 
 WEIGHTINGS = ("voom", "voom_by_group", "equal")
 SOLVERS = ("native", "mosek")

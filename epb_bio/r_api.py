@@ -14,7 +14,7 @@ from epb_bio.adapters.r.objects import RContainer, RMatrix
 from epb_bio.adapters.r.session import frame_for_r
 from epb_bio.comparison import run_comparison
 from epb_bio.core.errors import EPBWarning, InputError
-from epb_bio.core.prior import Prior
+from epb_bio.core.priors.prior import Prior
 from epb_bio.experiment.prepare import by_position, plain
 from epb_bio.export import elist_parts
 from epb_bio.fitting import fit

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from epb_bio import describe
-from epb_bio.core.adjust import ADJUSTMENTS, adjust
 from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.core.errors import InputError, check_choice
-from epb_bio.core.methods import Method, critical_values, method_for
-from epb_bio.core.prior import Prior
-from epb_bio.core.summary import Summary
+from epb_bio.core.model.summary import Summary
+from epb_bio.core.priors.prior import Prior
+from epb_bio.core.testing.adjust import ADJUSTMENTS, adjust
+from epb_bio.core.testing.methods import Method, critical_values, method_for
 from epb_bio.counts.voom import Trend
 from epb_bio.options import check_number
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import check_choice
-from epb_bio.core.estimation import MAX_FEATURES, MIN_FEATURES
+from epb_bio.core.priors.estimation import MAX_FEATURES, MIN_FEATURES
+from epb_bio.core.testing.adjust import adjust
 from epb_bio.options import check_count
 
 # The law of the variance ratio in each scenario.

@@ -11,8 +11,8 @@ import pandas as pd
 from epb_bio.adapters.r.session import check_limma
 from epb_bio.comparison import compare
 from epb_bio.core.errors import InputError
+from epb_bio.core.progress import track
 from epb_bio.options import check_count, check_number, method_names
-from epb_bio.progress import track
 from epb_bio.scenarios import SCENARIOS, check_setting, draw, score
 
 # The sizes of the first group in each of the paper's scenarios. The second has up to six more.

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.core.errors import InputError
-from epb_bio.core.prior import Prior
-from epb_bio.core.summary import Summary
+from epb_bio.core.model.summary import Summary
+from epb_bio.core.priors.prior import Prior
 from epb_bio.counts.voom import Trend
 from epb_bio.result import Result, Settings
 

@@ -9,12 +9,12 @@ import pandas as pd
 from epb_bio.adapters.dataset import Dataset
 from epb_bio.adapters.unpack import unpack
 from epb_bio.analysis import one_thread
+from epb_bio.core.notes import Notes
 from epb_bio.counts.voom import Trend
 from epb_bio.experiment.design import check_one_order, full_design
 from epb_bio.experiment.normalisation import normalise
 from epb_bio.experiment.prepare import plain, plain_covariates
 from epb_bio.experiment.values import check_counts
-from epb_bio.notes import Notes
 from epb_bio.options import DataOptions, check_flag
 
 

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import epb_bio as epb
-from epb_bio.core.estimation import fit_prior
-from epb_bio.core.summary import summarise
-from epb_bio.mosek_solver import formulate, read_solution
+from epb_bio.core.model.summary import summarise
+from epb_bio.core.priors.estimation import fit_prior
+from epb_bio.core.priors.mosek_solver import formulate, read_solution
 from tests.conftest import lack
 from tests.helpers import CONTRAST, GROUP, IN_KO, log_values
 

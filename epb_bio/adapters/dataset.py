@@ -10,7 +10,7 @@ from scipy import sparse
 
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.errors import InputError
-from epb_bio.core.estimation import check_size
+from epb_bio.core.priors.estimation import check_size
 
 # Sparse data that would take more than this when dense is single cells, not samples.
 _MOST_DENSE_ENTRIES = 3 * 10**8

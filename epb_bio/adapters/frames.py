@@ -7,7 +7,7 @@ import pandas as pd
 
 from epb_bio.adapters.dataset import Dataset, as_floats, blank_table
 from epb_bio.core.errors import InputError
-from epb_bio.core.estimation import check_size
+from epb_bio.core.priors.estimation import check_size
 
 # Columns that tools write beside the counts, and that hold numbers but are never samples.
 ANNOTATION_NAMES = frozenset(

@@ -18,7 +18,7 @@ from epb_bio.adapters.files.source import is_hdf5
 from epb_bio.adapters.files.writing import TABLE_SUFFIXES, check_output
 from epb_bio.adapters.matching import labels, named_column
 from epb_bio.core.errors import InputError, import_extra
-from epb_bio.core.prior import Prior
+from epb_bio.core.priors.prior import Prior
 from epb_bio.options import WEIGHTINGS
 from epb_bio.report.page import REPORT_SUFFIXES
 from epb_bio.storage import restore

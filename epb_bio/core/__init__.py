@@ -1,1 +1,4 @@
-"""The statistics, on plain arrays. Imports NumPy, SciPy and nothing else of the project."""
+"""The statistics on plain arrays, and the errors and notes that all else shares.
+
+Imports NumPy and SciPy, and nothing else of the project.
+"""

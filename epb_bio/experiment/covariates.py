@@ -10,7 +10,7 @@ from epb_bio.adapters.dataset import Dataset
 from epb_bio.adapters.matching import labels, sample_column
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.errors import InputError, listing
-from epb_bio.notes import Notes
+from epb_bio.core.notes import Notes
 
 
 def covariate_table(spec: Any, samples: pd.DataFrame) -> pd.DataFrame:

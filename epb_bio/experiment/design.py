@@ -19,6 +19,7 @@ from epb_bio.adapters.matching import (
 )
 from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.core.errors import InputError, listing
+from epb_bio.core.notes import Notes
 from epb_bio.experiment.covariates import (
     check_df,
     covariate_table,
@@ -26,7 +27,6 @@ from epb_bio.experiment.covariates import (
     each_covariate,
     encode,
 )
-from epb_bio.notes import Notes
 
 _DONOR_COLUMNS = {"donor", "patient", "subject", "individual", "participant", "animal", "mouse"}
 

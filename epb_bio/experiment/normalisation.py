@@ -8,11 +8,11 @@ import pandas as pd
 from epb_bio.adapters.dataset import Dataset
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, listing
+from epb_bio.core.notes import Notes
 from epb_bio.counts.filtering import expressed
 from epb_bio.counts.tmm import tmm_factors
 from epb_bio.counts.voom import Trend, log_cpm, precision_weights
 from epb_bio.experiment.design import Design
-from epb_bio.notes import Notes
 
 OWN_FACTORS = "The DGEList's own normalisation factors were used."
 

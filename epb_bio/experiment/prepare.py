@@ -14,11 +14,11 @@ from epb_bio.adapters.r.session import from_rpy2
 from epb_bio.adapters.unpack import unpack
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError
+from epb_bio.core.notes import Notes
 from epb_bio.counts.voom import Trend
 from epb_bio.experiment import values as checks
 from epb_bio.experiment.design import Design, check_one_order, contrast_design
 from epb_bio.experiment.normalisation import normalise
-from epb_bio.notes import Notes
 from epb_bio.options import DataOptions
 
 CELLS_AS_REPLICATES = (

@@ -11,7 +11,7 @@ from epb_bio.adapters.matching import among, positions, sample_column
 from epb_bio.adapters.tallies import tally_rows
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, listing
-from epb_bio.notes import Notes
+from epb_bio.core.notes import Notes
 
 # No log2 expression exceeds this, and nearly every table of counts does.
 _LARGEST_LOG = 50.0

@@ -8,8 +8,8 @@ import pandas as pd
 from epb_bio.comparison import Comparison
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, check_choice, listing
-from epb_bio.core.methods import critical_values
-from epb_bio.core.summary import Summary
+from epb_bio.core.model.summary import Summary
+from epb_bio.core.testing.methods import critical_values
 from epb_bio.pl._style import (
     GREY,
     axes,

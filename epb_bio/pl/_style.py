@@ -6,7 +6,7 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, import_extra
-from epb_bio.core.methods import METHODS
+from epb_bio.core.testing.methods import METHODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

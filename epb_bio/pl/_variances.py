@@ -6,10 +6,10 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError
-from epb_bio.core.estimation import likelihood
-from epb_bio.core.likelihoods import Factor
 from epb_bio.core.lowess import lowess
-from epb_bio.core.prior import Prior, components
+from epb_bio.core.priors.estimation import likelihood
+from epb_bio.core.priors.factors import Factor
+from epb_bio.core.priors.prior import Prior, components
 from epb_bio.pl._style import GROUP_COLOURS, axes, check_type, dots, legend, literal, log_scale
 from epb_bio.result import Result
 from epb_bio.weighting import Voom

@@ -17,7 +17,7 @@ from epb_bio import pl
 from epb_bio.adapters.files.writing import atomically, check_output
 from epb_bio.comparison import Comparison
 from epb_bio.core.errors import InputError, import_extra
-from epb_bio.core.solver import TOLERANCE
+from epb_bio.core.priors.solver import TOLERANCE
 from epb_bio.report.methods import methods_paragraph
 from epb_bio.result import Result
 from epb_bio.single_cell.stratified import StratifiedResult

@@ -20,8 +20,8 @@ from epb_bio.adapters.dataset import as_floats, is_sparse
 from epb_bio.adapters.matching import label, named_column
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.errors import InputError, listing, warn
+from epb_bio.core.notes import Notes
 from epb_bio.experiment.values import count_fault, counts_elsewhere, warn_if_normalised
-from epb_bio.notes import Notes
 from epb_bio.options import check_count
 from epb_bio.single_cell.sums import sum_by_group
 

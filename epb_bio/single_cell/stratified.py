@@ -11,15 +11,15 @@ import pandas as pd
 
 from epb_bio.adapters.dataset import Dataset
 from epb_bio.adapters.matching import find_contrast, labels, levels_of
-from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Bools
 from epb_bio.core.errors import InputError, listing, warn
+from epb_bio.core.notes import Notes
+from epb_bio.core.progress import track
+from epb_bio.core.testing.adjust import adjust
 from epb_bio.experiment.prepare import CELLS_AS_REPLICATES, plain
 from epb_bio.experiment.values import check_could_be_counts
 from epb_bio.fitting import run
-from epb_bio.notes import Notes
 from epb_bio.options import MethodOptions, check_count, split_options
-from epb_bio.progress import track
 from epb_bio.result import Result
 from epb_bio.single_cell.samples import Samples, gather
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from epb_bio.adapters.dataset import is_sparse
 from epb_bio.core.arrays import Floats, Ints
-from epb_bio.progress import track
+from epb_bio.core.progress import track
 
 # Stored values in a block: few enough for the processor's cache when the matrix is in memory,
 # and enough to make a read worth its overhead when it is on disk.

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
-from epb_bio.core import student
-from epb_bio.core.adjust import ADJUSTMENTS, adjust
-from epb_bio.core.methods import METHODS, critical_values, scores
-from epb_bio.core.prior import Prior
-from epb_bio.core.summary import Summary
+from epb_bio.core.model.summary import Summary
+from epb_bio.core.priors.prior import Prior
+from epb_bio.core.testing import student
+from epb_bio.core.testing.adjust import ADJUSTMENTS, adjust
+from epb_bio.core.testing.methods import METHODS, critical_values, scores
 
 
 def one(difference, variance, df, size):

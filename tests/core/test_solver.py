@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 
 import epb_bio as epb
 from benchmarks.hard_problems import hard_problem, independent_check
-from epb_bio.core import solver
-from epb_bio.core.estimation import MAX_FEATURES, fit_prior
-from epb_bio.core.summary import Summary
+from epb_bio.core.model.summary import Summary
+from epb_bio.core.priors import solver
+from epb_bio.core.priors.estimation import MAX_FEATURES, fit_prior
 from tests.helpers import CONTRAST, GROUP, log_values
 
 

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from epb_bio.core.summary import summarise, summarise_pairs
+from epb_bio.core.model.summary import summarise, summarise_pairs
 
 
 def own_regression(y, w, x):

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import epb_bio as epb
-from epb_bio import progress
+from epb_bio.core import progress
 from tests.helpers import PBMC_CONTRAST, p_values
 
 CONTRAST = ("case", "ctrl")

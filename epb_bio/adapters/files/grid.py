@@ -11,7 +11,7 @@ import numpy as np
 from epb_bio.adapters.files.text import Row
 from epb_bio.core.arrays import Ints
 from epb_bio.core.errors import InputError, listing
-from epb_bio.notes import Notes
+from epb_bio.core.notes import Notes
 
 _HEAD = 2000
 

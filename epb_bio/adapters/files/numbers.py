@@ -8,7 +8,7 @@ import numpy as np
 from epb_bio.adapters.files.grid import Grid
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError
-from epb_bio.notes import Notes
+from epb_bio.core.notes import Notes
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "na", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
 _SPACES = " '\u00a0\u202f\u2009\u2019"

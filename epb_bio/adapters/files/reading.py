@@ -25,7 +25,7 @@ from epb_bio.adapters.matching import is_relabelled, labels, named_column, posit
 from epb_bio.adapters.r.objects import RContainer, RMatrix, from_container, from_r_matrix
 from epb_bio.adapters.r.rds import parse_rds
 from epb_bio.core.errors import InputError, check_choice, listing
-from epb_bio.notes import Notes
+from epb_bio.core.notes import Notes
 
 if TYPE_CHECKING:
     from anndata import AnnData

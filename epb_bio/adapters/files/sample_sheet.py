@@ -12,7 +12,7 @@ from epb_bio.adapters.files.grid import filled, to_grid
 from epb_bio.adapters.files.numbers import MISSING, is_number
 from epb_bio.adapters.files.text import Row
 from epb_bio.core.errors import InputError, listing
-from epb_bio.notes import Notes
+from epb_bio.core.notes import Notes
 
 _ALIGNMENT = re.compile(r"(?:.*[/\\])?([^/\\]+)[/\\]([^/\\]+)$|([^/\\]+)$")
 _EXTENSION = re.compile(r"\.(?:bam|sam|cram)$", re.IGNORECASE)

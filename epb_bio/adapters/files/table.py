@@ -16,7 +16,7 @@ from epb_bio.adapters.files.text import Row
 from epb_bio.adapters.frames import is_annotation_name
 from epb_bio.adapters.tallies import tally_rows
 from epb_bio.core.errors import InputError, choices, listing
-from epb_bio.notes import Notes
+from epb_bio.core.notes import Notes
 
 _NAMES_FEATURES = re.compile(
     r"^\W*$|^X$|id\b|gene|feature|probe|name|symbol|entrez|transcript|protein|index", re.IGNORECASE

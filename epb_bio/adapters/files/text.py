@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from epb_bio.adapters.files.source import check_cells
 from epb_bio.core.errors import InputError
-from epb_bio.notes import Notes
+from epb_bio.core.notes import Notes
 
 # A row that is not blank: its line number, and its trimmed cells.
 Row: TypeAlias = tuple[int, list[str]]

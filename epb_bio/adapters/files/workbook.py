@@ -10,7 +10,7 @@ from typing import Any
 from epb_bio.adapters.files.source import check_cells
 from epb_bio.adapters.files.text import Row
 from epb_bio.core.errors import InputError, choices, listing
-from epb_bio.notes import Notes
+from epb_bio.core.notes import Notes
 
 
 def is_workbook(data: bytes) -> bool:

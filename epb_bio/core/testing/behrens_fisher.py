@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from epb_bio.core.arrays import Floats
-from epb_bio.core.null import NullLaw
-from epb_bio.core.summary import Summary
+from epb_bio.core.model.summary import Summary
+from epb_bio.core.testing.null import NullLaw
 
 # The nodes leave out about e^-28 of the p-value.
 _MARGIN = 28.0

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from epb_bio.core.arrays import Floats, blocks
-from epb_bio.core.methods import behrens_fisher, classical, partially_bayes
-from epb_bio.core.null import NullLaw
-from epb_bio.core.prior import Prior, components
-from epb_bio.core.summary import Summary
+from epb_bio.core.model.summary import Summary
+from epb_bio.core.priors.prior import Prior, components
+from epb_bio.core.testing import behrens_fisher, classical, partially_bayes
+from epb_bio.core.testing.null import NullLaw
 
 
 @dataclass(frozen=True)

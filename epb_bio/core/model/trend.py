@@ -3,9 +3,9 @@
 import numpy as np
 
 from epb_bio.core.arrays import Floats
-from epb_bio.core.likelihoods import Variance
 from epb_bio.core.lowess import lowess
-from epb_bio.core.summary import Summary
+from epb_bio.core.model.summary import Summary
+from epb_bio.core.priors.factors import Variance
 
 
 def variance_trend(summary: Summary, average: Floats) -> Floats:

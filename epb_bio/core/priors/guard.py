@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from epb_bio.core.arrays import Floats
-from epb_bio.core.likelihoods import Factor
-from epb_bio.core.prior import Prior
+from epb_bio.core.priors.factors import Factor
+from epb_bio.core.priors.prior import Prior
 
 GUARD_BELOW = 2000
 _REACH = 4.5  # standard deviations

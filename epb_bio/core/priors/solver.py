@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from epb_bio.core.arrays import Floats, Ints
-from epb_bio.core.problem import Problem
+from epb_bio.core.priors.grid import Problem
 
 TOLERANCE = 1e-6
 _MAX_STEPS = 300

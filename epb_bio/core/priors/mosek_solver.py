@@ -8,8 +8,8 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, import_extra
-from epb_bio.core.problem import Problem
-from epb_bio.core.solver import Solution, certify
+from epb_bio.core.priors.grid import Problem
+from epb_bio.core.priors.solver import Solution, certify
 
 # An allowance for each entry of the dense matrix: MOSEK's own copies, and its factorisation.
 _BYTES_PER_ENTRY = 100

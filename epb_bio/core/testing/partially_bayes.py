@@ -6,9 +6,9 @@
 import numpy as np
 
 from epb_bio.core.arrays import Floats
-from epb_bio.core.estimation import likelihood
-from epb_bio.core.null import NullLaw
-from epb_bio.core.summary import Summary
+from epb_bio.core.model.summary import Summary
+from epb_bio.core.priors.estimation import likelihood
+from epb_bio.core.testing.null import NullLaw
 
 
 def given_variances(summary: Summary, support: Floats, mass: Floats) -> NullLaw:

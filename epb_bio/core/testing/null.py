@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from epb_bio.core import student
 from epb_bio.core.arrays import Floats, Rows
+from epb_bio.core.testing import student
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 # Differences are capped at this many scales, so that squares cannot overflow.

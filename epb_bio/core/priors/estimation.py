@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError
-from epb_bio.core.likelihoods import Factor, Ratio, Variance
-from epb_bio.core.prior import Prior, mirror
-from epb_bio.core.problem import Problem
-from epb_bio.core.solver import Solution, solve
-from epb_bio.core.summary import Summary
+from epb_bio.core.model.summary import Summary
+from epb_bio.core.priors.factors import Factor, Ratio, Variance
+from epb_bio.core.priors.grid import Problem
+from epb_bio.core.priors.prior import Prior, mirror
+from epb_bio.core.priors.solver import Solution, solve
 
 Grid: TypeAlias = int | ArrayLike | None
 Solver: TypeAlias = Callable[[Problem], Solution]

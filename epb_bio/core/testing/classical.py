@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from epb_bio.core.null import NullLaw
-from epb_bio.core.summary import Summary
+from epb_bio.core.model.summary import Summary
+from epb_bio.core.testing.null import NullLaw
 
 
 def welch(summary: Summary) -> NullLaw:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints, blocks
-from epb_bio.core.likelihoods import Factor
+from epb_bio.core.priors.factors import Factor
 
 # Factor matrices are kept between passes up to this many entries, and recomputed beyond it.
 _CACHE_ENTRIES = 2**22
