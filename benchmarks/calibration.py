@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 
 import epb_bio as epb
 from benchmarks.cases import CASES
-from epb_bio.scenarios import score
+from epb_bio.study.scenarios import score
 
 ALPHA = 0.1
 

@@ -31,7 +31,7 @@ from benchmarks.timing import (
     row,
     seconds,
 )
-from epb_bio.analysis import one_thread
+from epb_bio.api.steps.analyse import one_thread
 from epb_bio.core.priors import estimation, solver
 from epb_bio.core.testing.methods import METHODS, scores
 

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epb_bio.adapters.r import wire
-from epb_bio.adapters.r.objects import RContainer, RMatrix
-from epb_bio.adapters.r.session import frame_for_r
-from epb_bio.comparison import run_comparison
+from epb_bio.api.compare import run_comparison
+from epb_bio.api.fit import fit
+from epb_bio.api.fit_by import fit_by
+from epb_bio.api.options import method_names
+from epb_bio.api.steps.prepare import by_position, plain
+from epb_bio.api.to_r import elist_parts
+from epb_bio.api.voom import voom
 from epb_bio.core.errors import EPBWarning, InputError
 from epb_bio.core.priors.prior import Prior
-from epb_bio.experiment.prepare import by_position, plain
-from epb_bio.export import elist_parts
-from epb_bio.fitting import fit
-from epb_bio.options import method_names
-from epb_bio.result import Result
-from epb_bio.single_cell.stratified import fit_by
-from epb_bio.state import FORMAT_VERSION, model_state, prior_from, result_from
-from epb_bio.weighting import voom
+from epb_bio.data.bioconductor import RContainer, RMatrix
+from epb_bio.io.layouts.result import FORMAT_VERSION, model_state, prior_from, result_from
+from epb_bio.r import wire
+from epb_bio.r.session import frame_for_r
+from epb_bio.results.result import Result
 
 
 def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> bytearray:

@@ -3,7 +3,7 @@ files <- list.files(
   c("benchmarks", "data", "r_bridge/R", "r_bridge/tests", "scripts", "vignettes"), "\\.(R|Rmd)$",
   recursive = TRUE, full.names = TRUE
 )
-files <- unique(normalizePath(c(files, Sys.glob("epb_bio/adapters/r/*.R"))))
+files <- unique(normalizePath(c(files, Sys.glob("epb_bio/r/*.R"))))
 lints <- unlist(lapply(files, lintr::lint), recursive = FALSE)
 for (lint in lints) print(lint)
 

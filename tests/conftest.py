@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import epb_bio as epb
-from epb_bio.adapters.r.session import check_limma
+from epb_bio.r.session import check_limma
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(

@@ -8,18 +8,20 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
-from epb_bio import comparison, datasets, fitting
-from epb_bio.adapters.annotated import new_anndata, origin_of, to_anndata
-from epb_bio.adapters.dataset import Dataset
-from epb_bio.adapters.files.writing import atomically, write_table
+from epb_bio import datasets
+from epb_bio.api import compare as comparison
+from epb_bio.api import fit as fitting
+from epb_bio.api.compare import Comparison
+from epb_bio.api.fit_by import StratifiedResult, fit_by
+from epb_bio.api.store import store
 from epb_bio.cli.messages import say
 from epb_bio.cli.request import Request, option, split, takes_request
-from epb_bio.comparison import Comparison
 from epb_bio.core.errors import InputError
+from epb_bio.data.annotated import new_anndata, origin_of, to_anndata
+from epb_bio.data.dataset import Dataset
+from epb_bio.io.writing import atomically, write_table
 from epb_bio.report import write_report
-from epb_bio.result import Result
-from epb_bio.single_cell.stratified import StratifiedResult, fit_by
-from epb_bio.storage import store
+from epb_bio.results.result import Result
 
 _CELLS = "Single cells"
 

@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 from typer import Argument, Option
 
-from epb_bio.adapters.dataset import Dataset
-from epb_bio.adapters.files.h5ad import open_h5ad
-from epb_bio.adapters.files.reading import FileOptions, read_data
-from epb_bio.adapters.files.source import is_hdf5
-from epb_bio.adapters.files.writing import TABLE_SUFFIXES, check_output
-from epb_bio.adapters.matching import labels, named_column
+from epb_bio.api.options import WEIGHTINGS
+from epb_bio.api.store import restore
 from epb_bio.core.errors import InputError, import_extra
 from epb_bio.core.priors.prior import Prior
-from epb_bio.options import WEIGHTINGS
+from epb_bio.data.dataset import Dataset
+from epb_bio.data.matching import labels, named_column
+from epb_bio.io.readers.h5ad import open_h5ad
+from epb_bio.io.readers.recognise import FileOptions, read_data
+from epb_bio.io.readers.source import is_hdf5
+from epb_bio.io.writing import TABLE_SUFFIXES, check_output
 from epb_bio.report.page import REPORT_SUFFIXES
-from epb_bio.storage import restore
 
 
 def option(panel: str, text: str, metavar: str | None = None) -> Any:

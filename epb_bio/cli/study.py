@@ -8,11 +8,12 @@ from typing import Annotated
 import pandas as pd
 from typer import Option
 
-from epb_bio import datasets, pl, simulation
-from epb_bio.adapters.files.writing import TABLE_SUFFIXES, atomically, check_output, write_table
+from epb_bio import datasets, pl
 from epb_bio.cli.request import split
 from epb_bio.core.errors import InputError, import_extra
-from epb_bio.scenarios import SCENARIOS
+from epb_bio.io.writing import TABLE_SUFFIXES, atomically, check_output, write_table
+from epb_bio.study import simulate as simulation
+from epb_bio.study.scenarios import SCENARIOS
 
 
 def simulate(

@@ -1,1 +1,1 @@
-"""From counts to log values and weights, on plain arrays that are genes × samples."""
+"""The filter, TMM and voom, on plain arrays that are genes × samples. May import `core`."""

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from epb_bio.adapters.annotated import new_anndata
-from epb_bio.adapters.dataset import blank_table
-from epb_bio.adapters.r.rds import parse_rds
 from epb_bio.core.errors import InputError
+from epb_bio.data.annotated import new_anndata
+from epb_bio.data.dataset import blank_table
+from epb_bio.io.readers.rds import parse_rds
 
 if TYPE_CHECKING:
     from anndata import AnnData

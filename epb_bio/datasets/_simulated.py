@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from epb_bio.adapters.annotated import new_anndata
-from epb_bio.scenarios import draw
+from epb_bio.data.annotated import new_anndata
+from epb_bio.study.scenarios import draw
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epb_bio.core.arrays import Floats
 from epb_bio.pl._style import GREY, GROUP_COLOURS, axes, check_type, dots, legend, minus_log10
-from epb_bio.result import Result
+from epb_bio.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

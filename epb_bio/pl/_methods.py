@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from epb_bio.comparison import Comparison
+from epb_bio.api.compare import Comparison
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, check_choice, listing
 from epb_bio.core.model.summary import Summary

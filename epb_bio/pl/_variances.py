@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epb_bio.api.voom import Voom
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError
 from epb_bio.core.lowess import lowess
@@ -11,8 +12,7 @@ from epb_bio.core.priors.estimation import likelihood
 from epb_bio.core.priors.factors import Factor
 from epb_bio.core.priors.prior import Prior, components
 from epb_bio.pl._style import GROUP_COLOURS, axes, check_type, dots, legend, literal, log_scale
-from epb_bio.result import Result
-from epb_bio.weighting import Voom
+from epb_bio.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

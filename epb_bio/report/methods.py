@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from epb_bio.api.steps.normalise import OWN_FACTORS
 from epb_bio.core.errors import listing
-from epb_bio.experiment.normalisation import OWN_FACTORS
-from epb_bio.result import TOO_FEW_COUNTS, Result
+from epb_bio.results.result import TOO_FEW_COUNTS, Result
 
 _REFERENCES = {
     "Benjamini and Hochberg, 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from epb_bio import pl
-from epb_bio.adapters.files.writing import atomically, check_output
-from epb_bio.comparison import Comparison
+from epb_bio.api.compare import Comparison
+from epb_bio.api.fit_by import StratifiedResult
 from epb_bio.core.errors import InputError, import_extra
 from epb_bio.core.priors.solver import TOLERANCE
+from epb_bio.io.writing import atomically, check_output
 from epb_bio.report.methods import methods_paragraph
-from epb_bio.result import Result
-from epb_bio.single_cell.stratified import StratifiedResult
+from epb_bio.results.result import Result
 
 REPORT_SUFFIXES = (".html", ".htm")
 # More rows than this, over all the page's tables, make a browser slow.

@@ -1,1 +1,1 @@
-../../epb_bio/adapters/r/limma.R
+../../epb_bio/r/limma.R

@@ -1,1 +1,1 @@
-../../epb_bio/adapters/r/wire.R
+../../epb_bio/r/wire.R

@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import epb_bio as epb
-from epb_bio.adapters.files import h5ad
+from epb_bio.io.readers import h5ad
 from tests.helpers import GROUP, SAMPLES, counts, log_values
 
 X = counts(60).rename(index={"g0": "007", "g1": "NA", "g2": "1e5", "g3": "2-Sep", "g4": "γ"})

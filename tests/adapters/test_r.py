@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import epb_bio as epb
-from epb_bio.adapters.r import session
+from epb_bio.r import session
 from tests.helpers import (
     CONTRAST,
     GROUP,

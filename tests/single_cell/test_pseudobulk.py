@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from scipy import sparse
 
 import epb_bio as epb
-from epb_bio.single_cell import sums
+from epb_bio.cells import sums
 
 
 @pytest.fixture(autouse=True)

@@ -1,1 +1,0 @@
-"""Containers and files, unpacked once into a `Dataset` and matched by name."""

@@ -1,0 +1,181 @@
+"""Several methods, and limma, side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.api.options import check_flag, check_number, method_names, split_options
+from epb_bio.api.steps.analyse import analyse, annotate, one_thread, spread, summarise_prepared
+from epb_bio.api.steps.prepare import Prepared, plain, prepare
+from epb_bio.core.errors import InputError
+from epb_bio.core.notes import Notes
+from epb_bio.core.testing.adjust import adjust
+from epb_bio.core.testing.methods import method_for
+from epb_bio.r.limma import Runner, limma_p_values, through_rpy2
+from epb_bio.r.session import check_limma
+from epb_bio.results import sentences as describe
+from epb_bio.results.result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The outcome of `compare`.
+
+    Attributes
+    ----------
+    table
+        A row for every input feature: its annotation, `logFC`, `AveExpr`, `variance_ratio` (the
+        first group's sample variance over the second's), and for each method
+        `P.Value.<method>` and `adj.P.Val.<method>`.
+    methods, contrast
+        What was compared.
+    results
+        The `Result` of each method but limma.
+    variances
+        A sentence on how unequal the variances are.
+    notes
+        What was left out and why, and any warnings.
+    """
+
+    table: pd.DataFrame
+    methods: tuple[str, ...]
+    contrast: tuple[str, str]
+    results: dict[str, Result]
+    variances: str
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        counts = pd.DataFrame({f"FDR {alpha}": self.discoveries(alpha) for alpha in (0.05, 0.1)})
+        title = "Discoveries for {} minus {}:".format(*self.contrast)
+        return "\n".join([title, counts.rename_axis(None).to_string(), self.variances, *self.notes])
+
+    def discoveries(self, alpha: float = 0.1) -> "pd.Series[int]":
+        """The number of features with an adjusted p-value of at most `alpha`, by method."""
+        return self._found(alpha).sum().rename("discoveries").rename_axis("method")
+
+    def overlap(self, alpha: float = 0.1) -> pd.DataFrame:
+        """The number of discoveries that each two methods share."""
+        found = self._found(alpha).to_numpy(dtype=int)
+        return pd.DataFrame(found.T @ found, list(self.methods), list(self.methods))
+
+    def disagreements(self, alpha: float = 0.1) -> pd.DataFrame:
+        """The rows of `table` that only some methods discover, strongest first, with `found_by`."""
+        found = self._found(alpha).to_numpy()
+        rows = np.flatnonzero(found.any(axis=1) & ~found.all(axis=1))
+        best = self.table[[f"P.Value.{method}" for method in self.methods]].min(axis=1).to_numpy()
+        rows = rows[np.argsort(best[rows], kind="stable")]
+        finders = [", ".join(np.array(self.methods)[marks]) for marks in found[rows]]
+        return self.table.iloc[rows].assign(found_by=pd.array(finders, dtype=object))
+
+    def _found(self, alpha: float) -> pd.DataFrame:
+        check_number("alpha", alpha, 0, 1)
+        adjusted = self.table[[f"adj.P.Val.{method}" for method in self.methods]]
+        return adjusted.set_axis(list(self.methods), axis=1) <= alpha
+
+
+def compare(
+    data: Any,
+    group: Any,
+    contrast: Sequence[object] | None = None,
+    *,
+    methods: Sequence[str] | None = None,
+    robust: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Run several methods on the same values and weights.
+
+    Parameters
+    ----------
+    data, group, contrast, **options
+        As for `fit`. `trend`, `lfc`, `alternative`, `covariates` and `pair` apply to limma too.
+    methods
+        Any of `fit`'s five methods, which is the default, and "limma", which needs R.
+    robust
+        Use limma's robust empirical Bayes.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> both = epb.compare(
+    ...     epb.datasets.leukemia(), "group", ("ALL1/AF4", "E2A/PBX1"), methods=["dvepb", "welch"]
+    ... )
+    >>> both.discoveries(0.1).to_dict()
+    {'dvepb': 402, 'welch': 168}
+    """
+    names = method_names(plain(methods))
+    if "limma" in names:
+        check_limma()
+    return run_comparison(data, group, contrast, names, robust, options, through_rpy2)
+
+
+def run_comparison(
+    data: Any,
+    group: Any,
+    contrast: Any,
+    methods: tuple[str, ...],
+    robust: bool,
+    options: dict[str, Any],
+    runner: Runner,
+) -> Comparison:
+    """`compare`, with limma in the R that `runner` reaches."""
+    check_flag("robust", robust)
+    if "method" in options:
+        raise InputError("A comparison takes several methods: pass `methods=`, not `method=`.")
+    of_data, of_method = split_options(options)
+    notes, results, p_values = Notes(), {}, {}
+    with one_thread():
+        prepared = prepare(data, group, contrast, of_data, notes)
+        summarised = summarise_prepared(prepared)
+        kinds = {
+            name: method_for(name, prepared.design.pair is not None).prior_kind
+            for name in methods
+            if name != "limma"
+        }
+        if of_method.prior and of_method.prior.kind not in kinds.values():
+            raise InputError(
+                f"None of the methods takes a prior of kind {of_method.prior.kind!r}. Add its "
+                "method to `methods=`, or leave out `prior=`."
+            )
+        for name, kind in kinds.items():
+            prior = of_method.prior if of_method.prior and of_method.prior.kind == kind else None
+            results[name] = analyse(summarised, replace(of_method, method=name, prior=prior), notes)
+            p_values[name] = results[name].table["P.Value"].to_numpy()
+    if "limma" in methods:
+        p = limma_p_values(
+            prepared.values,
+            prepared.weights,
+            _limma_design(prepared),
+            trend=of_method.trend,
+            robust=robust,
+            lfc=of_method.lfc,
+            alternative=of_method.alternative,
+            runner=runner,
+        )
+        p_values["limma"] = spread(p, prepared.kept)
+    columns = {
+        "logFC": spread(summarised.summary.difference, prepared.kept),
+        "AveExpr": spread(summarised.average, prepared.kept),
+        "variance_ratio": spread(summarised.groups.variance_ratio, prepared.kept),
+    }
+    for name in methods:
+        columns |= {f"P.Value.{name}": p_values[name], f"adj.P.Val.{name}": adjust(p_values[name])}
+    return Comparison(
+        annotate(prepared.features, columns),
+        methods,
+        summarised.contrast,
+        results,
+        describe.variances(summarised.summary, summarised.contrast),
+        tuple(notes.lines),
+    )
+
+
+def _limma_design(prepared: Prepared) -> Any:
+    """The design with an intercept for the second group's mean, and with logFC last."""
+    design = prepared.design.matrix.to_numpy(copy=True)
+    design[:, 1] = 1
+    # Where missing values alias the columns, limma drops the last. Were that another column,
+    # the tested one would silently come to mean something else.
+    return np.roll(design, -1, axis=1)

@@ -1,0 +1,184 @@
+"""`fit_by`: the same test in every cell type."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.api.fit import run
+from epb_bio.api.options import MethodOptions, check_count, split_options
+from epb_bio.api.steps.prepare import CELLS_AS_REPLICATES, plain
+from epb_bio.cells.samples import Samples, gather
+from epb_bio.core.arrays import Bools
+from epb_bio.core.errors import InputError, listing, warn
+from epb_bio.core.notes import Notes
+from epb_bio.core.progress import track
+from epb_bio.core.testing.adjust import adjust
+from epb_bio.data.dataset import Dataset
+from epb_bio.data.matching import find_contrast, labels, levels_of
+from epb_bio.data.values import check_could_be_counts
+from epb_bio.results.result import Result
+
+# The name of the only stratum, when there is no cell type.
+ALL_CELLS = "all"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StratifiedResult:
+    """The outcome of `fit_by`.
+
+    Attributes
+    ----------
+    table
+        The tested types' tables, one under another, after a first column named `by`.
+        `adj.P.Val` is the FDR within a type, and `adj.P.Val.global` that across all of them.
+    results
+        Each tested type's `Result`.
+    skipped
+        For each other type, the reason.
+    dropped
+        The samples that were left out of a type, with the reasons.
+    """
+
+    by: str
+    contrast: tuple[str, str]
+    results: dict[str, Result]
+    skipped: dict[str, str]
+    dropped: pd.DataFrame
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        tables = [result.table for result in self.results.values()]
+        empty = pd.DataFrame(columns=["logFC", "AveExpr", "t", "P.Value", "adj.P.Val"], dtype=float)
+        table = pd.concat(tables or [empty]).rename(columns={self.by: f"{self.by}.input"})
+        types = np.repeat(list(self.results), [len(part) for part in tables])
+        table.insert(0, self.by, pd.CategoricalIndex(types, categories=list(self.results)))
+        after = list(table.columns).index("adj.P.Val") + 1
+        table.insert(after, "adj.P.Val.global", adjust(table["P.Value"].to_numpy()))
+        return table
+
+    def __repr__(self) -> str:
+        lines = ["{} minus {}".format(*self.contrast) + f", by {self.by}:"]
+        for name, result in self.results.items():
+            adjusted = result.table["adj.P.Val"]
+            lines.append(
+                f"  {name}: {(adjusted <= 0.1).sum():,} discoveries at FDR 0.1, of "
+                f"{adjusted.count():,} tested in {len(result.samples)} samples"
+            )
+        lines += [f"  {name}: skipped. {reason}" for name, reason in self.skipped.items()]
+        if len(self.dropped):
+            lines.append(f"{len(self.dropped)} sample(s) were dropped for too few cells or counts.")
+        return "\n".join(lines)
+
+
+def fit_by(
+    data: Any,
+    group: Any,
+    contrast: Sequence[object] | None = None,
+    *,
+    by: str | None = None,
+    sample: str | Sequence[str] | None = None,
+    min_cells: int = 10,
+    progress: bool = True,
+    **options: Any,
+) -> StratifiedResult:
+    """Test between donors within every cell type. A type that cannot be tested is skipped.
+
+    Parameters
+    ----------
+    data
+        Cells, or a pseudobulk from `pseudobulk`, scanpy's `aggregate`, decoupler or muscat.
+    group, contrast, **options
+        As for `fit`, except that `weights` is "voom" by default.
+    by
+        The cell type's column. Our own pseudobulk and muscat's know theirs. Without one, all
+        cells make a single type, "all".
+    sample
+        The donor's column, by which cells are summed. Conditions are never summed together.
+    min_cells
+        Within a type, drop the samples known to have fewer cells than this.
+    progress
+        Show a bar if the work is long.
+    """
+    check_count("min_cells", min_cells, 0)
+    if options.get("weights") is None:
+        options["weights"] = "voom"
+    of_data, of_method = split_options(options)
+    if not isinstance(of_data.weights, str):
+        raise InputError('By cell type, `weights=` must be "voom", "voom_by_group" or "equal".')
+    samples = gather(data, group, by, sample, of_data, progress)
+    if of_data.wants_voom:
+        check_could_be_counts(samples.dataset.values, samples.dataset.layers, Notes())
+    groups = labels(samples.dataset.samples[samples.group])
+    levels = find_contrast(plain(contrast), levels_of(groups))
+    return _fit_strata(samples, levels, of_method, min_cells, progress)
+
+
+def _fit_strata(
+    samples: Samples,
+    contrast: tuple[str, str],
+    method: MethodOptions,
+    min_cells: int,
+    progress: bool,
+) -> StratifiedResult:
+    dataset, by = samples.dataset, samples.by or "cell_type"
+    table, faults = dataset.samples, _faults(samples, min_cells)
+    groups = pd.Series(labels(table[samples.group]), dtype=object)
+    types = pd.Series(labels(table[by]) if samples.by else [ALL_CELLS] * len(table), dtype=object)
+    if (unlabelled := groups.isna() | types.isna()).any():
+        names = listing(table.index[unlabelled])
+        warn(f"Left out {unlabelled.sum():,} sample(s) with no group or cell type: {names}.")
+    compared = (groups.isin(contrast) & ~unlabelled).to_numpy()
+    dropped = pd.DataFrame({by: types, "sample": table.index, "group": groups, "reason": faults})
+    dropped = dropped[compared & (faults != "")].reset_index(drop=True)
+
+    results, skipped, warnings = {}, {}, defaultdict(list)
+    strata = levels_of(types)
+    if are_cells := len(table) >= max(1000, 100 * len(strata)) and np.isnan(samples.n_cells).all():
+        warn(CELLS_AS_REPLICATES)
+    for name in track(strata, len(strata), "Testing cell types", progress):
+        notes = Notes(quiet=True)
+        for reason, rows in dropped[dropped[by] == name].groupby("reason"):
+            notes.add(f"Dropped for {reason}: {listing(rows['sample'])}.")
+        losses = list(notes.lines)
+        used = compared & (types == name).to_numpy() & (faults == "")
+        try:
+            subset = _subset(dataset, used, groups, contrast)
+            results[name] = run(subset, samples.group, contrast, samples.options, method, notes)
+        except InputError as error:
+            skipped[name] = " ".join([str(error), *losses])
+        for message in notes.warnings:
+            if name in results and not (are_cells and message == CELLS_AS_REPLICATES):
+                warnings[message].append(name)
+    for message, names_warned in warnings.items():
+        warn(f"In {listing(names_warned)}: {message}" if samples.by else message)
+    if not results:
+        warn("No cell type could be tested. For {!r}: {}".format(*next(iter(skipped.items()))))
+    return StratifiedResult(by, contrast, results, skipped, dropped)
+
+
+def _faults(samples: Samples, min_cells: int) -> Any:
+    """For each sample, why it cannot be used, or nothing."""
+    faults = np.full(len(samples.dataset.samples), "", dtype=object)
+    faults[samples.n_cells < min_cells] = f"fewer than {min_cells} cells"
+    if samples.options.wants_voom:
+        totals = samples.dataset.values.sum(axis=0)
+        faults[totals == 0] = "no counts"
+        faults[~np.isfinite(totals)] = "missing counts"
+    return faults
+
+
+def _subset(
+    dataset: Dataset, used: Bools, groups: "pd.Series[Any]", contrast: tuple[str, str]
+) -> Dataset:
+    sizes = [int((groups[used] == level).sum()) for level in contrast]
+    if min(sizes) < 2:
+        raise InputError(
+            f"It has {sizes[0]} usable sample(s) in {contrast[0]!r} and {sizes[1]} in "
+            f"{contrast[1]!r}, and each group needs at least 2."
+        )
+    return dataset.take_samples(np.flatnonzero(used))

@@ -1,0 +1,1 @@
+"""The wiring that the verbs share, from a dataset to a result. Imports no verb."""

@@ -1,0 +1,141 @@
+"""Everything that happens to the data before a method sees it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.api.options import DataOptions
+from epb_bio.api.steps.normalise import normalise
+from epb_bio.core.arrays import Bools, Floats
+from epb_bio.core.errors import InputError
+from epb_bio.core.notes import Notes
+from epb_bio.counts.voom import Trend
+from epb_bio.data import values as checks
+from epb_bio.data.annotated import is_anndata
+from epb_bio.data.bioconductor import RMatrix
+from epb_bio.data.dataset import Dataset, is_named
+from epb_bio.data.matching import ONE_TO_N
+from epb_bio.data.unpack import unpack
+from epb_bio.design.groups import Design, check_one_order, contrast_design
+from epb_bio.r.session import from_rpy2
+
+CELLS_AS_REPLICATES = (
+    "Every row is treated as an independent replicate, and there are very many. If they are "
+    "cells, the p-values are far too small: pass `sample=` to `epb.fit_by` or "
+    "`epb.rank_genes_groups`, which sum each donor's cells."
+)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """Log values and weights of the `kept` features, in the design's samples.
+
+    `no_counts` is groups × kept features, and marks the groups whose counts were all zero.
+    """
+
+    features: pd.DataFrame
+    samples: pd.DataFrame
+    design: Design
+    kept: Bools
+    values: Floats
+    weights: Floats | None
+    weighting: str
+    no_counts: Bools | None = None
+    trends: tuple[Trend, ...] = ()
+
+
+def plain(value: Any) -> Any:
+    """An argument as ordinary Python data, if it came from R."""
+    value = from_rpy2(value)
+    if isinstance(value, RMatrix):
+        value = value.to_frame()
+        return value if any(map(is_named, value.axes)) else value.to_numpy()
+    return value
+
+
+def plain_covariates(value: Any) -> Any:
+    """Covariates as ordinary Python data."""
+    converted = plain(value)
+    return value if converted is value else by_position(converted)
+
+
+def plain_weights(value: Any) -> Any:
+    """Weights as ordinary Python data."""
+    converted = plain(value)
+    from_r = converted is not value and isinstance(converted, pd.Series)
+    return by_position(converted) if from_r else converted
+
+
+def by_position(values: Any) -> Any:
+    """An R table or vector without names as bare values: by R's custom it is in the data's order.
+
+    model.matrix and arrayWeights number their rows. Such names are marked, for `align` to judge.
+    """
+    if not isinstance(values, pd.DataFrame | pd.Series):
+        return values
+    if is_named(values.index):
+        numbered = list(values.index) == [str(k + 1) for k in range(len(values))]
+        return values.rename_axis(ONE_TO_N) if numbered else values
+    if isinstance(values, pd.Series):
+        return values.array
+    return {name: column.array for name, column in values.items()}
+
+
+def prepare(data: Any, group: Any, contrast: Any, options: DataOptions, notes: Notes) -> Prepared:
+    """Unpack, select and check the data, and turn counts into log values and weights."""
+    dataset = unpack(data, options.layer, options.use_raw, options.wants_voom)
+    notes.lines += dataset.notes
+    group, pair, weights = plain(group), plain(options.pair), plain_weights(options.weights)
+    covariates = plain_covariates(options.covariates)
+    by_sample = weights.T if isinstance(weights, pd.DataFrame) else weights
+    check_one_order(dataset.samples, covariates, group, pair, by_sample)
+    design = contrast_design(dataset, group, plain(contrast), covariates, pair, notes)
+    if weights is None:
+        weights = "voom" if dataset.source == "DGEList" else None
+    elif not isinstance(weights, str):
+        matrix = checks.weight_matrix(weights, dataset, transposed=is_anndata(data))
+        dataset, weights = replace(dataset, weights=matrix), "given"
+    layers, dataset = dataset.layers, dataset.take_samples(design.columns)
+    _warn_of_cells(dataset, notes)
+    samples = pd.DataFrame({"group": np.array(design.levels)[design.group]}, dataset.samples.index)
+    if design.pair is not None:
+        samples["pair"] = design.pair + 1
+
+    if weights in ("voom", "voom_by_group"):
+        checks.check_counts(dataset, layers, notes)
+        by_group = weights == "voom_by_group"
+        voom = normalise(dataset, design, by_group, options.span, options.filter_genes, notes)
+        no_counts = np.array(design.members, dtype=float) @ dataset.values[voom.kept].T == 0
+        samples[list(voom.libraries.columns)] = voom.libraries.to_numpy()
+        return Prepared(
+            dataset.features, samples, design, voom.kept, voom.values, voom.weights, weights,
+            no_counts, tuple(voom.trends),
+        )  # fmt: skip
+    if dataset.source == "DGEList":
+        raise InputError('A DGEList holds counts. Leave out `weights=`, or pass `weights="voom"`.')
+    precisions = None if weights == "equal" else dataset.weights
+    if weights is None and precisions is None:
+        checks.check_not_counts(dataset, layers)
+        checks.warn_of_unused_weights(layers, notes)
+    elif weights == "given" and (reason := checks.count_likeness(dataset.values)):
+        notes.warn(
+            f"These values look like raw counts or intensities ({reason}), and are tested as they "
+            "are. Precision weights belong with log values, such as voom's own."
+        )
+    checks.warn_of_stray_zeros(dataset.values, checks.FAR_FROM_ZERO_LOG, notes)
+    values = checks.finite_values(dataset, notes)
+    if precisions is not None:
+        checks.check_weights(precisions, values, dataset)
+    kept = np.ones(len(values), dtype=bool)
+    weighting = "equal" if precisions is None else "given"
+    return Prepared(dataset.features, samples, design, kept, values, precisions, weighting)
+
+
+def _warn_of_cells(dataset: Dataset, notes: Notes) -> None:
+    n = len(dataset.samples)
+    # Cohorts of hundreds exist, but their matrices are not mostly zeros.
+    mostly_zero = n > 100 and np.mean(dataset.values[:2000] == 0) > 0.7
+    if dataset.source != "matrix" and (n >= 1000 or mostly_zero):
+        notes.warn(CELLS_AS_REPLICATES)

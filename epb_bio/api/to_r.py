@@ -1,0 +1,44 @@
+"""`to_r`."""
+
+from typing import Any
+
+import pandas as pd
+
+from epb_bio.api.compare import Comparison
+from epb_bio.api.fit_by import StratifiedResult
+from epb_bio.api.voom import Voom
+from epb_bio.core.errors import InputError
+from epb_bio.r.session import call_for_r, frame_for_r, matrix_for_r
+from epb_bio.results.result import Result
+
+
+def to_r(value: Result | StratifiedResult | Comparison | pd.DataFrame | Voom) -> Any:
+    """A result's whole table, or a top table, as an R data.frame; voom's output as an EList.
+
+    This needs R and the `r` extra. The rows stay in input order. As in limma's topTable,
+    repeated feature names go in an `ID` column.
+    """
+    if isinstance(value, Result | StratifiedResult | Comparison):
+        value = value.table
+    if isinstance(value, Voom):
+        made = call_for_r("asEList", elist_parts(value))
+    elif isinstance(value, pd.DataFrame):
+        made = call_for_r("asItIs", frame_for_r(value))
+    else:
+        raise InputError(
+            f"Cannot send a {type(value).__name__} to R. Pass a result, a comparison, a table "
+            "or voom's output."
+        )
+    from rpy2 import robjects
+
+    return robjects.ListVector(made) if isinstance(value, Voom) else robjects.DataFrame(made)
+
+
+def elist_parts(voom: Voom) -> dict[str, Any]:
+    """The components of the EList that limma's voom would give."""
+    genes, targets = (
+        frame_for_r(table if table.index.is_unique else table.reset_index(drop=True))
+        for table in (voom.genes, voom.targets)
+    )
+    matrices = {name: matrix_for_r(getattr(voom, name)) for name in ("E", "weights", "design")}
+    return ({"genes": genes} if genes.shape[1] else {}) | {"targets": targets} | matrices

@@ -1,0 +1,111 @@
+"""`voom`, for users who want the log values and weights themselves."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.api.options import DataOptions, check_flag
+from epb_bio.api.steps.analyse import one_thread
+from epb_bio.api.steps.normalise import normalise
+from epb_bio.api.steps.prepare import plain, plain_covariates
+from epb_bio.core.notes import Notes
+from epb_bio.counts.voom import Trend
+from epb_bio.data.dataset import Dataset
+from epb_bio.data.unpack import unpack
+from epb_bio.data.values import check_counts
+from epb_bio.design.groups import check_one_order, full_design
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Voom:
+    """Log2 counts per million and their precisions, with the parts of limma's EList.
+
+    Attributes
+    ----------
+    E, weights
+        Genes × samples, whatever the input's orientation.
+    genes
+        The input's annotation of the genes.
+    targets
+        The input's sample table, with `group`, `norm.factors` and the effective `lib.size`.
+    design
+        The model matrix: a column for each group, then any covariates and pairs.
+    """
+
+    E: pd.DataFrame
+    weights: pd.DataFrame
+    genes: pd.DataFrame
+    targets: pd.DataFrame
+    design: pd.DataFrame
+    _trends: dict[str, Trend]
+
+    def __repr__(self) -> str:
+        return "Voom({:,} genes × {:,} samples)".format(*self.E.shape)
+
+    def _as_dataset(self) -> Dataset:
+        values, weights = self.E.to_numpy(), self.weights.to_numpy()
+        return Dataset(values, self.genes, self.targets, "EList", weights, self.design)
+
+
+def voom(
+    counts: Any,
+    group: Any,
+    *,
+    by_group: bool = False,
+    span: float | str = 0.5,
+    covariates: Any = None,
+    pair: Any = None,
+    layer: str | None = None,
+    use_raw: bool = False,
+) -> Voom:
+    """Normalise counts by TMM, and weight their logs by the mean–variance trend.
+
+    Every gene and every labelled sample is kept: filter first. `fit` with `weights="voom"` does
+    all this itself, and also sees which groups have only zeros.
+
+    Parameters
+    ----------
+    counts, group, span, covariates, pair, layer, use_raw
+        As for `fit`, but with any number of groups.
+    by_group
+        Fit a trend for each group (voomByGroup; You et al., 2023), not one for all (voom; Law
+        et al., 2014).
+
+    Examples
+    --------
+    >>> import numpy as np, epb_bio as epb
+    >>> simulated = np.random.default_rng(0).poisson(np.geomspace(5, 500, 300), (6, 300)).T
+    >>> epb.voom(simulated, ["a"] * 3 + ["b"] * 3)
+    Voom(300 genes × 6 samples)
+    """
+    DataOptions(span=span, use_raw=use_raw)
+    check_flag("by_group", by_group)
+    notes, dataset = Notes(), unpack(counts, layer, use_raw, wants_counts=True)
+    group, pair, covariates = plain(group), plain(pair), plain_covariates(covariates)
+    check_one_order(dataset.samples, covariates, group, pair)
+    design = full_design(dataset, group, covariates, pair, notes)
+    layers, dataset = dataset.layers, dataset.take_samples(design.columns)
+    check_counts(dataset, layers, notes)
+    if silent := np.count_nonzero(~dataset.values.any(axis=1)):
+        notes.warn(
+            f"{silent:,} gene(s) have no counts at all. Their log values reflect only the library "
+            "sizes, and would distort any test that pools genes. Filter the genes first, or pass "
+            'the counts to `epb.fit` with `weights="voom"`.'
+        )
+    with one_thread():
+        made = normalise(dataset, design, by_group, span, False, notes)
+    targets = dataset.samples.copy()
+    targets["group"] = np.array(design.levels)[design.group]
+    targets["lib.size"] = made.libraries.prod(axis=1).to_numpy()
+    targets["norm.factors"] = made.libraries["norm.factors"].to_numpy()
+    axes = dataset.features.index, dataset.samples.index
+    return Voom(
+        pd.DataFrame(made.values, *axes),
+        pd.DataFrame(made.weights, *axes),
+        dataset.features.copy(),
+        targets,
+        design.matrix,
+        dict(zip(design.levels, made.trends, strict=True)),
+    )

@@ -1,0 +1,212 @@
+"""`pseudobulk`."""
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.api.options import check_count
+from epb_bio.cells.sums import sum_by_group
+from epb_bio.core.arrays import Floats, Ints
+from epb_bio.core.errors import InputError, listing, warn
+from epb_bio.core.notes import Notes
+from epb_bio.data.annotated import (
+    in_memory,
+    is_anndata,
+    layers_of,
+    new_anndata,
+    origin_of,
+    other_matrices,
+    select_matrix,
+)
+from epb_bio.data.dataset import as_floats, is_sparse
+from epb_bio.data.matching import label, named_column
+from epb_bio.data.values import count_fault, counts_elsewhere, warn_if_normalised
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+# What we, scanpy and decoupler call the number of cells in a sum.
+CELL_COUNTS = ("n_cells", "n_obs_aggregated", "psbulk_cells", "psbulk_n_cells")
+# A condition gives itself away by its column's name, or by the name of its control.
+_CONDITION = re.compile("condition|treat|stim|disease|genotype|time|group|status|day|dose|visit")
+_CONTROLS = {"ctrl", "control", "untreated", "mock", "vehicle", "dmso", "wt", "healthy", "normal"}
+_CONTROLS |= {"pre", "before", "baseline"}
+
+
+def pseudobulk(
+    adata: "AnnData",
+    sample: str | Sequence[str],
+    by: str | None = None,
+    *,
+    group: str | None = None,
+    layer: str | None = None,
+    use_raw: bool = False,
+    min_cells: int = 1,
+    progress: bool = True,
+) -> "AnnData":
+    """Sum the cells' counts for each sample and, optionally, each cell type.
+
+    The counts may be dense or sparse, in memory, backed by a file, or a Dask array. The sums are
+    exact, and the cells are never all in memory unless they were before.
+
+    Parameters
+    ----------
+    sample, by
+        Columns of `obs`: the donor or sample, and the cell type. Several columns may make one
+        sample; the first is then taken for the donor.
+    group
+        The condition's column. A donor's cells in different conditions are then kept apart.
+    layer, use_raw
+        Where the raw counts are, if not in X.
+    min_cells
+        Drop the sums of fewer cells than this.
+    progress
+        Show a bar if the work is long.
+
+    Returns
+    -------
+    An AnnData with the sums in X. Its `obs` has `n_cells` and the columns that are constant in
+    every sum. `uns["epb_bio"]` lists the `dropped_columns` and `dropped_samples`, and counts the
+    `unlabelled_cells`.
+    """
+    if not is_anndata(adata):
+        raise InputError(f"Cells must come in an AnnData, but got {type(adata).__name__}.")
+    return sum_cells(
+        adata, in_memory(adata.obs), sample, by, group, layer, use_raw, min_cells, progress
+    )
+
+
+def sum_cells(
+    adata: "AnnData",
+    obs: pd.DataFrame,
+    sample: str | Sequence[str],
+    by: str | None,
+    group: str | None,
+    layer: str | None,
+    use_raw: bool,
+    min_cells: int,
+    progress: bool,
+) -> "AnnData":
+    """`pseudobulk`, with `obs` in place of the AnnData's own."""
+    check_count("min_cells", min_cells, 0)
+    donors = sample_keys(sample, obs)
+    roles = [*((key, "sample") for key in donors), (group, "group"), (by, "by")]
+    columns = [named_column(obs, key, role) for key, role in roles if key is not None]
+    keys = {column.name: column for column in columns}
+    member = number_combinations(list(keys.values()))
+    unlabelled = np.count_nonzero(member < 0)
+    if unlabelled == len(member):
+        raise InputError(f"No cell has a value for each of {listing(keys)}. Check those columns.")
+    if unlabelled:
+        warn(f"Left out {unlabelled:,} cell(s) that lack a value for one of {listing(keys)}.")
+    totals, genes = _totals(adata, member, layer, use_raw, progress)
+
+    numbers, first = np.unique(member, return_index=True)
+    first, n_cells = first[numbers >= 0], np.bincount(member + 1, _cells_in_rows(adata, obs))[1:]
+    constant = np.array([_is_constant(column, member, first) for _, column in obs.items()])
+    table = obs.iloc[first, np.flatnonzero(constant)].assign(
+        n_cells=n_cells if np.isnan(n_cells).any() else n_cells.astype(np.int64)
+    )
+    for name in table.select_dtypes("category"):
+        table[name] = table[name].cat.remove_unused_categories()
+    table.index = _names([column.iloc[first] for column in keys.values()])
+    dropped = [str(name) for name in obs.columns[~constant]]
+    if group is None:
+        _warn_of_conditions(obs.iloc[:, np.flatnonzero(~constant)])
+    enough = ~(n_cells < min_cells)
+    return new_anndata(
+        totals[enough],
+        table[enough],
+        genes.copy(),
+        sample=donors[0],
+        **({} if by is None else {"by": by}),
+        dropped_columns=dropped,
+        dropped_samples=list(table.index[~enough]),
+        unlabelled_cells=int(unlabelled),
+    )
+
+
+def sample_keys(sample: Any, obs: pd.DataFrame) -> list[str]:
+    """The columns that `sample=` names."""
+    keys = list(sample) if isinstance(sample, list | tuple | np.ndarray | pd.Index) else [sample]
+    return [str(named_column(obs, key, "sample").name) for key in keys or [None]]
+
+
+def number_combinations(columns: Sequence["pd.Series[Any]"]) -> Ints:
+    """Number the combinations of values that occur, from 0; -1 where any value is missing."""
+    combined, missing = np.zeros(len(columns[0]), dtype=np.int64), np.zeros(len(columns[0]), bool)
+    for column in reversed(columns):
+        codes, values = pd.factorize(column, sort=True)
+        missing |= np.array([label(value) is None for value in (*values, None)])[codes]
+        combined = pd.factorize(combined * (len(values) + 1) + codes + 1, sort=True)[0]
+    numbers = np.full(len(combined), -1)
+    numbers[~missing] = pd.factorize(combined[~missing], sort=True)[0]
+    return numbers
+
+
+def _cells_in_rows(adata: "AnnData", obs: pd.DataFrame) -> Floats | None:
+    """If the rows are sums already, their numbers of cells, or NaN if those are unknown."""
+    ours = {"sample", "by"} & set(origin_of(adata))
+    # Among cells, a column called n_cells means something else.
+    for name in CELL_COUNTS if ours else CELL_COUNTS[1:]:
+        if name in obs:
+            return as_floats(obs[name])
+    summed = ours or ("sum" in layers_of(adata) and adata.X is None)
+    return np.full(len(obs), np.nan) if summed else None
+
+
+def _totals(
+    adata: "AnnData", member: Ints, layer: str | None, use_raw: bool, progress: bool
+) -> tuple[Floats | Ints, pd.DataFrame]:
+    rows, columns = None, slice(None)
+    source = adata
+    if adata.isbacked and adata.is_view and layer is None:
+        # Asking a backed view for X would read all of it at once, so go to what it views.
+        source = adata._adata_ref
+        rows = np.arange(source.n_obs)[adata._oidx]
+        columns = slice(None) if use_raw else adata._vidx
+        if len(np.unique(rows)) < len(rows):
+            raise InputError("This view repeats some cells. Select each cell once.")
+    matrix, genes = select_matrix(source, layer, use_raw)
+    if is_sparse(matrix) and matrix.format not in ("csr", "csc"):
+        matrix = matrix.tocsr()
+    sums = sum_by_group(matrix, member, rows, progress)
+    finite = sums.totals[np.isfinite(sums.totals)]
+    if fault := count_fault(sums.lowest, sums.highest, bool((finite == np.rint(finite)).all())):
+        raise InputError(
+            f"Pseudobulk sums raw counts, but this matrix cannot be counts: {fault}."
+            + (counts_elsewhere(other_matrices(source)) or " Pass `layer=` with the raw counts.")
+        )
+    warn_if_normalised(sums.totals, other_matrices(source), Notes())
+    totals = sums.totals[:, columns]
+    return totals.astype(np.int64) if matrix.dtype.kind in "biu" else totals, genes.iloc[columns]
+
+
+def _is_constant(column: "pd.Series[Any]", member: Ints, first: Ints) -> bool:
+    try:
+        values = column.to_numpy() if column.dtype == np.int64 else pd.factorize(column)[0]
+    except TypeError:  # Lists and the like cannot be compared this way.
+        return False
+    return bool(((values == values[first][member]) | (member < 0)).all())
+
+
+def _names(columns: Sequence["pd.Series[Any]"]) -> pd.Index:
+    from anndata.utils import make_index_unique
+
+    joined = ["_".join(str(label(value)) for value in row) for row in zip(*columns, strict=True)]
+    names: pd.Index = make_index_unique(pd.Index(joined, dtype=object))
+    return names
+
+
+def _warn_of_conditions(varying: pd.DataFrame) -> None:
+    for name, column in varying.iloc[:: max(len(varying) // 5000, 1)].items():
+        levels = set(map(str, column))
+        has_control = not _CONTROLS.isdisjoint(level.lower() for level in levels)
+        if len(levels) <= 10 and (has_control or _CONDITION.search(str(name).lower())):
+            warn(
+                f"{name!r} varies within samples, so cells that differ in it were summed "
+                f"together. If it is the condition to be tested, pass `group={name!r}`."
+            )

@@ -1,0 +1,133 @@
+"""Whatever `fit_by` is given, as one table of samples with a row for each sample and cell type."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.api.options import DataOptions
+from epb_bio.api.steps.prepare import plain, plain_covariates
+from epb_bio.cells.aggregation import (
+    CELL_COUNTS,
+    number_combinations,
+    sample_keys,
+    sum_cells,
+)
+from epb_bio.core.arrays import Floats
+from epb_bio.core.errors import InputError, listing
+from epb_bio.data.annotated import (
+    from_anndata,
+    in_memory,
+    is_anndata,
+    layers_of,
+    origin_of,
+)
+from epb_bio.data.bioconductor import RContainer, RMatrix
+from epb_bio.data.dataset import Dataset, as_floats
+from epb_bio.data.experiments import container_to_anndata
+from epb_bio.data.matching import among, check_column_name, labels, named_column, sample_column
+from epb_bio.design.covariates import each_covariate
+from epb_bio.r.session import from_rpy2
+
+# The layers that scanpy's aggregate can make, which are not cell types.
+_AGGREGATES = {"sum", "mean", "median", "var", "count_nonzero"}
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Summed counts, in whose sample table `group`, `by` and the options all name columns."""
+
+    dataset: Dataset
+    group: str
+    by: str | None
+    options: DataOptions
+
+    @property
+    def n_cells(self) -> Floats:
+        """The number of cells in each sum, or NaN if that is not known."""
+        table = self.dataset.samples
+        name = next((name for name in CELL_COUNTS if name in table), None)
+        return np.full(len(table), np.nan) if name is None else as_floats(table[name])
+
+
+def gather(
+    data: Any, group: Any, by: str | None, sample: Any, options: DataOptions, progress: bool
+) -> Samples:
+    """Sum cells if `sample` asks for it, and take a ready pseudobulk as it is."""
+    if by is not None:
+        check_column_name(by, "by")
+    adata, layer = _as_anndata(from_rpy2(data), options.layer, by)
+    obs, origin = in_memory(adata.obs).copy(deep=False), origin_of(adata)
+    if by is None and origin.get("by") in obs:
+        by = origin["by"]
+    elif by is not None and by not in obs and origin.get("stacked"):
+        obs[by] = obs.pop(origin["by"])
+    keys = [] if sample is None else sample_keys(sample, obs)
+    donor = keys[0] if keys else origin.get("sample")
+    group = _attach(obs, plain(group), "group", donor)
+    pair = None if options.pair is None else _attach(obs, plain(options.pair), "pair", donor)
+    given = each_covariate(plain_covariates(options.covariates), obs)
+    covariates = [_attach(obs, values, "covariates", donor, name) for name, values in given]
+    parts = [obs[group], *([] if by is None else [named_column(obs, by, "by")])]
+    member = number_combinations([*(obs[key] for key in keys), *parts])
+    if keys and np.bincount(member[member >= 0], minlength=1).max() != 1:
+        if not options.wants_voom:
+            raise InputError(
+                'Sums of cells are raw counts of unequal depth, and `weights="equal"` would test '
+                "them as they are. Leave it out, to use voom."
+            )
+        summed = sum_cells(adata, obs, keys, by, group, layer, options.use_raw, 1, progress)
+        if varying := [name for name in (pair, *covariates) if name and name not in summed.obs]:
+            raise InputError(
+                f"{listing(varying)} varies among the cells of one sample, so it cannot describe "
+                "that sample. Give it one value for each sample, or leave it out."
+            )
+        dataset = from_anndata(summed, None, False)
+    else:
+        dataset = replace(from_anndata(adata, layer, options.use_raw), samples=obs, donor=donor)
+    options = replace(options, layer=None, use_raw=False, pair=pair, covariates=covariates or None)
+    return Samples(dataset, group, by, options)
+
+
+def _as_anndata(data: Any, layer: str | None, by: str | None) -> tuple[Any, str | None]:
+    """The data as an AnnData, and the layer that is still to be chosen from it."""
+    if is_anndata(data):
+        layers = layers_of(data)
+        could_be_types = len(layers) > 1 and _AGGREGATES.isdisjoint(layers)
+        if data.X is not None or layer or by in data.obs or not could_be_types:
+            return data, layer
+        assays = {name: RMatrix(matrix.T) for name, matrix in layers.items()}
+        tables = {"genes": in_memory(data.var), "samples": in_memory(data.obs)}
+        data = RContainer({"kind": "AnnData", "assays": assays, **tables})
+    if not isinstance(data, RContainer):
+        raise InputError(
+            f"Testing by cell type needs an AnnData or a SummarizedExperiment, but got "
+            f"{type(data).__name__}. For a single table of samples, use `epb.fit`."
+        )
+    if layer is not None:
+        data = RContainer(data.parts | {"assays": {layer: data.assays[data.choose(layer, True)]}})
+    return container_to_anndata(data), None
+
+
+def _attach(
+    obs: pd.DataFrame, spec: Any, argument: str, donor: str | None, name: Any = None
+) -> str:
+    """The name of the column of `obs` that holds `spec`, which is added if it is values."""
+    if isinstance(spec, str):
+        named_column(obs, spec, argument)
+        return spec
+    rows, spec = obs, pd.Series(spec) if isinstance(spec, Mapping) else spec
+    if isinstance(spec, pd.Series) and donor in obs and not among(obs.index, spec.index).all():
+        # Labelled by donor, not by cell.
+        donors = pd.Index(labels(obs[donor]), dtype=object)
+        rows = pd.DataFrame(index=donors.unique().dropna())
+        values = sample_column(spec, rows, argument).reindex(donors)
+    else:
+        values = sample_column(spec, rows, argument)
+    column = str(name or values.name or argument)
+    while column in obs:
+        column += "_"
+    obs[column] = values.array
+    return column

@@ -1,0 +1,44 @@
+"""A SummarizedExperiment as an AnnData, be it of samples, of cells or muscat's pseudobulk."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.data.annotated import new_anndata
+from epb_bio.data.bioconductor import RContainer
+from epb_bio.data.dataset import as_floats, is_sparse
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+
+def container_to_anndata(container: RContainer) -> "AnnData":
+    """The counts in X and every assay in a layer; or, for an assay per cell type, one long X."""
+    if container.has_assay_for_each_type:
+        return _stacked(container)
+    genes, samples = container.tables()
+    matrices = {
+        name: matrix.values.T if is_sparse(matrix.values) else as_floats(matrix.values).T
+        for name, matrix in container.assays.items()
+    }
+    adata = new_anndata(matrices[container.choose(None, wants_counts=True)], samples, genes)
+    adata.layers.update(matrices)
+    return adata
+
+
+def _stacked(container: RContainer) -> "AnnData":
+    """A row for each sample in each assay, with the assay's name in `obs["cell_type"]`."""
+    assays, (genes, samples) = container.assays, container.tables()
+    obs = pd.concat([samples.rename(columns={"cell_type": "cell_type.input"})] * len(assays))
+    obs["sample_id" if "sample_id" not in obs else "sample_name"] = obs.index.astype(str)
+    types = np.repeat(list(assays), len(samples))
+    obs["cell_type"] = pd.Categorical(types, categories=list(assays))
+    obs.index = pd.Index([f"{name}_{kind}" for name, kind in zip(obs.index, types, strict=True)])
+    # muscat keeps, for each sample, its numbers of cells by type.
+    cells = container.parts.get("n_cells")
+    if cells and all(isinstance(counts, pd.Series) for counts in cells):
+        by_sample = np.array([counts.reindex(list(assays)) for counts in cells], dtype=float)
+        obs["n_cells"] = by_sample.ravel(order="F")
+    values = np.vstack([as_floats(matrix.values).T for matrix in assays.values()])
+    return new_anndata(values, obs, genes, by="cell_type", stacked=True)

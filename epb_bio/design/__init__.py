@@ -1,0 +1,1 @@
+"""Groups, pairs and covariates as a `Design`. May import `data` and `core`."""

@@ -1,0 +1,254 @@
+"""Which samples are compared, and how they are grouped and paired."""
+
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.core.arrays import Bools, Floats, Ints
+from epb_bio.core.errors import InputError, listing
+from epb_bio.core.notes import Notes
+from epb_bio.data.dataset import Dataset, is_named
+from epb_bio.data.matching import (
+    among,
+    find_contrast,
+    is_relabelled,
+    labels,
+    levels_of,
+    sample_column,
+)
+from epb_bio.design.covariates import (
+    check_df,
+    covariate_table,
+    design_extras,
+    each_covariate,
+    encode,
+)
+
+_DONOR_COLUMNS = {"donor", "patient", "subject", "individual", "participant", "animal", "mouse"}
+
+
+@dataclass(frozen=True)
+class Design:
+    """The samples in use: their `columns` in the data, and one row of all the rest for each.
+
+    `group` indexes `levels`, and `pair` numbers the pairs from 0. `covariates` is numeric,
+    centred and of full rank; `terms` names the covariates as the user gave them.
+    """
+
+    levels: tuple[str, ...]
+    columns: Ints
+    group: Ints
+    pair: Ints | None
+    covariates: pd.DataFrame
+    terms: tuple[str, ...]
+
+    @property
+    def members(self) -> list[Bools]:
+        """For each level, which samples have it."""
+        return [self.group == code for code in range(len(self.levels))]
+
+    @property
+    def matrix(self) -> pd.DataFrame:
+        """The model matrix: a mean for each group, the covariates, and the pairs' effects."""
+        index = self.covariates.index
+        parts = [pd.DataFrame(np.array(self.members, dtype=float).T, index, self.levels)]
+        parts.append(self.covariates)
+        if self.pair is not None:
+            pairs = pd.get_dummies(self.pair + 1, prefix="pair", drop_first=True, dtype=float)
+            parts.append(pairs.set_axis(index))
+        return pd.concat(parts, axis=1)
+
+    def partners(self) -> tuple[Ints, Ints]:
+        """The first group's samples and the second's, both in the order of their pairs."""
+        assert self.pair is not None
+        first, second = (np.flatnonzero(own)[np.argsort(self.pair[own])] for own in self.members)
+        return first, second
+
+    def pair_differences(self, matrix: Floats) -> Floats:
+        """The first group's columns minus their partners'."""
+        first, second = self.partners()
+        return matrix[:, first] - matrix[:, second]
+
+
+def contrast_design(
+    dataset: Dataset, group: Any, contrast: Any, covariates: Any, pair: Any, notes: Notes
+) -> Design:
+    """The design of a test between two groups. All other samples are left out."""
+    names, groups = dataset.samples.index, _groups(dataset, group, notes)
+    levels = find_contrast(contrast, levels_of(groups))
+    others = [text for text in levels_of(groups) if text not in levels]
+    if others:
+        count = sum(text in others for text in groups)
+        notes.add(f"Left out {count:,} sample(s) of other groups: {listing(others)}.")
+    used = np.array([text in levels for text in groups])
+    pairs = None if pair is None else labels(sample_column(pair, dataset.samples, "pair"))
+    if pairs is not None:
+        used = _complete_pairs(names, groups, pairs, used, notes)
+    _check_sizes(levels, groups[used], notes)
+    design = _design(dataset, groups, levels, used, covariates, pairs, notes)
+    values = design.covariates.to_numpy()
+    if pairs is None:
+        for level, members in zip(levels, design.members, strict=True):
+            check_df(values[members], f"group {level!r}", design.terms, notes)
+        _warn_of_repeated_donors(dataset, design, notes)
+    else:
+        check_df(design.pair_differences(values.T).T, "the pairs", design.terms, notes)
+    return design
+
+
+def full_design(dataset: Dataset, group: Any, covariates: Any, pair: Any, notes: Notes) -> Design:
+    """The design of all labelled samples, in any number of groups."""
+    groups = _groups(dataset, group, notes)
+    pairs = None if pair is None else labels(sample_column(pair, dataset.samples, "pair"))
+    used = np.array([text is not None for text in groups])
+    return _design(dataset, groups, tuple(levels_of(groups)), used, covariates, pairs, notes)
+
+
+def check_one_order(samples: pd.DataFrame, covariates: Any, *others: Any) -> None:
+    """Where samples have no names and all goes by position, refuse labels that disagree on it."""
+    if is_named(samples.index):
+        return
+    given = [*others, *(values for _, values in each_covariate(covariates, samples))]
+    indexes = [values.index for values in given if isinstance(values, pd.Series | pd.DataFrame)]
+    by_position = [index for index in indexes if not set(index) >= set(samples.index)]
+    for index in by_position[1:]:
+        if set(index) == set(by_position[0]) and not index.equals(by_position[0]):
+            raise InputError(
+                "The data has no sample names, so values go by position, but those given list "
+                f"the samples in different orders: {listing(by_position[0], 4)} and "
+                f"{listing(index, 4)}. Give the data its sample names."
+            )
+
+
+def _groups(dataset: Dataset, group: Any, notes: Notes) -> Any:
+    if isinstance(group, pd.Series):
+        absent = group.index[~among(group.index, dataset.samples.index)]
+        if len(text := absent.intersection(dataset.features.columns)):
+            raise InputError(
+                f"The data's columns for samples {listing(text)} hold text, not numbers. "
+                "Convert them to numbers."
+            )
+        all_absent = len(absent) == len(group) > 0 and is_named(group.index)
+        if all_absent and among(absent, dataset.features.index).all():
+            raise InputError(
+                "`group=` names the data's features, not its samples. Transpose the data: a table "
+                "has its samples in columns, and an AnnData has them in rows."
+            )
+        if len(absent) and len(group) > len(dataset.samples):
+            notes.add(f"These samples have a group, but no data: {listing(absent)}.")
+    groups = np.array(labels(sample_column(group, dataset.samples, "group")), dtype=object)
+    unlabelled = dataset.samples.index[pd.isna(groups)]
+    if len(unlabelled) == len(groups):
+        raise InputError("Every sample's group is missing. Check the values given as `group=`.")
+    if len(unlabelled):
+        notes.warn(f"Left out {len(unlabelled):,} sample(s) with no group: {listing(unlabelled)}.")
+    own = dataset.samples.get("group")
+    if isinstance(own, pd.Series) and not isinstance(group, str) and is_relabelled(own, groups):
+        notes.warn(
+            "`group=` disagrees with the data's own column 'group', and is used. Check that it "
+            "is in the samples' order."
+        )
+    _warn_of_lookalikes(levels_of(groups), notes)
+    return groups
+
+
+def _warn_of_lookalikes(levels: list[str], notes: Notes) -> None:
+    """Warn of labels that differ only in case or spaces, since typing slips make most of them."""
+    folded = {
+        level: unicodedata.normalize("NFKC", level).strip(" .").casefold() for level in levels
+    }
+    counts = Counter(folded.values())
+    if alike := [level for level in levels if counts[folded[level]] > 1]:
+        notes.warn(
+            f"The groups {listing(alike)} look almost the same, and are kept apart. "
+            "If they are one group, spell them alike."
+        )
+
+
+def _design(
+    dataset: Dataset,
+    groups: Any,
+    levels: tuple[str, ...],
+    used: Bools,
+    covariates: Any,
+    pairs: list[str | None] | None,
+    notes: Notes,
+) -> Design:
+    columns = np.flatnonzero(used)
+    codes = pd.Index(levels).get_indexer(pd.Index(groups[used]))
+    pair = None
+    if pairs is not None:
+        # A sample with no pair label is a block of its own.
+        pair = pd.factorize(pd.Series([pairs[at] or at for at in columns], dtype=object))[0]
+    table = pd.concat(
+        [
+            covariate_table(covariates, dataset.samples).reset_index(drop=True),
+            design_extras(dataset, groups).reset_index(drop=True),
+        ],
+        axis=1,
+    )
+    table = table.iloc[columns].set_axis(dataset.samples.index[columns])
+    return Design(levels, columns, codes, pair, *encode(table, codes, pair, notes))
+
+
+def _complete_pairs(
+    names: pd.Index, groups: Any, pairs: list[str | None], used: Bools, notes: Notes
+) -> Bools:
+    """Keep the pairs that have one sample in each group."""
+    slots = Counter((pairs[at], groups[at]) for at in np.flatnonzero(used) if pairs[at])
+    for (pair, level), count in slots.items():
+        if count > 1:
+            raise InputError(
+                f"Pair {pair!r} has {count} samples in group {level!r}, but a pair is one sample "
+                "from each group. Merge technical replicates, or use `covariates=` for blocks."
+            )
+    sizes = Counter(pair for pair, _ in slots)
+    complete: Bools = used & np.array([sizes[pair] == 2 for pair in pairs])
+    if complete.sum() < 4:
+        raise InputError(
+            f"Only {complete.sum() // 2} value(s) of `pair=` have a sample in both groups, and "
+            "at least 2 must. Check the labels, or leave `pair=` out for independent samples."
+        )
+    if (alone := used & ~complete).any():
+        notes.warn(f"Left out {alone.sum()} sample(s) with no partner: {listing(names[alone])}.")
+    return complete
+
+
+def _check_sizes(levels: tuple[str, str], groups: Any, notes: Notes) -> None:
+    sizes = {level: int((groups == level).sum()) for level in levels}
+    for level, size in sizes.items():
+        if size < 2:
+            raise InputError(
+                f"Group {level!r} has {size} sample, so its variance cannot be estimated. "
+                "Each group needs at least 2 samples, and 3 or more is better."
+            )
+    if small := [level for level, size in sizes.items() if size == 2]:
+        notes.warn(
+            f"Only two samples in group(s) {listing(small)}. The error-rate guarantee of VREPB "
+            "and DVEPB needs at least three."
+        )
+
+
+def _warn_of_repeated_donors(dataset: Dataset, design: Design, notes: Notes) -> None:
+    for name, column in dataset.samples.items():
+        usual = str(name).lower().removesuffix("id").rstrip("_. ") in _DONOR_COLUMNS
+        if (name == dataset.donor or usual) and name not in design.terms:
+            donors = np.array(labels(column.iloc[design.columns]), dtype=object)
+            first, second = (Counter(filter(None, donors[own])) for own in design.members)
+            if repeated := levels_of(d for own in (first, second) for d in own if own[d] > 1):
+                notes.warn(
+                    f"One group has several samples of {name} {listing(repeated)}. They are "
+                    "treated as independent, which makes the p-values too small. Merge them; "
+                    f"for counts, `epb.fit_by` does so with `sample={name!r}`."
+                )
+                return
+            if shared := [donor for donor in first if donor in second]:
+                notes.warn(
+                    f"Both groups have samples of {name} {listing(shared)}, which are treated as "
+                    f"independent. If they are matched, pass `pair={name!r}`."
+                )
+                return

@@ -1,0 +1,1 @@
+"""Files in, files out, and the stored layouts. May import `results`, `data` and what they do."""

@@ -1,0 +1,1 @@
+"""How results are stored. Each layout has a version, and every earlier one is still read."""

@@ -1,0 +1,138 @@
+"""A grid of text as features, their annotation, and a column of numbers for each sample."""
+
+import re
+import statistics
+from collections import Counter
+from collections.abc import Collection
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.core.errors import InputError, choices, listing
+from epb_bio.core.notes import Notes
+from epb_bio.data.dataset import Dataset, blank_table
+from epb_bio.data.frames import is_annotation_name
+from epb_bio.data.tallies import tally_rows
+from epb_bio.io.readers.grid import Grid, filled
+from epb_bio.io.readers.numbers import MISSING, is_number, parse_columns
+from epb_bio.io.readers.text import Row
+
+_NAMES_FEATURES = re.compile(
+    r"^\W*$|^X$|id\b|gene|feature|probe|name|symbol|entrez|transcript|protein|index", re.IGNORECASE
+)
+
+
+def find_header(rows: list[Row]) -> int:
+    """The last well-filled row above the first row of numbers."""
+    numbers = [sum(is_number(c) or c in MISSING - {""} for c in cells) for _, cells in rows[:200]]
+    usual = statistics.median_high(numbers)
+    if not usual:
+        raise InputError(
+            "It has no columns of numbers. Check that it is the table of values and not the "
+            "sample sheet, or pass `sep=`."
+        )
+    width = statistics.median_high(filled(cells) for _, cells in rows[:200])
+    is_full = [filled(cells) >= max(0.6 * width, 2) for _, cells in rows[:200]]
+    first = next((k for k, n in enumerate(numbers) if n > 0.6 * usual and is_full[k]), 0)
+    for k in reversed(range(first)):
+        fits = len(rows[k][1]) - len(rows[first][1]) in (-1, 0) or not rows[k][1][0].startswith("#")
+        if is_full[k] and fits:
+            return k
+    # Samples may be named by numbers, but a row of data is no header.
+    line, cells = rows[first]
+    if _NAMES_FEATURES.search(cells[0]) or len(cells) < len(rows[min(first + 1, len(rows) - 1)][1]):
+        named = [cell for cell in cells if cell]
+        if len(set(named)) == len(named) and not re.search(r"[^\W\d]\W?\d+$", cells[0]):
+            return first
+    raise InputError(
+        f"Line {line} holds numbers, and no header stands above it. Add a line with the samples' "
+        "names; if those are numbers, head the first column 'gene'."
+    )
+
+
+def to_dataset(
+    grid: Grid,
+    listed: Collection[str] | None,
+    annotation: Collection[str],
+    decimal: str | None,
+    notes: Notes,
+) -> Dataset:
+    """Sort the columns. `listed` are those that a sample sheet names, if there is one."""
+    header = grid.header
+    annotation = _annotation_columns(header, annotation, listed or ())
+    samples = [
+        j for j, name in enumerate(header) if name not in annotation and _is_sample(grid, j, listed)
+    ]
+    if 0 in samples and _first_names_features(grid, listed, notes):
+        samples.remove(0)
+    names = [header[j] for j in samples]
+    if "" in names:
+        raise InputError(
+            f"Column {samples[names.index('')] + 1} holds numbers but has no name. Name it, "
+            "or delete it."
+        )
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(
+            f"These sample names stand more than once: {listing(repeated)}. Give the table one "
+            "header line, with a name of its own for each sample."
+        )
+    values = parse_columns(grid, samples, decimal, notes)
+    others = [j for j in range(len(header)) if j not in samples]
+    features = blank_table(len(values))
+    if others:
+        key = others.pop(0)
+        texts = pd.DataFrame(
+            grid.cells[:, others].astype(object), columns=[header[j] for j in others]
+        )
+        index = pd.Index(grid.cells[:, key].tolist(), name=header[key] or None)
+        features = texts.set_axis(index)
+    return Dataset(values, features, blank_table(len(names), names))
+
+
+def without_tallies(dataset: Dataset, notes: Notes) -> Dataset:
+    """Drop the rows that are not features."""
+    if not (tallies := tally_rows(dataset)):
+        return dataset
+    notes.warn(f"Dropped rows that are not features: {listing(tallies.values())}.")
+    kept = ~np.isin(np.arange(len(dataset.values)), list(tallies))
+    return Dataset(dataset.values[kept], dataset.features[kept], dataset.samples)
+
+
+def _annotation_columns(
+    header: list[str], annotation: Collection[str], listed: Collection[str]
+) -> set[str]:
+    """The columns that are named, or that match a pattern and are not in the sample sheet."""
+    columns = set()
+    for name in annotation:
+        unlisted = (own for own in header if own not in listed)
+        found = [name] if name in header else [own for own in unlisted if fnmatchcase(own, name)]
+        if not found:
+            raise InputError(f"`annotation=` names no column: {name!r}. {choices(name, header)}")
+        columns.update(found)
+    return columns
+
+
+def _is_sample(grid: Grid, column: int, listed: Collection[str] | None) -> bool:
+    name = grid.header[column]
+    if listed is not None and name in listed:
+        return True
+    cells = grid.cells[:: len(grid.cells) // 1000 + 1, column].tolist()
+    numbers = [is_number(cell) for cell in cells if cell not in MISSING]
+    if is_annotation_name(name) or not numbers:
+        return False
+    # Where a sheet says what the samples are, a column it omits need not be read as a faulty one.
+    return sum(numbers) / len(numbers) > (0.5 if listed is None else 0.99)
+
+
+def _first_names_features(grid: Grid, listed: Collection[str] | None, notes: Notes) -> bool:
+    """Whether a first column of numbers holds identifiers, such as Entrez's."""
+    name, cells = grid.header[0], grid.cells[:, 0].tolist()
+    if listed is not None:
+        return name not in listed
+    if _NAMES_FEATURES.search(name):
+        return True
+    if len(set(cells)) < len(cells) or not all(cell.isdigit() for cell in cells):
+        return False
+    notes.warn(f"The first column, {name!r}, was taken for the features' names, not for a sample.")
+    return True

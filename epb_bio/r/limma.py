@@ -1,0 +1,52 @@
+"""Real limma, on the very values and weights that the other methods get."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from epb_bio.core.arrays import Floats
+from epb_bio.data.bioconductor import RMatrix
+from epb_bio.r import session
+
+# Calls `runLimma` in limma.R, in whichever R there is.
+Runner: TypeAlias = Callable[[dict[str, Any]], Any]
+
+
+def through_rpy2(job: dict[str, Any]) -> Any:
+    """Run limma in an R that Python starts."""
+    return session.call("runLimma", job)
+
+
+def limma_p_values(
+    values: Floats,
+    weights: Floats | None,
+    design: Floats,
+    *,
+    trend: bool = False,
+    robust: bool = False,
+    lfc: float = 0.0,
+    alternative: str = "two-sided",
+    runner: Runner = through_rpy2,
+) -> Floats:
+    """P-values for the design's last column, from lmFit and then eBayes or treat."""
+    # limma's trend cannot place a feature that has no values at all.
+    rows = ~np.isnan(values).all(axis=1)
+    fit = runner(
+        {
+            "values": RMatrix(values[rows]),
+            "weights": None if weights is None else RMatrix(np.nan_to_num(weights[rows])),
+            "design": RMatrix(design),
+            "trend": bool(trend),
+            "robust": bool(robust),
+            "lfc": float(lfc),
+        }
+    )
+    p = np.full(len(values), np.nan)
+    if alternative == "two-sided":
+        p[rows] = fit["p"]
+    else:
+        excess = (1 if alternative == "greater" else -1) * fit["logFC"] - lfc
+        p[rows] = special.stdtr(fit["df"], -excess / fit["se"])
+    return p

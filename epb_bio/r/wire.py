@@ -1,0 +1,169 @@
+"""Plain R data as bytes, and back. wire.R is the other end.
+
+A value is a 32-bit type code and its sizes, followed by:
+
+    vector     names; then doubles, or 32-bit integers with R's NA, or for text the byte count,
+               a flag for each NA, and NUL-terminated UTF-8
+    matrix     row names, column names, and a vector in column order
+    sparse     row names, column names, and the x, i and p of a dgCMatrix
+    frame      row names, column names, and a vector for each column
+    list       names, and the items
+    container  a list of the parts of a Bioconductor object
+
+The bytes never leave the process, so they use the machine's byte order and have no version.
+"""
+
+import struct
+from collections.abc import Iterator, Mapping
+from enum import IntEnum, auto
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from epb_bio.core.errors import InputError
+from epb_bio.data.bioconductor import RContainer, RMatrix, r_frame, r_vector, with_missing
+from epb_bio.data.dataset import is_named
+
+_NA_INTEGER = -(2**31)
+_NA_DOUBLE = np.array(0x7FF8_0000_0000_07A2).view(float)
+
+
+class _Type(IntEnum):
+    NULL = auto()
+    DOUBLE = auto()
+    INTEGER = auto()
+    LOGICAL = auto()
+    CHARACTER = auto()
+    MATRIX = auto()
+    SPARSE = auto()
+    FRAME = auto()
+    LIST = auto()
+    CONTAINER = auto()
+
+
+def loads(data: bytes | bytearray | memoryview) -> Any:
+    """R data in Python. A vector is a Series if it has names, and a scalar if it has length 1."""
+    return _Reader(data).value()
+
+
+def dumps(value: Any) -> bytearray:
+    """Python data for R: scalars, arrays, Series, DataFrames, `RMatrix`, lists and dicts."""
+    return bytearray().join(_chunks(value))
+
+
+class _Reader:
+    def __init__(self, data: bytes | bytearray | memoryview) -> None:
+        self._data, self._at = data, 0
+
+    def _array(self, dtype: Any, n: int) -> Any:
+        array = np.frombuffer(self._data, dtype, n, self._at)
+        self._at += array.nbytes
+        return array.copy()
+
+    def _int(self) -> int:
+        return int(self._array(np.int32, 1)[0])
+
+    def value(self) -> Any:
+        kind = _Type(self._int())
+        if kind is _Type.NULL:
+            return None
+        if kind is _Type.CONTAINER:
+            return RContainer(self.value())
+        if kind is _Type.LIST:
+            n, names = self._int(), self._bare()
+            items = [self.value() for _ in range(n)]
+            return items if names is None else dict(zip(names, items, strict=True))
+        if kind <= _Type.CHARACTER:
+            return r_vector(*self._vector(kind))
+        shape, rows, columns = (self._int(), self._int()), self._bare(), self._bare()
+        if kind is _Type.FRAME:
+            return r_frame([self._bare() for _ in columns], columns, rows, shape[0])
+        if kind is _Type.SPARSE:
+            parts = self._bare(), self._bare(), self._bare()
+            return RMatrix(sparse.csc_array(parts, shape=shape), rows, columns)
+        return RMatrix.from_vector(self._bare(), shape, rows, columns)
+
+    def _bare(self) -> Any:
+        kind = _Type(self._int())
+        return None if kind is _Type.NULL else self._vector(kind)[0]
+
+    def _vector(self, kind: _Type) -> tuple[Any, Any]:
+        n, names = self._int(), self._bare()
+        if kind is _Type.DOUBLE:
+            values = self._array(float, n)
+            # R's NA can be a signalling NaN, on which NumPy would warn.
+            values[np.isnan(values)] = np.nan
+        elif kind is _Type.CHARACTER:
+            size, absent = self._int(), self._array(np.int32, n) == 1
+            text = self._array(np.uint8, size).tobytes().decode()
+            values = np.array(text.split("\0")[:n], dtype=object)
+            values[absent] = None
+        else:
+            values = self._array(np.int32, n)
+            absent = values == _NA_INTEGER
+            values = with_missing(values.astype(bool) if kind is _Type.LOGICAL else values, absent)
+        return values, names
+
+
+def _head(*numbers: int) -> bytes:
+    return struct.pack(f"{len(numbers)}i", *numbers)
+
+
+def _chunks(value: Any) -> Iterator[bytes]:
+    if value is None:
+        yield _head(_Type.NULL)
+    elif isinstance(value, Mapping | list):
+        yield _head(_Type.LIST, len(value))
+        yield from _names(value if isinstance(value, Mapping) else None)
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _chunks(item)
+    elif isinstance(value, pd.DataFrame):
+        yield _head(_Type.FRAME, *value.shape)
+        yield from _names(value.index if is_named(value.index) else None)
+        yield from _names(value.columns)
+        for _, column in value.items():
+            yield from _vector(column, None)
+    elif isinstance(value, RMatrix):
+        yield _head(_Type.MATRIX, *value.values.shape)
+        yield from _names(value.rows)
+        yield from _names(value.columns)
+        yield from _vector(pd.Series(value.values.ravel(order="F")), None)
+    elif isinstance(value, pd.Series):
+        yield from _vector(value, value.index)
+    else:
+        yield from _vector(pd.Series(value if np.ndim(value) else [value]), None)
+
+
+def _names(names: Any) -> Iterator[bytes]:
+    if names is None:
+        yield _head(_Type.NULL)
+    else:
+        texts = names.to_numpy() if isinstance(names, pd.Index) else list(names)
+        yield from _vector(pd.Series(texts, dtype=object), None, as_text=True)
+
+
+def _vector(values: "pd.Series[Any]", names: Any, as_text: bool = False) -> Iterator[bytes]:
+    absent, kind = values.isna().to_numpy(), "O" if as_text else values.dtype.kind
+    if values.dtype == object and not as_text and pd.api.types.infer_dtype(values) == "boolean":
+        kind = "b"
+    if kind in "iu" and (values.abs() >= -_NA_INTEGER).any():
+        kind = "f"
+    if kind == "f":
+        code = _Type.DOUBLE
+        body = np.where(absent, _NA_DOUBLE, values.to_numpy(float, na_value=np.nan)).tobytes()
+    elif kind in "biu":
+        code = _Type.LOGICAL if kind == "b" else _Type.INTEGER
+        whole = np.full(len(values), _NA_INTEGER, dtype=np.int32)
+        whole[~absent] = values[~absent]
+        body = whole.tobytes()
+    else:
+        code = _Type.CHARACTER
+        text = "\0".join([*map(str, values.tolist()), ""]).encode()
+        if text.count(0) != len(values):
+            raise InputError("R's text cannot hold a NUL character. Remove those from the names.")
+        body = _head(len(text)) + absent.astype(np.int32).tobytes() + text
+    yield _head(code, len(values))
+    yield from _names(names)
+    yield body

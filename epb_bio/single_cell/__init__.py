@@ -1,1 +1,0 @@
-"""From single cells to donor-level tests."""
