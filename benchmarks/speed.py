@@ -31,9 +31,9 @@ from benchmarks.timing import (
     row,
     seconds,
 )
-from epb_bio.api.steps.analyse import one_thread
 from epb_bio.core.priors import estimation, solver
 from epb_bio.core.testing.methods import METHODS, scores
+from epb_bio.core.threads import one_thread
 
 BAYES = ("dvepb", "vrepb")
 CONTRAST = ("Moderate", "HC")
@@ -95,7 +95,7 @@ def solved(method):
         seen.extend([problem, solver.solve(problem)])
         return seen[1]
 
-    estimation.fit_prior(result._summary, result.prior.kind, solver=spy)
+    estimation.fit_prior(result.statistics, result.prior.kind, solver=spy)
     return result, *seen
 
 
@@ -108,19 +108,19 @@ def floor(_):
                 solver.certify(
                     type(problem)(problem.factors, problem.axes), solution.atoms, solution.mass
                 )
-                scores(result._test, result._summary, result.prior, 0.0, "two-sided")
+                scores(METHODS[result.method], result.statistics, result.prior, 0.0, "two-sided")
 
         ours, least = in_turns(
             partial(epb.fit, pbmc()[1], "group", CONTRAST, method=method), one_pass
         )
-        ratio_row(f"PBMC, the fit, {result._test.label}", ours, "one exact pass", least)
+        ratio_row(f"PBMC, the fit, {result.label}", ours, "one exact pass", least)
 
 
 def mixsqp(folder):
     for method in BAYES if has_r("mixsqp") else ():
         result, problem, solution = solved(method)
         with one_thread():
-            ours = seconds(partial(estimation.fit_prior, result._summary, result.prior.kind))
+            ours = seconds(partial(estimation.fit_prior, result.statistics, result.prior.kind))
         atoms = np.arange(np.prod(problem.shape))
         with (folder / "likelihoods").open("wb") as file:
             for _, columns in problem.columns(atoms):
@@ -141,7 +141,7 @@ def mixsqp(folder):
             except subprocess.TimeoutExpired:
                 process.kill()
                 said = f"mixsqp, stopped at {limit:.0f} s", f"over {limit / ours:.0f} × faster"
-        row(f"PBMC, the prior alone, {result._test.label}", f"{ours:.3g} s", *said, "≥ 300")
+        row(f"PBMC, the prior alone, {result.label}", f"{ours:.3g} s", *said, "≥ 300")
 
 
 def pydeseq2(_):

@@ -13,7 +13,6 @@ from epb_bio.api.compare import run_comparison
 from epb_bio.api.fit import fit
 from epb_bio.api.fit_by import fit_by
 from epb_bio.api.options import method_names
-from epb_bio.api.steps.prepare import by_position, plain
 from epb_bio.api.to_r import elist_parts
 from epb_bio.api.voom import voom
 from epb_bio.core.errors import EPBWarning, InputError
@@ -21,8 +20,9 @@ from epb_bio.core.priors.prior import Prior
 from epb_bio.data.bioconductor import RContainer, RMatrix
 from epb_bio.io.layouts.result import FORMAT_VERSION, model_state, prior_from, result_from
 from epb_bio.r import wire
+from epb_bio.r.arguments import by_position, plain
 from epb_bio.r.session import frame_for_r
-from epb_bio.results.result import Result
+from epb_bio.results.result import Result, intervals
 
 
 def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> bytearray:
@@ -81,7 +81,7 @@ def _fit_for_r(result: Result) -> dict[str, Any]:
         "prior": state.pop("prior", None),
         "method": result.method,
         "contrast": _texts(result.contrast),
-        "alternative": result._settings.alternative,
+        "alternative": result.settings.alternative,
         "samples": frame_for_r(result.samples),
         "notes": _texts(result.notes),
         "description": _texts(result.summary().splitlines()),
@@ -137,5 +137,5 @@ def _confint(
     state: dict[str, Any], table: pd.DataFrame, rows: Any, level: float, prior: Prior | None = None
 ) -> pd.DataFrame:
     result = replace(result_from(state, table, pd.DataFrame()), prior=prior)
-    low, high = result._bounds(level, np.array(rows, dtype=int, ndmin=1) - 1, "confint")
+    low, high = intervals(result, level, np.array(rows, dtype=int, ndmin=1) - 1, "confint")
     return pd.DataFrame({"CI.L": low, "CI.R": high})

@@ -1,79 +1,26 @@
 """Several methods, and limma, side by side."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from epb_bio.api.options import check_flag, check_number, method_names, split_options
-from epb_bio.api.steps.analyse import analyse, annotate, one_thread, spread, summarise_prepared
-from epb_bio.api.steps.prepare import Prepared, plain, prepare
+from epb_bio.api.options import method_names, split_options
+from epb_bio.api.steps.analyse import analyse, summarise_prepared
+from epb_bio.api.steps.prepare import Prepared, prepare
+from epb_bio.core.checks import check_flag
 from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
 from epb_bio.core.testing.adjust import adjust
 from epb_bio.core.testing.methods import method_for
+from epb_bio.core.threads import one_thread
+from epb_bio.r.arguments import plain
 from epb_bio.r.limma import Runner, limma_p_values, through_rpy2
 from epb_bio.r.session import check_limma
-from epb_bio.results import sentences as describe
-from epb_bio.results.result import Result
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """The outcome of `compare`.
-
-    Attributes
-    ----------
-    table
-        A row for every input feature: its annotation, `logFC`, `AveExpr`, `variance_ratio` (the
-        first group's sample variance over the second's), and for each method
-        `P.Value.<method>` and `adj.P.Val.<method>`.
-    methods, contrast
-        What was compared.
-    results
-        The `Result` of each method but limma.
-    variances
-        A sentence on how unequal the variances are.
-    notes
-        What was left out and why, and any warnings.
-    """
-
-    table: pd.DataFrame
-    methods: tuple[str, ...]
-    contrast: tuple[str, str]
-    results: dict[str, Result]
-    variances: str
-    notes: tuple[str, ...]
-
-    def __repr__(self) -> str:
-        counts = pd.DataFrame({f"FDR {alpha}": self.discoveries(alpha) for alpha in (0.05, 0.1)})
-        title = "Discoveries for {} minus {}:".format(*self.contrast)
-        return "\n".join([title, counts.rename_axis(None).to_string(), self.variances, *self.notes])
-
-    def discoveries(self, alpha: float = 0.1) -> "pd.Series[int]":
-        """The number of features with an adjusted p-value of at most `alpha`, by method."""
-        return self._found(alpha).sum().rename("discoveries").rename_axis("method")
-
-    def overlap(self, alpha: float = 0.1) -> pd.DataFrame:
-        """The number of discoveries that each two methods share."""
-        found = self._found(alpha).to_numpy(dtype=int)
-        return pd.DataFrame(found.T @ found, list(self.methods), list(self.methods))
-
-    def disagreements(self, alpha: float = 0.1) -> pd.DataFrame:
-        """The rows of `table` that only some methods discover, strongest first, with `found_by`."""
-        found = self._found(alpha).to_numpy()
-        rows = np.flatnonzero(found.any(axis=1) & ~found.all(axis=1))
-        best = self.table[[f"P.Value.{method}" for method in self.methods]].min(axis=1).to_numpy()
-        rows = rows[np.argsort(best[rows], kind="stable")]
-        finders = [", ".join(np.array(self.methods)[marks]) for marks in found[rows]]
-        return self.table.iloc[rows].assign(found_by=pd.array(finders, dtype=object))
-
-    def _found(self, alpha: float) -> pd.DataFrame:
-        check_number("alpha", alpha, 0, 1)
-        adjusted = self.table[[f"adj.P.Val.{method}" for method in self.methods]]
-        return adjusted.set_axis(list(self.methods), axis=1) <= alpha
+from epb_bio.results import sentences
+from epb_bio.results.comparison import Comparison
+from epb_bio.results.table import annotate, spread
 
 
 def compare(
@@ -167,7 +114,7 @@ def run_comparison(
         methods,
         summarised.contrast,
         results,
-        describe.variances(summarised.summary, summarised.contrast),
+        sentences.variances(summarised.summary, summarised.contrast),
         tuple(notes.lines),
     )
 

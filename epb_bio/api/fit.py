@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epb_bio.api.options import DataOptions, MethodOptions
-from epb_bio.api.steps.analyse import Summarised, analyse, one_thread, summarise_prepared
+from epb_bio.api.steps.analyse import Summarised, analyse, summarise_prepared
 from epb_bio.api.steps.prepare import prepare
 from epb_bio.core.arrays import Floats, divide
 from epb_bio.core.errors import InputError
@@ -16,6 +16,7 @@ from epb_bio.core.model.summary import Summary
 from epb_bio.core.notes import Notes
 from epb_bio.core.priors.estimation import Grid, check_size
 from epb_bio.core.priors.prior import Prior
+from epb_bio.core.threads import one_thread
 from epb_bio.data.dataset import as_floats, blank_table
 from epb_bio.data.matching import find_contrast, labels, levels_of, positions
 from epb_bio.results.result import Result

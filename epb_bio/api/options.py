@@ -1,13 +1,10 @@
 """The options of an analysis, checked once. `fit` documents them."""
 
-import math
-import numbers
 from dataclasses import dataclass, fields
 from typing import Any
 
-import numpy as np
-
-from epb_bio.core.errors import InputError, check_choice, choices
+from epb_bio.core.checks import check_choice, check_flag, check_number
+from epb_bio.core.errors import InputError, choices
 from epb_bio.core.priors.estimation import Grid
 from epb_bio.core.priors.prior import Prior
 from epb_bio.core.testing.methods import METHODS
@@ -82,31 +79,6 @@ def split_options(options: dict[str, Any]) -> tuple[DataOptions, MethodOptions]:
         DataOptions(**{name: options[name] for name in options.keys() & of_data}),
         MethodOptions(**{name: options[name] for name in options.keys() & of_method}),
     )
-
-
-def check_flag(argument: str, value: object) -> None:
-    """Refuse anything but True and False, since text such as "no" would count as true."""
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"`{argument}=` must be `True` or `False`, but got {value!r}.")
-
-
-def check_number(
-    argument: str, value: Any, low: float, high: float = math.inf, more: str = ""
-) -> None:
-    """Refuse anything but a number in a range."""
-    if isinstance(value, bool) or not (
-        isinstance(value, numbers.Real) and low <= float(value) <= high
-    ):
-        span = f"of at least {low:g}" if high >= 1e100 else f"from {low:g} to {high:g}"
-        needed = f"a number {span} {more}".strip()
-        raise InputError(f"`{argument}=` must be {needed}, but got {value!r}.")
-
-
-def check_count(argument: str, value: Any, low: int, high: float = math.inf) -> None:
-    """Refuse anything but an integer in a range."""
-    check_number(argument, value, low, high)
-    if not isinstance(value, numbers.Integral):
-        raise InputError(f"`{argument}=` must be an integer, but got {value!r}.")
 
 
 def method_names(methods: Any) -> tuple[str, ...]:

@@ -4,7 +4,6 @@ import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from epb_bio.api.fit_by import StratifiedResult
 from epb_bio.core.errors import InputError, listing
 from epb_bio.data.annotated import check_writable
 from epb_bio.io.layouts.result import (
@@ -16,6 +15,7 @@ from epb_bio.io.layouts.result import (
     result_from,
 )
 from epb_bio.results.result import Result
+from epb_bio.results.stratified import StratifiedResult
 
 if TYPE_CHECKING:
     from anndata import AnnData

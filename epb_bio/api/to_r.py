@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from epb_bio.api.compare import Comparison
-from epb_bio.api.fit_by import StratifiedResult
-from epb_bio.api.voom import Voom
 from epb_bio.core.errors import InputError
 from epb_bio.r.session import call_for_r, frame_for_r, matrix_for_r
+from epb_bio.results.comparison import Comparison
 from epb_bio.results.result import Result
+from epb_bio.results.stratified import StratifiedResult
+from epb_bio.results.voom import Voom
 
 
 def to_r(value: Result | StratifiedResult | Comparison | pd.DataFrame | Voom) -> Any:

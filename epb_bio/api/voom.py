@@ -1,52 +1,20 @@
 """`voom`, for users who want the log values and weights themselves."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.options import DataOptions, check_flag
-from epb_bio.api.steps.analyse import one_thread
+from epb_bio.api.options import DataOptions
 from epb_bio.api.steps.normalise import normalise
-from epb_bio.api.steps.prepare import plain, plain_covariates
+from epb_bio.api.steps.unpack import dataset_of
+from epb_bio.core.checks import check_flag
 from epb_bio.core.notes import Notes
-from epb_bio.counts.voom import Trend
-from epb_bio.data.dataset import Dataset
-from epb_bio.data.unpack import unpack
+from epb_bio.core.threads import one_thread
 from epb_bio.data.values import check_counts
 from epb_bio.design.groups import check_one_order, full_design
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Voom:
-    """Log2 counts per million and their precisions, with the parts of limma's EList.
-
-    Attributes
-    ----------
-    E, weights
-        Genes × samples, whatever the input's orientation.
-    genes
-        The input's annotation of the genes.
-    targets
-        The input's sample table, with `group`, `norm.factors` and the effective `lib.size`.
-    design
-        The model matrix: a column for each group, then any covariates and pairs.
-    """
-
-    E: pd.DataFrame
-    weights: pd.DataFrame
-    genes: pd.DataFrame
-    targets: pd.DataFrame
-    design: pd.DataFrame
-    _trends: dict[str, Trend]
-
-    def __repr__(self) -> str:
-        return "Voom({:,} genes × {:,} samples)".format(*self.E.shape)
-
-    def _as_dataset(self) -> Dataset:
-        values, weights = self.E.to_numpy(), self.weights.to_numpy()
-        return Dataset(values, self.genes, self.targets, "EList", weights, self.design)
+from epb_bio.r.arguments import plain, plain_covariates
+from epb_bio.results.voom import Voom
 
 
 def voom(
@@ -82,7 +50,7 @@ def voom(
     """
     DataOptions(span=span, use_raw=use_raw)
     check_flag("by_group", by_group)
-    notes, dataset = Notes(), unpack(counts, layer, use_raw, wants_counts=True)
+    notes, dataset = Notes(), dataset_of(counts, layer, use_raw, wants_counts=True)
     group, pair, covariates = plain(group), plain(pair), plain_covariates(covariates)
     check_one_order(dataset.samples, covariates, group, pair)
     design = full_design(dataset, group, covariates, pair, notes)

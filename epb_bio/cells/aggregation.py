@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.options import check_count
 from epb_bio.cells.sums import sum_by_group
 from epb_bio.core.arrays import Floats, Ints
+from epb_bio.core.checks import check_count
 from epb_bio.core.errors import InputError, listing, warn
 from epb_bio.core.notes import Notes
 from epb_bio.data.annotated import (

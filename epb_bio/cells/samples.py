@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.api.options import DataOptions
-from epb_bio.api.steps.prepare import plain, plain_covariates
 from epb_bio.cells.aggregation import (
     CELL_COUNTS,
     number_combinations,
@@ -29,6 +28,7 @@ from epb_bio.data.dataset import Dataset, as_floats
 from epb_bio.data.experiments import container_to_anndata
 from epb_bio.data.matching import among, check_column_name, labels, named_column, sample_column
 from epb_bio.design.covariates import each_covariate
+from epb_bio.r.arguments import plain, plain_covariates
 from epb_bio.r.session import from_rpy2
 
 # The layers that scanpy's aggregate can make, which are not cell types.

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.fit_by import ALL_CELLS, StratifiedResult, fit_by
+from epb_bio.api.fit_by import fit_by
 from epb_bio.core.errors import InputError
 from epb_bio.data.annotated import check_writable, is_anndata
-from epb_bio.results.result import TESTED
+from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
+from epb_bio.results.table import TESTED
 
 if TYPE_CHECKING:
     from anndata import AnnData

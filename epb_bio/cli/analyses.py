@@ -11,8 +11,7 @@ import pandas as pd
 from epb_bio import datasets
 from epb_bio.api import compare as comparison
 from epb_bio.api import fit as fitting
-from epb_bio.api.compare import Comparison
-from epb_bio.api.fit_by import StratifiedResult, fit_by
+from epb_bio.api.fit_by import fit_by
 from epb_bio.api.store import store
 from epb_bio.cli.messages import say
 from epb_bio.cli.request import Request, option, split, takes_request
@@ -21,7 +20,9 @@ from epb_bio.data.annotated import new_anndata, origin_of, to_anndata
 from epb_bio.data.dataset import Dataset
 from epb_bio.io.writing import atomically, write_table
 from epb_bio.report import write_report
+from epb_bio.results.comparison import Comparison
 from epb_bio.results.result import Result
+from epb_bio.results.stratified import StratifiedResult
 
 _CELLS = "Single cells"
 

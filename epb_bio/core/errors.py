@@ -8,7 +8,7 @@ import difflib
 import importlib
 import inspect
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from types import ModuleType
 
 
@@ -47,12 +47,6 @@ def choices(wanted: object, known: Iterable[object]) -> str:
     known = list(known)
     guess = nearest(wanted, known)
     return f"The choices are {listing(known, 30)}." + (f" Did you mean {guess!r}?" if guess else "")
-
-
-def check_choice(argument: str, value: object, known: Sequence[str]) -> None:
-    """Refuse a value that is not among the known ones."""
-    if not (isinstance(value, str) and value in known):
-        raise InputError(f"`{argument}=` cannot be {value!r}. {choices(value, known)}")
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

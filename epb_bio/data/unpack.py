@@ -11,14 +11,12 @@ from epb_bio.data.annotated import from_anndata, is_anndata, origin_of
 from epb_bio.data.bioconductor import RContainer, RMatrix, from_container, from_r_matrix
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.frames import from_frame, from_matrix
-from epb_bio.r.session import from_rpy2
 
 
 def unpack(
     data: Any, layer: str | None = None, use_raw: bool = False, wants_counts: bool = False
 ) -> Dataset:
     """Any supported container of samples as a `Dataset`."""
-    data = from_rpy2(data)
     if is_anndata(data):
         _check_one_cell_type(data)
         return from_anndata(data, layer, use_raw)
@@ -38,9 +36,6 @@ def unpack(
         )
     if isinstance(data, Dataset):
         return data
-    if hasattr(data, "_as_dataset"):
-        dataset: Dataset = data._as_dataset()
-        return dataset
     if isinstance(data, RMatrix):
         return from_r_matrix(data)
     return from_frame(data) if isinstance(data, pd.DataFrame) else from_matrix(data)

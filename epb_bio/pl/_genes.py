@@ -34,7 +34,7 @@ def ma(result: Result, *, alpha: float = 0.1, ax: "Axes | None" = None) -> "Axes
 def pvalues(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     """The histogram of p-values. It should be flat, but for a peak at zero."""
     p = _tested(result)["P.Value"].to_numpy()
-    ax = axes(ax, "{} p-value, {} v {}".format(result._test.label, *result.contrast), "Features")
+    ax = axes(ax, "{} p-value, {} v {}".format(result.label, *result.contrast), "Features")
     edges = np.linspace(0, 1, 41 if len(p) > 1000 else 11)
     ax.hist(p, edges.tolist(), color=GREY, edgecolor="white", linewidth=0.4)
     ax.axhline(

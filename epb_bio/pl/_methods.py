@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.compare import Comparison
 from epb_bio.core.arrays import Floats
-from epb_bio.core.errors import InputError, check_choice, listing
+from epb_bio.core.checks import check_choice
+from epb_bio.core.errors import InputError, listing
 from epb_bio.core.model.summary import Summary
-from epb_bio.core.testing.methods import critical_values
+from epb_bio.core.testing.methods import METHODS, critical_values
 from epb_bio.pl._style import (
     GREY,
     axes,
@@ -21,6 +21,7 @@ from epb_bio.pl._style import (
     method_line,
     minus_log10,
 )
+from epb_bio.results.comparison import Comparison
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,9 +37,9 @@ def rejection_boundaries(
     """
     check_type(comparison, Comparison, "the result of `epb.compare`")
     results = comparison.results
-    if not results or next(iter(results.values()))._settings.paired:
+    if not results or next(iter(results.values())).settings.paired:
         raise InputError("This plot needs independent groups, and a method other than limma.")
-    seen = next(iter(results.values()))._summary
+    seen = next(iter(results.values())).statistics
     seen = seen.take(seen.df.min(axis=0) > 0)
     ax = axes(
         ax,
@@ -57,7 +58,7 @@ def rejection_boundaries(
     variance = shape * np.median(seen.pooled_variance) * df.sum(axis=0) / (df * shape).sum(axis=0)
     typical, tops = Summary(np.zeros(150), variance, df, size), []
     for name, result in results.items():
-        needed = critical_values(result._test, typical, result.prior, p_value / 2) / _welch_error(
+        needed = critical_values(METHODS[name], typical, result.prior, p_value / 2) / _welch_error(
             typical
         )
         ax.plot(ratio, needed, **method_line(name))
@@ -83,7 +84,9 @@ def against_limma(
     x, y = (
         minus_log10(comparison.table[f"P.Value.{name}"].to_numpy()) for name in ("limma", method)
     )
-    by_limma, by_us = (comparison._found(alpha)[name].to_numpy() for name in ("limma", method))
+    by_limma, by_us = (
+        comparison.table[f"adj.P.Val.{name}"].to_numpy() <= alpha for name in ("limma", method)
+    )
     dots(ax, x[~by_us & ~by_limma], y[~by_us & ~by_limma], GREY)
     for own, colour, label in (
         (by_us & by_limma, "black", "Both"),

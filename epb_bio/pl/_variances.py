@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epb_bio.api.voom import Voom
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError
 from epb_bio.core.lowess import lowess
@@ -13,6 +12,7 @@ from epb_bio.core.priors.factors import Factor
 from epb_bio.core.priors.prior import Prior, components
 from epb_bio.pl._style import GROUP_COLOURS, axes, check_type, dots, legend, literal, log_scale
 from epb_bio.results.result import Result
+from epb_bio.results.voom import Voom
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +50,7 @@ def prior(result: Result, *, ax: "Axes | None" = None) -> "Axes":
             [at[0] / 2, *at, at[-1] * 2],
             heights,
             where="post",
-            label=result._test.label,
+            label=result.label,
             color=GROUP_COLOURS[1],
         )
         if fitted.kind == "variance_ratio":
@@ -68,7 +68,7 @@ def prior_fit(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     fitted, names = _prior_and_names(result)
     support, mass = components(fitted)
     ax = axes(ax, "Sample variance" if len(names) > 1 else names[0], "Density, on the log scale")
-    for k, factor in enumerate(likelihood(result._summary, fitted.kind)):
+    for k, factor in enumerate(likelihood(result.statistics, fitted.kind)):
         factor, colour = factor.informative, GROUP_COLOURS[k]
         if not len(factor.estimate):
             continue
@@ -100,9 +100,9 @@ def voom_trend(source: Result | Voom, *, ax: "Axes | None" = None) -> "Axes":
     """Each group's variability against its counts, and the trend that gave voom's weights."""
     check_type(source, Result | Voom, "a result of `epb.fit` or `epb.voom`")
     trends = (
-        source._trends
+        source.trends
         if isinstance(source, Voom)
-        else dict(zip(source.contrast, source._trends, strict=False))
+        else dict(zip(source.contrast, source.voom_trends, strict=False))
     )
     if not trends:
         raise InputError('This result has no voom trend. Fit counts with `weights="voom"`.')
@@ -132,11 +132,9 @@ def _prior_and_names(result: Result) -> tuple[Prior, list[str]]:
     """The prior, and what each of its axes measures."""
     check_type(result, Result, "a result of `epb.fit`, or one of this object's `results`")
     if result.prior is None:
-        raise InputError(
-            f'{result._test.label} has no prior. Fit with `method="dvepb"` or "vrepb".'
-        )
+        raise InputError(f'{result.label} has no prior. Fit with `method="dvepb"` or "vrepb".')
     first, second = result.contrast
-    relative = " / trend" if result._settings.trend else ""
+    relative = " / trend" if result.settings.trend else ""
     return result.prior, {
         "variance_pair": [f"Variance in {group}{relative}" for group in result.contrast],
         "variance_ratio": [f"Variance ratio, {first} / {second}"],

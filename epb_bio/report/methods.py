@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from epb_bio.api.steps.normalise import OWN_FACTORS
 from epb_bio.core.errors import listing
-from epb_bio.results.result import TOO_FEW_COUNTS, Result
+from epb_bio.results.result import Result
+from epb_bio.results.table import TOO_FEW_COUNTS
 
 _REFERENCES = {
     "Benjamini and Hochberg, 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "
@@ -42,7 +43,7 @@ class Paragraph(NamedTuple):
 
 def methods_paragraph(result: Result) -> Paragraph:
     """Describe the steps that this result really went through."""
-    settings, prior, test = result._settings, result.prior, _TESTS[result.method]
+    settings, prior, test = result.settings, result.prior, _TESTS[result.method]
     if settings.paired:
         bayes = "an empirical partially Bayes test (Ignatiadis and Sen, 2025)"
         test = f"{bayes if prior else 'a t-test'} of the differences within pairs"
@@ -72,7 +73,7 @@ def methods_paragraph(result: Result) -> Paragraph:
 
 def _count_sentences(result: Result) -> list[str]:
     voom = {"voom": "voom (Law et al., 2014)", "voom_by_group": "voomByGroup (You et al., 2023)"}
-    if result._settings.weighting not in voom:
+    if result.settings.weighting not in voom:
         return []
     filtered = (result.table["status"] == TOO_FEW_COUNTS).any()
     scaling = "TMM (Robinson and Oshlack, 2010)"
@@ -81,5 +82,5 @@ def _count_sentences(result: Result) -> list[str]:
     return [
         "Genes with too few counts were removed (Chen et al., 2016)." if filtered else "",
         f"Libraries were scaled by {scaling}, and log2 counts per million were weighted by "
-        f"{voom[result._settings.weighting]}.",
+        f"{voom[result.settings.weighting]}.",
     ]

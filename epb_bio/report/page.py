@@ -14,19 +14,20 @@ import numpy as np
 import pandas as pd
 
 from epb_bio import pl
-from epb_bio.api.compare import Comparison
-from epb_bio.api.fit_by import StratifiedResult
 from epb_bio.core.errors import InputError, import_extra
 from epb_bio.core.priors.solver import TOLERANCE
 from epb_bio.io.writing import atomically, check_output
 from epb_bio.report.methods import methods_paragraph
-from epb_bio.results.result import Result
+from epb_bio.results.comparison import Comparison
+from epb_bio.results.result import Result, report_on
+from epb_bio.results.stratified import StratifiedResult
 
 REPORT_SUFFIXES = (".html", ".htm")
 # More rows than this, over all the page's tables, make a browser slow.
 _MOST_ROWS = 100_000
 
 
+@report_on.register(Result)
 def write_report(
     outcome: Result | StratifiedResult | Comparison, path: str | os.PathLike[str]
 ) -> None:
@@ -48,7 +49,7 @@ def write_report(
         sections=[_section(name, r, _MOST_ROWS // len(results)) for name, r in results.items()],
         tolerance=TOLERANCE,
         versions={
-            **next(iter(results.values()))._settings.versions,
+            **next(iter(results.values())).settings.versions,
             "Python": platform.python_version(),
         },
     )
@@ -65,13 +66,13 @@ def _section(name: str, result: Result, most_rows: int) -> dict[str, Any]:
     if result.prior:
         plots["The distribution of the variances, as learnt across features."] = pl.prior
         plots["Observed variances, and what the prior predicts. They should agree."] = pl.prior_fit
-    if result._trends:
+    if result.voom_trends:
         plots["Variability against counts in each group, and voom's trend."] = pl.voom_trend
     top = result.top_table(most_rows)
     return {
         "name": name,
         "result": result,
-        "sentences": result._sentences(),
+        "sentences": result.sentences,
         "figures": [_figure(caption, partial(plot, result)) for caption, plot in plots.items()],
         "features": _table(
             top.drop(columns=["df_a", "df_b"]).rename(columns=_headings(result)), "feature"
@@ -84,12 +85,12 @@ def _section(name: str, result: Result, most_rows: int) -> dict[str, Any]:
 
 def _comparison_figures(comparison: Comparison) -> list[dict[str, str]]:
     figures, (method, first) = [], next(iter(comparison.results.items()))
-    if not first._settings.paired:
+    if not first.settings.paired:
         draw = partial(pl.rejection_boundaries, comparison)
         figures.append(_figure("What each method asks of a feature, by its variance ratio.", draw))
     if "limma" in comparison.methods:
         draw = partial(pl.against_limma, comparison, method)
-        figures.append(_figure(f"{first._test.label} against limma.", draw))
+        figures.append(_figure(f"{first.label} against limma.", draw))
     return figures
 
 

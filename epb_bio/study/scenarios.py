@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epb_bio.api.options import check_count
 from epb_bio.core.arrays import Bools, Floats
-from epb_bio.core.errors import check_choice
+from epb_bio.core.checks import check_choice, check_count
 from epb_bio.core.priors.estimation import MAX_FEATURES, MIN_FEATURES
 from epb_bio.core.testing.adjust import adjust
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.api.compare import compare
-from epb_bio.api.options import check_count, check_number, method_names
+from epb_bio.api.options import method_names
+from epb_bio.core.checks import check_count, check_number
 from epb_bio.core.errors import InputError
 from epb_bio.core.progress import track
 from epb_bio.r.session import check_limma

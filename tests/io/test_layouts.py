@@ -31,7 +31,7 @@ def test_a_result_comes_back_whole(options, suffix, tmp_path):
     assert back.summary() == result.summary()
     assert_frame_equal(back.top_table(None, confint=True), result.top_table(None, confint=True))
     assert_frame_equal(back.samples, result.samples)
-    assert_array_equal(back._trends[1].genes, result._trends[1].genes)
+    assert_array_equal(back.voom_trends[1].genes, result.voom_trends[1].genes)
     if result.prior:
         assert_array_equal(back.prior.support, result.prior.support)
         assert back.prior.contrast == CONTRAST

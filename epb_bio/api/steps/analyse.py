@@ -1,13 +1,11 @@
 """From prepared values to a `Result`: summarise, fit the prior, test and tabulate."""
 
-import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy
-from threadpoolctl import ThreadpoolController
 
 from epb_bio._version import __version__
 from epb_bio.api.options import MethodOptions
@@ -25,7 +23,8 @@ from epb_bio.core.priors.solver import TOLERANCE, solve
 from epb_bio.core.testing.adjust import adjust
 from epb_bio.core.testing.methods import Method, method_for, scores
 from epb_bio.counts.voom import Trend
-from epb_bio.results.result import TESTED, TOO_FEW_COUNTS, Result, Settings
+from epb_bio.results.result import Result, Settings
+from epb_bio.results.table import TESTED, TOO_FEW_COUNTS, annotate, spread
 
 
 @dataclass(frozen=True)
@@ -43,20 +42,6 @@ class Summarised:
     weighting: str = "equal"
     covariates: tuple[str, ...] = ()
     trends: tuple[Trend, ...] = ()
-
-
-def one_thread() -> Any:
-    """A context in which BLAS uses one thread.
-
-    The matrices are small, so threads mostly wait for each other, and one thread gives the same
-    digits on every machine.
-    """
-    return _blas().limit(limits=1, user_api="blas")
-
-
-@functools.cache
-def _blas() -> Any:
-    return ThreadpoolController()
 
 
 def summarise_prepared(prepared: Prepared) -> Summarised:
@@ -143,21 +128,6 @@ def analyse(data: Summarised, options: MethodOptions, notes: Notes) -> Result:
         table, prior, options.method, data.contrast, data.samples, tuple(notes.lines), settings,
         summary, data.trends,
     )  # fmt: skip
-
-
-def annotate(features: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
-    """The features' annotation, then the given columns. Annotation yields a name that both use."""
-    taken = {*columns, "CI.L", "CI.R"}
-    annotation = features.rename(columns=lambda name: f"{name}.input" if name in taken else name)
-    table = pd.DataFrame(columns, index=features.index.copy(), copy=False)
-    return pd.concat([annotation.copy(), table], axis=1) if features.shape[1] else table
-
-
-def spread(values: Any, where: Bools, otherwise: Any = np.nan) -> Any:
-    """Values at the marked places of a longer array."""
-    longer = np.full(len(where), otherwise, dtype=values.dtype)
-    longer[where] = values
-    return longer
 
 
 def _group_columns(data: Summarised) -> dict[str, Floats]:

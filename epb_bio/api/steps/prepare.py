@@ -8,18 +8,16 @@ import pandas as pd
 
 from epb_bio.api.options import DataOptions
 from epb_bio.api.steps.normalise import normalise
+from epb_bio.api.steps.unpack import dataset_of
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
 from epb_bio.counts.voom import Trend
 from epb_bio.data import values as checks
 from epb_bio.data.annotated import is_anndata
-from epb_bio.data.bioconductor import RMatrix
-from epb_bio.data.dataset import Dataset, is_named
-from epb_bio.data.matching import ONE_TO_N
-from epb_bio.data.unpack import unpack
+from epb_bio.data.dataset import Dataset
 from epb_bio.design.groups import Design, check_one_order, contrast_design
-from epb_bio.r.session import from_rpy2
+from epb_bio.r.arguments import plain, plain_covariates, plain_weights
 
 CELLS_AS_REPLICATES = (
     "Every row is treated as an independent replicate, and there are very many. If they are "
@@ -46,46 +44,9 @@ class Prepared:
     trends: tuple[Trend, ...] = ()
 
 
-def plain(value: Any) -> Any:
-    """An argument as ordinary Python data, if it came from R."""
-    value = from_rpy2(value)
-    if isinstance(value, RMatrix):
-        value = value.to_frame()
-        return value if any(map(is_named, value.axes)) else value.to_numpy()
-    return value
-
-
-def plain_covariates(value: Any) -> Any:
-    """Covariates as ordinary Python data."""
-    converted = plain(value)
-    return value if converted is value else by_position(converted)
-
-
-def plain_weights(value: Any) -> Any:
-    """Weights as ordinary Python data."""
-    converted = plain(value)
-    from_r = converted is not value and isinstance(converted, pd.Series)
-    return by_position(converted) if from_r else converted
-
-
-def by_position(values: Any) -> Any:
-    """An R table or vector without names as bare values: by R's custom it is in the data's order.
-
-    model.matrix and arrayWeights number their rows. Such names are marked, for `align` to judge.
-    """
-    if not isinstance(values, pd.DataFrame | pd.Series):
-        return values
-    if is_named(values.index):
-        numbered = list(values.index) == [str(k + 1) for k in range(len(values))]
-        return values.rename_axis(ONE_TO_N) if numbered else values
-    if isinstance(values, pd.Series):
-        return values.array
-    return {name: column.array for name, column in values.items()}
-
-
 def prepare(data: Any, group: Any, contrast: Any, options: DataOptions, notes: Notes) -> Prepared:
     """Unpack, select and check the data, and turn counts into log values and weights."""
-    dataset = unpack(data, options.layer, options.use_raw, options.wants_voom)
+    dataset = dataset_of(data, options.layer, options.use_raw, options.wants_voom)
     notes.lines += dataset.notes
     group, pair, weights = plain(group), plain(options.pair), plain_weights(options.weights)
     covariates = plain_covariates(options.covariates)

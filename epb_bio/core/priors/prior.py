@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epb_bio.core.arrays import Floats
-from epb_bio.core.errors import InputError, check_choice
+from epb_bio.core.checks import check_choice
+from epb_bio.core.errors import InputError
 
 # What an atom is, and how many numbers make one.
 _KINDS = {"variance_ratio": 1, "variance_pair": 2, "difference_variance": 1}

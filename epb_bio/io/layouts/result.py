@@ -35,13 +35,13 @@ def model_state(result: Result) -> dict[str, Any]:
         "method": result.method,
         "contrast": result.contrast,
         "notes": result.notes,
-        "settings": asdict(result._settings),
+        "settings": asdict(result.settings),
     }
     state: dict[str, Any] = {"format_version": FORMAT_VERSION, "about": json.dumps(about)}
-    state["summary"] = {name: array.flatten() for name, array in vars(result._summary).items()}
+    state["summary"] = {name: array.flatten() for name, array in vars(result.statistics).items()}
     if result.prior:
         state["prior"] = prior_state(result.prior)
-    for side, trend in zip("ab", result._trends, strict=False):
+    for side, trend in zip("ab", result.voom_trends, strict=False):
         state[f"voom_{side}"] = {name: array.flatten() for name, array in trend._asdict().items()}
     return state
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from epb_bio.core.errors import InputError, check_choice, listing
+from epb_bio.core.checks import check_choice
+from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.annotated import text_index, to_anndata
 from epb_bio.data.bioconductor import RContainer, RMatrix, from_container, from_r_matrix

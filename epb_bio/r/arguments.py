@@ -1,0 +1,47 @@
+"""Arguments that came from R, as ordinary Python data. Any others pass through."""
+
+from typing import Any
+
+import pandas as pd
+
+from epb_bio.data.bioconductor import RMatrix
+from epb_bio.data.dataset import is_named
+from epb_bio.data.matching import ONE_TO_N
+from epb_bio.r.session import from_rpy2
+
+
+def plain(value: Any) -> Any:
+    """An argument as ordinary Python data, if it came from R."""
+    value = from_rpy2(value)
+    if isinstance(value, RMatrix):
+        value = value.to_frame()
+        return value if any(map(is_named, value.axes)) else value.to_numpy()
+    return value
+
+
+def plain_covariates(value: Any) -> Any:
+    """Covariates as ordinary Python data."""
+    converted = plain(value)
+    return value if converted is value else by_position(converted)
+
+
+def plain_weights(value: Any) -> Any:
+    """Weights as ordinary Python data."""
+    converted = plain(value)
+    from_r = converted is not value and isinstance(converted, pd.Series)
+    return by_position(converted) if from_r else converted
+
+
+def by_position(values: Any) -> Any:
+    """An R table or vector without names as bare values: by R's custom it is in the data's order.
+
+    model.matrix and arrayWeights number their rows. Such names are marked, for `align` to judge.
+    """
+    if not isinstance(values, pd.DataFrame | pd.Series):
+        return values
+    if is_named(values.index):
+        numbered = list(values.index) == [str(k + 1) for k in range(len(values))]
+        return values.rename_axis(ONE_TO_N) if numbered else values
+    if isinstance(values, pd.Series):
+        return values.array
+    return {name: column.array for name, column in values.items()}
