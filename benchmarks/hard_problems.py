@@ -42,7 +42,7 @@ def hard_problem(seed):
     if rng.random() < 0.3:  # Outliers.
         variance[:, rng.integers(0, n, 3)] = 10 ** rng.uniform(-12, 12, (groups, 3))
     variance *= 10 ** rng.uniform(-6, 6)
-    return Summary(np.zeros(n), variance * (df > 0), df, np.ones((groups, n))), kind
+    return Summary(np.zeros(n), variance * (df > 0), df, np.ones((groups, n)), groups == 1), kind
 
 
 def independent_check(summary, prior):

@@ -7,16 +7,17 @@ The public interface is `__all__`. Every other module and name may change betwee
 from epb_bio import _released, datasets, pl, report  # noqa: F401
 from epb_bio._version import __version__
 from epb_bio.api.compare import compare
-from epb_bio.api.fit import fit, fit_summary
+from epb_bio.api.fit import fit
 from epb_bio.api.fit_by import fit_by
+from epb_bio.api.fit_summary import fit_summary
+from epb_bio.api.pseudobulk import pseudobulk
+from epb_bio.api.rank_genes_groups import rank_genes_groups
+from epb_bio.api.read_table import read_table
 from epb_bio.api.store import restore, store
 from epb_bio.api.to_r import to_r
 from epb_bio.api.voom import voom
-from epb_bio.cells.aggregation import pseudobulk
-from epb_bio.cells.scanpy_layout import rank_genes_groups
 from epb_bio.core.errors import EPBWarning, InputError
 from epb_bio.core.priors.prior import Prior
-from epb_bio.io.readers.recognise import read_table
 from epb_bio.results.comparison import Comparison
 from epb_bio.results.result import Result
 from epb_bio.results.stratified import StratifiedResult

@@ -4,7 +4,9 @@ A pickle names each object's module and fields, so the names of version 0.1.0 st
 """
 
 import sys
+from collections.abc import Callable
 from types import ModuleType
+from typing import Any
 
 from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors.prior import Prior
@@ -14,29 +16,38 @@ from epb_bio.results.stratified import StratifiedResult
 from epb_bio.results.voom import Voom
 
 
-def _with_fields_renamed(current: type, **renamed: str) -> type:
-    """A stand-in that becomes the `current` class as soon as it is unpickled."""
+def _upgraded(current: type, mend: Callable[[dict[str, Any]], None]) -> type:
+    """A stand-in that mends its fields and becomes the `current` class when it is unpickled."""
 
-    def __setstate__(self: object, state: dict[str, object]) -> None:
-        vars(self).update({renamed.get(name, name): value for name, value in state.items()})
+    def __setstate__(self: object, state: dict[str, Any]) -> None:
+        mend(state)
+        vars(self).update(state)
         object.__setattr__(self, "__class__", current)
 
     return type(current.__name__, (current,), {"__setstate__": __setstate__})
 
 
+def _summary(state: dict[str, Any]) -> None:
+    state["paired"] = len(state["df"]) == 1
+
+
+def _result(state: dict[str, Any]) -> None:
+    renamed = {"_settings": "settings", "_summary": "statistics", "_trends": "voom_trends"}
+    state.update({new: state.pop(old) for old, new in renamed.items()})
+
+
+def _voom(state: dict[str, Any]) -> None:
+    state["trends"] = state.pop("_trends")
+
+
 _MODULES: dict[str, list[type]] = {
     "comparison": [Comparison],
     "core.prior": [Prior],
-    "core.summary": [Summary],
-    "result": [
-        _with_fields_renamed(
-            Result, _settings="settings", _summary="statistics", _trends="voom_trends"
-        ),
-        Settings,
-    ],
+    "core.summary": [_upgraded(Summary, _summary)],
+    "result": [_upgraded(Result, _result), Settings],
     "single_cell": [],
     "single_cell.stratified": [StratifiedResult],
-    "weighting": [_with_fields_renamed(Voom, _trends="trends")],
+    "weighting": [_upgraded(Voom, _voom)],
 }
 
 for _name, _classes in _MODULES.items():

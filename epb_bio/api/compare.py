@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from epb_bio.api.options import method_names, split_options
-from epb_bio.api.steps.analyse import analyse, summarise_prepared
+from epb_bio.api.steps.analyse import analyse
 from epb_bio.api.steps.prepare import Prepared, prepare
+from epb_bio.api.steps.summarise import summarise_prepared
 from epb_bio.core.checks import check_flag
 from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes

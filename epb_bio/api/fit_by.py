@@ -2,15 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epb_bio.api.fit import run
-from epb_bio.api.options import MethodOptions, split_options
+from epb_bio.api.options import DataOptions, MethodOptions, split_options
 from epb_bio.api.steps.prepare import CELLS_AS_REPLICATES
-from epb_bio.cells.samples import Samples, gather
+from epb_bio.cells.samples import Roles, Samples, gather
 from epb_bio.core.arrays import Bools
 from epb_bio.core.checks import check_count
 from epb_bio.core.errors import InputError, listing, warn
@@ -19,7 +20,8 @@ from epb_bio.core.progress import track
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.matching import find_contrast, labels, levels_of
 from epb_bio.data.values import check_could_be_counts
-from epb_bio.r.arguments import plain
+from epb_bio.r.arguments import plain, plain_covariates
+from epb_bio.r.session import from_rpy2
 from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
 
 
@@ -58,23 +60,29 @@ def fit_by(
     of_data, of_method = split_options(options)
     if not isinstance(of_data.weights, str):
         raise InputError('By cell type, `weights=` must be "voom", "voom_by_group" or "equal".')
-    samples = gather(data, group, by, sample, of_data, progress)
+    roles = Roles(plain(group), by, plain(of_data.pair), plain_covariates(of_data.covariates))
+    matrix = of_data.layer, of_data.use_raw, of_data.wants_voom
+    samples = gather(from_rpy2(data), roles, sample, *matrix, progress)
+    of_data = replace(
+        of_data, layer=None, use_raw=False, pair=samples.pair, covariates=samples.covariates or None
+    )
     if of_data.wants_voom:
         check_could_be_counts(samples.dataset.values, samples.dataset.layers, Notes())
     groups = labels(samples.dataset.samples[samples.group])
     levels = find_contrast(plain(contrast), levels_of(groups))
-    return _fit_strata(samples, levels, of_method, min_cells, progress)
+    return _fit_strata(samples, levels, of_data, of_method, min_cells, progress)
 
 
 def _fit_strata(
     samples: Samples,
     contrast: tuple[str, str],
+    options: DataOptions,
     method: MethodOptions,
     min_cells: int,
     progress: bool,
 ) -> StratifiedResult:
     dataset, by = samples.dataset, samples.by or "cell_type"
-    table, faults = dataset.samples, _faults(samples, min_cells)
+    table, faults = dataset.samples, _faults(samples, min_cells, options.wants_voom)
     groups = pd.Series(labels(table[samples.group]), dtype=object)
     types = pd.Series(labels(table[by]) if samples.by else [ALL_CELLS] * len(table), dtype=object)
     if (unlabelled := groups.isna() | types.isna()).any():
@@ -96,7 +104,7 @@ def _fit_strata(
         used = compared & (types == name).to_numpy() & (faults == "")
         try:
             subset = _subset(dataset, used, groups, contrast)
-            results[name] = run(subset, samples.group, contrast, samples.options, method, notes)
+            results[name] = run(subset, samples.group, contrast, options, method, notes)
         except InputError as error:
             skipped[name] = " ".join([str(error), *losses])
         for message in notes.warnings:
@@ -109,11 +117,11 @@ def _fit_strata(
     return StratifiedResult(by, contrast, results, skipped, dropped)
 
 
-def _faults(samples: Samples, min_cells: int) -> Any:
+def _faults(samples: Samples, min_cells: int, as_counts: bool) -> Any:
     """For each sample, why it cannot be used, or nothing."""
     faults = np.full(len(samples.dataset.samples), "", dtype=object)
     faults[samples.n_cells < min_cells] = f"fewer than {min_cells} cells"
-    if samples.options.wants_voom:
+    if as_counts:
         totals = samples.dataset.values.sum(axis=0)
         faults[totals == 0] = "no counts"
         faults[~np.isfinite(totals)] = "missing counts"

@@ -1,4 +1,4 @@
-"""`pseudobulk`."""
+"""Sums of cells as an AnnData, with what is known of each sum."""
 
 import re
 from collections.abc import Sequence
@@ -13,8 +13,6 @@ from epb_bio.core.checks import check_count
 from epb_bio.core.errors import InputError, listing, warn
 from epb_bio.core.notes import Notes
 from epb_bio.data.annotated import (
-    in_memory,
-    is_anndata,
     layers_of,
     new_anndata,
     origin_of,
@@ -34,49 +32,6 @@ CELL_COUNTS = ("n_cells", "n_obs_aggregated", "psbulk_cells", "psbulk_n_cells")
 _CONDITION = re.compile("condition|treat|stim|disease|genotype|time|group|status|day|dose|visit")
 _CONTROLS = {"ctrl", "control", "untreated", "mock", "vehicle", "dmso", "wt", "healthy", "normal"}
 _CONTROLS |= {"pre", "before", "baseline"}
-
-
-def pseudobulk(
-    adata: "AnnData",
-    sample: str | Sequence[str],
-    by: str | None = None,
-    *,
-    group: str | None = None,
-    layer: str | None = None,
-    use_raw: bool = False,
-    min_cells: int = 1,
-    progress: bool = True,
-) -> "AnnData":
-    """Sum the cells' counts for each sample and, optionally, each cell type.
-
-    The counts may be dense or sparse, in memory, backed by a file, or a Dask array. The sums are
-    exact, and the cells are never all in memory unless they were before.
-
-    Parameters
-    ----------
-    sample, by
-        Columns of `obs`: the donor or sample, and the cell type. Several columns may make one
-        sample; the first is then taken for the donor.
-    group
-        The condition's column. A donor's cells in different conditions are then kept apart.
-    layer, use_raw
-        Where the raw counts are, if not in X.
-    min_cells
-        Drop the sums of fewer cells than this.
-    progress
-        Show a bar if the work is long.
-
-    Returns
-    -------
-    An AnnData with the sums in X. Its `obs` has `n_cells` and the columns that are constant in
-    every sum. `uns["epb_bio"]` lists the `dropped_columns` and `dropped_samples`, and counts the
-    `unlabelled_cells`.
-    """
-    if not is_anndata(adata):
-        raise InputError(f"Cells must come in an AnnData, but got {type(adata).__name__}.")
-    return sum_cells(
-        adata, in_memory(adata.obs), sample, by, group, layer, use_raw, min_cells, progress
-    )
 
 
 def sum_cells(

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.options import DataOptions
 from epb_bio.cells.aggregation import (
     CELL_COUNTS,
     number_combinations,
@@ -28,21 +27,30 @@ from epb_bio.data.dataset import Dataset, as_floats
 from epb_bio.data.experiments import container_to_anndata
 from epb_bio.data.matching import among, check_column_name, labels, named_column, sample_column
 from epb_bio.design.covariates import each_covariate
-from epb_bio.r.arguments import plain, plain_covariates
-from epb_bio.r.session import from_rpy2
 
 # The layers that scanpy's aggregate can make, which are not cell types.
 _AGGREGATES = {"sum", "mean", "median", "var", "count_nonzero"}
 
 
 @dataclass(frozen=True)
+class Roles:
+    """What describes the samples, as the user gave it: names of columns, or values."""
+
+    group: Any
+    by: str | None
+    pair: Any
+    covariates: Any
+
+
+@dataclass(frozen=True)
 class Samples:
-    """Summed counts, in whose sample table `group`, `by` and the options all name columns."""
+    """Summed counts, in whose sample table the other fields all name columns."""
 
     dataset: Dataset
     group: str
     by: str | None
-    options: DataOptions
+    pair: str | None
+    covariates: list[str]
 
     @property
     def n_cells(self) -> Floats:
@@ -53,12 +61,18 @@ class Samples:
 
 
 def gather(
-    data: Any, group: Any, by: str | None, sample: Any, options: DataOptions, progress: bool
+    data: Any,
+    roles: Roles,
+    sample: Any,
+    layer: str | None,
+    use_raw: bool,
+    as_counts: bool,
+    progress: bool,
 ) -> Samples:
     """Sum cells if `sample` asks for it, and take a ready pseudobulk as it is."""
-    if by is not None:
+    if (by := roles.by) is not None:
         check_column_name(by, "by")
-    adata, layer = _as_anndata(from_rpy2(data), options.layer, by)
+    adata, layer = _as_anndata(data, layer, by)
     obs, origin = in_memory(adata.obs).copy(deep=False), origin_of(adata)
     if by is None and origin.get("by") in obs:
         by = origin["by"]
@@ -66,19 +80,19 @@ def gather(
         obs[by] = obs.pop(origin["by"])
     keys = [] if sample is None else sample_keys(sample, obs)
     donor = keys[0] if keys else origin.get("sample")
-    group = _attach(obs, plain(group), "group", donor)
-    pair = None if options.pair is None else _attach(obs, plain(options.pair), "pair", donor)
-    given = each_covariate(plain_covariates(options.covariates), obs)
+    group = _attach(obs, roles.group, "group", donor)
+    pair = None if roles.pair is None else _attach(obs, roles.pair, "pair", donor)
+    given = each_covariate(roles.covariates, obs)
     covariates = [_attach(obs, values, "covariates", donor, name) for name, values in given]
     parts = [obs[group], *([] if by is None else [named_column(obs, by, "by")])]
     member = number_combinations([*(obs[key] for key in keys), *parts])
     if keys and np.bincount(member[member >= 0], minlength=1).max() != 1:
-        if not options.wants_voom:
+        if not as_counts:
             raise InputError(
                 'Sums of cells are raw counts of unequal depth, and `weights="equal"` would test '
                 "them as they are. Leave it out, to use voom."
             )
-        summed = sum_cells(adata, obs, keys, by, group, layer, options.use_raw, 1, progress)
+        summed = sum_cells(adata, obs, keys, by, group, layer, use_raw, 1, progress)
         if varying := [name for name in (pair, *covariates) if name and name not in summed.obs]:
             raise InputError(
                 f"{listing(varying)} varies among the cells of one sample, so it cannot describe "
@@ -86,9 +100,8 @@ def gather(
             )
         dataset = from_anndata(summed, None, False)
     else:
-        dataset = replace(from_anndata(adata, layer, options.use_raw), samples=obs, donor=donor)
-    options = replace(options, layer=None, use_raw=False, pair=pair, covariates=covariates or None)
-    return Samples(dataset, group, by, options)
+        dataset = replace(from_anndata(adata, layer, use_raw), samples=obs, donor=donor)
+    return Samples(dataset, group, by, pair, covariates)
 
 
 def _as_anndata(data: Any, layer: str | None, by: str | None) -> tuple[Any, str | None]:

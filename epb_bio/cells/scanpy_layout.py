@@ -1,19 +1,10 @@
-"""`rank_genes_groups`: results where scanpy's getters and plots look for them."""
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+"""Results as scanpy's getters and plots expect them."""
 
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.fit_by import fit_by
-from epb_bio.core.errors import InputError
-from epb_bio.data.annotated import check_writable, is_anndata
-from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
+from epb_bio.results.stratified import StratifiedResult
 from epb_bio.results.table import TESTED
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 # scanpy's fields, with our column for each and its value for a gene that was not tested.
 _FIELDS = {
@@ -24,53 +15,20 @@ _FIELDS = {
 }
 
 
-def rank_genes_groups(
-    adata: "AnnData",
-    groupby: str,
-    contrast: Sequence[object] | None = None,
-    *,
-    sample: str | Sequence[str] | None = None,
-    by: str | None = None,
-    key_added: str | None = None,
-    **options: Any,
-) -> StratifiedResult:
-    """Run `fit_by`, and write its results to `adata.uns` in scanpy's layout.
-
-    There is one scanpy group for each tested cell type or, without `by`, one named after the
-    contrast's first level. The score is `z`. scanpy's plots cannot draw NaN, so an untested gene
-    has score 0, logFC 0 and p-value 1; the extra field `status` tells those from tested ones.
-    As with scanpy's own `groups=`, a dot plot with `values_to_plot` needs an AnnData that holds
-    only the groups with results.
-
-    Parameters
-    ----------
-    groupby
-        The condition's column in `obs`.
-    contrast, sample, by, **options
-        As for `fit_by`, whose result is returned.
-    key_added
-        The key in `adata.uns`; "rank_genes_groups" by default.
-    """
-    if not (is_anndata(adata) and isinstance(groupby, str)):
-        raise InputError(
-            "This needs an AnnData and a column of its obs. Otherwise use `epb.fit_by`."
-        )
-    check_writable(adata)
-    outcome = fit_by(adata, groupby, contrast, sample=sample, by=by, **options)
-    if not outcome.results:
-        raise InputError(f"Nothing could be tested, so nothing was written.\n{outcome}")
-    pooled = by is None and list(outcome.results) == [ALL_CELLS]
+def scanpy_layout(
+    outcome: StratifiedResult, condition: str | None, layer: str | None, use_raw: bool
+) -> dict[str, object]:
+    """The entry for `uns`. Without cell types, `condition` is the column of scanpy's groups."""
     tables = {
-        outcome.contrast[0] if pooled else name: _ranked(result.table)
+        outcome.contrast[0] if condition else name: _ranked(result.table)
         for name, result in outcome.results.items()
     }
-    use_raw, layer = bool(options.get("use_raw")), options.get("layer")
     params = {
-        "groupby": groupby if pooled else outcome.by,
+        "groupby": condition or outcome.by,
         "reference": outcome.contrast[1],
-        "method": options.get("method", "dvepb"),
+        "method": next(iter(outcome.results.values())).method,
         "use_raw": use_raw,
-        "layer": layer or ("sum" if not use_raw and adata.X is None else None),
+        "layer": layer,
         "corr_method": "benjamini-hochberg",
         "contrast": list(outcome.contrast),
     }
@@ -81,8 +39,7 @@ def rank_genes_groups(
         )
         for field in ("names", *_FIELDS, "status")
     }
-    adata.uns[key_added or "rank_genes_groups"] = {"params": params, **records}
-    return outcome
+    return {"params": params, **records}
 
 
 def _ranked(table: pd.DataFrame) -> pd.DataFrame:

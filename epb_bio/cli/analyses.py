@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from epb_bio import datasets
-from epb_bio.api import compare as comparison
-from epb_bio.api import fit as fitting
+from epb_bio.api.compare import compare as compare_methods
+from epb_bio.api.fit import fit as fit_groups
 from epb_bio.api.fit_by import fit_by
 from epb_bio.api.store import store
 from epb_bio.cli.messages import say
@@ -72,7 +72,7 @@ def fit(
             raise InputError(f"Nothing could be tested.\n{by_type}")
         _deliver(request, by_type, _top_by_type(by_type, top, rows))
     else:
-        result = fitting.fit(data, request.group, request.contrast, **arguments)
+        result = fit_groups(data, request.group, request.contrast, **arguments)
         _deliver(request, result, result.top_table(top, **rows))
 
 
@@ -94,13 +94,13 @@ def compare(
     data = request.read()
     arguments = request.arguments(data)
     arguments.update(methods=split(methods) or None, robust=robust)
-    both = comparison.compare(data, request.group, request.contrast, **arguments)
+    both = compare_methods(data, request.group, request.contrast, **arguments)
     _deliver(request, both, both.table)
 
 
 def demo() -> None:
     """Analyse the bundled leukemia microarrays (Chiaretti et al., 2004), offline."""
-    both = comparison.compare(datasets.leukemia(), "group", ("ALL1/AF4", "E2A/PBX1"))
+    both = compare_methods(datasets.leukemia(), "group", ("ALL1/AF4", "E2A/PBX1"))
     top = both.results["dvepb"].top_table()[["logFC", "AveExpr", "t", "P.Value", "adj.P.Val"]]
     print("Leukemia microarrays (Chiaretti et al., 2004)\n")
     print(both.results["dvepb"], "\n\nTop genes:", sep="")

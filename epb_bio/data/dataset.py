@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from epb_bio.core.arrays import Floats, Ints
+from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.core.errors import InputError
 from epb_bio.core.priors.estimation import check_size
 
@@ -44,6 +44,12 @@ class Dataset:
                 "to test. Pass numbers, with a row for each feature and a column for each "
                 "sample.".format(*self.values.shape)
             )
+
+    def first_cell(self, marked: Bools) -> str:
+        """The feature and the sample of the first marked value, for a message."""
+        row, column = np.unravel_index(marked.argmax(), marked.shape)
+        feature, sample = self.features.index[int(row)], self.samples.index[int(column)]
+        return f"Feature {str(feature)!r} in sample {str(sample)!r}"
 
     def take_samples(self, columns: Ints) -> Self:
         """The same features in some of the samples, without the other layers."""

@@ -1,16 +1,14 @@
-"""Checks that numbers are what the analysis takes them for: counts, log values or weights."""
+"""Checks that numbers are what the analysis takes them for: counts or log values."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from epb_bio.core.arrays import Bools, Floats
+from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
-from epb_bio.data.dataset import Dataset, as_floats, is_named
-from epb_bio.data.matching import among, positions, sample_column
+from epb_bio.data.dataset import Dataset, as_floats
 from epb_bio.data.tallies import tally_rows
 
 # No log2 expression exceeds this, and nearly every table of counts does.
@@ -81,7 +79,7 @@ def check_counts(dataset: Dataset, layers: Mapping[str, Any], notes: Notes) -> N
     totals = counts.sum(axis=0)
     if not np.isfinite(totals).all():
         raise InputError(
-            f"{_first(~np.isfinite(counts), dataset)} has a missing or infinite count. Counts "
+            f"{dataset.first_cell(~np.isfinite(counts))} has a missing or infinite count. Counts "
             "cannot be missing: put 0 where nothing was counted, or drop the feature or the sample."
         )
     if (totals == 0).any():
@@ -102,15 +100,6 @@ def warn_of_stray_zeros(values: Floats, far: float, notes: Notes) -> None:
             f"Some values are exactly 0, while the others start at about {measured.min():,.0f}. "
             "The zeros are tested as measurements. If they mean 'not measured', use log values "
             "with NA in their place."
-        )
-
-
-def warn_of_unused_weights(layers: Mapping[str, Any], notes: Notes) -> None:
-    """Only limma's own containers say what their weights mean."""
-    if "layer='weights'" in layers:
-        notes.warn(
-            "The data also holds 'weights', which are not used. If they are precisions, pass "
-            'that matrix as `weights=`; if not, pass `weights="equal"`.'
         )
 
 
@@ -146,7 +135,7 @@ def finite_values(dataset: Dataset, notes: Notes) -> Floats:
     if (infinite := np.isinf(values)).any():
         notes.warn(
             f"{infinite.sum():,} infinite value(s), such as log(0) gives, are treated as missing. "
-            f"{_first(infinite, dataset)} is the first."
+            f"{dataset.first_cell(infinite)} is the first."
         )
         values = np.where(infinite, np.nan, values)
     if (missing := np.isnan(values)).any():
@@ -155,53 +144,10 @@ def finite_values(dataset: Dataset, notes: Notes) -> Floats:
             notes.warn(f"Samples {listing(dataset.samples.index[blank])} have no values at all.")
     if max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None)) > 1e100:
         raise InputError(
-            f"{_first(np.abs(values) > 1e100, dataset)} is too large to square. Take logs, or "
+            f"{dataset.first_cell(np.abs(values) > 1e100)} is too large to square. Take logs, or "
             "mark it as missing."
         )
     return values
-
-
-def weight_matrix(weights: Any, dataset: Dataset, transposed: bool) -> Floats:
-    """The user's weights as features × samples, matched by name where both sides have names."""
-    if np.ndim(weights) == 1:
-        by_sample = as_floats(sample_column(weights, dataset.samples, "weights"), "The weights")
-        return np.broadcast_to(by_sample, dataset.values.shape)
-    if isinstance(weights, pd.DataFrame):
-        in_rows, in_columns = (among(dataset.samples.index, axis).all() for axis in weights.axes)
-        if is_named(dataset.samples.index) and in_rows != in_columns:
-            transposed = bool(in_rows)
-        weights = weights.T if transposed else weights
-        for axis, table, unit in ((1, dataset.samples, "sample"), (0, dataset.features, "feature")):
-            own, given = table.index, weights.axes[axis]
-            if is_named(given) and (is_named(own) or set(given) == set(own)):
-                weights = weights.take(positions(own, given, "the weights", unit), axis=axis)
-        matrix = as_floats(weights, "The weights")
-    else:
-        matrix = as_floats(weights, "The weights")
-        matrix = matrix.T if transposed else matrix
-    if matrix.shape != dataset.values.shape:
-        order = -1 if transposed else 1
-        raise InputError(
-            f"The weights have shape {matrix.shape[::order]}, and the data "
-            f"{dataset.values.shape[::order]}. Give a weight for each value, or for each sample."
-        )
-    return matrix
-
-
-def check_weights(weights: Floats, values: Floats, dataset: Dataset) -> None:
-    """Refuse weights that are not precisions. A missing value may have a missing weight."""
-    bad = ~((weights >= 0) & (weights < np.inf)) & ~(np.isnan(weights) & np.isnan(values))
-    if bad.any():
-        raise InputError(
-            f"{_first(bad, dataset)} has weight {weights[bad][0]}. Weights are precisions: they "
-            "must be finite and not negative. Use 0 to leave a value out."
-        )
-
-
-def _first(marked: Bools, dataset: Dataset) -> str:
-    row, column = np.unravel_index(marked.argmax(), marked.shape)
-    feature, sample = dataset.features.index[int(row)], dataset.samples.index[int(column)]
-    return f"Feature {str(feature)!r} in sample {str(sample)!r}"
 
 
 def _some(values: Floats) -> Floats:

@@ -68,7 +68,7 @@ def discoveries(table: pd.DataFrame) -> str:
 
 def variances(summary: Summary, contrast: tuple[str, str]) -> str:
     """How unequal the variances are, from the moments of the log ratios less their noise."""
-    if len(summary.df) == 1:
+    if summary.paired:
         return "The differences within pairs have one variance, so no ratio is estimated."
     ratio = likelihood(summary, "variance_ratio")[0].informative
     if len(ratio.estimate) < MIN_FEATURES:

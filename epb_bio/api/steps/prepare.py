@@ -16,6 +16,7 @@ from epb_bio.counts.voom import Trend
 from epb_bio.data import values as checks
 from epb_bio.data.annotated import is_anndata
 from epb_bio.data.dataset import Dataset
+from epb_bio.data.weights import check_weights, warn_of_unused_weights, weight_matrix
 from epb_bio.design.groups import Design, check_one_order, contrast_design
 from epb_bio.r.arguments import plain, plain_covariates, plain_weights
 
@@ -56,7 +57,7 @@ def prepare(data: Any, group: Any, contrast: Any, options: DataOptions, notes: N
     if weights is None:
         weights = "voom" if dataset.source == "DGEList" else None
     elif not isinstance(weights, str):
-        matrix = checks.weight_matrix(weights, dataset, transposed=is_anndata(data))
+        matrix = weight_matrix(weights, dataset, transposed=is_anndata(data))
         dataset, weights = replace(dataset, weights=matrix), "given"
     layers, dataset = dataset.layers, dataset.take_samples(design.columns)
     _warn_of_cells(dataset, notes)
@@ -79,7 +80,7 @@ def prepare(data: Any, group: Any, contrast: Any, options: DataOptions, notes: N
     precisions = None if weights == "equal" else dataset.weights
     if weights is None and precisions is None:
         checks.check_not_counts(dataset, layers)
-        checks.warn_of_unused_weights(layers, notes)
+        warn_of_unused_weights(layers, notes)
     elif weights == "given" and (reason := checks.count_likeness(dataset.values)):
         notes.warn(
             f"These values look like raw counts or intensities ({reason}), and are tested as they "
@@ -88,7 +89,7 @@ def prepare(data: Any, group: Any, contrast: Any, options: DataOptions, notes: N
     checks.warn_of_stray_zeros(dataset.values, checks.FAR_FROM_ZERO_LOG, notes)
     values = checks.finite_values(dataset, notes)
     if precisions is not None:
-        checks.check_weights(precisions, values, dataset)
+        check_weights(precisions, values, dataset)
     kept = np.ones(len(values), dtype=bool)
     weighting = "equal" if precisions is None else "given"
     return Prepared(dataset.features, samples, design, kept, values, precisions, weighting)

@@ -1,7 +1,7 @@
 """Reduce each feature's samples to the few numbers that every method needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -17,15 +17,16 @@ _REDUNDANT = 1e-7
 class Summary:
     """Per feature, a difference and the independent variance estimates that describe it.
 
-    `variance`, `df` and `size` have a row for each group, or one row for paired differences.
-    The difference is normal with variance Σ σ²/size. A group that says nothing about its σ² has
-    df 0 and variance 0; a group with no values also has size 0.
+    `variance`, `df` and `size` have a row for each group, or, if `paired`, one for the differences
+    within pairs. The difference is normal with variance Σ σ²/size. A group that says nothing about
+    its σ² has df 0 and variance 0; a group with no values also has size 0.
     """
 
     difference: Floats
     variance: Floats
     df: Floats
     size: Floats
+    paired: bool = False
 
     def __len__(self) -> int:
         return len(self.difference)
@@ -33,16 +34,20 @@ class Summary:
     def take(self, rows: Rows) -> Self:
         """The summary of some of the features."""
         return type(self)(
-            self.difference[rows], self.variance[:, rows], self.df[:, rows], self.size[:, rows]
+            self.difference[rows],
+            self.variance[:, rows],
+            self.df[:, rows],
+            self.size[:, rows],
+            self.paired,
         )
 
     def reweighted(self, weight: Floats) -> Self:
         """The summary after all of a feature's precision weights are multiplied by `weight`."""
-        return type(self)(self.difference, self.variance * weight, self.df, self.size * weight)
+        return replace(self, variance=self.variance * weight, size=self.size * weight)
 
     def without_variance(self, silent: Bools) -> Self:
         """Take the df from the groups marked in `silent`, which is shaped like `df`."""
-        return type(self)(self.difference, self.variance * ~silent, self.df * ~silent, self.size)
+        return replace(self, variance=self.variance * ~silent, df=self.df * ~silent)
 
     @property
     def pooled_variance(self) -> Floats:
@@ -52,7 +57,7 @@ class Summary:
     @property
     def variance_ratio(self) -> Floats:
         """The first group's variance over the second's, or NaN unless both have one."""
-        if len(self.df) == 1:
+        if self.paired:
             return np.full(len(self), np.nan)
         return np.where(self.df[0] > 0, divide(self.variance[0], self.variance[1]), np.nan)
 
@@ -98,7 +103,7 @@ def summarise_pairs(differences: Floats, weights: Floats | None, covariates: Flo
         variance[0, rows], df[0, rows] = _residual_variance(y, w, covariates)
         difference[rows], spread = _coefficient(y, w, np.ones(n_pairs), list(covariates.T))
         size[0, rows] = _size(spread)
-    return Summary(difference, variance, df, size)
+    return Summary(difference, variance, df, size, paired=True)
 
 
 def _observed(values: Floats, weights: Floats | None, rows: slice) -> tuple[Floats, Floats]:

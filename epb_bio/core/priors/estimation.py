@@ -62,7 +62,7 @@ def fit_prior(summary: Summary, kind: str, grid: Grid = None, solver: Solver = s
     axes = _axes(factors, grid)
     # Optima within the tolerance differ slightly. Solving both orders of the groups as one and
     # the same problem makes a reversed contrast give the very same p-values.
-    swap = len(summary.df) == 2 and _order(summary, 0) > _order(summary, 1)
+    swap = not summary.paired and _order(summary, 0) > _order(summary, 1)
     jacobian = 0.0
     if swap and kind == "variance_ratio":
         jacobian = -2 * float(np.log(factors[0].informative.estimate).sum())

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from epb_bio.core.arrays import Floats, Rows
+from epb_bio.core.model.chi_square import log_chi_square_mean
 
 # Likelihoods are scaled to peak at 1 and floored here. At the optimum every density exceeds
 # 1/n, so the floor is far below rounding error, and it keeps slow subnormal numbers away.
@@ -86,7 +87,7 @@ class Variance(Factor):
         return np.where(self.df[0] > 0, constant, 0.0)
 
     def log_bias(self) -> Floats:
-        return _log_chi_square_mean(self.df[0])
+        return log_chi_square_mean(self.df[0])
 
 
 class Ratio(Factor):
@@ -134,7 +135,7 @@ class Ratio(Factor):
         return np.where(self.df[0] > 0, constant, 0.0)
 
     def log_bias(self) -> Floats:
-        return _log_chi_square_mean(self.df[0]) - _log_chi_square_mean(self.df[1])
+        return log_chi_square_mean(self.df[0]) - log_chi_square_mean(self.df[1])
 
 
 def _half_integer_power(base: Floats, halves: int) -> Floats:
@@ -148,9 +149,3 @@ def _half_integer_power(base: Floats, halves: int) -> Floats:
     if odd:
         power = power * np.sqrt(base) if whole else np.sqrt(base)
     return power
-
-
-def _log_chi_square_mean(df: Floats) -> Floats:
-    half = np.where(df > 0, df / 2, np.nan)
-    mean: Floats = special.digamma(half) - np.log(half)
-    return mean

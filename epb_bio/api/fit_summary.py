@@ -1,0 +1,128 @@
+"""`fit_summary`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from epb_bio.api.options import MethodOptions
+from epb_bio.api.steps.analyse import analyse
+from epb_bio.api.steps.summarise import Summarised
+from epb_bio.core.arrays import Floats, divide
+from epb_bio.core.errors import InputError
+from epb_bio.core.model.summary import Summary
+from epb_bio.core.notes import Notes
+from epb_bio.core.priors.estimation import Grid, check_size
+from epb_bio.core.priors.prior import Prior
+from epb_bio.core.threads import one_thread
+from epb_bio.data.dataset import as_floats, blank_table
+from epb_bio.data.matching import find_contrast, labels, levels_of, positions
+from epb_bio.results.result import Result
+
+
+def fit_summary(
+    *,
+    mean_a: ArrayLike,
+    mean_b: ArrayLike,
+    variance_a: ArrayLike,
+    variance_b: ArrayLike,
+    n_a: ArrayLike,
+    n_b: ArrayLike,
+    df_a: ArrayLike | None = None,
+    df_b: ArrayLike | None = None,
+    contrast: Sequence[object] = ("A", "B"),
+    method: str = "dvepb",
+    trend: bool = False,
+    lfc: float = 0.0,
+    alternative: str = "two-sided",
+    guard: bool | str = "auto",
+    prior: Prior | None = None,
+    grid: Grid = None,
+    solver: str = "native",
+) -> Result:
+    """`fit` from each group's means, variances and sizes alone. logFC is `mean_a − mean_b`.
+
+    Each argument has a value for each feature, or one for all. Series are matched by name.
+
+    Parameters
+    ----------
+    mean_a, mean_b, variance_a, variance_b
+        Sample means and variances. A variance that is 0 or NaN says nothing, and has df 0.
+    n_a, n_b
+        Numbers of samples; or, with precision weights, their sums.
+    df_a, df_b
+        The variances' degrees of freedom: n − 1 by default, and required with weights.
+    contrast
+        The names of groups a and b.
+
+    The other parameters are those of `fit`.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> result = epb.fit_summary(
+    ...     mean_a=[5.0], mean_b=3.0, variance_a=2.0, variance_b=0.5, n_a=3, n_b=9,
+    ...     method="vrepb", prior=epb.Prior([4.0]),  # a known variance ratio
+    ... )
+    >>> result.table["P.Value"].round(4).tolist()
+    [0.0404]
+    """
+    options = MethodOptions(method, trend, lfc, alternative, guard, prior, grid, solver)
+    given = {"mean_a": mean_a, "mean_b": mean_b, "variance_a": variance_a, "variance_b": variance_b}
+    features, columns = _aligned({**given, "n_a": n_a, "n_b": n_b, "df_a": df_a, "df_b": df_b})
+    means, variance, size = (
+        np.array([columns[f"{name}_a"], columns[f"{name}_b"]]) for name in ("mean", "variance", "n")
+    )
+    df = np.array([_df(columns, side) for side in "ab"])
+    means = np.where(size > 0, means, np.nan)
+    summary = Summary(means[0] - means[1], np.nan_to_num(variance), df, size)
+    summary = summary.without_variance(~(variance > 0) | (df == 0))
+    present = np.where(np.isnan(means), 0.0, df + 1)
+    average = divide((np.nan_to_num(means) * present).sum(axis=0), present.sum(axis=0))
+    names = find_contrast(contrast, levels_of(labels(contrast)))
+    kept, samples = np.ones(len(summary), dtype=bool), pd.DataFrame({"group": []})
+    data = Summarised(names, features, samples, kept, summary, summary, means, average)
+    with one_thread():
+        return analyse(data, options, Notes())
+
+
+def _aligned(given: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, Floats]]:
+    names = next((value.index for value in given.values() if isinstance(value, pd.Series)), None)
+    columns = {}
+    for name, value in given.items():
+        if value is None:
+            continue
+        if isinstance(value, pd.Series) and names is not None:
+            positions(value.index, names, "the first Series", "feature")
+            value = value.iloc[positions(names, value.index, f"`{name}=`", "feature")]
+        column = columns[name] = as_floats(value, f"`{name}=`")
+        bad = np.isinf(column) | (not name.startswith("mean")) & (column < 0)
+        bad |= name.startswith(("n_", "df_")) & np.isnan(column)
+        if bad.any():
+            raise InputError(
+                f"`{name}=` holds {column[bad][0]}. Means must be finite, and variances, sizes "
+                "and df finite and not negative. Mark a missing mean or variance with NaN."
+            )
+    shapes = {name: column.shape for name, column in columns.items() if column.ndim}
+    shape = next(iter(shapes.values()), (1,))
+    if len(set(shapes.values())) > 1 or len(shape) > 1 or not shape[0]:
+        raise InputError(
+            f"The summaries have shapes {shapes}. Give each as a vector with a value for every "
+            "feature, or as one number."
+        )
+    check_size(shape[0])
+    return blank_table(shape[0], names), {n: np.broadcast_to(c, shape) for n, c in columns.items()}
+
+
+def _df(columns: dict[str, Floats], side: str) -> Floats:
+    if f"df_{side}" in columns:
+        return columns[f"df_{side}"]
+    size = columns[f"n_{side}"]
+    if (size != np.rint(size)).any():
+        raise InputError(
+            f"`n_{side}=` is not a whole number, so it cannot give the degrees of freedom. "
+            f"If it is a sum of weights, pass `df_{side}=` too."
+        )
+    return np.maximum(size - 1, 0)

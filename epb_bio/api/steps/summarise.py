@@ -1,0 +1,66 @@
+"""From prepared values to each feature's statistics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.api.steps.prepare import Prepared
+from epb_bio.core.arrays import Bools, Floats, divide
+from epb_bio.core.model.summary import Summary, summarise, summarise_pairs
+from epb_bio.counts.voom import Trend
+
+
+@dataclass(frozen=True)
+class Summarised:
+    """The `kept` features' statistics. `groups` is `summary` itself, unless samples are paired."""
+
+    contrast: tuple[str, str]
+    features: pd.DataFrame
+    samples: pd.DataFrame
+    kept: Bools
+    summary: Summary
+    groups: Summary
+    means: Floats
+    average: Floats
+    weighting: str = "equal"
+    covariates: tuple[str, ...] = ()
+    trends: tuple[Trend, ...] = ()
+
+
+def summarise_prepared(prepared: Prepared) -> Summarised:
+    """Reduce log values and weights to what the methods need."""
+    design, values, weights = prepared.design, prepared.values, prepared.weights
+    covariates = design.covariates.to_numpy()
+    own = covariates if design.pair is None else covariates[:, :0]
+    groups, means = summarise(values, weights, design.members[0], own)
+    if prepared.no_counts is not None:
+        # After voom, the variance of all-zero counts only reflects the library sizes.
+        groups = groups.without_variance(prepared.no_counts)
+    summary = groups
+    if design.pair is not None:
+        if weights is not None:
+            first, second = (np.nan_to_num(weights[:, side]) for side in design.partners())
+            weights = divide(first * second, first + second, otherwise=0.0)
+        summary = summarise_pairs(
+            design.pair_differences(values), weights, design.pair_differences(covariates.T).T
+        )
+        if prepared.no_counts is not None:
+            summary = summary.without_variance(prepared.no_counts[:1] & prepared.no_counts[1:])
+    average = values.mean(axis=1)
+    if (gaps := np.isnan(average)).any():
+        present = np.count_nonzero(~np.isnan(values[gaps]), axis=1).astype(float)
+        average[gaps] = divide(np.nansum(values[gaps], axis=1), present)
+    return Summarised(
+        (design.levels[0], design.levels[1]),
+        prepared.features,
+        prepared.samples,
+        prepared.kept,
+        summary,
+        groups,
+        means,
+        average,
+        prepared.weighting,
+        design.terms,
+        prepared.trends,
+    )
