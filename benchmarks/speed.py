@@ -121,7 +121,7 @@ def mixsqp(folder):
         result, problem, solution = solved(method)
         with one_thread():
             ours = seconds(partial(estimation.fit_prior, result.statistics, result.prior.kind))
-        atoms = np.arange(np.prod(problem.shape))
+        atoms = np.arange(problem.n_atoms)
         with (folder / "likelihoods").open("wb") as file:
             for _, columns in problem.columns(atoms):
                 file.write(columns.T.tobytes())

@@ -7,7 +7,7 @@ import numpy as np
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError
 from epb_bio.core.lowess import lowess
-from epb_bio.core.priors.estimation import likelihood
+from epb_bio.core.priors.estimation import factors_of
 from epb_bio.core.priors.factors import Factor
 from epb_bio.core.priors.prior import Prior, components
 from epb_bio.pl._style import GROUP_COLOURS, axes, check_type, dots, legend, literal, log_scale
@@ -68,7 +68,7 @@ def prior_fit(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     fitted, names = _prior_and_names(result)
     support, mass = components(fitted)
     ax = axes(ax, "Sample variance" if len(names) > 1 else names[0], "Density, on the log scale")
-    for k, factor in enumerate(likelihood(result.statistics, fitted.kind)):
+    for k, factor in enumerate(factors_of(result.statistics, fitted.kind)):
         factor, colour = factor.informative, GROUP_COLOURS[k]
         if not len(factor.estimate):
             continue

@@ -8,7 +8,7 @@ from scipy import special
 
 from epb_bio.core.errors import listing
 from epb_bio.core.model.summary import Summary
-from epb_bio.core.priors.estimation import MIN_FEATURES, likelihood
+from epb_bio.core.priors.estimation import MIN_FEATURES, factors_of
 from epb_bio.core.priors.prior import Prior
 from epb_bio.core.priors.solver import TOLERANCE
 
@@ -70,7 +70,7 @@ def variances(summary: Summary, contrast: tuple[str, str]) -> str:
     """How unequal the variances are, from the moments of the log ratios less their noise."""
     if summary.paired:
         return "The differences within pairs have one variance, so no ratio is estimated."
-    ratio = likelihood(summary, "variance_ratio")[0].informative
+    ratio = factors_of(summary, "variance_ratio")[0].informative
     if len(ratio.estimate) < MIN_FEATURES:
         return "Too few features have two variances to say how unequal they are."
     logs = np.log(ratio.estimate) - ratio.log_bias()

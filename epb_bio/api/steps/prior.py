@@ -6,7 +6,7 @@ from epb_bio.api.options import MethodOptions
 from epb_bio.core.errors import InputError
 from epb_bio.core.model.summary import Summary
 from epb_bio.core.notes import Notes
-from epb_bio.core.priors.estimation import check_enough, fit_prior, likelihood, misfit
+from epb_bio.core.priors.estimation import check_enough, factors_of, fit_prior, misfit
 from epb_bio.core.priors.guard import GUARD_BELOW, guarded
 from epb_bio.core.priors.mosek_solver import solve_with_mosek
 from epb_bio.core.priors.prior import Prior, mirror
@@ -64,7 +64,7 @@ def prior_for(
     else:
         wanted = bool(options.guard)
     if wanted and not prior.guard:
-        factors = likelihood(summary, kind)
+        factors = factors_of(summary, kind)
         check_enough(factors)
         return guarded(prior, factors, len(summary))
     return prior if wanted or not prior.guard else replace(prior, guard=None, guard_weight=0.0)

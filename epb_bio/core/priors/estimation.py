@@ -10,12 +10,13 @@ from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError
 from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors.factors import Factor, Ratio, Variance
-from epb_bio.core.priors.grid import Problem
+from epb_bio.core.priors.grid import GridLikelihood
+from epb_bio.core.priors.likelihood import Likelihood
 from epb_bio.core.priors.prior import Prior, mirror
 from epb_bio.core.priors.solver import Solution, solve
 
 Grid: TypeAlias = int | ArrayLike | None
-Solver: TypeAlias = Callable[[Problem], Solution]
+Solver: TypeAlias = Callable[[Likelihood], Solution]
 
 MIN_FEATURES = 10
 MAX_FEATURES = 30_000_000
@@ -33,7 +34,7 @@ def check_size(n_features: int) -> None:
         )
 
 
-def likelihood(summary: Summary, kind: str) -> list[Factor]:
+def factors_of(summary: Summary, kind: str) -> list[Factor]:
     """The factors of each feature's likelihood, for a prior of the given kind."""
     if kind == "variance_ratio":
         known = summary.df.min(axis=0) > 0
@@ -57,7 +58,7 @@ def check_enough(factors: Sequence[Factor]) -> None:
 
 def fit_prior(summary: Summary, kind: str, grid: Grid = None, solver: Solver = solve) -> Prior:
     """The NPMLE on the given grid, or on the paper's."""
-    factors = likelihood(summary, kind)
+    factors = factors_of(summary, kind)
     check_enough(factors)
     axes = _axes(factors, grid)
     # Optima within the tolerance differ slightly. Solving both orders of the groups as one and
@@ -69,11 +70,11 @@ def fit_prior(summary: Summary, kind: str, grid: Grid = None, solver: Solver = s
         swapped = Summary(
             summary.difference, summary.variance[::-1], summary.df[::-1], summary.size
         )
-        factors = likelihood(swapped, kind)
+        factors = factors_of(swapped, kind)
         axes = _axes(factors, grid) if grid is None or np.isscalar(grid) else [1 / axes[0][::-1]]
     elif swap:
         factors, axes = factors[::-1], axes[::-1]
-    problem = Problem([factors[0].informative] if len(factors) == 1 else factors, axes)
+    problem = GridLikelihood([factors[0].informative] if len(factors) == 1 else factors, axes)
     solution = solver(problem)
     prior = Prior(
         problem.support(solution.atoms),
@@ -89,7 +90,7 @@ def misfit(prior: Prior, summary: Summary) -> float:
     """The factor by which the typical estimate surely differs from what the prior expects."""
     expected = np.atleast_1d(prior.mass @ np.log(prior.support))
     shifts = [0.0]
-    for factor, centre in zip(likelihood(summary, prior.kind), expected, strict=True):
+    for factor, centre in zip(factors_of(summary, prior.kind), expected, strict=True):
         logs = np.log(factor.informative.estimate) - factor.informative.log_bias()
         if len(logs) >= MIN_FEATURES:
             shifts.append(abs(logs.mean() - centre) - 4 * logs.std() / np.sqrt(len(logs)))

@@ -1,5 +1,6 @@
-"""The likelihood of every feature at every grid point, without ever holding that matrix."""
+"""The paper's grids, on which the likelihood is a product of one thin matrix for each axis."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Self
 
@@ -7,29 +8,25 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints, blocks
 from epb_bio.core.priors.factors import Factor
+from epb_bio.core.priors.likelihood import Likelihood, Sketch
 
 # Factor matrices are kept between passes up to this many entries, and recomputed beyond it.
 _CACHE_ENTRIES = 2**22
-# An atom that explains less than this share of any density in a block adds no curvature there.
-_NEGLIGIBLE = 1e-9
 
 
-class Problem:
-    """Maximise Σᵢ shareᵢ log Σⱼ Lᵢⱼ πⱼ over distributions π on a grid of one or two axes.
-
-    An atom is a flat index into the grid. L is the product of one matrix for each axis.
-    """
+class GridLikelihood(Likelihood):
+    """A grid of one axis or two. An atom is a flat index into it."""
 
     def __init__(
         self, factors: Sequence[Factor], axes: Sequence[Floats], share: Floats | None = None
     ) -> None:
-        self.n = len(factors[0].estimate)
         # Sorted features make blocks of neighbours, which few atoms reach when df are large.
         order = np.argsort(factors[0].estimate)
-        self.factors = [factor.take(order) for factor in factors]
-        self.share = np.full(self.n, 1 / self.n) if share is None else share[order]
-        self.axes = axes
         self.shape = tuple(len(axis) for axis in axes)
+        share = None if share is None else share[order]
+        super().__init__(len(order), math.prod(self.shape), share)
+        self.factors = [factor.take(order) for factor in factors]
+        self.axes = axes
         self._best, self._peak = zip(*map(_summit, self.factors, axes), strict=True)
         self._cache: list[tuple[slice, list[Floats]]] | None = None
         if self.n * sum(self.shape) <= _CACHE_ENTRIES:
@@ -45,39 +42,24 @@ class Problem:
         constants = sum(factor.log_constant().sum() for factor in self.factors)
         return float(np.log(density).sum() + np.sum(self._peak) + constants)
 
-    def mixture(self, atoms: Ints, mass: Floats) -> Floats:
-        """L[:, atoms] @ mass."""
-        mixture = np.empty(self.n)
-        for rows, columns in self.columns(atoms):
-            mixture[rows] = mass @ columns
-        return mixture
-
     def gradient(self, density: Floats) -> Floats:
-        """Σᵢ shareᵢ Lᵢⱼ / densityᵢ over the whole grid, shaped like it."""
         weight = self.share / density
         gradient = np.zeros(self.shape)
         for rows, (first, *rest) in self._cache or self._whole_blocks():
             gradient += (first * weight[rows]) @ rest[0].T if rest else first @ weight[rows]
-        return gradient
+        return gradient.ravel()
 
-    def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
-        """The gradient and the negative Hessian at some atoms."""
-        root = np.sqrt(self.share)
-        slope, curvature = np.zeros(len(atoms)), np.zeros((len(atoms), len(atoms)))
-        for rows, columns in self.columns(atoms):
-            columns *= root[rows] / density[rows]
-            reach = columns @ root[rows]
-            slope += reach
-            near = np.flatnonzero(reach > _NEGLIGIBLE * self.share[rows].min())
-            if len(near) > 0.7 * len(atoms):
-                curvature += columns @ columns.T
-            else:
-                columns = columns[near]
-                curvature[np.ix_(near, near)] += columns @ columns.T
-        return slope, curvature
+    def candidates(self, gradient: Floats) -> Ints:
+        """The atoms where the gradient exceeds 1 and its neighbours along each axis."""
+        gradient = gradient.reshape(self.shape)
+        peak = gradient > 1
+        for axis in range(gradient.ndim):
+            along, height = peak.swapaxes(0, axis), gradient.swapaxes(0, axis)
+            along[1:] &= height[1:] > height[:-1]
+            along[:-1] &= height[:-1] >= height[1:]
+        return np.flatnonzero(peak)
 
     def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
-        """L[rows, atoms] transposed, block by block."""
         index = np.unravel_index(atoms, self.shape)
         source: Iterable[tuple[slice, list[Floats]]] | None = self._cache
         if source is None:
@@ -104,7 +86,19 @@ class Problem:
         atoms = np.ravel_multi_index([(at + 0.501).astype(int) for at in centre], self.shape)
         return atoms, mass
 
-    def binned(self, resolution: float) -> Self:
+    def sketch(self) -> Sketch | None:
+        """The features in bins. On one axis those can be fine enough to place the atoms."""
+        is_line = len(self.shape) == 1
+        small = self._binned(0.03 if is_line else 0.2)
+        if small.n > self.n / 2:
+            return None
+        return Sketch(small, self._beside if is_line else None)
+
+    def _beside(self, atoms: Ints) -> Ints:
+        beside: Ints = np.clip(np.add.outer(atoms, [-1, 1]).ravel(), 0, self.n_atoms - 1)
+        return beside
+
+    def _binned(self, resolution: float) -> Self:
         """A smaller problem, with features of like df and estimates merged at their centre.
 
         Bins are `resolution` likelihood widths across.

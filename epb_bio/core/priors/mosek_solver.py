@@ -8,7 +8,7 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, import_extra
-from epb_bio.core.priors.grid import Problem
+from epb_bio.core.priors.likelihood import Likelihood
 from epb_bio.core.priors.solver import Solution, certify
 
 # An allowance for each entry of the dense matrix: MOSEK's own copies, and its factorisation.
@@ -16,7 +16,7 @@ _BYTES_PER_ENTRY = 100
 _REMEDY = 'The default, `solver="native"`, reaches the same optimum'
 
 
-def solve_with_mosek(problem: Problem) -> Solution:
+def solve_with_mosek(problem: Likelihood) -> Solution:
     """Solve on the problem's grid, and put the answer through the usual certificate."""
     _check_memory(problem)
     mosek = import_extra("mosek", "mosek")
@@ -39,13 +39,13 @@ def solve_with_mosek(problem: Problem) -> Solution:
         return read_solution(problem, np.array(task.getxx(mosek.soltype.itr)))
 
 
-def formulate(task: Any, problem: Problem) -> None:
+def formulate(task: Any, problem: Likelihood) -> None:
     """Maximise Σ tᵢ subject to ((Lπ)ᵢ, 1, tᵢ) in the exponential cone, π ≥ 0 and Σ π = 1.
 
     The variables are π, then t.
     """
     mosek = import_extra("mosek", "mosek")
-    n, m = problem.n, int(np.prod(problem.shape))
+    n, m = problem.n, problem.n_atoms
     atoms, features = np.arange(m, dtype=np.int32), np.arange(n, dtype=np.int64)
     logs = (m + features).astype(np.int32)
     task.appendvars(m + n)
@@ -70,17 +70,17 @@ def formulate(task: Any, problem: Problem) -> None:
     task.appendaccsseq(np.full(n, cone, dtype=np.int64), 3 * n, 0, None)
 
 
-def read_solution(problem: Problem, variables: Floats) -> Solution:
+def read_solution(problem: Likelihood, variables: Floats) -> Solution:
     """Certify an interior point's masses, without the dust that it leaves on every other atom."""
-    mass = variables[: int(np.prod(problem.shape))]
+    mass = variables[: problem.n_atoms]
     atoms = np.flatnonzero(mass > 1e-9 / problem.n)
     if not len(atoms):
         raise RuntimeError(f"MOSEK returned no distribution. {_REMEDY}.")
     return certify(problem, atoms, mass[atoms] / mass[atoms].sum())
 
 
-def _check_memory(problem: Problem) -> None:
-    points = int(np.prod(problem.shape))
+def _check_memory(problem: Likelihood) -> None:
+    points = problem.n_atoms
     needed, available = _BYTES_PER_ENTRY * problem.n * points, _memory()
     if needed > available:
         raise InputError(

@@ -2,7 +2,7 @@
 
 With f = Lπ and Dⱼ = meanᵢ Lᵢⱼ/fᵢ, concavity bounds the shortfall in mean log-likelihood by
 `gap = max D − 1`, whatever produced π. The search is a constrained Newton method on a small
-set of atoms (Wang, 2007, JRSS B 69:185), started from the optimum of a binned problem.
+set of atoms (Wang, 2007, JRSS B 69:185), started from the optimum of a smaller sketch.
 """
 
 from dataclasses import dataclass
@@ -11,13 +11,10 @@ import numpy as np
 from scipy import linalg, optimize
 
 from epb_bio.core.arrays import Floats, Ints
-from epb_bio.core.priors.grid import Problem
+from epb_bio.core.priors.likelihood import Likelihood
 
 TOLERANCE = 1e-6
 _MAX_STEPS = 300
-# Bins of the starting problem, in likelihood widths, for one axis and for two.
-_RESOLUTION = {1: 0.03, 2: 0.2}
-_START_TOLERANCE = {1: 1e-7, 2: 1e-3}
 # A Newton step at most doubles a density, so beyond this gradient an atom is given mass outright.
 _STARVED = 4.0
 # No step may shrink a feature's density to less than this share of what it was.
@@ -28,7 +25,7 @@ _DAMPING = 1e-11
 
 @dataclass(frozen=True)
 class Solution:
-    """A distribution on the grid, the features' densities under it, and its certificate."""
+    """A distribution on the atoms, the features' densities under it, and its certificate."""
 
     atoms: Ints
     mass: Floats
@@ -36,20 +33,21 @@ class Solution:
     gap: float
 
 
-def certify(problem: Problem, atoms: Ints, mass: Floats) -> Solution:
-    """Judge any distribution on the grid, on all features and all grid points."""
+def certify(problem: Likelihood, atoms: Ints, mass: Floats) -> Solution:
+    """Judge any distribution, on all features and all atoms."""
     density = problem.mixture(atoms, mass)
     return Solution(atoms, mass, density, _gap(problem.gradient(density)))
 
 
-def solve(problem: Problem) -> Solution:
+def solve(problem: Likelihood) -> Solution:
     """Climb until the gap is within `TOLERANCE`, or the steps run out."""
-    n_axes = len(problem.shape)
-    small = problem.binned(_RESOLUTION[n_axes])
-    if small.n > problem.n / 2:
+    if (sketch := problem.sketch()) is None:
         return _climb(problem, *problem.cover(), TOLERANCE)
-    start = _climb(small, *small.cover(), _START_TOLERANCE[n_axes])
-    near = _polish(problem, start) if n_axes == 1 else _correct(problem, small, start)
+    small, nearby = sketch
+    start = _climb(small, *small.cover(), TOLERANCE / 10 if nearby else 1e-3)
+    near = (
+        _polish(problem, start, nearby(start.atoms)) if nearby else _correct(problem, small, start)
+    )
     return near if near.gap <= TOLERANCE else _climb(problem, near.atoms, near.mass, TOLERANCE)
 
 
@@ -57,23 +55,22 @@ def _gap(gradient: Floats) -> float:
     return max(float(gradient.max()) - 1, 0.0)
 
 
-def _polish(problem: Problem, start: Solution) -> Solution:
+def _polish(problem: Likelihood, start: Solution, nearby: Ints) -> Solution:
     """Take one exact Newton step among a start's atoms and their neighbours.
 
-    On one axis the bins are fine enough to place the atoms, so one pass over the long grid, for
-    the certificate, is usually all that it takes.
+    After a sketch that has placed the atoms, one pass over them all, for the certificate, is
+    usually all that it takes.
     """
-    nearby = np.clip(np.add.outer(start.atoms, [-1, 1]).ravel(), 0, problem.shape[0] - 1)
     density = problem.mixture(start.atoms, start.mass)
-    cost = np.ones(problem.shape)
+    cost = np.ones(problem.n_atoms)
     atoms, mass, _ = _newton_step(problem, start.atoms, start.mass, density, nearby, cost)
     return certify(problem, atoms, mass)
 
 
-def _correct(problem: Problem, small: Problem, start: Solution) -> Solution:
-    """Solve the binned problem again and again, with its gradient tied to the exact one.
+def _correct(problem: Likelihood, small: Likelihood, start: Solution) -> Solution:
+    """Solve the sketch again and again, with its gradient tied to the exact one.
 
-    Charging each atom's mass at (binned gradient / exact gradient) makes the exact optimum a
+    Charging each atom's mass at (sketch's gradient / exact gradient) makes the exact optimum a
     fixed point. A round takes one pass over the features, and no Hessian of them.
     """
     atoms, mass, last_gap = start.atoms, start.mass, np.inf
@@ -89,33 +86,23 @@ def _correct(problem: Problem, small: Problem, start: Solution) -> Solution:
 
 
 def _climb(
-    problem: Problem, atoms: Ints, mass: Floats, tolerance: float, cost: Floats | None = None
+    problem: Likelihood, atoms: Ints, mass: Floats, tolerance: float, cost: Floats | None = None
 ) -> Solution:
     """Maximise the likelihood subject to Σ cost · mass = 1; the cost is 1 unless given."""
-    cost = np.ones(problem.shape) if cost is None else cost
-    mass = mass / (cost.flat[atoms] @ mass)
+    cost = np.ones(problem.n_atoms) if cost is None else cost
+    mass = mass / (cost[atoms] @ mass)
     density = problem.mixture(atoms, mass)
     for _ in range(_MAX_STEPS):
         gradient = problem.gradient(density) / cost
         if _gap(gradient) <= tolerance:
             return Solution(atoms, mass, density, _gap(gradient))
-        peaks = _peaks(gradient)
-        starved = peaks[gradient.flat[peaks] > _STARVED]
+        peaks = problem.candidates(gradient)
+        starved = peaks[gradient[peaks] > _STARVED]
         if len(starved):
             atoms, mass = _feed(problem, atoms, mass, starved, cost)
             density = problem.mixture(atoms, mass)
         atoms, mass, density = _newton_step(problem, atoms, mass, density, peaks, cost)
     return certify(problem, atoms, mass)
-
-
-def _peaks(gradient: Floats) -> Ints:
-    """The atoms where the gradient exceeds 1 and its neighbours along each axis."""
-    peak = gradient > 1
-    for axis in range(gradient.ndim):
-        along, height = peak.swapaxes(0, axis), gradient.swapaxes(0, axis)
-        along[1:] &= height[1:] > height[:-1]
-        along[:-1] &= height[:-1] >= height[1:]
-    return np.flatnonzero(peak)
 
 
 def _extend(atoms: Ints, mass: Floats, more: Ints) -> tuple[Ints, Floats]:
@@ -126,23 +113,23 @@ def _extend(atoms: Ints, mass: Floats, more: Ints) -> tuple[Ints, Floats]:
 
 
 def _feed(
-    problem: Problem, atoms: Ints, mass: Floats, starved: Ints, cost: Floats
+    problem: Likelihood, atoms: Ints, mass: Floats, starved: Ints, cost: Floats
 ) -> tuple[Ints, Floats]:
     """Give each starved atom one feature's worth of mass, then share it out by a step of EM."""
     atoms, mass = _extend(atoms, mass, starved)
     mass[np.searchsorted(atoms, starved)] += problem.share.min()
     weight = problem.share / problem.mixture(atoms, mass)
     mass *= sum(columns @ weight[rows] for rows, columns in problem.columns(atoms))
-    return atoms, mass / cost.flat[atoms]
+    return atoms, mass / cost[atoms]
 
 
 def _newton_step(
-    problem: Problem, atoms: Ints, mass: Floats, density: Floats, candidates: Ints, cost: Floats
+    problem: Likelihood, atoms: Ints, mass: Floats, density: Floats, candidates: Ints, cost: Floats
 ) -> tuple[Ints, Floats, Floats]:
     atoms, mass = _extend(atoms, mass, candidates)
     slope, curvature = problem.derivatives(atoms, density)
-    target = _quadratic_optimum(slope - cost.flat[atoms], curvature, mass)
-    direction = target / (cost.flat[atoms] @ target) - mass
+    target = _quadratic_optimum(slope - cost[atoms], curvature, mass)
+    direction = target / (cost[atoms] @ target) - mass
     change = problem.mixture(atoms, direction) / density
     step = _step_length(change, problem.share)
     mass = mass + step * direction

@@ -7,7 +7,7 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats
 from epb_bio.core.model.summary import Summary
-from epb_bio.core.priors.estimation import likelihood
+from epb_bio.core.priors.estimation import factors_of
 from epb_bio.core.testing.null import NullLaw
 
 
@@ -27,6 +27,6 @@ def given_ratio(summary: Summary, support: Floats, mass: Floats) -> NullLaw:
 
 def _log_joint(summary: Summary, kind: str, support: Floats, mass: Floats) -> Floats:
     log_joint: Floats = np.log(mass)[:, None]
-    for factor, points in zip(likelihood(summary, kind), support.T, strict=True):
+    for factor, points in zip(factors_of(summary, kind), support.T, strict=True):
         log_joint = log_joint + factor.log_kernels(points, np.zeros(len(summary)))
     return log_joint

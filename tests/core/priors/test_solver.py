@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import epb_bio as epb
@@ -7,6 +9,7 @@ from benchmarks.hard_problems import hard_problem, independent_check
 from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors import solver
 from epb_bio.core.priors.estimation import MAX_FEATURES, fit_prior
+from epb_bio.core.priors.likelihood import Likelihood
 from tests.helpers import CONTRAST, GROUP, log_values
 
 
@@ -61,3 +64,29 @@ def test_limits_are_enforced_before_any_work():
         epb.fit(np.broadcast_to(np.float32(1), (MAX_FEATURES + 1, 9)), GROUP, CONTRAST)
     with pytest.raises(epb.InputError, match="at least 10 features"):
         epb.fit(log_values(9), GROUP, CONTRAST)
+
+
+class Table(Likelihood):
+    """The least that a likelihood can be: atoms in no order, and one method."""
+
+    def __init__(self, matrix):
+        super().__init__(*matrix.shape)
+        self.matrix = matrix
+
+    def columns(self, atoms):
+        for start in range(0, self.n, 64):
+            rows = slice(start, start + 64)
+            yield rows, self.matrix[rows, atoms].T.copy()
+
+
+@given(seed=st.integers(0, 999), dimensions=st.integers(1, 5))
+def test_any_set_of_atoms_is_solved_at_least_as_well_as_by_em(seed, dimensions):
+    rng = np.random.default_rng(seed)
+    points, atoms = rng.normal(0, 2, (200, 1, dimensions)), rng.normal(0, 2, (300, dimensions))
+    matrix = np.exp(-((points - atoms) ** 2).sum(axis=2) / 2)
+    solution, by_em = solver.solve(Table(matrix)), np.full(300, 1 / 300)
+    for _ in range(300):
+        by_em *= (1 / (matrix @ by_em)) @ matrix / 200
+    density = matrix[:, solution.atoms] @ solution.mass
+    assert ((1 / density) @ matrix).max() / 200 <= 1 + 1.001e-6
+    assert np.log(density).mean() >= np.log(matrix @ by_em).mean() - 1e-6

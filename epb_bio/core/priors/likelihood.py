@@ -1,0 +1,87 @@
+"""All that the solver knows of a problem: each feature's likelihood under each atom."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from epb_bio.core.arrays import Floats, Ints
+
+# An atom that explains less than this share of any density in a block adds no curvature there.
+_NEGLIGIBLE = 1e-9
+# Without more to go on, this many atoms start the search, and join it at each step.
+_BATCH = 50
+
+
+class Sketch(NamedTuple):
+    """A smaller problem on the same atoms, whose optimum is near the real one.
+
+    If it places the atoms almost exactly, `nearby` gives the others that may belong with them.
+    """
+
+    likelihood: "Likelihood"
+    nearby: Callable[[Ints], Ints] | None = None
+
+
+class Likelihood(ABC):
+    """The matrix L of Σᵢ shareᵢ log Σⱼ Lᵢⱼ πⱼ, which is never held whole.
+
+    Atoms are numbered from 0. Each row may have any scale, but must be positive throughout. Only
+    `columns` is required; the other methods are places to use what is known of the atoms.
+    """
+
+    def __init__(self, n: int, n_atoms: int, share: Floats | None = None) -> None:
+        self.n, self.n_atoms = n, n_atoms
+        self.share = np.full(n, 1 / n) if share is None else share
+
+    @abstractmethod
+    def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
+        """L[rows, atoms] transposed, block by block, in arrays that the caller may overwrite."""
+
+    def gradient(self, density: Floats) -> Floats:
+        """Σᵢ shareᵢ Lᵢⱼ / densityᵢ, for every atom."""
+        weight, gradient = self.share / density, np.zeros(self.n_atoms)
+        for rows, columns in self.columns(np.arange(self.n_atoms)):
+            gradient += columns @ weight[rows]
+        return gradient
+
+    def candidates(self, gradient: Floats) -> Ints:
+        """Some atoms whose gradient exceeds 1, with the greatest among them."""
+        best = np.argsort(-gradient, kind="stable")[:_BATCH]
+        return np.sort(best[gradient[best] > 1])
+
+    def cover(self) -> tuple[Ints, Floats]:
+        """A few atoms in rising order, and their masses, from which to start."""
+        votes = np.zeros(self.n_atoms)
+        for rows, columns in self.columns(np.arange(self.n_atoms)):
+            votes += np.bincount(columns.argmax(axis=0), self.share[rows], self.n_atoms)
+        atoms = np.sort(np.argsort(-votes, kind="stable")[: min(_BATCH, np.count_nonzero(votes))])
+        return atoms, votes[atoms] / votes[atoms].sum()
+
+    def sketch(self) -> Sketch | None:
+        """A smaller problem to solve first, if there is one worth solving."""
+        return None
+
+    def mixture(self, atoms: Ints, mass: Floats) -> Floats:
+        """L[:, atoms] @ mass."""
+        mixture = np.empty(self.n)
+        for rows, columns in self.columns(atoms):
+            mixture[rows] = mass @ columns
+        return mixture
+
+    def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
+        """The gradient and the negative Hessian at some atoms."""
+        root = np.sqrt(self.share)
+        slope, curvature = np.zeros(len(atoms)), np.zeros((len(atoms), len(atoms)))
+        for rows, columns in self.columns(atoms):
+            columns *= root[rows] / density[rows]
+            reach = columns @ root[rows]
+            slope += reach
+            near = np.flatnonzero(reach > _NEGLIGIBLE * self.share[rows].min())
+            if len(near) > 0.7 * len(atoms):
+                curvature += columns @ columns.T
+            else:
+                columns = columns[near]
+                curvature[np.ix_(near, near)] += columns @ columns.T
+        return slope, curvature
