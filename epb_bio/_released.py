@@ -6,8 +6,8 @@ A pickle names each object's module and fields, so the names of version 0.1.0 st
 import sys
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any
 
+from epb_bio.core.checks import Keywords
 from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors.prior import Prior
 from epb_bio.results.comparison import Comparison
@@ -16,10 +16,10 @@ from epb_bio.results.stratified import StratifiedResult
 from epb_bio.results.voom import Voom
 
 
-def _upgraded(current: type, mend: Callable[[dict[str, Any]], None]) -> type:
+def _upgraded(current: type, mend: Callable[[Keywords], None]) -> type:
     """A stand-in that mends its fields and becomes the `current` class when it is unpickled."""
 
-    def __setstate__(self: object, state: dict[str, Any]) -> None:
+    def __setstate__(self: object, state: Keywords) -> None:
         mend(state)
         vars(self).update(state)
         object.__setattr__(self, "__class__", current)
@@ -27,16 +27,16 @@ def _upgraded(current: type, mend: Callable[[dict[str, Any]], None]) -> type:
     return type(current.__name__, (current,), {"__setstate__": __setstate__})
 
 
-def _summary(state: dict[str, Any]) -> None:
+def _summary(state: Keywords) -> None:
     state["paired"] = len(state["df"]) == 1
 
 
-def _result(state: dict[str, Any]) -> None:
+def _result(state: Keywords) -> None:
     renamed = {"_settings": "settings", "_summary": "statistics", "_trends": "voom_trends"}
     state.update({new: state.pop(old) for old, new in renamed.items()})
 
 
-def _voom(state: dict[str, Any]) -> None:
+def _voom(state: Keywords) -> None:
     state["trends"] = state.pop("_trends")
 
 

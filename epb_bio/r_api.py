@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,13 @@ import pandas as pd
 from epb_bio.api.compare import run_comparison
 from epb_bio.api.fit import fit
 from epb_bio.api.fit_by import fit_by
-from epb_bio.api.options import method_names
+from epb_bio.api.options import FitOptions, method_names
 from epb_bio.api.to_r import elist_parts
 from epb_bio.api.voom import voom
 from epb_bio.core.errors import EPBWarning, InputError
 from epb_bio.core.priors.prior import Prior
 from epb_bio.data.bioconductor import RContainer, RMatrix
+from epb_bio.data.types import RList, RValue
 from epb_bio.io.layouts.result import FORMAT_VERSION, model_state, prior_from, result_from
 from epb_bio.r import wire
 from epb_bio.r.arguments import by_position, plain
@@ -27,14 +28,14 @@ from epb_bio.results.result import Result, intervals
 
 def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> bytearray:
     """Run an operation. Errors and warnings go back as data, for R to signal as its own."""
-    operations: dict[str, Callable[..., Any]] = {
+    operations: dict[str, Callable[..., RValue]] = {
         "fit": lambda **arguments: _fit_for_r(fit(**arguments)),
         "fit_by": _fit_by,
         "voom": lambda **arguments: elist_parts(voom(**arguments)),
         "compare": partial(_compare, run_limma),
         "confint": _confint,
     }
-    reply: dict[str, Any]
+    reply: RList
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EPBWarning)
         try:
@@ -46,7 +47,7 @@ def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> byt
     return wire.dumps(reply | {"warnings": [str(item.message) for item in caught]})
 
 
-def _from_r(arguments: dict[str, Any]) -> dict[str, Any]:
+def _from_r(arguments: RList) -> RList:
     """Translate R's ways: doubles for integers, assays by number, tables without names, priors."""
     mended = {name: value for name, value in arguments.items() if value is not None}
     if "group" in arguments:
@@ -67,14 +68,14 @@ def _from_r(arguments: dict[str, Any]) -> dict[str, Any]:
     return mended
 
 
-def _texts(values: Any) -> Any:
+def _texts(values: RValue) -> RValue:
     return np.array(list(values), dtype=object)
 
 
-def _fit_for_r(result: Result) -> dict[str, Any]:
-    state = model_state(result)
+def _fit_for_r(result: Result) -> RList:
+    state = dict(model_state(result))
     if result.prior and result.prior.support.ndim == 2:
-        state["prior"]["support"] = RMatrix(result.prior.support, None, result.contrast)
+        state["prior"]["support"] = RMatrix(result.prior.support, None, list(result.contrast))
     return {
         "format_version": FORMAT_VERSION,
         "table": frame_for_r(result.table),
@@ -89,7 +90,7 @@ def _fit_for_r(result: Result) -> dict[str, Any]:
     }
 
 
-def _fit_by(**arguments: Any) -> dict[str, Any]:
+def _fit_by(**arguments: RValue) -> RList:
     outcome = fit_by(**arguments)
     table = outcome.table.reset_index(drop=True)
     table.insert(1, "ID0" if "ID" in table else "ID", outcome.table.index.astype(str))
@@ -105,15 +106,15 @@ def _fit_by(**arguments: Any) -> dict[str, Any]:
 
 def _compare(
     run_limma: Callable[[bytearray], bytearray],
-    data: Any,
-    group: Any,
+    data: RValue,
+    group: RValue,
     alpha: float,
-    contrast: Any = None,
-    methods: Any = None,
+    contrast: RValue = None,
+    methods: RValue = None,
     robust: bool = False,
-    **options: Any,
-) -> dict[str, Any]:
-    def runner(job: dict[str, Any]) -> Any:
+    **options: Unpack[FitOptions],
+) -> RList:
+    def runner(job: RList) -> RValue:
         outcome = wire.loads(run_limma(wire.dumps(job)))
         if isinstance(outcome, str):
             raise RuntimeError(f"limma failed: {outcome}")
@@ -134,7 +135,7 @@ def _compare(
 
 
 def _confint(
-    state: dict[str, Any], table: pd.DataFrame, rows: Any, level: float, prior: Prior | None = None
+    state: RList, table: pd.DataFrame, rows: RValue, level: float, prior: Prior | None = None
 ) -> pd.DataFrame:
     result = replace(result_from(state, table, pd.DataFrame()), prior=prior)
     low, high = intervals(result, level, np.array(rows, dtype=int, ndmin=1) - 1, "confint")

@@ -2,20 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
-from epb_bio.api.options import method_names, split_options
+from epb_bio.api.options import Data, FitOptions, method_names, split_options
 from epb_bio.api.steps.analyse import analyse
 from epb_bio.api.steps.prepare import Prepared, prepare
 from epb_bio.api.steps.summarise import summarise_prepared
+from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_flag
 from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
 from epb_bio.core.testing.adjust import adjust
 from epb_bio.core.testing.methods import method_for
 from epb_bio.core.threads import one_thread
+from epb_bio.data.types import Column, GroupPair, RObject
 from epb_bio.r.arguments import plain
 from epb_bio.r.limma import Runner, limma_p_values, through_rpy2
 from epb_bio.r.session import check_limma
@@ -25,13 +27,13 @@ from epb_bio.results.table import annotate, spread
 
 
 def compare(
-    data: Any,
-    group: Any,
-    contrast: Sequence[object] | None = None,
+    data: "Data",
+    group: Column | RObject,
+    contrast: GroupPair = None,
     *,
     methods: Sequence[str] | None = None,
     robust: bool = False,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> Comparison:
     """Run several methods on the same values and weights.
 
@@ -60,12 +62,12 @@ def compare(
 
 
 def run_comparison(
-    data: Any,
-    group: Any,
-    contrast: Any,
+    data: "Data",
+    group: Column | RObject,
+    contrast: GroupPair,
     methods: tuple[str, ...],
     robust: bool,
-    options: dict[str, Any],
+    options: FitOptions,
     runner: Runner,
 ) -> Comparison:
     """`compare`, with limma in the R that `runner` reaches."""
@@ -120,7 +122,7 @@ def run_comparison(
     )
 
 
-def _limma_design(prepared: Prepared) -> Any:
+def _limma_design(prepared: Prepared) -> Floats:
     """The design with an intercept for the second group's mean, and with logFC last."""
     design = prepared.design.matrix.to_numpy(copy=True)
     design[:, 1] = 1

@@ -1,9 +1,6 @@
 """`fit`."""
 
-from collections.abc import Sequence
-from typing import Any
-
-from epb_bio.api.options import DataOptions, MethodOptions
+from epb_bio.api.options import Data, DataOptions, MethodOptions
 from epb_bio.api.steps.analyse import analyse
 from epb_bio.api.steps.prepare import prepare
 from epb_bio.api.steps.summarise import summarise_prepared
@@ -11,22 +8,23 @@ from epb_bio.core.notes import Notes
 from epb_bio.core.priors.estimation import Grid
 from epb_bio.core.priors.prior import Prior
 from epb_bio.core.threads import one_thread
+from epb_bio.data.types import Column, Covariates, GroupPair, RObject, Weights
 from epb_bio.results.result import Result
 
 
 def fit(
-    data: Any,
-    group: Any,
-    contrast: Sequence[object] | None = None,
+    data: "Data",
+    group: Column | RObject,
+    contrast: GroupPair = None,
     *,
     method: str = "dvepb",
-    weights: Any = None,
+    weights: Weights | RObject = None,
     filter_genes: bool = True,
     span: float | str = 0.5,
     layer: str | None = None,
     use_raw: bool = False,
-    covariates: Any = None,
-    pair: Any = None,
+    covariates: Covariates | RObject = None,
+    pair: Column | RObject | None = None,
     trend: bool = False,
     lfc: float = 0.0,
     alternative: str = "two-sided",
@@ -100,9 +98,9 @@ def fit(
 
 
 def run(
-    data: Any,
-    group: Any,
-    contrast: Any,
+    data: "Data",
+    group: Column | RObject,
+    contrast: GroupPair,
     of_data: DataOptions,
     of_method: MethodOptions,
     notes: Notes,

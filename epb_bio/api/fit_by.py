@@ -3,22 +3,23 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from epb_bio.api.fit import run
-from epb_bio.api.options import DataOptions, MethodOptions, split_options
+from epb_bio.api.options import Data, DataOptions, FitOptions, MethodOptions, split_options
 from epb_bio.api.steps.prepare import CELLS_AS_REPLICATES
 from epb_bio.cells.samples import Roles, Samples, gather
-from epb_bio.core.arrays import Bools
+from epb_bio.core.arrays import Bools, Texts
 from epb_bio.core.checks import check_count
 from epb_bio.core.errors import InputError, listing, warn
 from epb_bio.core.notes import Notes
 from epb_bio.core.progress import track
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.matching import find_contrast, labels, levels_of
+from epb_bio.data.types import Column, GroupPair, RObject
 from epb_bio.data.values import check_could_be_counts
 from epb_bio.r.arguments import plain, plain_covariates
 from epb_bio.r.session import from_rpy2
@@ -26,15 +27,15 @@ from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
 
 
 def fit_by(
-    data: Any,
-    group: Any,
-    contrast: Sequence[object] | None = None,
+    data: "Data",
+    group: Column | RObject,
+    contrast: GroupPair = None,
     *,
     by: str | None = None,
     sample: str | Sequence[str] | None = None,
     min_cells: int = 10,
     progress: bool = True,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> StratifiedResult:
     """Test between donors within every cell type. A type that cannot be tested is skipped.
 
@@ -117,7 +118,7 @@ def _fit_strata(
     return StratifiedResult(by, contrast, results, skipped, dropped)
 
 
-def _faults(samples: Samples, min_cells: int, as_counts: bool) -> Any:
+def _faults(samples: Samples, min_cells: int, as_counts: bool) -> Texts:
     """For each sample, why it cannot be used, or nothing."""
     faults = np.full(len(samples.dataset.samples), "", dtype=object)
     faults[samples.n_cells < min_cells] = f"fewer than {min_cells} cells"
@@ -128,9 +129,7 @@ def _faults(samples: Samples, min_cells: int, as_counts: bool) -> Any:
     return faults
 
 
-def _subset(
-    dataset: Dataset, used: Bools, groups: "pd.Series[Any]", contrast: tuple[str, str]
-) -> Dataset:
+def _subset(dataset: Dataset, used: Bools, groups: pd.Series, contrast: tuple[str, str]) -> Dataset:
     sizes = [int((groups[used] == level).sum()) for level in contrast]
     if min(sizes) < 2:
         raise InputError(

@@ -1,7 +1,6 @@
 """`fit_summary`."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -88,7 +87,7 @@ def fit_summary(
         return analyse(data, options, Notes())
 
 
-def _aligned(given: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, Floats]]:
+def _aligned(given: dict[str, ArrayLike | None]) -> tuple[pd.DataFrame, dict[str, Floats]]:
     names = next((value.index for value in given.values() if isinstance(value, pd.Series)), None)
     columns = {}
     for name, value in given.items():

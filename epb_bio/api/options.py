@@ -1,30 +1,66 @@
 """The options of an analysis, checked once. `fit` documents them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
-from epb_bio.core.checks import check_choice, check_flag, check_number
+import pandas as pd
+from scipy import sparse
+
+from epb_bio.core.arrays import Array
+from epb_bio.core.checks import Keywords, check_choice, check_flag, check_number
 from epb_bio.core.errors import InputError, choices
 from epb_bio.core.priors.estimation import Grid
 from epb_bio.core.priors.prior import Prior
 from epb_bio.core.testing.methods import METHODS
 from epb_bio.core.testing.null import ALTERNATIVES
+from epb_bio.data.bioconductor import RContainer, RMatrix
+from epb_bio.data.dataset import Dataset
+from epb_bio.data.types import Column, Covariates, RObject, Weights
+from epb_bio.results.voom import Voom
+
+if TYPE_CHECKING:
+    from anndata import AnnData
 
 WEIGHTINGS = ("voom", "voom_by_group", "equal")
 SOLVERS = ("native", "mosek")
+
+# Log values or counts: a user's container, or what R's objects and files have become.
+Data: TypeAlias = "_Containers | RMatrix | RContainer | Dataset"
+_Containers: TypeAlias = "Array | pd.DataFrame | sparse.sparray | AnnData | Voom | RObject"
+
+
+class FitOptions(TypedDict, total=False):
+    """The options of `fit`, where another verb passes them on."""
+
+    method: str
+    weights: Weights | RObject
+    filter_genes: bool
+    span: float | str
+    layer: str | None
+    use_raw: bool
+    covariates: Covariates | RObject
+    pair: Column | RObject | None
+    trend: bool
+    lfc: float
+    alternative: str
+    guard: bool | str
+    prior: Prior | None
+    grid: Grid
+    solver: str
 
 
 @dataclass(frozen=True)
 class DataOptions:
     """How the data becomes log values, weights and a design."""
 
-    weights: Any = None
+    weights: Weights | RObject = None
     filter_genes: bool = True
     span: float | str = 0.5
     layer: str | None = None
     use_raw: bool = False
-    covariates: Any = None
-    pair: Any = None
+    covariates: Covariates | RObject = None
+    pair: Column | RObject | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.weights, str):
@@ -68,24 +104,25 @@ class MethodOptions:
             )
 
 
-def split_options(options: dict[str, Any]) -> tuple[DataOptions, MethodOptions]:
+def split_options(options: FitOptions) -> tuple[DataOptions, MethodOptions]:
     """Check and sort the keyword arguments that a function passes on to `fit`."""
+    given: Keywords = dict(options)
     of_data, of_method = ({f.name for f in fields(kind)} for kind in (DataOptions, MethodOptions))
-    for name in options.keys() - of_data - of_method:
+    for name in given.keys() - of_data - of_method:
         raise TypeError(
             f"There is no option {name!r}. {choices(name, sorted(of_data | of_method))}"
         )
     return (
-        DataOptions(**{name: options[name] for name in options.keys() & of_data}),
-        MethodOptions(**{name: options[name] for name in options.keys() & of_method}),
+        DataOptions(**{name: given[name] for name in given.keys() & of_data}),
+        MethodOptions(**{name: given[name] for name in given.keys() & of_method}),
     )
 
 
-def method_names(methods: Any) -> tuple[str, ...]:
+def method_names(methods: str | Iterable[str] | None) -> tuple[str, ...]:
     """The distinct methods of a comparison or a study, among which limma may be."""
     if methods is None:
         return tuple(METHODS)
     names = [methods] if isinstance(methods, str) else list(methods)
-    for name in names or [None]:
+    for name in names or [""]:
         check_choice("methods", name, (*METHODS, "limma"))
     return tuple(dict.fromkeys(map(str, names)))

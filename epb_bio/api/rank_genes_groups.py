@@ -1,12 +1,14 @@
 """`rank_genes_groups`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 from epb_bio.api.fit_by import fit_by
+from epb_bio.api.options import FitOptions
 from epb_bio.cells.scanpy_layout import scanpy_layout
 from epb_bio.core.errors import InputError
 from epb_bio.data.annotated import check_writable, is_anndata
+from epb_bio.data.types import GroupPair
 from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
 
 if TYPE_CHECKING:
@@ -16,12 +18,12 @@ if TYPE_CHECKING:
 def rank_genes_groups(
     adata: "AnnData",
     groupby: str,
-    contrast: Sequence[object] | None = None,
+    contrast: GroupPair = None,
     *,
     sample: str | Sequence[str] | None = None,
     by: str | None = None,
     key_added: str | None = None,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> StratifiedResult:
     """Run `fit_by`, and write its results to `adata.uns` in scanpy's layout.
 

@@ -1,10 +1,11 @@
 """`to_r`."""
 
-from typing import Any
+from typing import cast
 
 import pandas as pd
 
 from epb_bio.core.errors import InputError
+from epb_bio.data.types import RList, RObject
 from epb_bio.r.session import call_for_r, frame_for_r, matrix_for_r
 from epb_bio.results.comparison import Comparison
 from epb_bio.results.result import Result
@@ -12,7 +13,7 @@ from epb_bio.results.stratified import StratifiedResult
 from epb_bio.results.voom import Voom
 
 
-def to_r(value: Result | StratifiedResult | Comparison | pd.DataFrame | Voom) -> Any:
+def to_r(value: Result | StratifiedResult | Comparison | pd.DataFrame | Voom) -> RObject:
     """A result's whole table, or a top table, as an R data.frame; voom's output as an EList.
 
     This needs R and the `r` extra. The rows stay in input order. As in limma's topTable,
@@ -31,10 +32,11 @@ def to_r(value: Result | StratifiedResult | Comparison | pd.DataFrame | Voom) ->
         )
     from rpy2 import robjects
 
-    return robjects.ListVector(made) if isinstance(value, Voom) else robjects.DataFrame(made)
+    kind = robjects.ListVector if isinstance(value, Voom) else robjects.DataFrame
+    return cast("RObject", kind(made))
 
 
-def elist_parts(voom: Voom) -> dict[str, Any]:
+def elist_parts(voom: Voom) -> RList:
     """The components of the EList that limma's voom would give."""
     genes, targets = (
         frame_for_r(table if table.index.is_unique else table.reset_index(drop=True))

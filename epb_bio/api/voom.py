@@ -1,16 +1,15 @@
 """`voom`, for users who want the log values and weights themselves."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.options import DataOptions
+from epb_bio.api.options import Data, DataOptions
 from epb_bio.api.steps.normalise import normalise
 from epb_bio.api.steps.unpack import dataset_of
 from epb_bio.core.checks import check_flag
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import one_thread
+from epb_bio.data.types import Column, Covariates, RObject
 from epb_bio.data.values import check_counts
 from epb_bio.design.groups import check_one_order, full_design
 from epb_bio.r.arguments import plain, plain_covariates
@@ -18,13 +17,13 @@ from epb_bio.results.voom import Voom
 
 
 def voom(
-    counts: Any,
-    group: Any,
+    counts: "Data",
+    group: Column | RObject,
     *,
     by_group: bool = False,
     span: float | str = 0.5,
-    covariates: Any = None,
-    pair: Any = None,
+    covariates: Covariates | RObject = None,
+    pair: Column | RObject | None = None,
     layer: str | None = None,
     use_raw: bool = False,
 ) -> Voom:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -84,13 +84,13 @@ def sum_cells(
     )
 
 
-def sample_keys(sample: Any, obs: pd.DataFrame) -> list[str]:
+def sample_keys(sample: str | Sequence[str] | None, obs: pd.DataFrame) -> list[str]:
     """The columns that `sample=` names."""
     keys = list(sample) if isinstance(sample, list | tuple | np.ndarray | pd.Index) else [sample]
     return [str(named_column(obs, key, "sample").name) for key in keys or [None]]
 
 
-def number_combinations(columns: Sequence["pd.Series[Any]"]) -> Ints:
+def number_combinations(columns: Sequence[pd.Series]) -> Ints:
     """Number the combinations of values that occur, from 0; -1 where any value is missing."""
     combined, missing = np.zeros(len(columns[0]), dtype=np.int64), np.zeros(len(columns[0]), bool)
     for column in reversed(columns):
@@ -140,7 +140,7 @@ def _totals(
     return totals.astype(np.int64) if matrix.dtype.kind in "biu" else totals, genes.iloc[columns]
 
 
-def _is_constant(column: "pd.Series[Any]", member: Ints, first: Ints) -> bool:
+def _is_constant(column: pd.Series, member: Ints, first: Ints) -> bool:
     try:
         values = column.to_numpy() if column.dtype == np.int64 else pd.factorize(column)[0]
     except TypeError:  # Lists and the like cannot be compared this way.
@@ -148,7 +148,7 @@ def _is_constant(column: "pd.Series[Any]", member: Ints, first: Ints) -> bool:
     return bool(((values == values[first][member]) | (member < 0)).all())
 
 
-def _names(columns: Sequence["pd.Series[Any]"]) -> pd.Index:
+def _names(columns: Sequence[pd.Series]) -> pd.Index:
     from anndata.utils import make_index_unique
 
     joined = ["_".join(str(label(value)) for value in row) for row in zip(*columns, strict=True)]

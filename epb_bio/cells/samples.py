@@ -1,8 +1,8 @@
 """Whatever `fit_by` is given, as one table of samples with a row for each sample and cell type."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,11 @@ from epb_bio.data.bioconductor import RContainer, RMatrix
 from epb_bio.data.dataset import Dataset, as_floats
 from epb_bio.data.experiments import container_to_anndata
 from epb_bio.data.matching import among, check_column_name, labels, named_column, sample_column
+from epb_bio.data.types import Column, Covariates
 from epb_bio.design.covariates import each_covariate
+
+if TYPE_CHECKING:
+    from anndata import AnnData
 
 # The layers that scanpy's aggregate can make, which are not cell types.
 _AGGREGATES = {"sum", "mean", "median", "var", "count_nonzero"}
@@ -36,10 +40,10 @@ _AGGREGATES = {"sum", "mean", "median", "var", "count_nonzero"}
 class Roles:
     """What describes the samples, as the user gave it: names of columns, or values."""
 
-    group: Any
+    group: Column
     by: str | None
-    pair: Any
-    covariates: Any
+    pair: Column | None
+    covariates: Covariates
 
 
 @dataclass(frozen=True)
@@ -61,9 +65,9 @@ class Samples:
 
 
 def gather(
-    data: Any,
+    data: object,
     roles: Roles,
-    sample: Any,
+    sample: str | Sequence[str] | None,
     layer: str | None,
     use_raw: bool,
     as_counts: bool,
@@ -104,7 +108,7 @@ def gather(
     return Samples(dataset, group, by, pair, covariates)
 
 
-def _as_anndata(data: Any, layer: str | None, by: str | None) -> tuple[Any, str | None]:
+def _as_anndata(data: object, layer: str | None, by: str | None) -> tuple["AnnData", str | None]:
     """The data as an AnnData, and the layer that is still to be chosen from it."""
     if is_anndata(data):
         layers = layers_of(data)
@@ -125,7 +129,7 @@ def _as_anndata(data: Any, layer: str | None, by: str | None) -> tuple[Any, str 
 
 
 def _attach(
-    obs: pd.DataFrame, spec: Any, argument: str, donor: str | None, name: Any = None
+    obs: pd.DataFrame, spec: Column, argument: str, donor: str | None, name: Hashable = None
 ) -> str:
     """The name of the column of `obs` that holds `spec`, which is added if it is values."""
     if isinstance(spec, str):

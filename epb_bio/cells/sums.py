@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +10,7 @@ from scipy import sparse
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.progress import track
 from epb_bio.data.dataset import is_sparse
+from epb_bio.data.types import Matrix
 
 # Stored values in a block: few enough for the processor's cache when the matrix is in memory,
 # and enough to make a read worth its overhead when it is on disk.
@@ -28,7 +28,7 @@ class Sums:
     highest: float
 
 
-def sum_by_group(matrix: Any, group: Ints, rows: Ints | None, progress: bool) -> Sums:
+def sum_by_group(matrix: Matrix, group: Ints, rows: Ints | None, progress: bool) -> Sums:
     """Sum the rows of cells × genes. `group` numbers the groups from 0; -1 leaves a cell out.
 
     `rows` gives each cell's row in the matrix, if it has more rows than there are cells.
@@ -64,7 +64,7 @@ class _Total:
         return Sums(self._groups, self._totals, self._lowest, self._highest)
 
 
-def _blocks(matrix: Any, group: Ints) -> Iterator[tuple[slice | Ints, slice]]:
+def _blocks(matrix: Matrix, group: Ints) -> Iterator[tuple[slice | Ints, slice]]:
     """The cells and genes of each block, cut along the axis that the storage reads quickly."""
     n_cells, n_genes = matrix.shape
     layout = getattr(matrix, "format", None)
@@ -86,7 +86,7 @@ def _blocks(matrix: Any, group: Ints) -> Iterator[tuple[slice | Ints, slice]]:
             yield cells, slice(None)
 
 
-def _sum_block(block: Any, group: Ints) -> Sums:
+def _sum_block(block: Matrix, group: Ints) -> Sums:
     if (group < 0).any():
         block, group = block[np.flatnonzero(group >= 0)], group[group >= 0]
     groups, member = np.unique(group, return_inverse=True)
@@ -111,7 +111,7 @@ def _sum_block(block: Any, group: Ints) -> Sums:
     return Sums(groups, totals, float(values.min(initial=0)), float(values.max(initial=0)))
 
 
-def _sum_with_dask(matrix: Any, group: Ints, n_groups: int) -> Sums:
+def _sum_with_dask(matrix: Matrix, group: Ints, n_groups: int) -> Sums:
     """A graph of block sums and merges, which runs on whatever scheduler the user has set up."""
     import dask
 

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from epb_bio.api.fit_by import fit_by
 from epb_bio.api.store import store
 from epb_bio.cli.messages import say
 from epb_bio.cli.request import Request, option, split, takes_request
+from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import InputError
 from epb_bio.data.annotated import new_anndata, origin_of, to_anndata
 from epb_bio.data.dataset import Dataset
@@ -55,13 +56,13 @@ def fit(
     data = request.read(keys[0] if keys else None)
     arguments = request.arguments(data)
     arguments["method"] = method
-    rows: dict[str, Any] = {
+    rows: Keywords = {
         "sort_by": "p" if top and sort_by == "none" else sort_by,
         "confint": confint,
     }
     if by or keys or (not isinstance(data, Dataset) and "by" in origin_of(data)):
         adata = to_anndata(data) if isinstance(data, Dataset) else data
-        cells: dict[str, Any] = {
+        cells: Keywords = {
             "by": by,
             "sample": keys or None,
             "min_cells": min_cells,
@@ -109,7 +110,7 @@ def demo() -> None:
     print(both.discoveries(0.1).rename_axis(None).to_string())
 
 
-def _top_by_type(outcome: StratifiedResult, top: int | None, rows: dict[str, Any]) -> pd.DataFrame:
+def _top_by_type(outcome: StratifiedResult, top: int | None, rows: Keywords) -> pd.DataFrame:
     parts = []
     for name, result in outcome.results.items():
         whole = outcome.table[(outcome.table[outcome.by] == name).to_numpy()]

@@ -2,10 +2,10 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 from epb_bio.api.options import WEIGHTINGS
 from epb_bio.api.store import restore
+from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import InputError, import_extra
 from epb_bio.core.priors.prior import Prior
 from epb_bio.data.dataset import Dataset
@@ -23,8 +24,11 @@ from epb_bio.io.readers.source import is_hdf5
 from epb_bio.io.writing import TABLE_SUFFIXES, check_output
 from epb_bio.report.page import REPORT_SUFFIXES
 
+if TYPE_CHECKING:
+    from anndata import AnnData
 
-def option(panel: str, text: str, metavar: str | None = None) -> Any:
+
+def option(panel: str, text: str, metavar: str | None = None) -> object:
     """An option under one of the headings of `--help`."""
     return Option(help=text, metavar=metavar, rich_help_panel=panel)
 
@@ -103,7 +107,7 @@ class Request:
             check_output(self.report, REPORT_SUFFIXES, taken)
             import_extra("matplotlib", "plot")
 
-    def read(self, donor: str | None = None) -> Any:
+    def read(self, donor: str | None = None) -> "Dataset | AnnData":
         """The data, with its sample sheet. For cells, the sheet may describe the `donor` column."""
         options = FileOptions(
             self.sep, self.decimal, self.encoding, self.sheet, split(self.annotation)
@@ -127,14 +131,14 @@ class Request:
             table[name] = pd.Categorical(labels(named_column(table, name, "factors")))
         return data
 
-    def arguments(self, data: Any) -> dict[str, Any]:
+    def arguments(self, data: "Dataset | AnnData") -> Keywords:
         """The keyword arguments of `fit`."""
         same = ("pair", "filter_genes", "layer", "use_raw", "trend", "lfc", "alternative", "solver")
         table = data.samples if isinstance(data, Dataset) else data.obs
         names = [*split(self.covariates, table), *split(self.factors, table)]
         for name in names:
             named_column(table, name, "covariates")
-        weights: Any = self.weights
+        weights: str | pd.DataFrame | None = self.weights
         if path := self._weights_file:
             weights = self._read_frame(path)
             weights = weights if isinstance(data, Dataset) else weights.T
@@ -193,7 +197,7 @@ def takes_request(command: Callable[..., None]) -> Callable[..., None]:
     return with_options
 
 
-def split(values: list[str] | None, whole: Any = ()) -> list[str]:
+def split(values: list[str] | None, whole: Container[str] = ()) -> list[str]:
     """The items of a repeatable option that may list several, unless `whole` has the very text."""
     parts = ([value] if value in whole else value.split(",") for value in values or [])
     return [item.strip() for items in parts for item in items if item.strip()]

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def check_flag(argument: str, value: object) -> None:
 
 
 def check_number(
-    argument: str, value: Any, low: float, high: float = math.inf, more: str = ""
+    argument: str, value: object, low: float, high: float = math.inf, more: str = ""
 ) -> None:
     """Refuse anything but a number in a range."""
     if isinstance(value, bool) or not (
@@ -28,7 +28,7 @@ def check_number(
         raise InputError(f"`{argument}=` must be {needed}, but got {value!r}.")
 
 
-def check_count(argument: str, value: Any, low: int, high: float = math.inf) -> None:
+def check_count(argument: str, value: object, low: int, high: float = math.inf) -> None:
     """Refuse anything but an integer in a range."""
     check_number(argument, value, low, high)
     if not isinstance(value, numbers.Integral):
@@ -39,3 +39,7 @@ def check_choice(argument: str, value: object, known: Sequence[str]) -> None:
     """Refuse a value that is not among the known ones."""
     if not (isinstance(value, str) and value in known):
         raise InputError(f"`{argument}=` cannot be {value!r}. {choices(value, known)}")
+
+
+# Keyword arguments on their way to the function that names and checks them.
+Keywords: TypeAlias = dict[str, Any]

@@ -2,14 +2,14 @@
 
 import sys
 import warnings
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 import pandas as pd
 
 from epb_bio.core.errors import InputError, choices, listing
 from epb_bio.data.dataset import Dataset, as_floats
+from epb_bio.data.types import Matrix, State
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -19,12 +19,14 @@ ORIGIN_KEY = "epb_bio"
 ORIGIN_VERSION = 1
 
 
-def is_anndata(data: object) -> bool:
+def is_anndata(data: object) -> TypeGuard["AnnData"]:
     """Whether this is an AnnData, found without the cost of importing anndata."""
     return "anndata" in sys.modules and isinstance(data, sys.modules["anndata"].AnnData)
 
 
-def new_anndata(matrix: Any, obs: pd.DataFrame, var: pd.DataFrame, **origin: Any) -> "AnnData":
+def new_anndata(
+    matrix: Matrix, obs: pd.DataFrame, var: pd.DataFrame, **origin: object
+) -> "AnnData":
     """An AnnData that keeps repeated names, and records where it came from."""
     from anndata import AnnData
 
@@ -42,7 +44,7 @@ def text_index(index: pd.Index) -> pd.Index:
     return pd.Index([str(name) for name in index], dtype=object, name=index.name)
 
 
-def check_writable(adata: Any) -> None:
+def check_writable(adata: "AnnData") -> None:
     """Refuse, before any work, an object whose `uns` cannot take a result."""
     if not is_anndata(adata):
         raise InputError(f"Results go in an AnnData, but got {type(adata).__name__}.")
@@ -53,30 +55,32 @@ def check_writable(adata: Any) -> None:
         )
 
 
-def origin_of(adata: "AnnData") -> Mapping[str, Any]:
+def origin_of(adata: "AnnData") -> State:
     """What `new_anndata` recorded, or nothing."""
-    origin: Mapping[str, Any] = adata.uns.get(ORIGIN_KEY, {})
+    origin: State = adata.uns.get(ORIGIN_KEY, {})
     return origin
 
 
-def in_memory(table: Any) -> pd.DataFrame:
+def in_memory(table: Matrix) -> pd.DataFrame:
     """`obs` or `var` as a DataFrame, even if it was read lazily."""
     frame: pd.DataFrame = table if isinstance(table, pd.DataFrame) else table.to_memory()
     return frame
 
 
-def layers_of(adata: "AnnData") -> dict[str, Any]:
+def layers_of(adata: "AnnData") -> dict[str, Matrix]:
     """The named layers. Newer versions of anndata list X among them, without a name."""
     return {name: adata.layers[name] for name in adata.layers.keys() if name is not None}  # noqa: SIM118
 
 
-def other_matrices(adata: "AnnData") -> dict[str, Any]:
+def other_matrices(adata: "AnnData") -> dict[str, Matrix]:
     """The matrices that an error may point to, keyed by the argument that selects each."""
     others = {f"layer={name!r}": matrix for name, matrix in layers_of(adata).items()}
     return others if adata.raw is None else {**others, "use_raw=True": adata.raw.X}
 
 
-def select_matrix(adata: "AnnData", layer: str | None, use_raw: bool) -> tuple[Any, pd.DataFrame]:
+def select_matrix(
+    adata: "AnnData", layer: str | None, use_raw: bool
+) -> tuple[Matrix, pd.DataFrame]:
     """The matrix that the user asked for, as it is stored, and its features."""
     if use_raw:
         if layer is not None or adata.raw is None:
@@ -119,7 +123,7 @@ def from_anndata(adata: "AnnData", layer: str | None, use_raw: bool) -> Dataset:
 
 def to_anndata(dataset: Dataset) -> "AnnData":
     """An AnnData that `from_anndata` turns back into the same dataset."""
-    origin: dict[str, Any] = {"source": dataset.source}
+    origin: dict[str, object] = {"source": dataset.source}
     if dataset.notes:
         origin["notes"] = list(dataset.notes)
     adata = new_anndata(np.array(dataset.values.T), dataset.samples, dataset.features, **origin)

@@ -1,8 +1,8 @@
 """R's matrices and Bioconductor's containers, once they are plain Python data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, choices, listing
 from epb_bio.data.dataset import Dataset, as_floats, blank_table, is_named
+from epb_bio.data.types import Matrix, Names, RList, RValue
 
 _COUNT_ASSAYS = ("counts", "logcounts", "exprs")
 _LOG_ASSAYS = ("logcounts", "exprs", "counts")
@@ -19,12 +20,12 @@ _LOG_ASSAYS = ("logcounts", "exprs", "counts")
 class RMatrix:
     """A dense or sparse matrix, with its row and column names where it has them."""
 
-    values: Any
-    rows: Any = None
-    columns: Any = None
+    values: Matrix
+    rows: Names = None
+    columns: Names = None
 
     @classmethod
-    def from_vector(cls, values: Any, shape: Sequence[int], rows: Any, columns: Any) -> Self:
+    def from_vector(cls, values: RValue, shape: Sequence[int], rows: Names, columns: Names) -> Self:
         """The matrix that R stores as this vector, in column order."""
         if not isinstance(values, np.ndarray):
             values = values.to_numpy(dtype=float, na_value=np.nan)
@@ -39,7 +40,7 @@ class RMatrix:
 class RContainer:
     """An EList, DGEList, SummarizedExperiment or ExpressionSet, as `containerParts` lists it."""
 
-    parts: dict[str, Any]
+    parts: RList
 
     @property
     def assays(self) -> dict[str, RMatrix]:
@@ -51,7 +52,7 @@ class RContainer:
         return {str(name): _as_matrix(matrix) for name, matrix in items if matrix is not None}
 
     @property
-    def weights(self) -> Any:
+    def weights(self) -> RValue:
         """The precisions that lmFit would use, if any."""
         holder = self.assays if self.parts["kind"] == "ExpressionSet" else self.parts
         return holder.get("weights")
@@ -85,14 +86,14 @@ class RContainer:
         return next(name for name in preferred if name is not None and name in assays)
 
 
-def r_vector(values: Any, names: Any) -> Any:
+def r_vector(values: RValue, names: Names) -> RValue:
     """A Series if the vector has names, a scalar if it has length one, and else an array."""
     if names is not None:
         return pd.Series(values, index=names)
     return pd.Series(values).tolist()[0] if len(values) == 1 else values
 
 
-def with_missing(values: Any, absent: Bools) -> Any:
+def with_missing(values: RValue, absent: Bools) -> RValue:
     """Integers or booleans, in a type that can mark the `absent` ones if there are any."""
     if not absent.any():
         return values
@@ -100,7 +101,9 @@ def with_missing(values: Any, absent: Bools) -> Any:
     return masked(values.astype(values.dtype.newbyteorder("=")), absent)
 
 
-def r_frame(columns: Sequence[Any], names: Any, rows: Any, n_rows: int) -> pd.DataFrame:
+def r_frame(
+    columns: Sequence[RValue], names: Iterable[str], rows: Names, n_rows: int
+) -> pd.DataFrame:
     """A data.frame, whose column names may repeat."""
     index = blank_table(n_rows, rows).index
     return pd.DataFrame(dict(enumerate(columns)), index=index).set_axis(list(names), axis=1)
@@ -136,7 +139,7 @@ def from_container(container: RContainer, layer: str | None, wants_counts: bool)
     )
 
 
-def _as_matrix(matrix: Any) -> RMatrix:
+def _as_matrix(matrix: RValue) -> RMatrix:
     if isinstance(matrix, pd.DataFrame):
         rows = matrix.index if is_named(matrix.index) else None
         return RMatrix(as_floats(matrix), rows, matrix.columns)
@@ -145,7 +148,9 @@ def _as_matrix(matrix: Any) -> RMatrix:
     return matrix
 
 
-def _table(table: Any, names: Any, n_rows: int, unit: str, what: str = "table") -> pd.DataFrame:
+def _table(
+    table: RValue, names: Names, n_rows: int, unit: str, what: str = "table"
+) -> pd.DataFrame:
     """A container's table, which R keeps in the order of its matrix."""
     if table is None:
         return blank_table(n_rows, names)
@@ -160,7 +165,7 @@ def _table(table: Any, names: Any, n_rows: int, unit: str, what: str = "table") 
     return frame if names is None else frame.set_axis(pd.Index(names))
 
 
-def _weights(weights: Any, values: Floats) -> Floats | None:
+def _weights(weights: RValue, values: Floats) -> Floats | None:
     if weights is None:
         return None
     matrix = as_floats(weights.values if isinstance(weights, RMatrix) else weights, "The weights")

@@ -1,8 +1,7 @@
 """The one form that every container is unpacked into."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from scipy import sparse
 from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.core.errors import InputError
 from epb_bio.core.priors.estimation import check_size
+from epb_bio.data.types import Layers, Matrix, Names
 
 # Sparse data that would take more than this when dense is single cells, not samples.
 _MOST_DENSE_ENTRIES = 3 * 10**8
@@ -31,7 +31,7 @@ class Dataset:
     weights: Floats | None = None
     design: pd.DataFrame | None = None
     # The container's other matrices, in its own orientation.
-    layers: Mapping[str, Any] = field(default_factory=dict)
+    layers: Layers = field(default_factory=dict)
     # The column of `samples` known to name the donors, if any.
     donor: str | None = None
     notes: tuple[str, ...] = ()
@@ -68,17 +68,17 @@ def is_named(index: pd.Index) -> bool:
     return not index.equals(pd.RangeIndex(len(index))) or index.dtype.kind not in "iu"
 
 
-def blank_table(n_rows: int, names: Any = None) -> pd.DataFrame:
+def blank_table(n_rows: int, names: Names = None) -> pd.DataFrame:
     """A table with no columns, and with the given row names if there are any."""
     return pd.DataFrame(index=pd.RangeIndex(n_rows) if names is None else pd.Index(names))
 
 
-def is_sparse(matrix: Any) -> bool:
+def is_sparse(matrix: Matrix) -> bool:
     """Whether this is a SciPy sparse matrix or array, in memory."""
     return sparse.issparse(matrix)
 
 
-def as_floats(matrix: Any, what: str = "The data") -> Floats:
+def as_floats(matrix: Matrix, what: str = "The data") -> Floats:
     """Any dense, sparse, masked, backed or lazy matrix as doubles, with NaN for what is missing."""
     shape: tuple[int, ...] = getattr(matrix, "shape", ())
     huge = len(shape) == 2 and min(shape) > 1000 and shape[0] * shape[1] > _MOST_DENSE_ENTRIES

@@ -1,13 +1,12 @@
 """NumPy arrays and pandas DataFrames, as features × samples."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from epb_bio.core.errors import InputError
 from epb_bio.core.priors.estimation import check_size
 from epb_bio.data.dataset import Dataset, as_floats, blank_table
+from epb_bio.data.types import Matrix
 
 # Columns that tools write beside the counts, and that hold numbers but are never samples.
 ANNOTATION_NAMES = frozenset(
@@ -22,7 +21,7 @@ def is_annotation_name(name: object) -> bool:
     return str(name).lower().replace(".", "_").replace(" ", "_") in ANNOTATION_NAMES
 
 
-def from_matrix(matrix: Any) -> Dataset:
+def from_matrix(matrix: Matrix) -> Dataset:
     """A matrix without names."""
     check_size(max(getattr(matrix, "shape", ()), default=0))
     values = as_floats(matrix)
@@ -42,7 +41,7 @@ def from_frame(frame: pd.DataFrame) -> Dataset:
     return Dataset(as_floats(numbers), frame.loc[:, ~is_sample], samples)
 
 
-def _holds_sample(column: "pd.Series[Any]") -> bool:
+def _holds_sample(column: pd.Series) -> bool:
     if is_annotation_name(column.name) or isinstance(column.dtype, pd.CategoricalDtype):
         return False
     if column.dtype.kind != "O":

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from epb_bio.core.arrays import Bools, Ints
 from epb_bio.core.errors import InputError, choices, listing, nearest
 from epb_bio.data.dataset import is_named
+from epb_bio.data.types import Column, Matrix
 
 # Names an index of "1" to "n" from R, where those are more often row numbers than names.
 ONE_TO_N = "1 to n"
@@ -139,7 +139,7 @@ def align(table: pd.DataFrame, samples: pd.Index, what: str) -> pd.DataFrame:
     return table.set_axis(samples)
 
 
-def sample_column(spec: Any, samples: pd.DataFrame, argument: str) -> "pd.Series[Any]":
+def sample_column(spec: Column, samples: pd.DataFrame, argument: str) -> pd.Series:
     """One value for each sample, from a column's name, labelled values, or values in order."""
     what = f"`{argument}=`"
     if isinstance(spec, str):
@@ -151,14 +151,19 @@ def sample_column(spec: Any, samples: pd.DataFrame, argument: str) -> "pd.Series
         return pd.Series(column.array, samples.index, name=spec.name)
     if isinstance(spec, pd.DataFrame) and spec.shape[1] == 1:
         return align(spec, samples.index, what).iloc[:, 0]
-    if np.ndim(spec) != 1:
+    if len(shape_of(spec)) != 1:
         raise InputError(
             f"{what} needs a column's name, or one value for each sample, but got "
-            f"{type(spec).__name__} with shape {np.shape(spec)}. In place of a design matrix, "
+            f"{type(spec).__name__} with shape {shape_of(spec)}. In place of a design matrix, "
             "give the labels that it was made from."
         )
     _check_length(len(spec), samples.index, what)
     return pd.Series(spec).set_axis(samples.index)
+
+
+def shape_of(values: Matrix) -> tuple[int, ...]:
+    """The shape of a list or of any kind of array, and () for anything else."""
+    return tuple(np.shape(values))
 
 
 def check_column_name(name: object, argument: str) -> None:
@@ -170,7 +175,7 @@ def check_column_name(name: object, argument: str) -> None:
         )
 
 
-def named_column(table: pd.DataFrame, name: str, argument: str) -> "pd.Series[Any]":
+def named_column(table: pd.DataFrame, name: object, argument: str) -> pd.Series:
     """A column of the sample table, or an error that lists the columns."""
     check_column_name(name, argument)
     found = np.flatnonzero(table.columns == name)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,9 +12,12 @@ from epb_bio.data.bioconductor import RContainer, RMatrix, from_container, from_
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.frames import from_frame, from_matrix
 
+if TYPE_CHECKING:
+    from anndata import AnnData
+
 
 def unpack(
-    data: Any, layer: str | None = None, use_raw: bool = False, wants_counts: bool = False
+    data: object, layer: str | None = None, use_raw: bool = False, wants_counts: bool = False
 ) -> Dataset:
     """Any supported container of samples as a `Dataset`."""
     if is_anndata(data):
@@ -41,7 +44,7 @@ def unpack(
     return from_frame(data) if isinstance(data, pd.DataFrame) else from_matrix(data)
 
 
-def _check_one_cell_type(adata: Any) -> None:
+def _check_one_cell_type(adata: "AnnData") -> None:
     by = origin_of(adata).get("by")
     if by in adata.obs and adata.obs[by].nunique() > 1:
         raise InputError(

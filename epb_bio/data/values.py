@@ -1,8 +1,5 @@
 """Checks that numbers are what the analysis takes them for: counts or log values."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from epb_bio.core.arrays import Floats
@@ -10,6 +7,7 @@ from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset, as_floats
 from epb_bio.data.tallies import tally_rows
+from epb_bio.data.types import Layers, Matrix
 
 # No log2 expression exceeds this, and nearly every table of counts does.
 _LARGEST_LOG = 50.0
@@ -29,7 +27,7 @@ def count_fault(lowest: float, highest: float, whole: bool) -> str | None:
     return None
 
 
-def counts_elsewhere(layers: Mapping[str, Any]) -> str:
+def counts_elsewhere(layers: Layers) -> str:
     """A sentence that points to another of a container's matrices, if one holds counts."""
     for argument, matrix in layers.items():
         corner = _corner(matrix)
@@ -38,13 +36,13 @@ def counts_elsewhere(layers: Mapping[str, Any]) -> str:
     return ""
 
 
-def warn_if_normalised(values: Floats, layers: Mapping[str, Any], notes: Notes) -> None:
+def warn_if_normalised(values: Floats, layers: Layers, notes: Notes) -> None:
     """Fractional counts are fine, unless the same container holds whole ones."""
     if (elsewhere := counts_elsewhere(layers)) and not _is_whole(np.nan_to_num(values)):
         notes.warn(f"These counts are not whole numbers, so they may be normalised.{elsewhere}")
 
 
-def check_could_be_counts(values: Floats, layers: Mapping[str, Any], notes: Notes) -> None:
+def check_could_be_counts(values: Floats, layers: Layers, notes: Notes) -> None:
     """Refuse log or scaled values where voom needs counts."""
     lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     whole = highest >= _LARGEST_LOG or _is_whole(np.nan_to_num(values))
@@ -56,7 +54,7 @@ def check_could_be_counts(values: Floats, layers: Mapping[str, Any], notes: Note
     warn_if_normalised(values, layers, notes)
 
 
-def check_counts(dataset: Dataset, layers: Mapping[str, Any], notes: Notes) -> None:
+def check_counts(dataset: Dataset, layers: Layers, notes: Notes) -> None:
     """Refuse what voom cannot take for counts, and warn of what it should not."""
     counts, names = dataset.values, dataset.samples.index
     check_could_be_counts(counts, layers, notes)
@@ -116,7 +114,7 @@ def count_likeness(values: Floats) -> str | None:
     return None
 
 
-def check_not_counts(dataset: Dataset, layers: Mapping[str, Any]) -> None:
+def check_not_counts(dataset: Dataset, layers: Layers) -> None:
     """Refuse to run t-tests on raw counts or intensities."""
     if not (reason := count_likeness(dataset.values)):
         return
@@ -156,7 +154,7 @@ def _some(values: Floats) -> Floats:
     return rows[np.isfinite(rows)]
 
 
-def _corner(matrix: Any) -> Floats:
+def _corner(matrix: Matrix) -> Floats:
     return as_floats(matrix[:200][:, :_PEEK])
 
 

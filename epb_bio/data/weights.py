@@ -1,8 +1,5 @@
 """Precision weights: matched to the data, and checked."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -11,9 +8,10 @@ from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset, as_floats, is_named
 from epb_bio.data.matching import among, positions, sample_column
+from epb_bio.data.types import Layers, Matrix
 
 
-def weight_matrix(weights: Any, dataset: Dataset, transposed: bool) -> Floats:
+def weight_matrix(weights: Matrix, dataset: Dataset, transposed: bool) -> Floats:
     """The user's weights as features × samples, matched by name where both sides have names."""
     if np.ndim(weights) == 1:
         by_sample = as_floats(sample_column(weights, dataset.samples, "weights"), "The weights")
@@ -50,7 +48,7 @@ def check_weights(weights: Floats, values: Floats, dataset: Dataset) -> None:
         )
 
 
-def warn_of_unused_weights(layers: Mapping[str, Any], notes: Notes) -> None:
+def warn_of_unused_weights(layers: Layers, notes: Notes) -> None:
     """Only limma's own containers say what their weights mean."""
     if "layer='weights'" in layers:
         notes.warn(

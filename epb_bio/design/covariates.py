@@ -1,19 +1,21 @@
 """Covariates: gathered from the user and from a stored design, then encoded and checked."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
-from epb_bio.core.arrays import Floats, Ints
+from epb_bio.core.arrays import Array, Floats, Ints, Texts
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset
-from epb_bio.data.matching import labels, sample_column
+from epb_bio.data.matching import labels, sample_column, shape_of
+from epb_bio.data.types import Column, Covariates
 
 
-def covariate_table(spec: Any, samples: pd.DataFrame) -> pd.DataFrame:
+def covariate_table(spec: Covariates, samples: pd.DataFrame) -> pd.DataFrame:
     """A column for each covariate, and a row for each of the data's samples."""
     given = each_covariate(spec, samples)
     columns = [sample_column(values, samples, "covariates").array for _, values in given]
@@ -21,15 +23,15 @@ def covariate_table(spec: Any, samples: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis([name for name, _ in given], axis=1)
 
 
-def each_covariate(spec: Any, samples: pd.DataFrame) -> list[tuple[Any, Any]]:
+def each_covariate(spec: Covariates, samples: pd.DataFrame) -> list[tuple[Hashable, Column]]:
     """Each covariate's name, with its values or the name of the column that holds them."""
     if spec is None or (isinstance(spec, list | tuple) and not spec):
         return []
     if isinstance(spec, pd.DataFrame | Mapping):
-        return list(spec.items())
+        return cast("list[tuple[Hashable, Column]]", list(spec.items()))
     if isinstance(spec, list | tuple) and any(isinstance(item, pd.Series) for item in spec):
         items = list(spec)
-    elif np.ndim(spec) == 2:
+    elif len(shape_of(spec)) == 2:
         items = list(np.asarray(spec).T)
     else:
         items = list(spec) if _names_columns(spec, samples) else [spec]
@@ -40,9 +42,11 @@ def each_covariate(spec: Any, samples: pd.DataFrame) -> list[tuple[Any, Any]]:
     return named
 
 
-def _names_columns(spec: Any, samples: pd.DataFrame) -> bool:
+def _names_columns(
+    spec: Sequence[object] | Array | pd.Index | pd.Series | ExtensionArray, samples: pd.DataFrame
+) -> bool:
     """Whether a list of text names columns, as against giving one label for each sample."""
-    if isinstance(spec, pd.Series) or np.ndim(spec) != 1:
+    if isinstance(spec, pd.Series) or len(shape_of(spec)) != 1:
         return False
     if not all(isinstance(item, str) for item in spec):
         return False
@@ -51,7 +55,7 @@ def _names_columns(spec: Any, samples: pd.DataFrame) -> bool:
     )
 
 
-def design_extras(dataset: Dataset, groups: Any) -> pd.DataFrame:
+def design_extras(dataset: Dataset, groups: Texts) -> pd.DataFrame:
     """The columns of a stored design that say more than which group a sample is in."""
     if dataset.design is None:
         return dataset.samples.iloc[:, :0]
@@ -107,7 +111,7 @@ def check_df(covariates: Floats, whose: str, terms: tuple[str, ...], notes: Note
         )
 
 
-def _numeric_columns(term: str, column: "pd.Series[Any]") -> dict[str, Floats]:
+def _numeric_columns(term: str, column: pd.Series) -> dict[str, Floats]:
     is_number = column.infer_objects().dtype.kind in "iuf"
     if is_number:
         numbers = column.to_numpy(dtype=float, na_value=np.nan)
@@ -135,7 +139,7 @@ def _numeric_columns(term: str, column: "pd.Series[Any]") -> dict[str, Floats]:
     return {name: mark - mark.mean() for name, mark in marks.items()}
 
 
-def _looks_like_codes(column: "pd.Series[Any]") -> bool:
+def _looks_like_codes(column: pd.Series) -> bool:
     """Whether numbers may be batches 1, 2, 3: with only two values, it makes no difference."""
     return column.dtype.kind in "iuf" and 2 < column.nunique() <= len(column) / 2
 

@@ -3,12 +3,11 @@
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epb_bio.core.arrays import Bools, Floats, Ints
+from epb_bio.core.arrays import Bools, Floats, Ints, Texts
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset, is_named
@@ -20,6 +19,7 @@ from epb_bio.data.matching import (
     levels_of,
     sample_column,
 )
+from epb_bio.data.types import Column, Covariates, GroupPair
 from epb_bio.design.covariates import (
     check_df,
     covariate_table,
@@ -75,7 +75,12 @@ class Design:
 
 
 def contrast_design(
-    dataset: Dataset, group: Any, contrast: Any, covariates: Any, pair: Any, notes: Notes
+    dataset: Dataset,
+    group: Column,
+    contrast: GroupPair,
+    covariates: Covariates,
+    pair: Column | None,
+    notes: Notes,
 ) -> Design:
     """The design of a test between two groups. All other samples are left out."""
     names, groups = dataset.samples.index, _groups(dataset, group, notes)
@@ -100,7 +105,9 @@ def contrast_design(
     return design
 
 
-def full_design(dataset: Dataset, group: Any, covariates: Any, pair: Any, notes: Notes) -> Design:
+def full_design(
+    dataset: Dataset, group: Column, covariates: Covariates, pair: Column | None, notes: Notes
+) -> Design:
     """The design of all labelled samples, in any number of groups."""
     groups = _groups(dataset, group, notes)
     pairs = None if pair is None else labels(sample_column(pair, dataset.samples, "pair"))
@@ -108,7 +115,7 @@ def full_design(dataset: Dataset, group: Any, covariates: Any, pair: Any, notes:
     return _design(dataset, groups, tuple(levels_of(groups)), used, covariates, pairs, notes)
 
 
-def check_one_order(samples: pd.DataFrame, covariates: Any, *others: Any) -> None:
+def check_one_order(samples: pd.DataFrame, covariates: Covariates, *others: object) -> None:
     """Where samples have no names and all goes by position, refuse labels that disagree on it."""
     if is_named(samples.index):
         return
@@ -124,7 +131,7 @@ def check_one_order(samples: pd.DataFrame, covariates: Any, *others: Any) -> Non
             )
 
 
-def _groups(dataset: Dataset, group: Any, notes: Notes) -> Any:
+def _groups(dataset: Dataset, group: Column, notes: Notes) -> Texts:
     if isinstance(group, pd.Series):
         absent = group.index[~among(group.index, dataset.samples.index)]
         if len(text := absent.intersection(dataset.features.columns)):
@@ -171,10 +178,10 @@ def _warn_of_lookalikes(levels: list[str], notes: Notes) -> None:
 
 def _design(
     dataset: Dataset,
-    groups: Any,
+    groups: Texts,
     levels: tuple[str, ...],
     used: Bools,
-    covariates: Any,
+    covariates: Covariates,
     pairs: list[str | None] | None,
     notes: Notes,
 ) -> Design:
@@ -196,7 +203,7 @@ def _design(
 
 
 def _complete_pairs(
-    names: pd.Index, groups: Any, pairs: list[str | None], used: Bools, notes: Notes
+    names: pd.Index, groups: Texts, pairs: list[str | None], used: Bools, notes: Notes
 ) -> Bools:
     """Keep the pairs that have one sample in each group."""
     slots = Counter((pairs[at], groups[at]) for at in np.flatnonzero(used) if pairs[at])
@@ -218,7 +225,7 @@ def _complete_pairs(
     return complete
 
 
-def _check_sizes(levels: tuple[str, str], groups: Any, notes: Notes) -> None:
+def _check_sizes(levels: tuple[str, str], groups: Texts, notes: Notes) -> None:
     sizes = {level: int((groups == level).sum()) for level in levels}
     for level, size in sizes.items():
         if size < 2:

@@ -1,10 +1,12 @@
 """What all the plots share. The colours are Okabe and Ito's, which suit colour-blind readers."""
 
-from typing import TYPE_CHECKING, Any
+from types import UnionType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from epb_bio.core.arrays import Floats
+from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import InputError, import_extra
 from epb_bio.core.testing.methods import METHODS
 
@@ -53,16 +55,16 @@ def literal(text: str) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def method_line(name: str) -> dict[str, Any]:
+def method_line(name: str) -> Keywords:
     """The colour, dashes and label of a method's line."""
     colour, dashes = _METHOD_STYLES[name]
     label = METHODS[name].label if name in METHODS else name
     return {"color": colour, "linestyle": dashes, "label": label}
 
 
-def dots(ax: "Axes", x: Floats, y: Floats, colour: str, label: str = "", **style: Any) -> None:
+def dots(ax: "Axes", x: Floats, y: Floats, colour: str, label: str = "", **style: object) -> None:
     """Many points, quickly: one marker repeated, and a bitmap in vector formats."""
-    look: dict[str, Any] = {
+    look: Keywords = {
         "markersize": 2.5,
         "markeredgewidth": 0,
         "alpha": 0.7,
@@ -71,7 +73,7 @@ def dots(ax: "Axes", x: Floats, y: Floats, colour: str, label: str = "", **style
     ax.plot(x, y, "o", color=colour, label=literal(label) or None, **look)
 
 
-def legend(ax: "Axes", location: str, **style: Any) -> None:
+def legend(ax: "Axes", location: str, **style: object) -> None:
     """A small legend. Its place is given because finding the best one is slow."""
     ax.legend(loc=location, fontsize="small", framealpha=0.8, edgecolor="none", **style)  # type: ignore[call-overload]
 
@@ -82,7 +84,7 @@ def minus_log10(p: Floats) -> Floats:
     return height
 
 
-def check_type(value: object, wanted: Any, remedy: str) -> None:
+def check_type(value: object, wanted: type | UnionType, remedy: str) -> None:
     """Refuse to plot the wrong kind of object."""
     if not isinstance(value, wanted):
         raise InputError(f"This plot cannot take a {type(value).__name__}. Pass {remedy}.")

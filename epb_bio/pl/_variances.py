@@ -1,10 +1,11 @@
 """Plots of the variances, and of what was learnt about them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from epb_bio.core.arrays import Floats
+from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import InputError
 from epb_bio.core.lowess import lowess
 from epb_bio.core.priors.estimation import factors_of
@@ -26,7 +27,7 @@ def prior(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     The dashed line is where the variances are equal. A small panel's guard is not drawn.
     """
     fitted, names = _prior_and_names(result)
-    equal: dict[str, Any] = {
+    equal: Keywords = {
         "color": "black",
         "linestyle": "--",
         "linewidth": 0.8,

@@ -1,16 +1,15 @@
 """Arguments that came from R, as ordinary Python data. Any others pass through."""
 
-from typing import Any
-
 import pandas as pd
 
 from epb_bio.data.bioconductor import RMatrix
 from epb_bio.data.dataset import is_named
 from epb_bio.data.matching import ONE_TO_N
+from epb_bio.data.types import RValue
 from epb_bio.r.session import from_rpy2
 
 
-def plain(value: Any) -> Any:
+def plain(value: RValue) -> RValue:
     """An argument as ordinary Python data, if it came from R."""
     value = from_rpy2(value)
     if isinstance(value, RMatrix):
@@ -19,20 +18,20 @@ def plain(value: Any) -> Any:
     return value
 
 
-def plain_covariates(value: Any) -> Any:
+def plain_covariates(value: RValue) -> RValue:
     """Covariates as ordinary Python data."""
     converted = plain(value)
     return value if converted is value else by_position(converted)
 
 
-def plain_weights(value: Any) -> Any:
+def plain_weights(value: RValue) -> RValue:
     """Weights as ordinary Python data."""
     converted = plain(value)
     from_r = converted is not value and isinstance(converted, pd.Series)
     return by_position(converted) if from_r else converted
 
 
-def by_position(values: Any) -> Any:
+def by_position(values: RValue) -> RValue:
     """An R table or vector without names as bare values: by R's custom it is in the data's order.
 
     model.matrix and arrayWeights number their rows. Such names are marked, for `align` to judge.

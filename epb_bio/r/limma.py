@@ -1,20 +1,21 @@
 """Real limma, on the very values and weights that the other methods get."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
 
 from epb_bio.core.arrays import Floats
 from epb_bio.data.bioconductor import RMatrix
+from epb_bio.data.types import RList, RValue
 from epb_bio.r import session
 
 # Calls `runLimma` in limma.R, in whichever R there is.
-Runner: TypeAlias = Callable[[dict[str, Any]], Any]
+Runner: TypeAlias = Callable[[RList], RValue]
 
 
-def through_rpy2(job: dict[str, Any]) -> Any:
+def through_rpy2(job: RList) -> RValue:
     """Run limma in an R that Python starts."""
     return session.call("runLimma", job)
 

@@ -10,7 +10,8 @@ import shutil
 import sys
 import threading
 from importlib import resources
-from typing import Any
+from types import ModuleType
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ import pandas as pd
 from epb_bio.core.errors import InputError
 from epb_bio.data.bioconductor import RMatrix
 from epb_bio.data.dataset import is_named
+from epb_bio.data.types import RObject, RValue
 from epb_bio.r import wire
 
 # R has one thread, and a Dask worker has several.
@@ -29,7 +31,7 @@ _INSTALL = (
 _OLD_R = 'With R older than 4.5, run: pip install "rpy2-rinterface<3.6.6"'
 
 
-def from_rpy2(value: Any) -> Any:
+def from_rpy2(value: object) -> RValue:
     """An rpy2 object as plain Python data. Anything else is returned as it is."""
     sexp = sys.modules.get("rpy2.rinterface_lib.sexp")
     if sexp is None:
@@ -46,12 +48,12 @@ def from_rpy2(value: Any) -> Any:
         return wire.loads(np.asarray(packed).data)
 
 
-def call(function: str, argument: Any) -> Any:
+def call(function: str, argument: RValue) -> RValue:
     """Call one of the package's R functions on plain data, and get plain data back."""
     return from_rpy2(call_for_r(function, argument))
 
 
-def call_for_r(function: str, argument: Any) -> Any:
+def call_for_r(function: str, argument: RValue) -> RObject:
     """Call one of the package's R functions on plain data, and leave the result in R."""
     with _LOCK:
         data = _rinterface().ByteSexpVector.from_memoryview(memoryview(wire.dumps(argument)))
@@ -82,16 +84,16 @@ def matrix_for_r(table: pd.DataFrame) -> RMatrix:
     return RMatrix(table.to_numpy(dtype=float), rows, columns)
 
 
-def _invoke(function: str, argument: Any) -> Any:
+def _invoke(function: str, argument: object) -> RObject:
     environment = _environment()
     outcome = environment["attempt"](environment[function], argument)
     if len(outcome) == 2:
         raise InputError(outcome[1][0])
-    return outcome[0]
+    return cast("RObject", outcome[0])
 
 
 @functools.cache
-def _rinterface() -> Any:
+def _rinterface() -> ModuleType:
     if not (shutil.which("R") or os.environ.get("R_HOME") or sys.platform == "win32"):
         raise ImportError(f"This needs R, which is not on the PATH. {_INSTALL}")
     libraries = os.environ.get("LD_LIBRARY_PATH")
@@ -109,11 +111,11 @@ def _rinterface() -> Any:
         # system's libpython in place of their own.
         os.environ.pop("LD_LIBRARY_PATH", None)
         os.environ.update({} if libraries is None else {"LD_LIBRARY_PATH": libraries})
-    return rinterface
+    return cast("ModuleType", rinterface)
 
 
 @functools.cache
-def _environment() -> Any:
+def _environment() -> RValue:
     base = _rinterface().baseenv
     # S4 dispatch looks for functions of the methods package from its caller's environment. In
     # that namespace base R is still found before anything that the user has defined.

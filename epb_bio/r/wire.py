@@ -16,15 +16,17 @@ The bytes never leave the process, so they use the machine's byte order and have
 import struct
 from collections.abc import Iterator, Mapping
 from enum import IntEnum, auto
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import DTypeLike
 from scipy import sparse
 
+from epb_bio.core.arrays import Array
 from epb_bio.core.errors import InputError
 from epb_bio.data.bioconductor import RContainer, RMatrix, r_frame, r_vector, with_missing
 from epb_bio.data.dataset import is_named
+from epb_bio.data.types import RValue
 
 _NA_INTEGER = -(2**31)
 _NA_DOUBLE = np.array(0x7FF8_0000_0000_07A2).view(float)
@@ -43,12 +45,12 @@ class _Type(IntEnum):
     CONTAINER = auto()
 
 
-def loads(data: bytes | bytearray | memoryview) -> Any:
+def loads(data: bytes | bytearray | memoryview) -> RValue:
     """R data in Python. A vector is a Series if it has names, and a scalar if it has length 1."""
     return _Reader(data).value()
 
 
-def dumps(value: Any) -> bytearray:
+def dumps(value: RValue) -> bytearray:
     """Python data for R: scalars, arrays, Series, DataFrames, `RMatrix`, lists and dicts."""
     return bytearray().join(_chunks(value))
 
@@ -57,7 +59,7 @@ class _Reader:
     def __init__(self, data: bytes | bytearray | memoryview) -> None:
         self._data, self._at = data, 0
 
-    def _array(self, dtype: Any, n: int) -> Any:
+    def _array(self, dtype: DTypeLike, n: int) -> Array:
         array = np.frombuffer(self._data, dtype, n, self._at)
         self._at += array.nbytes
         return array.copy()
@@ -65,7 +67,7 @@ class _Reader:
     def _int(self) -> int:
         return int(self._array(np.int32, 1)[0])
 
-    def value(self) -> Any:
+    def value(self) -> RValue:
         kind = _Type(self._int())
         if kind is _Type.NULL:
             return None
@@ -85,11 +87,11 @@ class _Reader:
             return RMatrix(sparse.csc_array(parts, shape=shape), rows, columns)
         return RMatrix.from_vector(self._bare(), shape, rows, columns)
 
-    def _bare(self) -> Any:
+    def _bare(self) -> RValue:
         kind = _Type(self._int())
         return None if kind is _Type.NULL else self._vector(kind)[0]
 
-    def _vector(self, kind: _Type) -> tuple[Any, Any]:
+    def _vector(self, kind: _Type) -> tuple[RValue, RValue]:
         n, names = self._int(), self._bare()
         if kind is _Type.DOUBLE:
             values = self._array(float, n)
@@ -111,7 +113,7 @@ def _head(*numbers: int) -> bytes:
     return struct.pack(f"{len(numbers)}i", *numbers)
 
 
-def _chunks(value: Any) -> Iterator[bytes]:
+def _chunks(value: RValue) -> Iterator[bytes]:
     if value is None:
         yield _head(_Type.NULL)
     elif isinstance(value, Mapping | list):
@@ -136,7 +138,7 @@ def _chunks(value: Any) -> Iterator[bytes]:
         yield from _vector(pd.Series(value if np.ndim(value) else [value]), None)
 
 
-def _names(names: Any) -> Iterator[bytes]:
+def _names(names: RValue) -> Iterator[bytes]:
     if names is None:
         yield _head(_Type.NULL)
     else:
@@ -144,7 +146,7 @@ def _names(names: Any) -> Iterator[bytes]:
         yield from _vector(pd.Series(texts, dtype=object), None, as_text=True)
 
 
-def _vector(values: "pd.Series[Any]", names: Any, as_text: bool = False) -> Iterator[bytes]:
+def _vector(values: pd.Series, names: RValue, as_text: bool = False) -> Iterator[bytes]:
     absent, kind = values.isna().to_numpy(), "O" if as_text else values.dtype.kind
     if values.dtype == object and not as_text and pd.api.types.infer_dtype(values) == "boolean":
         kind = "b"

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,8 +56,8 @@ def write_report(
         temporary.write_text(page, encoding="utf-8")
 
 
-def _section(name: str, result: Result, most_rows: int) -> dict[str, Any]:
-    plots: dict[str, Callable[..., Any]] = {
+def _section(name: str, result: Result, most_rows: int) -> dict[str, object]:
+    plots: dict[str, Callable[..., object]] = {
         "Volcano plot: evidence against fold change.": pl.volcano,
         "MA plot: fold change against expression.": pl.ma,
         "P-values. Expect a flat histogram, with a peak at zero if features differ.": pl.pvalues,
@@ -94,7 +93,7 @@ def _comparison_figures(comparison: Comparison) -> list[dict[str, str]]:
     return figures
 
 
-def _figure(caption: str, draw: Callable[..., Any]) -> dict[str, str]:
+def _figure(caption: str, draw: Callable[..., object]) -> dict[str, str]:
     # A bare Figure needs no display, and leaves pyplot's state alone.
     figure = import_extra("matplotlib.figure", "plot").Figure((5.2, 4), layout="constrained")
     draw(ax=figure.subplots())
@@ -113,8 +112,8 @@ def _headings(result: Result) -> dict[str, str]:
     }
 
 
-def _table(table: pd.DataFrame, unit: str) -> dict[str, Any]:
-    columns: list[list[Any]] = [[str(name) for name in table.index]]
+def _table(table: pd.DataFrame, unit: str) -> dict[str, object]:
+    columns: list[list[object]] = [[str(name) for name in table.index]]
     for _, column in table.items():
         if column.dtype.kind in "iuf":
             numbers = column.to_numpy(dtype=float, na_value=np.nan).tolist()

@@ -1,7 +1,5 @@
 """Sentences about a result, shared by its summary, the report and the R package."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -48,7 +46,7 @@ def model(weighting: str, covariates: tuple[str, ...], paired: bool, trend: bool
     return "; ".join(part for part in parts if part) + "."
 
 
-def features(status: "pd.Series[Any]", tested: str) -> str:
+def features(status: pd.Series, tested: str) -> str:
     """How many features were tested, and why the others were not."""
     counts = status.value_counts()
     reasons = [f"{count:,} with {reason}" for reason, count in counts.items() if reason != tested]

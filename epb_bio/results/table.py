@@ -1,11 +1,9 @@
 """The columns of a result's table, and the order of its rows."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from epb_bio.core.arrays import Bools, Ints
+from epb_bio.core.arrays import Array, Bools, Ints
 
 TESTED = "tested"
 TOO_FEW_COUNTS = "too few counts"
@@ -20,7 +18,7 @@ SORT_KEYS = {
 }
 
 
-def annotate(features: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
+def annotate(features: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
     """The features' annotation, then the given columns. Annotation yields a name that both use."""
     taken = {*columns, "CI.L", "CI.R"}
     annotation = features.rename(columns=lambda name: f"{name}.input" if name in taken else name)
@@ -28,7 +26,7 @@ def annotate(features: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
     return pd.concat([annotation.copy(), table], axis=1) if features.shape[1] else table
 
 
-def spread(values: Any, where: Bools, otherwise: Any = np.nan) -> Any:
+def spread(values: Array, where: Bools, otherwise: object = np.nan) -> Array:
     """Values at the marked places of a longer array."""
     longer = np.full(len(where), otherwise, dtype=values.dtype)
     longer[where] = values

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -129,7 +128,7 @@ def _run(
     methods: tuple[str, ...],
     alpha: float,
     seed: int,
-) -> list[tuple[Any, ...]]:
+) -> list[tuple[object, ...]]:
     scenario, k_a, k_b = setting
     rng = np.random.default_rng([seed, list(SCENARIOS).index(scenario), k_a, k_b, run])
     values, effect, _ = draw(scenario, k_a, k_b, features, rng)

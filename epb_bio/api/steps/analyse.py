@@ -1,7 +1,5 @@
 """From the features' statistics to a `Result`: fit the prior, test and tabulate."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import scipy
@@ -10,7 +8,7 @@ from epb_bio._version import __version__
 from epb_bio.api.options import MethodOptions
 from epb_bio.api.steps.prior import prior_for
 from epb_bio.api.steps.summarise import Summarised
-from epb_bio.core.arrays import Floats
+from epb_bio.core.arrays import Floats, Texts
 from epb_bio.core.errors import InputError
 from epb_bio.core.model.trend import variance_trend
 from epb_bio.core.notes import Notes
@@ -82,7 +80,7 @@ def _group_columns(data: Summarised) -> dict[str, Floats]:
     return columns
 
 
-def _status(data: Summarised, method: Method) -> Any:
+def _status(data: Summarised, method: Method) -> Texts:
     summary = data.summary
     silent, paired = summary.df == 0, summary.paired
     # Later reasons take precedence.

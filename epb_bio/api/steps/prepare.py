@@ -1,12 +1,11 @@
 """Everything that happens to the data before a method sees it."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.options import DataOptions
+from epb_bio.api.options import Data, DataOptions
 from epb_bio.api.steps.normalise import normalise
 from epb_bio.api.steps.unpack import dataset_of
 from epb_bio.core.arrays import Bools, Floats
@@ -16,6 +15,7 @@ from epb_bio.counts.voom import Trend
 from epb_bio.data import values as checks
 from epb_bio.data.annotated import is_anndata
 from epb_bio.data.dataset import Dataset
+from epb_bio.data.types import Column, GroupPair, RObject
 from epb_bio.data.weights import check_weights, warn_of_unused_weights, weight_matrix
 from epb_bio.design.groups import Design, check_one_order, contrast_design
 from epb_bio.r.arguments import plain, plain_covariates, plain_weights
@@ -45,7 +45,9 @@ class Prepared:
     trends: tuple[Trend, ...] = ()
 
 
-def prepare(data: Any, group: Any, contrast: Any, options: DataOptions, notes: Notes) -> Prepared:
+def prepare(
+    data: "Data", group: Column | RObject, contrast: GroupPair, options: DataOptions, notes: Notes
+) -> Prepared:
     """Unpack, select and check the data, and turn counts into log values and weights."""
     dataset = dataset_of(data, options.layer, options.use_raw, options.wants_voom)
     notes.lines += dataset.notes

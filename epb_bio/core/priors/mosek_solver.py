@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, import_extra
 from epb_bio.core.priors.likelihood import Likelihood
 from epb_bio.core.priors.solver import Solution, certify
+
+if TYPE_CHECKING:
+    from mosek import Task
 
 # An allowance for each entry of the dense matrix: MOSEK's own copies, and its factorisation.
 _BYTES_PER_ENTRY = 100
@@ -39,7 +42,7 @@ def solve_with_mosek(problem: Likelihood) -> Solution:
         return read_solution(problem, np.array(task.getxx(mosek.soltype.itr)))
 
 
-def formulate(task: Any, problem: Likelihood) -> None:
+def formulate(task: "Task", problem: Likelihood) -> None:
     """Maximise Σ tᵢ subject to ((Lπ)ᵢ, 1, tᵢ) in the exponential cone, π ≥ 0 and Σ π = 1.
 
     The variables are π, then t.

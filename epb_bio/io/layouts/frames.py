@@ -1,14 +1,15 @@
 """A table as text and flat arrays, whatever its names and types."""
 
 import json
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
+from epb_bio.data.types import State
 
-def frame_state(frame: pd.DataFrame) -> dict[str, Any]:
+
+def frame_state(frame: pd.DataFrame) -> State:
     """A table in a form that any version of anndata can write, whatever its names and types."""
     columns = {f"column_{j}": _column_state(column) for j, (_, column) in enumerate(frame.items())}
     names = json.dumps([frame.index.name, *frame.columns], default=str)
@@ -18,7 +19,7 @@ def frame_state(frame: pd.DataFrame) -> dict[str, Any]:
     return state
 
 
-def frame_from(state: Mapping[str, Any]) -> pd.DataFrame:
+def frame_from(state: State) -> pd.DataFrame:
     """The inverse of `frame_state`."""
     index_name, *names = json.loads(state["names"])
     columns = {j: _column_from(state[f"column_{j}"]) for j in range(len(names))}
@@ -28,7 +29,7 @@ def frame_from(state: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.RangeIndex(len(index))).set_axis(names, axis=1).set_axis(index)
 
 
-def _column_state(column: Any) -> dict[str, Any]:
+def _column_state(column: pd.Series | pd.Index) -> State:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
         return {"values": column.to_numpy(copy=True)}
     as_levels = column.array if column.dtype == "category" else None
@@ -43,14 +44,14 @@ def _column_state(column: Any) -> dict[str, Any]:
     return {"codes": codes, "levels": json.dumps({**about, "levels": levels.tolist()}, default=str)}
 
 
-def _hashable(value: Any) -> Any:
+def _hashable(value: object) -> Hashable:
     """A list as a tuple, which is how it comes back. A dictionary comes back as text."""
     if isinstance(value, list | set | tuple | np.ndarray):
         return tuple(map(_hashable, value))
     return str(value) if isinstance(value, dict) else value
 
 
-def _column_from(state: Mapping[str, Any]) -> "pd.Series[Any]":
+def _column_from(state: State) -> pd.Series:
     if "values" in state:
         return pd.Series(np.array(state["values"]))
     about = json.loads(state["levels"])

@@ -4,9 +4,7 @@ Whatever changes this layout raises `FORMAT_VERSION`, and keeps reading the earl
 """
 
 import json
-from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,13 +13,14 @@ from epb_bio.core.errors import InputError
 from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors.prior import Prior
 from epb_bio.counts.voom import Trend
+from epb_bio.data.types import State
 from epb_bio.results.result import Result, Settings
 
 FORMAT_VERSION = 1
 _SUMMARY = ("difference", "variance", "df", "size")
 
 
-def check_version(state: Mapping[str, Any]) -> None:
+def check_version(state: State) -> None:
     """Refuse a layout from the future."""
     if state["format_version"] > FORMAT_VERSION:
         raise InputError(
@@ -30,7 +29,7 @@ def check_version(state: Mapping[str, Any]) -> None:
         )
 
 
-def model_state(result: Result) -> dict[str, Any]:
+def model_state(result: Result) -> State:
     """All of a result but its two tables, which each container stores in its own way."""
     about = {
         "method": result.method,
@@ -38,7 +37,7 @@ def model_state(result: Result) -> dict[str, Any]:
         "notes": result.notes,
         "settings": asdict(result.settings),
     }
-    state: dict[str, Any] = {"format_version": FORMAT_VERSION, "about": json.dumps(about)}
+    state: dict[str, object] = {"format_version": FORMAT_VERSION, "about": json.dumps(about)}
     state["summary"] = {name: getattr(result.statistics, name).flatten() for name in _SUMMARY}
     if result.prior:
         state["prior"] = prior_state(result.prior)
@@ -47,7 +46,7 @@ def model_state(result: Result) -> dict[str, Any]:
     return state
 
 
-def result_from(state: Mapping[str, Any], table: pd.DataFrame, samples: pd.DataFrame) -> Result:
+def result_from(state: State, table: pd.DataFrame, samples: pd.DataFrame) -> Result:
     """The inverse of `model_state`."""
     check_version(state)
     about = json.loads(state["about"])
@@ -70,7 +69,7 @@ def result_from(state: Mapping[str, Any], table: pd.DataFrame, samples: pd.DataF
     )
 
 
-def prior_state(prior: Prior) -> dict[str, Any]:
+def prior_state(prior: Prior) -> State:
     """A prior, with its support flattened atom by atom."""
     state = {name: value for name, value in vars(prior).items() if value is not None}
     state |= {"support": prior.support.flatten(), "mass": prior.mass.copy()}
@@ -81,7 +80,7 @@ def prior_state(prior: Prior) -> dict[str, Any]:
     return state
 
 
-def prior_from(state: Mapping[str, Any]) -> Prior:
+def prior_from(state: State) -> Prior:
     """The inverse of `prior_state`."""
     parts = dict(state)
     parts["support"] = np.reshape(state["support"], (np.size(state["mass"]), -1))

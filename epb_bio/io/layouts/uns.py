@@ -1,20 +1,19 @@
 """Whole results, tables included, as an entry of an AnnData's `uns`."""
 
 import json
-from collections.abc import Mapping
-from typing import Any
 
+from epb_bio.data.types import State
 from epb_bio.io.layouts.frames import frame_from, frame_state
 from epb_bio.io.layouts.result import FORMAT_VERSION, check_version, model_state, result_from
 from epb_bio.results.result import Result
 from epb_bio.results.stratified import StratifiedResult
 
 
-def to_entry(result: Result | StratifiedResult) -> dict[str, Any]:
+def to_entry(result: Result | StratifiedResult) -> State:
     """What h5ad and zarr files can hold of a result, which is all of it."""
     if isinstance(result, Result):
         tables = {"table": frame_state(result.table), "samples": frame_state(result.samples)}
-        return model_state(result) | tables
+        return {**model_state(result), **tables}
     about = {name: getattr(result, name) for name in ("by", "contrast", "skipped")}
     return {
         "format_version": FORMAT_VERSION,
@@ -25,7 +24,7 @@ def to_entry(result: Result | StratifiedResult) -> dict[str, Any]:
     }
 
 
-def from_entry(state: Mapping[str, Any]) -> Result | StratifiedResult:
+def from_entry(state: State) -> Result | StratifiedResult:
     """The inverse of `to_entry`."""
     check_version(state)
     if "table" in state:
@@ -38,5 +37,5 @@ def from_entry(state: Mapping[str, Any]) -> Result | StratifiedResult:
     )
 
 
-def _result(state: Mapping[str, Any]) -> Result:
+def _result(state: State) -> Result:
     return result_from(state, frame_from(state["table"]), frame_from(state["samples"]))

@@ -4,11 +4,10 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Any
 
 import numpy as np
 
-from epb_bio.core.arrays import Ints
+from epb_bio.core.arrays import Array, Ints
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.io.readers.text import Row
@@ -21,7 +20,7 @@ class Grid:
     """A header, and under it an array of text whose rows came from the given lines."""
 
     header: list[str]
-    cells: Any
+    cells: Array
     lines: Ints
 
     def place(self, row: int, column: int) -> str:

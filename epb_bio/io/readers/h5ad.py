@@ -2,11 +2,13 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from epb_bio.core.errors import InputError
+from epb_bio.data.types import Matrix
 
 if TYPE_CHECKING:
+    import h5py
     from anndata import AnnData
 
 _MOST_IN_MEMORY = 10**9
@@ -38,7 +40,7 @@ def _open(path: Path) -> "AnnData":
     if _unpacked_size(file["obs"]) + _unpacked_size(file["var"]) > 4 * _MOST_IN_MEMORY:
         raise InputError("Its obs and var hold more than 4 GB, which is the limit. Drop columns.")
 
-    def on_disk(node: Any) -> Any:
+    def on_disk(node: "h5py.HLObject") -> Matrix:
         return node if isinstance(node, h5py.Dataset) else anndata.io.sparse_dataset(node)
 
     read, raw = anndata.io.read_elem, None
@@ -54,7 +56,7 @@ def _open(path: Path) -> "AnnData":
     )
 
 
-def _unpacked_size(group: Any) -> int:
+def _unpacked_size(group: "h5py.Group") -> int:
     sizes: list[int] = []
     group.visititems(
         lambda _, node: sizes.append((getattr(node, "shape", None) and node.nbytes) or 0)

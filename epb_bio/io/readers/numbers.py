@@ -1,11 +1,10 @@
 """Cells of text as numbers, in whichever way the file's locale writes them."""
 
 import re
-from typing import Any
 
 import numpy as np
 
-from epb_bio.core.arrays import Floats
+from epb_bio.core.arrays import Array, Floats
 from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
 from epb_bio.io.readers.grid import Grid
@@ -59,7 +58,7 @@ def parse_columns(grid: Grid, columns: list[int], decimal: str | None, notes: No
     return values
 
 
-def _as_plain(column: Any) -> Floats | None:
+def _as_plain(column: Array) -> Floats | None:
     if (np.strings.find(column, "_") >= 0).any():  # Python would read 1_0 as ten.
         return None
     try:
@@ -69,7 +68,7 @@ def _as_plain(column: Any) -> Floats | None:
     return values
 
 
-def _decimal_mark(cells: Any, notes: Notes) -> str:
+def _decimal_mark(cells: Array, notes: Notes) -> str:
     has = {mark: np.strings.find(cells, mark) >= 0 for mark in ".,"}
     examples = {mark: _sample(cells[where]) for mark, where in has.items()}
     # A mark is a decimal mark for certain where it comes last and cannot set off thousands.
@@ -98,7 +97,7 @@ def _decimal_mark(cells: Any, notes: Notes) -> str:
     return decimal
 
 
-def _sample(cells: Any) -> list[str]:
+def _sample(cells: Array) -> list[str]:
     texts: list[str] = cells[:: len(cells) // 5000 + 1].tolist()
     return [text for text in texts if is_number(text)]
 

@@ -3,7 +3,7 @@
 rdata parses the file. Its tree is turned into what the bridges would have sent.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,14 @@ from scipy import sparse
 
 from epb_bio.core.errors import InputError
 from epb_bio.data.bioconductor import RContainer, RMatrix, r_frame, r_vector, with_missing
+from epb_bio.data.types import Names, RValue
 
+# A node of rdata's tree, whose fields depend on the R object's type.
+_Parsed: TypeAlias = Any
 _LIST_PARTS = ("E", "counts", "weights", "genes", "targets", "samples", "design", "offset")
 
 
-def parse_rds(data: bytes) -> Any:
+def parse_rds(data: bytes) -> RValue:
     """A vector, matrix, table or Bioconductor container; None for any other object."""
     import rdata
 
@@ -33,7 +36,7 @@ def parse_rds(data: bytes) -> Any:
 class _Node:
     """One R object in rdata's tree."""
 
-    def __init__(self, parsed: Any) -> None:
+    def __init__(self, parsed: _Parsed) -> None:
         self._parsed = parsed.referenced_object or parsed
         self._type = self._parsed.info.type.name
         self._attributes = _pairs(self._parsed.attributes)
@@ -42,7 +45,7 @@ class _Node:
     def __getitem__(self, slot: str) -> "_Node":
         return _Node(self._attributes[slot])
 
-    def _attribute(self, name: str) -> Any:
+    def _attribute(self, name: str) -> RValue:
         return self[name].vector() if name in self._attributes else None
 
     def items(self) -> dict[str, "_Node"]:
@@ -53,7 +56,7 @@ class _Node:
             zip(map(str, range(1, len(nodes) + 1)) if names is None else names, nodes, strict=True)
         )
 
-    def vector(self) -> Any:
+    def vector(self) -> RValue:
         """An atomic vector's values, with a factor as its labels; None for anything else."""
         values = self._parsed.value
         if self._type == "STR":
@@ -67,7 +70,7 @@ class _Node:
             return np.append(self._attribute("levels"), [None])[np.where(absent, 0, values) - 1]
         return with_missing(values, absent)
 
-    def value(self) -> Any:
+    def value(self) -> RValue:
         """The object as plain data, or None if it is of no use here."""
         slots = self._attributes
         if {"EList", "DGEList"} & set(self.classes):
@@ -94,13 +97,13 @@ class _Node:
             return RMatrix.from_vector(values, shape, *self._dimnames("dimnames"))
         return r_vector(values, self._attribute("names"))
 
-    def _dimnames(self, slot: str) -> tuple[Any, Any]:
+    def _dimnames(self, slot: str) -> tuple[Names, Names]:
         if slot not in self._attributes:
             return None, None
         rows, columns = (_Node(names).vector() for names in self[slot]._parsed.value)
         return rows, columns
 
-    def _frame(self, rows: Any, n_rows: int) -> pd.DataFrame:
+    def _frame(self, rows: Names, n_rows: int) -> pd.DataFrame:
         names = self._attribute("names")
         columns = [_Node(item).vector() for item in self._parsed.value]
         flat = [
@@ -145,7 +148,7 @@ class _Node:
         )
 
 
-def _pairs(pairlist: Any) -> dict[str, Any]:
+def _pairs(pairlist: _Parsed) -> dict[str, _Parsed]:
     pairs = {}
     while pairlist is not None and pairlist.info.type.name == "LIST":
         tag = pairlist.tag.referenced_object or pairlist.tag
@@ -153,7 +156,7 @@ def _pairs(pairlist: Any) -> dict[str, Any]:
     return pairs
 
 
-def _text(char: Any) -> str | None:
+def _text(char: _Parsed) -> str | None:
     if char.value is None:
         return None
     marked_latin1 = char.info.gp & 4

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -18,6 +18,7 @@ from epb_bio.data.dataset import Dataset, is_named
 from epb_bio.data.experiments import container_to_anndata
 from epb_bio.data.frames import from_frame
 from epb_bio.data.matching import is_relabelled, labels, named_column, positions
+from epb_bio.data.types import RValue
 from epb_bio.io.readers.grid import to_grid
 from epb_bio.io.readers.h5ad import open_h5ad
 from epb_bio.io.readers.rds import parse_rds
@@ -106,7 +107,7 @@ def _table_rows(content: bytes, options: FileOptions, notes: Notes) -> Iterator[
     return next(iter(sheets.values()))
 
 
-def _from_rds(value: Any, notes: Notes) -> "Dataset | AnnData":
+def _from_rds(value: RValue, notes: Notes) -> "Dataset | AnnData":
     if isinstance(value, RContainer):
         if value.parts["kind"] in ("EList", "DGEList") or value.weights is not None:
             return from_container(value, None, True)
@@ -146,7 +147,7 @@ def _sample_sheet(
         return read_sheet(iter(sheets[narrow[0]]), names, notes)
 
 
-def _frame_rows(frame: Any) -> Iterator[Row]:
+def _frame_rows(frame: RValue) -> Iterator[Row]:
     if not isinstance(frame, pd.DataFrame):
         raise InputError("It is not a data.frame. Save one with a row for each sample.")
     frame = frame.reset_index(names="") if is_named(frame.index) else frame

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -107,7 +106,7 @@ def _name_column(header: list[str], columns: list[list[str]], known: set[str]) -
     return best[0]
 
 
-def _typed(texts: list[str]) -> Any:
+def _typed(texts: list[str]) -> pd.Series:
     """Numbers if every value is plainly one; text, as typed, otherwise."""
     # Among words, "null" is a genotype.
     in_words = not all(is_number(text) or text in MISSING for text in texts)

@@ -9,14 +9,14 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 from epb_bio.core.errors import InputError
 
 MAX_BYTES = 500 * 10**6
 MAX_CELLS = 100 * 10**6
 
-_OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+_OPENERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
@@ -67,7 +67,7 @@ def _check_bytes(size: int) -> None:
         )
 
 
-def _read_all(stream: Any, keep: bool = True) -> bytes:
+def _read_all(stream: io.BufferedIOBase | IO[bytes], keep: bool = True) -> bytes:
     chunks, size = [], 0
     while chunk := stream.read(2**22):
         size += len(chunk)

@@ -5,12 +5,15 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from epb_bio.core.errors import InputError, choices, listing
 from epb_bio.core.notes import Notes
 from epb_bio.io.readers.source import check_cells
 from epb_bio.io.readers.text import Row
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
 
 
 def is_workbook(data: bytes) -> bool:
@@ -56,7 +59,7 @@ def _check_extent(data: bytes) -> None:
                 check_cells(width * int(corner[2]))
 
 
-def _cells(sheet: Any) -> list[list[object]]:
+def _cells(sheet: "CalamineSheet") -> Sequence[Sequence[object]]:
     """From the first row and the first column in use. A merged label stands in each of its rows."""
     rows = sheet.to_python(skip_empty_area=False)
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
@@ -65,7 +68,7 @@ def _cells(sheet: Any) -> list[list[object]]:
         for row in rows[top + 1 : bottom + 1]:
             if any(cell != "" for cell in row):
                 row[left] = rows[top][left]
-    first = sheet.start[1]
+    first = sheet.start[1] if sheet.start else 0
     return [row[first:] for row in rows]
 
 
