@@ -5,11 +5,13 @@ A pickle names each object's module and fields, so the names of version 0.1.0 st
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from types import ModuleType
 
 from epb_bio.core.checks import Keywords
 from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors.prior import Prior
+from epb_bio.io.layouts.result import scaling_in_format_1
 from epb_bio.results.comparison import Comparison
 from epb_bio.results.result import Result, Settings
 from epb_bio.results.stratified import StratifiedResult
@@ -34,6 +36,7 @@ def _summary(state: Keywords) -> None:
 def _result(state: Keywords) -> None:
     renamed = {"_settings": "settings", "_summary": "statistics", "_trends": "voom_trends"}
     state.update({new: state.pop(old) for old, new in renamed.items()})
+    state["settings"] = replace(state["settings"], scaling=scaling_in_format_1(state["notes"]))
 
 
 def _voom(state: Keywords) -> None:

@@ -17,13 +17,18 @@ from epb_bio.api.to_r import elist_parts
 from epb_bio.api.voom import voom
 from epb_bio.core.errors import EPBWarning, InputError
 from epb_bio.core.priors.prior import Prior
-from epb_bio.data.bioconductor import RContainer, RMatrix
+from epb_bio.data.bioconductor import RContainer
+from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RList, RValue
-from epb_bio.io.layouts.result import FORMAT_VERSION, model_state, prior_from, result_from
+from epb_bio.io.layouts.result import model_state, prior_from, result_from
 from epb_bio.r import wire
 from epb_bio.r.arguments import by_position, plain
 from epb_bio.r.session import frame_for_r
 from epb_bio.results.result import Result, intervals
+
+# Of the lists that R reads. Their `state`, which only Python reads, has a version of its own.
+_FORMAT_VERSION = 1
+_BY_SAMPLE = ("weights", "offset", "size_factors")
 
 
 def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> bytearray:
@@ -50,6 +55,7 @@ def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> byt
 def _from_r(arguments: RList) -> RList:
     """Translate R's ways: doubles for integers, assays by number, tables without names, priors."""
     mended = {name: value for name, value in arguments.items() if value is not None}
+    data = mended.get("data", mended.get("counts"))
     if "group" in arguments:
         mended.setdefault("group", "group")
     for name, value in mended.items():
@@ -57,11 +63,13 @@ def _from_r(arguments: RList) -> RList:
             mended[name] = value = value.tolist()[0]
         if name == "min_cells" and isinstance(value, float) and value.is_integer():
             mended[name] = int(value)
-        if name == "layer" and isinstance(mended["data"], RContainer):
-            numbered: dict[float, str] = dict(enumerate(mended["data"].assays, start=1))
+        if name == "layer" and isinstance(data, RContainer):
+            numbered: dict[float, str] = dict(enumerate(data.assays, start=1))
             mended[name] = numbered.get(value, value) if isinstance(value, int | float) else value
-        if name == "covariates" or (name == "weights" and isinstance(value, pd.Series)):
+        if name == "covariates" or (name in _BY_SAMPLE and isinstance(value, pd.Series)):
             mended[name] = by_position(plain(value))
+        if name in ("group", "pair") and isinstance(value, pd.DataFrame) and value.shape[1] == 1:
+            mended[name] = by_position(value.iloc[:, 0])
     if isinstance(prior := mended.get("prior"), dict) and "support" in prior:
         prior["support"] = plain(prior["support"])
         mended["prior"] = prior_from(prior) if "gap" in prior else Prior(**prior)
@@ -77,7 +85,7 @@ def _fit_for_r(result: Result) -> RList:
     if result.prior and result.prior.support.ndim == 2:
         state["prior"]["support"] = RMatrix(result.prior.support, None, list(result.contrast))
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": _FORMAT_VERSION,
         "table": frame_for_r(result.table),
         "prior": state.pop("prior", None),
         "method": result.method,
@@ -85,6 +93,7 @@ def _fit_for_r(result: Result) -> RList:
         "alternative": result.settings.alternative,
         "samples": frame_for_r(result.samples),
         "notes": _texts(result.notes),
+        "warnings": _texts(result.warnings),
         "description": _texts(result.summary().splitlines()),
         "state": state,
     }
@@ -95,7 +104,7 @@ def _fit_by(**arguments: RValue) -> RList:
     table = outcome.table.reset_index(drop=True)
     table.insert(1, "ID0" if "ID" in table else "ID", outcome.table.index.astype(str))
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": _FORMAT_VERSION,
         "table": table,
         "results": {name: _fit_for_r(result) for name, result in outcome.results.items()},
         "skipped": pd.Series(outcome.skipped, dtype=object),
@@ -122,7 +131,7 @@ def _compare(
 
     both = run_comparison(data, group, contrast, method_names(methods), robust, options, runner)
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": _FORMAT_VERSION,
         "table": frame_for_r(both.table),
         "alpha": alpha,
         "discoveries": both.discoveries(alpha),

@@ -32,6 +32,8 @@ def fit(
     prior: Prior | None = None,
     grid: Grid = None,
     solver: str = "native",
+    offset: Weights | RObject = None,
+    size_factors: Column | RObject | None = None,
 ) -> Result:
     """Test each feature for a difference between two groups whose variances may differ.
 
@@ -40,7 +42,7 @@ def fit(
     data
         Log values or counts. An array or DataFrame is features × samples, and an AnnData is
         samples × features. Also the output of `voom` and, through rpy2, an EList, DGEList,
-        SummarizedExperiment, ExpressionSet or matrix.
+        DESeqDataSet, SummarizedExperiment, ExpressionSet or matrix.
     group
         A column of the sample table, or a label for each sample. A Series is matched by name.
     contrast
@@ -50,8 +52,8 @@ def fit(
         "dvepb", "vrepb", "welch", "equal_variance" or "behrens_fisher".
     weights
         For counts, "voom" or "voom_by_group". For log values, precisions shaped like `data` or
-        one for each sample, or "equal". By default: an EList's weights, voom for a DGEList, and
-        otherwise none.
+        one for each sample, or "equal". By default: an EList's weights, voom for a DGEList or a
+        DESeqDataSet, and otherwise none. One for each sample multiplies an EList's own.
     filter_genes
         For counts: leave untested the genes that edgeR's filterByExpr would drop.
     span
@@ -60,7 +62,7 @@ def fit(
         Take the values from this layer or assay, or from an AnnData's `.raw`.
     covariates
         Columns of the sample table, or values. Numbers are slopes, and the rest are factors.
-        The other columns of an EList's or DGEList's design are added to them.
+        The other columns of the data's own design are added to them.
     pair
         A column or labels that match each sample to one in the other group. A sample with no
         partner is left out, with a warning.
@@ -80,6 +82,12 @@ def fit(
         ratios for VREPB, and 80 × 80 variances for DVEPB.
     solver
         "native", or "mosek", which needs a licence.
+    offset
+        For counts, in place of TMM: natural logs of the effective library sizes, as in edgeR.
+        Shaped like `data`, one for each sample, or the name of a layer or a column.
+    size_factors
+        For counts, in place of TMM: a factor for each sample, as in DESeq2, or a column's name.
+        By default the data's own offsets, size factors or library sizes are used.
 
     Examples
     --------
@@ -92,7 +100,9 @@ def fit(
     ----------
     Ling, Hong and Ignatiadis (2025). Empirical partially Bayes two sample testing.
     """
-    of_data = DataOptions(weights, filter_genes, span, layer, use_raw, covariates, pair)
+    of_data = DataOptions(
+        weights, filter_genes, span, layer, use_raw, covariates, pair, offset, size_factors
+    )
     of_method = MethodOptions(method, trend, lfc, alternative, guard, prior, grid, solver)
     return run(data, group, contrast, of_data, of_method, Notes())
 

@@ -17,11 +17,13 @@ from epb_bio.core.checks import check_count
 from epb_bio.core.errors import InputError, listing, warn
 from epb_bio.core.notes import Notes
 from epb_bio.core.progress import track
+from epb_bio.data.annotated import is_anndata
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.matching import find_contrast, labels, levels_of
+from epb_bio.data.offsets import with_offset
 from epb_bio.data.types import Column, GroupPair, RObject
 from epb_bio.data.values import check_could_be_counts
-from epb_bio.r.arguments import plain, plain_covariates
+from epb_bio.r.arguments import plain, plain_covariates, plain_weights
 from epb_bio.r.session import from_rpy2
 from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
 
@@ -62,16 +64,31 @@ def fit_by(
     if not isinstance(of_data.weights, str):
         raise InputError('By cell type, `weights=` must be "voom", "voom_by_group" or "equal".')
     roles = Roles(plain(group), by, plain(of_data.pair), plain_covariates(of_data.covariates))
-    matrix = of_data.layer, of_data.use_raw, of_data.wants_voom
-    samples = gather(from_rpy2(data), roles, sample, *matrix, progress)
+    notes, layer, as_counts = Notes(), of_data.layer, of_data.wants_voom
+    samples = gather(
+        from_rpy2(data, layer, True),
+        roles,
+        sample,
+        layer,
+        of_data.use_raw,
+        as_counts,
+        progress,
+        notes,
+    )
     of_data = replace(
         of_data, layer=None, use_raw=False, pair=samples.pair, covariates=samples.covariates or None
     )
     if of_data.wants_voom:
-        check_could_be_counts(samples.dataset.values, samples.dataset.layers, Notes())
+        check_could_be_counts(samples.dataset.values, samples.dataset.layers, notes)
+        offset, factors = plain_weights(of_data.offset), plain_weights(of_data.size_factors)
+        dataset = with_offset(samples.dataset, offset, factors, is_anndata(data), notes)
+        samples, of_data = (
+            replace(samples, dataset=dataset),
+            replace(of_data, offset=None, size_factors=None),
+        )
     groups = labels(samples.dataset.samples[samples.group])
     levels = find_contrast(plain(contrast), levels_of(groups))
-    return _fit_strata(samples, levels, of_data, of_method, min_cells, progress)
+    return _fit_strata(samples, levels, of_data, of_method, min_cells, progress, notes)
 
 
 def _fit_strata(
@@ -81,6 +98,7 @@ def _fit_strata(
     method: MethodOptions,
     min_cells: int,
     progress: bool,
+    shared: Notes,
 ) -> StratifiedResult:
     dataset, by = samples.dataset, samples.by or "cell_type"
     table, faults = dataset.samples, _faults(samples, min_cells, options.wants_voom)
@@ -88,20 +106,22 @@ def _fit_strata(
     types = pd.Series(labels(table[by]) if samples.by else [ALL_CELLS] * len(table), dtype=object)
     if (unlabelled := groups.isna() | types.isna()).any():
         names = listing(table.index[unlabelled])
-        warn(f"Left out {unlabelled.sum():,} sample(s) with no group or cell type: {names}.")
+        shared.warn(f"Left out {unlabelled.sum():,} sample(s) with no group or cell type: {names}.")
     compared = (groups.isin(contrast) & ~unlabelled).to_numpy()
-    dropped = pd.DataFrame({by: types, "sample": table.index, "group": groups, "reason": faults})
+    about = {"sample": table.index, "group": groups, "reason": faults}
+    dropped = pd.DataFrame({f"{by}.input" if by in about else by: types, **about})
     dropped = dropped[compared & (faults != "")].reset_index(drop=True)
 
     results, skipped, warnings = {}, {}, defaultdict(list)
     strata = levels_of(types)
-    if are_cells := len(table) >= max(1000, 100 * len(strata)) and np.isnan(samples.n_cells).all():
-        warn(CELLS_AS_REPLICATES)
+    if len(table) >= max(1000, 100 * len(strata)) and np.isnan(samples.n_cells).all():
+        shared.warn(CELLS_AS_REPLICATES)
     for name in track(strata, len(strata), "Testing cell types", progress):
         notes = Notes(quiet=True)
-        for reason, rows in dropped[dropped[by] == name].groupby("reason"):
+        for reason, rows in dropped[dropped.iloc[:, 0] == name].groupby("reason"):
             notes.add(f"Dropped for {reason}: {listing(rows['sample'])}.")
         losses = list(notes.lines)
+        notes.adopt(shared.lines, shared.warnings)
         used = compared & (types == name).to_numpy() & (faults == "")
         try:
             subset = _subset(dataset, used, groups, contrast)
@@ -109,7 +129,7 @@ def _fit_strata(
         except InputError as error:
             skipped[name] = " ".join([str(error), *losses])
         for message in notes.warnings:
-            if name in results and not (are_cells and message == CELLS_AS_REPLICATES):
+            if name in results and message not in (*shared.warnings, *dataset.warnings):
                 warnings[message].append(name)
     for message, names_warned in warnings.items():
         warn(f"In {listing(names_warned)}: {message}" if samples.by else message)

@@ -14,15 +14,17 @@ from epb_bio.core.priors.estimation import Grid
 from epb_bio.core.priors.prior import Prior
 from epb_bio.core.testing.methods import METHODS
 from epb_bio.core.testing.null import ALTERNATIVES
-from epb_bio.data.bioconductor import RContainer, RMatrix
+from epb_bio.data.bioconductor import RContainer
 from epb_bio.data.dataset import Dataset
+from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import Column, Covariates, RObject, Weights
 from epb_bio.results.voom import Voom
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-WEIGHTINGS = ("voom", "voom_by_group", "equal")
+VOOMS = ("voom", "voom_by_group")
+WEIGHTINGS = (*VOOMS, "equal")
 SOLVERS = ("native", "mosek")
 
 # Log values or counts: a user's container, or what R's objects and files have become.
@@ -48,6 +50,8 @@ class FitOptions(TypedDict, total=False):
     prior: Prior | None
     grid: Grid
     solver: str
+    offset: Weights | RObject
+    size_factors: Column | RObject | None
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,8 @@ class DataOptions:
     use_raw: bool = False
     covariates: Covariates | RObject = None
     pair: Column | RObject | None = None
+    offset: Weights | RObject = None
+    size_factors: Column | RObject | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.weights, str):

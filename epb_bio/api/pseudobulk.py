@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from epb_bio.cells.aggregation import sum_cells
 from epb_bio.core.errors import InputError
+from epb_bio.core.notes import Notes
 from epb_bio.data.annotated import in_memory, is_anndata
 
 if TYPE_CHECKING:
@@ -50,5 +51,5 @@ def pseudobulk(
     if not is_anndata(adata):
         raise InputError(f"Cells must come in an AnnData, but got {type(adata).__name__}.")
     return sum_cells(
-        adata, in_memory(adata.obs), sample, by, group, layer, use_raw, min_cells, progress
+        adata, in_memory(adata.obs), sample, by, group, layer, use_raw, min_cells, progress, Notes()
     )

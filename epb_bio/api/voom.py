@@ -9,10 +9,13 @@ from epb_bio.api.steps.unpack import dataset_of
 from epb_bio.core.checks import check_flag
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import one_thread
-from epb_bio.data.types import Column, Covariates, RObject
+from epb_bio.data.annotated import is_anndata
+from epb_bio.data.offsets import with_offset
+from epb_bio.data.types import Column, Covariates, RObject, Weights
 from epb_bio.data.values import check_counts
-from epb_bio.design.groups import check_one_order, full_design
-from epb_bio.r.arguments import plain, plain_covariates
+from epb_bio.design.groups import full_design
+from epb_bio.design.labels import check_one_order
+from epb_bio.r.arguments import plain, plain_covariates, plain_weights
 from epb_bio.results.voom import Voom
 
 
@@ -26,15 +29,17 @@ def voom(
     pair: Column | RObject | None = None,
     layer: str | None = None,
     use_raw: bool = False,
+    offset: Weights | RObject = None,
+    size_factors: Column | RObject | None = None,
 ) -> Voom:
-    """Normalise counts by TMM, and weight their logs by the mean–variance trend.
+    """Normalise counts, by TMM unless they come with factors or offsets; and weight their logs.
 
     Every gene and every labelled sample is kept: filter first. `fit` with `weights="voom"` does
     all this itself, and also sees which groups have only zeros.
 
     Parameters
     ----------
-    counts, group, span, covariates, pair, layer, use_raw
+    counts, group, span, covariates, pair, layer, use_raw, offset, size_factors
         As for `fit`, but with any number of groups.
     by_group
         Fit a trend for each group (voomByGroup; You et al., 2023), not one for all (voom; Law
@@ -53,6 +58,8 @@ def voom(
     group, pair, covariates = plain(group), plain(pair), plain_covariates(covariates)
     check_one_order(dataset.samples, covariates, group, pair)
     design = full_design(dataset, group, covariates, pair, notes)
+    offset, size_factors = plain_weights(offset), plain_weights(size_factors)
+    dataset = with_offset(dataset, offset, size_factors, is_anndata(counts), notes)
     layers, dataset = dataset.layers, dataset.take_samples(design.columns)
     check_counts(dataset, layers, notes)
     if silent := np.count_nonzero(~dataset.values.any(axis=1)):

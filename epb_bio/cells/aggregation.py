@@ -21,13 +21,14 @@ from epb_bio.data.annotated import (
 )
 from epb_bio.data.dataset import as_floats, is_sparse
 from epb_bio.data.matching import label, named_column
+from epb_bio.data.offsets import SIZE_FACTORS
 from epb_bio.data.values import count_fault, counts_elsewhere, warn_if_normalised
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-# What we, scanpy and decoupler call the number of cells in a sum.
-CELL_COUNTS = ("n_cells", "n_obs_aggregated", "psbulk_cells", "psbulk_n_cells")
+# What we, scanpy, decoupler and scuttle call the number of cells in a sum.
+CELL_COUNTS = ("n_cells", "n_obs_aggregated", "psbulk_cells", "psbulk_n_cells", "ncells")
 # A condition gives itself away by its column's name, or by the name of its control.
 _CONDITION = re.compile("condition|treat|stim|disease|genotype|time|group|status|day|dose|visit")
 _CONTROLS = {"ctrl", "control", "untreated", "mock", "vehicle", "dmso", "wt", "healthy", "normal"}
@@ -44,6 +45,7 @@ def sum_cells(
     use_raw: bool,
     min_cells: int,
     progress: bool,
+    notes: Notes,
 ) -> "AnnData":
     """`pseudobulk`, with `obs` in place of the AnnData's own."""
     check_count("min_cells", min_cells, 0)
@@ -56,12 +58,15 @@ def sum_cells(
     if unlabelled == len(member):
         raise InputError(f"No cell has a value for each of {listing(keys)}. Check those columns.")
     if unlabelled:
-        warn(f"Left out {unlabelled:,} cell(s) that lack a value for one of {listing(keys)}.")
-    totals, genes = _totals(adata, member, layer, use_raw, progress)
+        notes.warn(f"Left out {unlabelled:,} cell(s) that lack a value for one of {listing(keys)}.")
+    totals, genes = _totals(adata, member, layer, use_raw, progress, notes)
 
     numbers, first = np.unique(member, return_index=True)
     first, n_cells = first[numbers >= 0], np.bincount(member + 1, _cells_in_rows(adata, obs))[1:]
     constant = np.array([_is_constant(column, member, first) for _, column in obs.items()])
+    # What scales a part does not scale the sum.
+    if len(first) < np.count_nonzero(member >= 0):
+        constant &= ~obs.columns.isin([*SIZE_FACTORS, "lib.size", "norm.factors"])
     table = obs.iloc[first, np.flatnonzero(constant)].assign(
         n_cells=n_cells if np.isnan(n_cells).any() else n_cells.astype(np.int64)
     )
@@ -114,7 +119,7 @@ def _cells_in_rows(adata: "AnnData", obs: pd.DataFrame) -> Floats | None:
 
 
 def _totals(
-    adata: "AnnData", member: Ints, layer: str | None, use_raw: bool, progress: bool
+    adata: "AnnData", member: Ints, layer: str | None, use_raw: bool, progress: bool, notes: Notes
 ) -> tuple[Floats | Ints, pd.DataFrame]:
     rows, columns = None, slice(None)
     source = adata
@@ -135,7 +140,7 @@ def _totals(
             f"Pseudobulk sums raw counts, but this matrix cannot be counts: {fault}."
             + (counts_elsewhere(other_matrices(source)) or " Pass `layer=` with the raw counts.")
         )
-    warn_if_normalised(sums.totals, other_matrices(source), Notes())
+    warn_if_normalised(sums.totals, other_matrices(source), notes)
     totals = sums.totals[:, columns]
     return totals.astype(np.int64) if matrix.dtype.kind in "biu" else totals, genes.iloc[columns]
 

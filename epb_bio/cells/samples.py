@@ -15,17 +15,21 @@ from epb_bio.cells.aggregation import (
 )
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, listing
+from epb_bio.core.notes import Notes
 from epb_bio.data.annotated import (
     from_anndata,
     in_memory,
     is_anndata,
     layers_of,
     origin_of,
+    stored_design,
 )
-from epb_bio.data.bioconductor import RContainer, RMatrix
+from epb_bio.data.bioconductor import RContainer
 from epb_bio.data.dataset import Dataset, as_floats
 from epb_bio.data.experiments import container_to_anndata
 from epb_bio.data.matching import among, check_column_name, labels, named_column, sample_column
+from epb_bio.data.offsets import CORRECTIONS
+from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import Column, Covariates
 from epb_bio.design.covariates import each_covariate
 
@@ -72,6 +76,7 @@ def gather(
     use_raw: bool,
     as_counts: bool,
     progress: bool,
+    notes: Notes,
 ) -> Samples:
     """Sum cells if `sample` asks for it, and take a ready pseudobulk as it is."""
     if (by := roles.by) is not None:
@@ -96,13 +101,14 @@ def gather(
                 'Sums of cells are raw counts of unequal depth, and `weights="equal"` would test '
                 "them as they are. Leave it out, to use voom."
             )
-        summed = sum_cells(adata, obs, keys, by, group, layer, use_raw, 1, progress)
+        summed = sum_cells(adata, obs, keys, by, group, layer, use_raw, 1, progress, notes)
         if varying := [name for name in (pair, *covariates) if name and name not in summed.obs]:
             raise InputError(
                 f"{listing(varying)} varies among the cells of one sample, so it cannot describe "
                 "that sample. Give it one value for each sample, or leave it out."
             )
         dataset = from_anndata(summed, None, False)
+        _warn_of_unsummed(adata, notes)
     else:
         dataset = replace(from_anndata(adata, layer, use_raw), samples=obs, donor=donor)
     return Samples(dataset, group, by, pair, covariates)
@@ -124,7 +130,9 @@ def _as_anndata(data: object, layer: str | None, by: str | None) -> tuple["AnnDa
             f"{type(data).__name__}. For a single table of samples, use `epb.fit`."
         )
     if layer is not None:
-        data = RContainer(data.parts | {"assays": {layer: data.assays[data.choose(layer, True)]}})
+        corrections = {name: m for name, m in data.assays.items() if name in CORRECTIONS}
+        chosen = {"counts": data.assays[data.choose(layer, True)]}
+        data = RContainer(data.parts | {"assays": corrections | chosen, "partial": ()})
     return container_to_anndata(data), None
 
 
@@ -148,3 +156,12 @@ def _attach(
         column += "_"
     obs[column] = values.array
     return column
+
+
+def _warn_of_unsummed(adata: "AnnData", notes: Notes) -> None:
+    carried = [name for name in (*CORRECTIONS, "weights") if name in layers_of(adata)]
+    if carried := carried + ["design"] * (stored_design(adata) is not None):
+        notes.warn(
+            f"The data's {listing(carried)} cannot be carried over to sums of its rows, and is "
+            "not used. Drop that, and name whatever the test should adjust for in `covariates=`."
+        )

@@ -62,6 +62,12 @@ class Request:
             "For counts, voom or voom_by_group. For log values, equal or a file of precisions."
         ),
     ] = None
+    offset: Annotated[
+        str | None, _values("For counts: log library sizes, in a file, a layer or a column.")
+    ] = None
+    size_factors: Annotated[
+        str | None, _values("For counts: the column with size factors.", "COLUMN")
+    ] = None
     filter_genes: Annotated[bool, _values("Leave genes with few counts untested.")] = True
     span: Annotated[str, _values("The span of voom's trend, or adaptive.")] = "0.5"
     layer: Annotated[str | None, _values("The layer or assay with the values.")] = None
@@ -99,7 +105,7 @@ class Request:
 
     def check_outputs(self) -> None:
         """Find out before the work whether its results can be written."""
-        given = [self.data, self.samples, self.prior, self._weights_file]
+        given = [self.data, self.samples, self.prior, _file(self.weights), _file(self.offset)]
         taken = [path for path in given if path]
         if self.destination:
             check_output(self.destination, (*TABLE_SUFFIXES, ".h5ad"), taken)
@@ -138,15 +144,13 @@ class Request:
         names = [*split(self.covariates, table), *split(self.factors, table)]
         for name in names:
             named_column(table, name, "covariates")
-        weights: str | pd.DataFrame | None = self.weights
-        if path := self._weights_file:
-            weights = self._read_frame(path)
-            weights = weights if isinstance(data, Dataset) else weights.T
         grid = [_number(point) for point in split([self.grid] if self.grid else [])]
         if not all(isinstance(point, float) for point in grid):
             raise InputError(f"`grid=` must be a number or a list of them, but got {self.grid!r}.")
         return {name: getattr(self, name) for name in same} | {
-            "weights": weights,
+            "weights": self._matrix_or_name(self.weights, data),
+            "offset": self._matrix_or_name(self.offset, data),
+            "size_factors": self.size_factors,
             "covariates": list(dict.fromkeys(names)),
             "span": _number(self.span),
             "guard": "auto" if self.guard is None else self.guard,
@@ -154,10 +158,12 @@ class Request:
             "prior": self.prior and self._read_prior(self.prior),
         }
 
-    @property
-    def _weights_file(self) -> Path | None:
-        is_file = self.weights and self.weights not in WEIGHTINGS and Path(self.weights).exists()
-        return Path(str(self.weights)) if is_file else None
+    def _matrix_or_name(
+        self, text: str | None, data: "Dataset | AnnData"
+    ) -> str | pd.DataFrame | None:
+        if not (path := _file(text)):
+            return text
+        return self._read_frame(path) if isinstance(data, Dataset) else self._read_frame(path).T
 
     def _read_frame(self, path: Path) -> pd.DataFrame:
         table = read_data(path, None, FileOptions(decimal=self.decimal, encoding=self.encoding))
@@ -201,6 +207,10 @@ def split(values: list[str] | None, whole: Container[str] = ()) -> list[str]:
     """The items of a repeatable option that may list several, unless `whole` has the very text."""
     parts = ([value] if value in whole else value.split(",") for value in values or [])
     return [item.strip() for items in parts for item in items if item.strip()]
+
+
+def _file(text: str | None) -> Path | None:
+    return Path(text) if text and text not in WEIGHTINGS and Path(text).exists() else None
 
 
 def _number(text: str) -> float | str:

@@ -58,3 +58,11 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f"This needs {module.partition('.')[0]}, which could not be imported ({error}). "
             f'In your copy of epb_bio, run: pip install ".[{extra}]"'
         ) from error
+
+
+def merge_advice(column: str) -> str:
+    """What to do with several samples of one donor."""
+    return (
+        f"Merge each {column}'s samples into one: average log values, or let `epb.fit_by` sum "
+        f"counts, with `sample={column!r}`."
+    )

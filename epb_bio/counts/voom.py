@@ -32,7 +32,8 @@ def precision_weights(
 ) -> tuple[Floats, list[Trend]]:
     """The inverse of the variance that the mean–variance trend predicts for each log value.
 
-    One curve serves all the samples. `groups` only sorts the genes' own variances for plots.
+    `library_size` has a value for each sample, or for each count. One curve serves all the
+    samples. `groups` only sorts the genes' own variances for plots.
     """
     values, seen = log_cpm(counts, library_size), counts.any(axis=1)
     directions, strength, _ = np.linalg.svd(design, full_matrices=False)
@@ -41,7 +42,7 @@ def precision_weights(
     if rank == len(design):
         raise InputError(
             f"voom's model has as many terms as its {len(design)} samples, so no variance is "
-            "left to estimate. Use fewer covariates, or `pair=` for matched samples."
+            "left to estimate. Use fewer covariates."
         )
     if np.count_nonzero(seen) < 2:
         raise InputError(
@@ -77,3 +78,19 @@ def _span(span: float | str, n_genes: int) -> float:
     if isinstance(span, str):
         return min(1.0, 0.3 + 0.7 * math.cbrt(50 / n_genes))
     return span
+
+
+def weights_by_group(
+    counts: Floats, library_size: Floats, design: Floats, groups: Sequence[Bools], span: float | str
+) -> tuple[Floats, list[Trend]]:
+    """voom on each group's samples alone. Where the design uses up a group, its mean serves."""
+    weights, trends = np.empty_like(counts), []
+    for members in groups:
+        own = design[members]
+        if np.linalg.matrix_rank(own, rtol=1e-7) == len(own):
+            own = np.ones((len(own), 1))
+        weights[:, members], trend = precision_weights(
+            counts[:, members], library_size[..., members], own, [members[members]], span
+        )
+        trends += trend
+    return weights, trends

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from epb_bio.core.errors import InputError, choices, listing
 from epb_bio.data.dataset import Dataset, as_floats
+from epb_bio.data.offsets import stored_offset
 from epb_bio.data.types import Matrix, State
 
 if TYPE_CHECKING:
@@ -108,27 +110,47 @@ def from_anndata(adata: "AnnData", layer: str | None, use_raw: bool) -> Dataset:
         source = "aggregate"
     carries = source in ("EList", "DGEList", "ExpressionSet")
     weights = adata.layers["weights"] if carries and "weights" in adata.layers else None
+    layers = {} if use_raw else layers_of(adata)
     return Dataset(
         as_floats(matrix).T,
         features,
         samples,
         source=source,
         weights=None if weights is None else as_floats(weights, "The weights").T,
-        design=adata.obsm["design"] if carries and "design" in adata.obsm else None,
+        design=stored_design(adata),
         layers=other_matrices(adata),
         donor=origin.get("sample"),
         notes=tuple(origin.get("notes", ())),
+        warnings=tuple(origin.get("warnings", ())),
+        offset=stored_offset(
+            {n: m for n, m in layers.items() if n != layer}, source, transposed=True
+        ),
     )
+
+
+def stored_design(adata: "AnnData") -> pd.DataFrame | None:
+    """The model matrix that came from an R object, or that PyDESeq2 made."""
+    for key in ("design", "design_matrix"):
+        if key in adata.obsm:
+            return pd.DataFrame(adata.obsm[key]).set_axis(adata.obs_names).rename(columns=str)
+    return None
+
+
+def origin_entry(source: str, notes: Sequence[str], warnings: Sequence[str]) -> dict[str, object]:
+    """What `uns` keeps of the container that an AnnData was made from."""
+    said = {"notes": list(notes), "warnings": list(warnings)}
+    return {"source": source} | {key: lines for key, lines in said.items() if lines}
 
 
 def to_anndata(dataset: Dataset) -> "AnnData":
     """An AnnData that `from_anndata` turns back into the same dataset."""
-    origin: dict[str, object] = {"source": dataset.source}
-    if dataset.notes:
-        origin["notes"] = list(dataset.notes)
+    origin = origin_entry(dataset.source, dataset.notes, dataset.warnings)
     adata = new_anndata(np.array(dataset.values.T), dataset.samples, dataset.features, **origin)
     if dataset.weights is not None:
         adata.layers["weights"] = np.array(dataset.weights.T)
+    if dataset.offset:
+        offset = np.broadcast_to(dataset.offset.values, dataset.values.shape)
+        adata.layers["offset.prior" if dataset.offset.relative else "offset"] = np.array(offset.T)
     if dataset.design is not None:
         adata.obsm["design"] = dataset.design.set_axis(adata.obs_names)
     return adata

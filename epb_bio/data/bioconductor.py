@@ -1,44 +1,34 @@
-"""R's matrices and Bioconductor's containers, once they are plain Python data."""
+"""Bioconductor's containers: all that one carries is used, refused or named."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from epb_bio.core.arrays import Bools, Floats
+from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.errors import InputError, choices, listing
+from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset, as_floats, blank_table, is_named
-from epb_bio.data.types import Matrix, Names, RList, RValue
+from epb_bio.data.matching import labels
+from epb_bio.data.offsets import stored_offset
+from epb_bio.data.r_values import RMatrix
+from epb_bio.data.types import Names, RList, RValue
 
 _COUNT_ASSAYS = ("counts", "logcounts", "exprs")
 _LOG_ASSAYS = ("logcounts", "exprs", "counts")
-
-
-@dataclass(frozen=True)
-class RMatrix:
-    """A dense or sparse matrix, with its row and column names where it has them."""
-
-    values: Matrix
-    rows: Names = None
-    columns: Names = None
-
-    @classmethod
-    def from_vector(cls, values: RValue, shape: Sequence[int], rows: Names, columns: Names) -> Self:
-        """The matrix that R stores as this vector, in column order."""
-        if not isinstance(values, np.ndarray):
-            values = values.to_numpy(dtype=float, na_value=np.nan)
-        return cls(values.reshape(tuple(shape), order="F"), rows, columns)
-
-    def to_frame(self) -> pd.DataFrame:
-        """The same as a DataFrame."""
-        return pd.DataFrame(self.values, index=self.rows, columns=self.columns)
+# What edgeR and limma keep of their own estimates and sources. None bears on our analysis.
+_NOT_NEEDED = {
+    *("common.dispersion", "trended.dispersion", "tagwise.dispersion", "bin.dispersion"),
+    *("AveLogCPM", "bin.AveLogCPM", "trend.method", "prior.df", "prior.n", "span"),
+    *("pseudo.counts", "pseudo.lib.size", "overdispersion.prior", "resample.type"),
+    *("divided.counts", "voom.xy", "voom.line", "sample.weights", "other", "source", "printer"),
+}
 
 
 @dataclass(frozen=True)
 class RContainer:
-    """An EList, DGEList, SummarizedExperiment or ExpressionSet, as `containerParts` lists it."""
+    """An EList, DGEList, SummarizedExperiment or ExpressionSet, as wire.R lists its parts."""
 
     parts: RList
 
@@ -52,6 +42,11 @@ class RContainer:
         return {str(name): _as_matrix(matrix) for name, matrix in items if matrix is not None}
 
     @property
+    def whole_assays(self) -> dict[str, RMatrix]:
+        """Those that came whole. Of a delayed assay that is not used, R sends only a corner."""
+        return {n: m for n, m in self.assays.items() if n not in self.parts.get("partial", ())}
+
+    @property
     def weights(self) -> RValue:
         """The precisions that lmFit would use, if any."""
         holder = self.assays if self.parts["kind"] == "ExpressionSet" else self.parts
@@ -62,15 +57,36 @@ class RContainer:
         """Whether this is laid out like muscat's pseudobulk."""
         return len(self.assays) > 1 and not set(self.assays) & set(_COUNT_ASSAYS)
 
-    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The features' table and the samples'."""
-        matrix = next(iter(self.assays.values()))
+    def tables(self, notes: Notes) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame | None]:
+        """The features' table, the samples', and the design if there is one."""
+        matrix = next(iter(self.whole_assays.values()))
         n_features, n_samples = matrix.values.shape
         samples = self.parts.get("samples", self.parts.get("targets"))
-        return (
-            _table(self.parts.get("genes"), matrix.rows, n_features, "feature"),
-            _table(samples, matrix.columns, n_samples, "sample"),
-        )
+        samples = _table(samples, matrix.columns, n_samples, "sample", "table", notes)
+        if (design := self.parts.get("design")) is not None:
+            design = _table(design, matrix.columns, n_samples, "sample", "design", notes)
+        genes = _table(self.parts.get("genes"), matrix.rows, n_features, "feature", "table", notes)
+        return genes, _without_twins(samples), design
+
+    def renamed_assays(self) -> dict[str, RMatrix]:
+        """The assays, with tximeta's lengths as DESeq2 has them: kept only if still to be used."""
+        assays, abundance = self.assays, self.parts.get("abundance")
+        if abundance is not None and (lengths := assays.pop("length", None)) and abundance == "no":
+            assays.setdefault("avgTxLength", lengths)
+        return assays
+
+    def remarks(self) -> Notes:
+        """What there is to say of the parts that no analysis uses."""
+        notes, others, kind = Notes(), self.parts.get("others", ()), self.parts["kind"]
+        if known := [name for name in others if name in _NOT_NEEDED]:
+            notes.add(f"The {kind}'s {listing(known)} are not needed here.")
+        if unknown := [name for name in others if name not in _NOT_NEEDED]:
+            notes.warn(
+                f"This {kind} also holds {listing(unknown)}, which epb_bio does not know or "
+                "cannot read, and does not use. If that should affect the test, the result is "
+                "wrong; if not, set it to NULL."
+            )
+        return notes
 
     def choose(self, layer: str | None, wants_counts: bool) -> str:
         """The name of the assay to analyse."""
@@ -82,31 +98,9 @@ class RContainer:
                 f"This object's assays are {listing(assays)}. Choose one with `layer=`, or test "
                 "each as a cell type with `epb.fit_by`."
             )
+        wants_counts |= self.parts["kind"] == "DESeqDataSet"
         preferred = [layer, *(_COUNT_ASSAYS if wants_counts else _LOG_ASSAYS), *assays]
         return next(name for name in preferred if name is not None and name in assays)
-
-
-def r_vector(values: RValue, names: Names) -> RValue:
-    """A Series if the vector has names, a scalar if it has length one, and else an array."""
-    if names is not None:
-        return pd.Series(values, index=names)
-    return pd.Series(values).tolist()[0] if len(values) == 1 else values
-
-
-def with_missing(values: RValue, absent: Bools) -> RValue:
-    """Integers or booleans, in a type that can mark the `absent` ones if there are any."""
-    if not absent.any():
-        return values
-    masked = pd.arrays.BooleanArray if values.dtype == bool else pd.arrays.IntegerArray
-    return masked(values.astype(values.dtype.newbyteorder("=")), absent)
-
-
-def r_frame(
-    columns: Sequence[RValue], names: Iterable[str], rows: Names, n_rows: int
-) -> pd.DataFrame:
-    """A data.frame, whose column names may repeat."""
-    index = blank_table(n_rows, rows).index
-    return pd.DataFrame(dict(enumerate(columns)), index=index).set_axis(list(names), axis=1)
 
 
 def from_r_matrix(matrix: RMatrix) -> Dataset:
@@ -115,28 +109,35 @@ def from_r_matrix(matrix: RMatrix) -> Dataset:
 
 
 def from_container(container: RContainer, layer: str | None, wants_counts: bool) -> Dataset:
-    """One assay of a container, with its annotation, weights and design."""
-    parts, assays, name = container.parts, container.assays, container.choose(layer, wants_counts)
+    """One assay of a container, with its annotation, weights, offsets and design."""
+    parts, name, notes = container.parts, container.choose(layer, wants_counts), container.remarks()
+    assays, matrix = container.renamed_assays(), container.assays[name]
+    if parts["kind"] == "DGEList" and parts.get("weights") is not None:
+        raise InputError(
+            "This DGEList has `weights`, which voom here cannot use. Set that to NULL, or make "
+            "an EList from it yourself and pass that."
+        )
+    if len(assays) > 1:
+        notes.add(f"The values are those of assay {name!r}.")
+    genes, samples, design = container.tables(notes)
+    own = {key: _like(matrix, parts.get(key), key, notes) for key in ("offset", "offset.prior")}
+    others = {key: other.values for key, other in assays.items() if key != name}
+    offset = None
     if parts["kind"] == "DGEList":
-        for unusable in ("offset", "weights"):
-            if parts.get(unusable) is not None:
-                raise InputError(
-                    f"This DGEList has `{unusable}`, which voom here cannot use. Set that to NULL, "
-                    "or make an EList from it yourself and pass that."
-                )
-    values = as_floats(assays[name].values)
-    design = parts.get("design")
-    if design is not None:
-        design = _table(design, assays[name].columns, values.shape[1], "sample", "design")
+        offset = stored_offset({k: v for k, v in own.items() if v is not None}, "DGEList")
+    elif parts["kind"] != "EList":
+        offset = stored_offset(others, parts["kind"])
+    is_deseq_other = parts["kind"] == "DESeqDataSet" and name != "counts"
     return Dataset(
-        values,
-        *container.tables(),
-        source=parts["kind"],
-        weights=_weights(container.weights, values),
+        as_floats(matrix.values),
+        genes,
+        samples,
+        source="SummarizedExperiment" if is_deseq_other else parts["kind"],
+        weights=_like(matrix, container.weights, "weights", notes),
         design=design,
-        layers={f"layer={other!r}": assays[other].values for other in assays if other != name},
-        notes=(f"The values are those of assay {name!r}.",) if len(assays) > 1 else (),
-    )
+        layers={f"layer={key!r}": other for key, other in others.items()},
+        offset=offset,
+    ).noted(notes)
 
 
 def _as_matrix(matrix: RValue) -> RMatrix:
@@ -149,9 +150,9 @@ def _as_matrix(matrix: RValue) -> RMatrix:
 
 
 def _table(
-    table: RValue, names: Names, n_rows: int, unit: str, what: str = "table"
+    table: RValue, names: Names, n_rows: int, unit: str, what: str, notes: Notes
 ) -> pd.DataFrame:
-    """A container's table, which R keeps in the order of its matrix."""
+    """A container's table, in the order of its matrix."""
     if table is None:
         return blank_table(n_rows, names)
     if isinstance(table, RMatrix):
@@ -162,16 +163,58 @@ def _table(
             f"This object has {n_rows:,} {unit}s, but its {unit} {what} has {len(frame):,} rows. "
             "Subset the whole object, not its parts."
         )
-    return frame if names is None else frame.set_axis(pd.Index(names))
+    if names is None:
+        return frame
+    return frame.iloc[_order(frame.index, names, f"{unit} {what}", notes)].set_axis(pd.Index(names))
 
 
-def _weights(weights: RValue, values: Floats) -> Floats | None:
-    if weights is None:
-        return None
-    matrix = as_floats(weights.values if isinstance(weights, RMatrix) else weights, "The weights")
-    if matrix.shape not in (values.shape, values.shape[1:]):
-        raise InputError(
-            f"This object's values have shape {values.shape}, and its weights {matrix.shape}. "
-            "Give a weight for each value, or one for each sample."
+def _order(given: Names, wanted: Names, what: str, notes: Notes) -> slice | Ints:
+    """R keeps a container's parts in one order, unless their names show that it was disturbed."""
+    if given is None or wanted is None or np.array_equal(given, wanted):
+        return slice(None)
+    own, other = pd.Index(wanted, dtype=object), pd.Index(given).astype(str)
+    is_numbering = list(other) == [str(k + 1) for k in range(len(other))]
+    if is_numbering or not (is_named(pd.Index(given)) and own.is_unique and other.is_unique):
+        return slice(None)
+    at = other.get_indexer(own)
+    if (at >= 0).all():
+        notes.add(
+            f"The object's {what} had another order than its values, and was matched by name."
         )
-    return np.broadcast_to(matrix, values.shape)
+        return at
+    if (moved := (at >= 0) & (at != np.arange(len(at)))).any() and not other.str.isdigit().all():
+        raise InputError(
+            f"This object's {what} has {listing(own[moved], 4)} in other places than its values "
+            f"do, and lacks {listing(own[at < 0], 4)}. Give both the same names."
+        )
+    return slice(None)
+
+
+def _without_twins(table: pd.DataFrame) -> pd.DataFrame:
+    """Drop columns that repeat another's name and values, as those of scuttle's pseudobulk do."""
+    first: dict[Hashable, list[str | None]] = {}
+    repeated = table.columns.duplicated(keep=False)
+    keep = [
+        not twice or first.setdefault(name, own := labels(column)) is own or first[name] != own
+        for (name, column), twice in zip(table.items(), repeated, strict=True)
+    ]
+    return table.loc[:, keep] if repeated.any() else table
+
+
+def _like(matrix: RMatrix, part: RValue, what: str, notes: Notes) -> Floats | None:
+    """Weights or offsets, given for each value or for each sample, in the shape of the values."""
+    if part is None:
+        return None
+    shape = matrix.values.shape
+    numbers = as_floats(part.values if isinstance(part, RMatrix) else part, f"`{what}`")
+    if numbers.shape not in (shape, shape[1:], (1, shape[1]), ()):
+        raise InputError(
+            f"This object's values have shape {shape}, and its `{what}` {numbers.shape}. "
+            "Give a number for each value, or one for each sample."
+        )
+    if isinstance(part, pd.Series):
+        numbers = numbers[_order(part.index, matrix.columns, f"`{what}`", notes)]
+    elif isinstance(part, RMatrix) and numbers.shape == shape:
+        numbers = numbers[_order(part.rows, matrix.rows, f"`{what}`", notes)]
+        numbers = numbers[:, _order(part.columns, matrix.columns, f"`{what}`", notes)]
+    return np.broadcast_to(numbers, shape)

@@ -1,7 +1,7 @@
 """The one form that every container is unpacked into."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from scipy import sparse
 
 from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.core.errors import InputError
+from epb_bio.core.notes import Notes
 from epb_bio.core.priors.estimation import check_size
 from epb_bio.data.types import Layers, Matrix, Names
 
@@ -16,12 +17,24 @@ from epb_bio.data.types import Layers, Matrix, Names
 _MOST_DENSE_ENTRIES = 3 * 10**8
 
 
+class Offset(NamedTuple):
+    """Natural logs of effective library sizes: a row for each feature, or one row for all.
+
+    If `relative`, they only adjust the library sizes, which are still to be normalised.
+    """
+
+    values: Floats
+    origin: str
+    relative: bool = False
+
+
 @dataclass(frozen=True)
 class Dataset:
     """Values as features × samples, with whatever else their container carried.
 
     `values` may be the caller's own memory, and is never written to. A table with a RangeIndex
-    has no names. `source` is the container's class; only a DGEList is known to hold counts.
+    has no names. `source` is the container's class; `notes` and `warnings` were made while
+    it was unpacked, and each warning is among the notes.
     """
 
     values: Floats
@@ -35,6 +48,8 @@ class Dataset:
     # The column of `samples` known to name the donors, if any.
     donor: str | None = None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    offset: Offset | None = None
 
     def __post_init__(self) -> None:
         check_size(len(self.values))
@@ -44,6 +59,16 @@ class Dataset:
                 "to test. Pass numbers, with a row for each feature and a column for each "
                 "sample.".format(*self.values.shape)
             )
+
+    @property
+    def holds_counts(self) -> bool:
+        """Whether the container is one that only ever holds counts."""
+        return self.source in ("DGEList", "DESeqDataSet")
+
+    def noted(self, notes: Notes) -> Self:
+        """The dataset with more notes and warnings."""
+        lines, warnings = (*self.notes, *notes.lines), (*self.warnings, *notes.warnings)
+        return replace(self, notes=lines, warnings=warnings)
 
     def first_cell(self, marked: Bools) -> str:
         """The feature and the sample of the first marked value, for a message."""
@@ -59,6 +84,7 @@ class Dataset:
             samples=self.samples.iloc[columns],
             weights=None if self.weights is None else self.weights[:, columns],
             design=None if self.design is None else self.design.iloc[columns],
+            offset=self.offset and self.offset._replace(values=self.offset.values[:, columns]),
             layers={},
         )
 

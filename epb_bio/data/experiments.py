@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from epb_bio.data.annotated import new_anndata
+from epb_bio.data.annotated import new_anndata, origin_entry
 from epb_bio.data.bioconductor import RContainer
 from epb_bio.data.dataset import as_floats, is_sparse
 
@@ -17,19 +17,24 @@ def container_to_anndata(container: RContainer) -> "AnnData":
     """The counts in X and every assay in a layer; or, for an assay per cell type, one long X."""
     if container.has_assay_for_each_type:
         return _stacked(container)
-    genes, samples = container.tables()
+    notes = container.remarks()
+    genes, samples, design = container.tables(notes)
     matrices = {
         name: matrix.values.T if is_sparse(matrix.values) else as_floats(matrix.values).T
-        for name, matrix in container.assays.items()
+        for name, matrix in container.renamed_assays().items()
+        if name not in container.parts.get("partial", ())
     }
-    adata = new_anndata(matrices[container.choose(None, wants_counts=True)], samples, genes)
+    origin = origin_entry(container.parts["kind"], notes.lines, notes.warnings)
+    adata = new_anndata(matrices[container.choose(None, True)], samples, genes, **origin)
     adata.layers.update(matrices)
+    if design is not None:
+        adata.obsm["design"] = design.set_axis(adata.obs_names)
     return adata
 
 
 def _stacked(container: RContainer) -> "AnnData":
     """A row for each sample in each assay, with the assay's name in `obs["cell_type"]`."""
-    assays, (genes, samples) = container.assays, container.tables()
+    assays, (genes, samples, _) = container.assays, container.tables(container.remarks())
     obs = pd.concat([samples.rename(columns={"cell_type": "cell_type.input"})] * len(assays))
     obs["sample_id" if "sample_id" not in obs else "sample_name"] = obs.index.astype(str)
     types = np.repeat(list(assays), len(samples))

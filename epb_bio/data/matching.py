@@ -11,8 +11,8 @@ from epb_bio.core.errors import InputError, choices, listing, nearest
 from epb_bio.data.dataset import is_named
 from epb_bio.data.types import Column, Matrix
 
-# Names an index of "1" to "n" from R, where those are more often row numbers than names.
-ONE_TO_N = "1 to n"
+# Names an index of whole numbers from R, where those are more often row numbers than names.
+ROW_NUMBERS = "row numbers"
 
 
 def label(value: object) -> str | None:
@@ -125,18 +125,27 @@ def _as_r_name(name: object) -> str:
 
 def align(table: pd.DataFrame, samples: pd.Index, what: str) -> pd.DataFrame:
     """A labelled table's rows for the data's samples. Unnamed samples can only go by position."""
-    if table.index.name == ONE_TO_N:
-        own, numbers = labels(samples), list(table.index)
-        if own != numbers and set(own) == set(numbers):
-            raise InputError(
-                f"The names in {what} are 1 to {len(own)}, which may be row numbers or the data's "
-                "sample names, whose order differs. Put the values in the data's order, with or "
-                "without names."
-            )
-    elif is_named(samples) or set(table.index) >= set(samples):
+    if table.index.name == ROW_NUMBERS:
+        by_name = _numbers_are_names(list(table.index), samples, what)
+    else:
+        by_name = is_named(samples) or set(table.index) >= set(samples)
+    if by_name:
         return table.iloc[positions(samples, table.index, what)].set_axis(samples)
     _check_length(len(table), samples, what)
     return table.set_axis(samples)
+
+
+def _numbers_are_names(numbers: list[str], samples: pd.Index, what: str) -> bool:
+    own = labels(samples)
+    if numbers != [str(k + 1) for k in range(len(numbers))]:
+        return is_named(samples) and not set(own).isdisjoint(numbers)
+    if own != numbers and set(own) == set(numbers):
+        raise InputError(
+            f"The names in {what} are 1 to {len(own)}, which may be row numbers or the data's "
+            "sample names, whose order differs. Put the values in the data's order, with or "
+            "without names."
+        )
+    return False
 
 
 def sample_column(spec: Column, samples: pd.DataFrame, argument: str) -> pd.Series:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from epb_bio.core.errors import InputError, listing
 from epb_bio.data.annotated import from_anndata, is_anndata, origin_of
-from epb_bio.data.bioconductor import RContainer, RMatrix, from_container, from_r_matrix
+from epb_bio.data.bioconductor import RContainer, from_container, from_r_matrix
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.frames import from_frame, from_matrix
+from epb_bio.data.r_values import RMatrix
 
 if TYPE_CHECKING:
     from anndata import AnnData

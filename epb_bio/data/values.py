@@ -14,8 +14,6 @@ _LARGEST_LOG = 50.0
 _PEEK = 2000
 # Measured values that all lie above these are of another kind than the zeros among them.
 FAR_FROM_ZERO_LOG, _FAR_FROM_ZERO_COUNT = 5.0, 1000.0
-# What tximport, DESeq2, EDASeq and cqn store beside the counts.
-_CORRECTIONS = ("offset", "length", "avgTxLength", "normalizationFactors")
 
 
 def count_fault(lowest: float, highest: float, whole: bool) -> str | None:
@@ -67,11 +65,6 @@ def check_counts(dataset: Dataset, layers: Layers, notes: Notes) -> None:
         notes.warn(
             f"These rows are not features, but count in the library sizes: "
             f"{listing(tallies.values())}. Drop them."
-        )
-    if unused := [name for name in (*_CORRECTIONS, "weights") if f"layer={name!r}" in layers]:
-        notes.warn(
-            f"The data also holds {listing(unused)}, which voom here does not use. To correct "
-            "the counts, do so first, as tximport's lengthScaledTPM does."
         )
     warn_of_stray_zeros(counts, _FAR_FROM_ZERO_COUNT, notes)
     totals = counts.sum(axis=0)
@@ -138,8 +131,6 @@ def finite_values(dataset: Dataset, notes: Notes) -> Floats:
         values = np.where(infinite, np.nan, values)
     if (missing := np.isnan(values)).any():
         notes.add(f"{missing.sum():,} missing value(s) are left out, each from its own feature.")
-        if (blank := missing.sum(axis=0) == len(values)).any():
-            notes.warn(f"Samples {listing(dataset.samples.index[blank])} have no values at all.")
     if max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None)) > 1e100:
         raise InputError(
             f"{dataset.first_cell(np.abs(values) > 1e100)} is too large to square. Take logs, or "

@@ -1,4 +1,4 @@
-"""Covariates: gathered from the user and from a stored design, then encoded and checked."""
+"""Covariates: gathered from the user, then encoded and checked."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import cast
@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from epb_bio.core.arrays import Array, Floats, Ints, Texts
-from epb_bio.core.errors import InputError, listing
+from epb_bio.core.arrays import Array, Floats, Ints
+from epb_bio.core.errors import InputError, listing, merge_advice
 from epb_bio.core.notes import Notes
-from epb_bio.data.dataset import Dataset
 from epb_bio.data.matching import labels, sample_column, shape_of
 from epb_bio.data.types import Column, Covariates
+from epb_bio.design.columns import in_days, is_dated, looks_like_labels
+from epb_bio.design.stored import FROM_DESIGN
 
 
 def covariate_table(spec: Covariates, samples: pd.DataFrame) -> pd.DataFrame:
@@ -55,14 +56,6 @@ def _names_columns(
     )
 
 
-def design_extras(dataset: Dataset, groups: Texts) -> pd.DataFrame:
-    """The columns of a stored design that say more than which group a sample is in."""
-    if dataset.design is None:
-        return dataset.samples.iloc[:, :0]
-    varies = dataset.design.reset_index(drop=True).groupby(groups).nunique().max() > 1
-    return dataset.design.loc[:, varies.to_numpy()].rename(columns="{} (from the design)".format)
-
-
 def encode(
     table: pd.DataFrame, group: Ints, pair: Ints | None, notes: Notes
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
@@ -79,20 +72,33 @@ def encode(
             if _rank(wider) == _rank(base):
                 continue
             if _rank(wider, groups) == _rank(base, groups):
-                company = f", together with {listing(terms)}," if terms else ""
-                raise InputError(
-                    f"Covariate {str(term)!r}{company} is confounded with the groups: it tells "
-                    "which group a sample is in, so its effect cannot be told from theirs. Leave "
-                    "it out, and read the result as the effect of both."
-                )
+                raise InputError(_confounded(str(term), column, terms, group))
             base = wider
             names.append(name)
-        if len(names) > before and _looks_like_codes(column):
-            notes.add(f"Covariate {str(term)!r} is used as a number, not as a set of labels.")
-        (terms if len(names) > before else redundant).append(str(term))
+        if len(names) > before:
+            _check_not_labels(str(term), column, group, notes)
+        if len(names) > before or pair is None or not str(term).endswith(FROM_DESIGN):
+            (terms if len(names) > before else redundant).append(str(term))
     if redundant:
         notes.add(f"These covariates add nothing to the rest of the design: {listing(redundant)}.")
     return pd.DataFrame(base[:, base.shape[1] - len(names) :], table.index, names), tuple(terms)
+
+
+def _confounded(term: str, column: pd.Series, others: list[str], group: Ints) -> str:
+    company = f", together with {listing(others)}," if others else ""
+    cause = (
+        f"Covariate {term!r}{company} is confounded with the groups: it tells which group a "
+        "sample is in, so its effect cannot be told from theirs."
+    )
+    units = pd.Series(group).groupby(pd.factorize(column)[0]).nunique()
+    if units.max() == 1 and len(units) > group.max() + 1 and len(units) < len(group):
+        return f"{cause} Nor are the samples of one {term} independent. {merge_advice(term)}"
+    if term.endswith(FROM_DESIGN):
+        return (
+            f"{cause} If the design's columns mark donors with several samples each, merge each "
+            "donor's samples into one, and give the object a design without them."
+        )
+    return f"{cause} Leave it out, and read the result as the effect of both."
 
 
 def check_df(covariates: Floats, whose: str, terms: tuple[str, ...], notes: Notes) -> None:
@@ -100,9 +106,12 @@ def check_df(covariates: Floats, whose: str, terms: tuple[str, ...], notes: Note
     n = len(covariates)
     df = n - _rank(np.ones((n, 1)), covariates)
     if df < 1:
+        remedy = "Use fewer."
+        if whose != "the pairs":
+            remedy += " If one marks matched samples, such as donors, pass `pair=` in its place."
         raise InputError(
             f"The covariates ({listing(terms)}) leave no degrees of freedom for the variance of "
-            f"{whose}. Use fewer; if they mark matched samples, such as donors, pass `pair=`."
+            f"{whose}. {remedy}"
         )
     if df == 1 and n > 2:
         notes.warn(
@@ -112,6 +121,9 @@ def check_df(covariates: Floats, whose: str, terms: tuple[str, ...], notes: Note
 
 
 def _numeric_columns(term: str, column: pd.Series) -> dict[str, Floats]:
+    # pandas' dates that repeat are batches. R's are always a slope, as in model.matrix.
+    if column.dtype.kind != "M" or column.nunique() > len(column) / 2:
+        column = in_days(column)
     is_number = column.infer_objects().dtype.kind in "iuf"
     if is_number:
         numbers = column.to_numpy(dtype=float, na_value=np.nan)
@@ -139,9 +151,19 @@ def _numeric_columns(term: str, column: pd.Series) -> dict[str, Floats]:
     return {name: mark - mark.mean() for name, mark in marks.items()}
 
 
-def _looks_like_codes(column: pd.Series) -> bool:
-    """Whether numbers may be batches 1, 2, 3: with only two values, it makes no difference."""
-    return column.dtype.kind in "iuf" and 2 < column.nunique() <= len(column) / 2
+def _check_not_labels(term: str, column: pd.Series, group: Ints, notes: Notes) -> None:
+    """With only two values, a slope and a factor are the same."""
+    column = column.infer_objects()
+    is_slope = column.dtype.kind in "iuf" or is_dated(column)
+    if not is_slope or not 2 < column.nunique() <= len(column) / 2 or column.dtype.kind == "M":
+        return
+    said = f"Covariate {term!r} is used as a number, not as a set of labels."
+    if not looks_like_labels(term, column):
+        notes.add(said)
+    elif (pd.crosstab(column.to_numpy(), group) == 1).all(axis=None):
+        notes.warn(f"{said} If it marks matched samples, pass `pair={term!r}` in its place.")
+    else:
+        notes.warn(f"{said} If it marks batches or the like, make it categorical.")
 
 
 def _rank(*matrices: Floats) -> int:

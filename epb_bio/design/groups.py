@@ -1,6 +1,5 @@
 """Which samples are compared, and how they are grouped and paired."""
 
-import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -10,23 +9,18 @@ import pandas as pd
 from epb_bio.core.arrays import Bools, Floats, Ints, Texts
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
-from epb_bio.data.dataset import Dataset, is_named
+from epb_bio.data.dataset import Dataset
 from epb_bio.data.matching import (
-    among,
     find_contrast,
-    is_relabelled,
     labels,
     levels_of,
     sample_column,
 )
 from epb_bio.data.types import Column, Covariates, GroupPair
-from epb_bio.design.covariates import (
-    check_df,
-    covariate_table,
-    design_extras,
-    each_covariate,
-    encode,
-)
+from epb_bio.data.weights import with_values
+from epb_bio.design.covariates import check_df, covariate_table, encode
+from epb_bio.design.labels import group_labels
+from epb_bio.design.stored import design_extras, pairs_in_design, warn_of_interactions
 
 _DONOR_COLUMNS = {"donor", "patient", "subject", "individual", "participant", "animal", "mouse"}
 
@@ -83,14 +77,17 @@ def contrast_design(
     notes: Notes,
 ) -> Design:
     """The design of a test between two groups. All other samples are left out."""
-    names, groups = dataset.samples.index, _groups(dataset, group, notes)
+    names, groups = dataset.samples.index, group_labels(dataset, group, notes)
     levels = find_contrast(contrast, levels_of(groups))
     others = [text for text in levels_of(groups) if text not in levels]
     if others:
         count = sum(text in others for text in groups)
         notes.add(f"Left out {count:,} sample(s) of other groups: {listing(others)}.")
     used = np.array([text in levels for text in groups])
+    used = with_values(dataset, used, notes)
     pairs = None if pair is None else labels(sample_column(pair, dataset.samples, "pair"))
+    if pair is None and used.any() and (pairs := pairs_in_design(dataset, groups, used)):
+        notes.add("The samples are paired, as the data's own design says.")
     if pairs is not None:
         used = _complete_pairs(names, groups, pairs, used, notes)
     _check_sizes(levels, groups[used], notes)
@@ -109,71 +106,10 @@ def full_design(
     dataset: Dataset, group: Column, covariates: Covariates, pair: Column | None, notes: Notes
 ) -> Design:
     """The design of all labelled samples, in any number of groups."""
-    groups = _groups(dataset, group, notes)
+    groups = group_labels(dataset, group, notes)
     pairs = None if pair is None else labels(sample_column(pair, dataset.samples, "pair"))
     used = np.array([text is not None for text in groups])
     return _design(dataset, groups, tuple(levels_of(groups)), used, covariates, pairs, notes)
-
-
-def check_one_order(samples: pd.DataFrame, covariates: Covariates, *others: object) -> None:
-    """Where samples have no names and all goes by position, refuse labels that disagree on it."""
-    if is_named(samples.index):
-        return
-    given = [*others, *(values for _, values in each_covariate(covariates, samples))]
-    indexes = [values.index for values in given if isinstance(values, pd.Series | pd.DataFrame)]
-    by_position = [index for index in indexes if not set(index) >= set(samples.index)]
-    for index in by_position[1:]:
-        if set(index) == set(by_position[0]) and not index.equals(by_position[0]):
-            raise InputError(
-                "The data has no sample names, so values go by position, but those given list "
-                f"the samples in different orders: {listing(by_position[0], 4)} and "
-                f"{listing(index, 4)}. Give the data its sample names."
-            )
-
-
-def _groups(dataset: Dataset, group: Column, notes: Notes) -> Texts:
-    if isinstance(group, pd.Series):
-        absent = group.index[~among(group.index, dataset.samples.index)]
-        if len(text := absent.intersection(dataset.features.columns)):
-            raise InputError(
-                f"The data's columns for samples {listing(text)} hold text, not numbers. "
-                "Convert them to numbers."
-            )
-        all_absent = len(absent) == len(group) > 0 and is_named(group.index)
-        if all_absent and among(absent, dataset.features.index).all():
-            raise InputError(
-                "`group=` names the data's features, not its samples. Transpose the data: a table "
-                "has its samples in columns, and an AnnData has them in rows."
-            )
-        if len(absent) and len(group) > len(dataset.samples):
-            notes.add(f"These samples have a group, but no data: {listing(absent)}.")
-    groups = np.array(labels(sample_column(group, dataset.samples, "group")), dtype=object)
-    unlabelled = dataset.samples.index[pd.isna(groups)]
-    if len(unlabelled) == len(groups):
-        raise InputError("Every sample's group is missing. Check the values given as `group=`.")
-    if len(unlabelled):
-        notes.warn(f"Left out {len(unlabelled):,} sample(s) with no group: {listing(unlabelled)}.")
-    own = dataset.samples.get("group")
-    if isinstance(own, pd.Series) and not isinstance(group, str) and is_relabelled(own, groups):
-        notes.warn(
-            "`group=` disagrees with the data's own column 'group', and is used. Check that it "
-            "is in the samples' order."
-        )
-    _warn_of_lookalikes(levels_of(groups), notes)
-    return groups
-
-
-def _warn_of_lookalikes(levels: list[str], notes: Notes) -> None:
-    """Warn of labels that differ only in case or spaces, since typing slips make most of them."""
-    folded = {
-        level: unicodedata.normalize("NFKC", level).strip(" .").casefold() for level in levels
-    }
-    counts = Counter(folded.values())
-    if alike := [level for level in levels if counts[folded[level]] > 1]:
-        notes.warn(
-            f"The groups {listing(alike)} look almost the same, and are kept apart. "
-            "If they are one group, spell them alike."
-        )
 
 
 def _design(
@@ -199,7 +135,10 @@ def _design(
         axis=1,
     )
     table = table.iloc[columns].set_axis(dataset.samples.index[columns])
-    return Design(levels, columns, codes, pair, *encode(table, codes, pair, notes))
+    design = Design(levels, columns, codes, pair, *encode(table, codes, pair, notes))
+    if len(levels) == 2 and design.terms:
+        warn_of_interactions(table, codes == 0, levels, notes)
+    return design
 
 
 def _complete_pairs(
@@ -211,7 +150,7 @@ def _complete_pairs(
         if count > 1:
             raise InputError(
                 f"Pair {pair!r} has {count} samples in group {level!r}, but a pair is one sample "
-                "from each group. Merge technical replicates, or use `covariates=` for blocks."
+                "from each group. Merge each such set of samples into one."
             )
     sizes = Counter(pair for pair, _ in slots)
     complete: Bools = used & np.array([sizes[pair] == 2 for pair in pairs])

@@ -1,10 +1,12 @@
 """Arguments that came from R, as ordinary Python data. Any others pass through."""
 
+import re
+
 import pandas as pd
 
-from epb_bio.data.bioconductor import RMatrix
 from epb_bio.data.dataset import is_named
-from epb_bio.data.matching import ONE_TO_N
+from epb_bio.data.matching import ROW_NUMBERS
+from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RValue
 from epb_bio.r.session import from_rpy2
 
@@ -34,13 +36,14 @@ def plain_weights(value: RValue) -> RValue:
 def by_position(values: RValue) -> RValue:
     """An R table or vector without names as bare values: by R's custom it is in the data's order.
 
-    model.matrix and arrayWeights number their rows. Such names are marked, for `align` to judge.
+    model.matrix and arrayWeights number their rows, and a filtered table keeps its old numbers.
+    Such names are marked, for `align` to judge.
     """
     if not isinstance(values, pd.DataFrame | pd.Series):
         return values
     if is_named(values.index):
-        numbered = list(values.index) == [str(k + 1) for k in range(len(values))]
-        return values.rename_axis(ONE_TO_N) if numbered else values
+        numbered = all(re.fullmatch(r"[1-9]\d*", str(name)) for name in values.index)
+        return values.rename_axis(ROW_NUMBERS) if numbered else values
     if isinstance(values, pd.Series):
         return values.array
     return {name: column.array for name, column in values.items()}

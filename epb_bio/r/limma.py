@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from epb_bio.core.arrays import Floats
-from epb_bio.data.bioconductor import RMatrix
+from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RList, RValue
 from epb_bio.r import session
 

@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.core.errors import InputError
-from epb_bio.data.bioconductor import RMatrix
 from epb_bio.data.dataset import is_named
+from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RObject, RValue
 from epb_bio.r import wire
 
@@ -31,8 +31,11 @@ _INSTALL = (
 _OLD_R = 'With R older than 4.5, run: pip install "rpy2-rinterface<3.6.6"'
 
 
-def from_rpy2(value: object) -> RValue:
-    """An rpy2 object as plain Python data. Anything else is returned as it is."""
+def from_rpy2(value: object, assay: str | None = None, wants_counts: bool = False) -> RValue:
+    """An rpy2 object as plain Python data. Anything else is returned as it is.
+
+    The other arguments say which of a container's assays will be analysed.
+    """
     sexp = sys.modules.get("rpy2.rinterface_lib.sexp")
     if sexp is None:
         return value
@@ -44,7 +47,7 @@ def from_rpy2(value: object) -> RValue:
     if not isinstance(value, sexp.Sexp):
         return value
     with _LOCK:
-        packed = _invoke("wirePack", value)
+        packed = _invoke("packData", value, _to_r({"assay": assay, "counts": wants_counts}))
         return wire.loads(np.asarray(packed).data)
 
 
@@ -56,8 +59,7 @@ def call(function: str, argument: RValue) -> RValue:
 def call_for_r(function: str, argument: RValue) -> RObject:
     """Call one of the package's R functions on plain data, and leave the result in R."""
     with _LOCK:
-        data = _rinterface().ByteSexpVector.from_memoryview(memoryview(wire.dumps(argument)))
-        return _invoke(function, _invoke("wireUnpack", data))
+        return _invoke(function, _to_r(argument))
 
 
 def check_limma() -> None:
@@ -84,9 +86,14 @@ def matrix_for_r(table: pd.DataFrame) -> RMatrix:
     return RMatrix(table.to_numpy(dtype=float), rows, columns)
 
 
-def _invoke(function: str, argument: object) -> RObject:
+def _to_r(value: RValue) -> RObject:
+    data = _rinterface().ByteSexpVector.from_memoryview(memoryview(wire.dumps(value)))
+    return _invoke("wireUnpack", data)
+
+
+def _invoke(function: str, *arguments: object) -> RObject:
     environment = _environment()
-    outcome = environment["attempt"](environment[function], argument)
+    outcome = environment["attempt"](environment[function], *arguments)
     if len(outcome) == 2:
         raise InputError(outcome[1][0])
     return cast("RObject", outcome[0])

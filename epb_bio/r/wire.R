@@ -4,20 +4,21 @@
 
 wireTypes <- c(
   "null", "double", "integer", "logical", "character", "matrix", "sparse", "frame", "list",
-  "container"
+  "container", "factor", "date"
 )
 
-# The parts of a Bioconductor container that an analysis uses or must refuse.
-containerParts <- function(x) {
+# A container's parts, with only the assay that will be analysed read from any delayed storage.
+# Anything else is returned as it is.
+withAssay <- function(x, assay = NULL, counts = FALSE) {
+  if (!inherits(x, c("EList", "DGEList", "SummarizedExperiment", "ExpressionSet"))) {
+    return(x)
+  }
+  structure(containerParts(x, assay, counts), class = "epbParts")
+}
+
+containerParts <- function(x, assay, counts) {
   if (inherits(x, "SummarizedExperiment")) {
-    cells <- if (inherits(x, "SingleCellExperiment")) SingleCellExperiment::int_colData(x)$n_cells
-    return(list(
-      kind = "SummarizedExperiment",
-      assays = lapply(as.list(SummarizedExperiment::assays(x)), asMatrix),
-      genes = plainColumns(SummarizedExperiment::rowData(x)),
-      samples = plainColumns(SummarizedExperiment::colData(x)),
-      n_cells = if (is.list(cells)) lapply(unname(as.list(cells)), c)
-    ))
+    return(experimentParts(x, assay, counts))
   }
   if (inherits(x, "ExpressionSet")) {
     return(list(
@@ -25,13 +26,58 @@ containerParts <- function(x) {
       genes = Biobase::fData(x), samples = Biobase::pData(x)
     ))
   }
-  used <- c("E", "counts", "weights", "genes", "targets", "samples", "design", "offset")
   parts <- stats::setNames(x@.Data, attr(x, "names"))
-  c(list(kind = if (inherits(x, "EList")) "EList" else "DGEList"), parts[names(parts) %in% used])
+  sent <- names(parts) %in% c(
+    "E", "counts", "weights", "genes", "targets", "samples", "design", "offset", "offset.prior"
+  )
+  kind <- if (inherits(x, "EList")) "EList" else "DGEList"
+  c(list(kind = kind, others = as.list(names(parts)[!sent])), parts[sent])
 }
 
+experimentParts <- function(x, assay, counts) {
+  is_deseq <- inherits(x, "DESeqDataSet")
+  assays <- as.list(SummarizedExperiment::assays(x, withDimnames = FALSE))
+  known <- if (is.null(names(assays))) as.character(seq_along(assays)) else names(assays)
+  usual <- c(if (counts || is_deseq) "counts", "logcounts", "exprs", "counts")
+  chosen <- utils::head(intersect(c(if (is.numeric(assay)) known[assay] else assay, usual), known), 1L)
+  corrections <- c("normalizationFactors", "avgTxLength", "length", "offset", "offset.prior")
+  delayed <- vapply(assays, function(m) isS4(m) && !inherits(m, c("Matrix", "DataFrame")), NA)
+  partial <- delayed & length(chosen) > 0L & !known %in% c(chosen, corrections)
+  assays <- Map(function(m, corner) {
+    if (corner) {
+      return(as.matrix(m[seq_len(min(nrow(m), 200L)), seq_len(min(ncol(m), 200L)), drop = FALSE]))
+    }
+    `dimnames<-`(asMatrix(m), list(rownames(x), colnames(x)))
+  }, assays, partial)
+  cells <- if (inherits(x, "SingleCellExperiment")) SingleCellExperiment::int_colData(x)$n_cells
+  samples <- SummarizedExperiment::colData(x)
+  list(
+    kind = if (is_deseq) "DESeqDataSet" else "SummarizedExperiment",
+    assays = assays, partial = as.list(known[partial]),
+    genes = plainColumns(SummarizedExperiment::rowData(x)), samples = plainColumns(samples),
+    design = if (is_deseq) designMatrix(x@design, samples),
+    abundance = S4Vectors::metadata(x)[["countsFromAbundance"]],
+    n_cells = if (is.list(cells)) lapply(unname(as.list(cells)), c)
+  )
+}
+
+designMatrix <- function(design, samples) {
+  if (is.matrix(design)) {
+    return(design)
+  }
+  used <- as.data.frame(samples[, intersect(all.vars(design), names(samples)), drop = FALSE])
+  stats::model.matrix(design, stats::model.frame(design, used, na.action = stats::na.pass))
+}
+
+# A base matrix; or a dgCMatrix, for any that is stored sparsely.
 asMatrix <- function(x) {
-  if (inherits(x, "dgCMatrix")) x else as.matrix(x)
+  if (inherits(x, "DelayedArray") && DelayedArray::is_sparse(x) || inherits(x, "SparseArray")) {
+    x <- methods::as(x, "sparseMatrix")
+  }
+  if (!inherits(x, "sparseMatrix")) {
+    return(as.matrix(x))
+  }
+  methods::as(methods::as(methods::as(x, "CsparseMatrix"), "generalMatrix"), "dMatrix")
 }
 
 # A data.frame or DataFrame, with nested columns as text and all names as they are.
@@ -66,9 +112,10 @@ wirePack <- function(x) {
 wireWrite <- function(x, con) {
   head <- function(type, ...) writeBin(as.integer(c(match(type, wireTypes), ...)), con)
   if (inherits(x, "Rle")) x <- as.vector(x)
-  if (inherits(x, c("EList", "DGEList", "SummarizedExperiment", "ExpressionSet"))) {
+  x <- withAssay(x)
+  if (inherits(x, "epbParts")) {
     head("container")
-    wireWrite(containerParts(x), con)
+    wireWrite(unclass(x), con)
   } else if (is.null(x)) {
     head("null")
   } else if (inherits(x, c("data.frame", "DataFrame"))) {
@@ -76,7 +123,8 @@ wireWrite <- function(x, con) {
     head("frame", nrow(x), ncol(x))
     wireWrite(if (.row_names_info(x) > 0L) rownames(x), con)
     for (column in c(list(names(x)), unclass(x))) wireWrite(unname(column), con)
-  } else if (inherits(x, "dgCMatrix")) {
+  } else if (inherits(x, "sparseMatrix")) {
+    x <- asMatrix(x)
     head("sparse", dim(x))
     for (part in list(rownames(x), colnames(x), x@x, x@i, x@p)) wireWrite(unname(part), con)
   } else if (length(dim(x)) == 2L && !is.list(x)) {
@@ -100,8 +148,14 @@ wireWrite <- function(x, con) {
 }
 
 writeVector <- function(x, con, head) {
-  # Factors and dates go as their labels, never as their codes.
-  plain <- is.numeric(x) && !inherits(x, "integer64") || is.logical(x)
+  # Factors and dates go as their labels, never as their codes, after a mark of what they are.
+  if (is.factor(x)) {
+    head("factor")
+    wireWrite(levels(x), con)
+  } else if (inherits(x, c("Date", "POSIXct"))) {
+    head("date")
+  }
+  plain <- is.numeric(x) && !inherits(x, "integer64") || is.logical(x) || inherits(x, "difftime")
   values <- if (plain) as.vector(x) else as.character(x)
   head(typeof(values), length(values))
   wireWrite(names(x), con)
@@ -147,8 +201,10 @@ wireRead <- function(con) {
     },
     list = stats::setNames(lapply(seq_len(n), function(i) wireRead(con)), labels),
     character = {
-      absent <- readBin(con, "integer", n + 1L)[-1L] == 1L
-      values <- readBin(con, "character", n)
+      size <- readBin(con, "integer")
+      absent <- readBin(con, "integer", n) == 1L
+      # From a connection, readBin() would cut each string at 10,000 bytes.
+      values <- readBin(readBin(con, "raw", size), "character", n)
       Encoding(values) <- "UTF-8"
       stats::setNames(replace(values, absent, NA_character_), labels)
     },

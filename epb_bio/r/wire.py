@@ -9,10 +9,13 @@ A value is a 32-bit type code and its sizes, followed by:
     frame      row names, column names, and a vector for each column
     list       names, and the items
     container  a list of the parts of a Bioconductor object
+    factor     the levels, and a vector of labels; only from R
+    date       a vector of ISO dates or times; only from R
 
 The bytes never leave the process, so they use the machine's byte order and have no version.
 """
 
+import datetime
 import struct
 from collections.abc import Iterator, Mapping
 from enum import IntEnum, auto
@@ -24,8 +27,9 @@ from scipy import sparse
 
 from epb_bio.core.arrays import Array
 from epb_bio.core.errors import InputError
-from epb_bio.data.bioconductor import RContainer, RMatrix, r_frame, r_vector, with_missing
+from epb_bio.data.bioconductor import RContainer
 from epb_bio.data.dataset import is_named
+from epb_bio.data.r_values import RMatrix, as_factor, r_frame, r_vector, with_missing
 from epb_bio.data.types import RValue
 
 _NA_INTEGER = -(2**31)
@@ -43,6 +47,8 @@ class _Type(IntEnum):
     FRAME = auto()
     LIST = auto()
     CONTAINER = auto()
+    FACTOR = auto()
+    DATE = auto()
 
 
 def loads(data: bytes | bytearray | memoryview) -> RValue:
@@ -77,7 +83,7 @@ class _Reader:
             n, names = self._int(), self._bare()
             items = [self.value() for _ in range(n)]
             return items if names is None else dict(zip(names, items, strict=True))
-        if kind <= _Type.CHARACTER:
+        if kind <= _Type.CHARACTER or kind in (_Type.FACTOR, _Type.DATE):
             return r_vector(*self._vector(kind))
         shape, rows, columns = (self._int(), self._int()), self._bare(), self._bare()
         if kind is _Type.FRAME:
@@ -92,6 +98,12 @@ class _Reader:
         return None if kind is _Type.NULL else self._vector(kind)[0]
 
     def _vector(self, kind: _Type) -> tuple[RValue, RValue]:
+        if kind is _Type.FACTOR:
+            levels, (texts, names) = self._bare(), self._vector(_Type(self._int()))
+            return as_factor(texts, levels), names
+        if kind is _Type.DATE:
+            texts, names = self._vector(_Type(self._int()))
+            return np.array([text and _moment(text) for text in texts], dtype=object), names
         n, names = self._int(), self._bare()
         if kind is _Type.DOUBLE:
             values = self._array(float, n)
@@ -107,6 +119,14 @@ class _Reader:
             absent = values == _NA_INTEGER
             values = with_missing(values.astype(bool) if kind is _Type.LOGICAL else values, absent)
         return values, names
+
+
+def _moment(text: str) -> datetime.date | str:
+    """A date or a time that prints as the text does; or the text, for Inf and the like."""
+    try:
+        return (datetime.datetime if " " in text else datetime.date).fromisoformat(text)
+    except ValueError:
+        return text
 
 
 def _head(*numbers: int) -> bytes:

@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from epb_bio.api.steps.normalise import OWN_FACTORS
 from epb_bio.core.errors import listing
-from epb_bio.results.result import Result
+from epb_bio.results.result import TMM, Result
 from epb_bio.results.table import TOO_FEW_COUNTS
 
 _REFERENCES = {
@@ -76,9 +75,7 @@ def _count_sentences(result: Result) -> list[str]:
     if result.settings.weighting not in voom:
         return []
     filtered = (result.table["status"] == TOO_FEW_COUNTS).any()
-    scaling = "TMM (Robinson and Oshlack, 2010)"
-    if OWN_FACTORS in result.notes:
-        scaling = "the supplied normalisation factors"
+    scaling = result.settings.scaling.replace(TMM, "TMM (Robinson and Oshlack, 2010)")
     return [
         "Genes with too few counts were removed (Chen et al., 2016)." if filtered else "",
         f"Libraries were scaled by {scaling}, and log2 counts per million were weighted by "

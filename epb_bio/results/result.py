@@ -20,10 +20,15 @@ from epb_bio.counts.voom import Trend
 from epb_bio.results import sentences
 from epb_bio.results.table import SORT_KEYS, TESTED, row_order
 
+TMM = "TMM"
+
 
 @dataclass(frozen=True)
 class Settings:
-    """How a result was made. `solver` is "given" when the user gave the prior."""
+    """How a result was made. `solver` is "given" when the user gave the prior.
+
+    For counts, `scaling` is `TMM`, or a phrase for whatever else gave the library sizes.
+    """
 
     weighting: str
     covariates: tuple[str, ...]
@@ -33,6 +38,7 @@ class Settings:
     alternative: str
     solver: str
     versions: dict[str, str]
+    scaling: str = TMM
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +58,9 @@ class Result:
     samples
         The samples that were used, with their groups and, for counts, their library sizes.
     notes
-        What was left out and why, and any warnings.
+        What was used, what was left out and why, and any warnings.
+    warnings
+        Those of the notes that were warnings.
     settings, statistics, voom_trends
         What intervals, plots and the report are made from: the options, the tested features'
         statistics after any trend is taken out, and voom's curves. Their parts may change
@@ -68,6 +76,7 @@ class Result:
     settings: Settings
     statistics: Summary
     voom_trends: tuple[Trend, ...]
+    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return self.summary()

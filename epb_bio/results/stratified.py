@@ -1,11 +1,13 @@
 """What `fit_by` gives back."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from epb_bio.core.errors import listing
 from epb_bio.core.testing.adjust import adjust
 from epb_bio.results.result import Result
 
@@ -58,4 +60,16 @@ class StratifiedResult:
         lines += [f"  {name}: skipped. {reason}" for name, reason in self.skipped.items()]
         if len(self.dropped):
             lines.append(f"{len(self.dropped)} sample(s) were dropped for too few cells or counts.")
-        return "\n".join(lines)
+        return "\n".join([*lines, *self.warnings])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The tested types' warnings. One that not all of them share names its types."""
+        names = defaultdict(list)
+        for name, result in self.results.items():
+            for message in result.warnings:
+                names[message].append(name)
+        return tuple(
+            message if len(own) == len(self.results) else f"In {listing(own)}: {message}"
+            for message, own in names.items()
+        )

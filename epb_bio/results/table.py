@@ -9,11 +9,11 @@ TESTED = "tested"
 TOO_FEW_COUNTS = "too few counts"
 # limma's names for what a table can be sorted by, and their columns here.
 SORT_KEYS = {
-    **dict.fromkeys(("p", "P"), "P.Value"),
+    **dict.fromkeys(("p", "P", "B"), "P.Value"),
     **dict.fromkeys(("logFC", "M"), "logFC"),
     **dict.fromkeys(("AveExpr", "A", "Amean"), "AveExpr"),
     **dict.fromkeys(("t", "T"), "t"),
-    **dict.fromkeys(("z", "B"), "z"),
+    "z": "z",
     "none": "",
 }
 

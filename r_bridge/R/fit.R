@@ -3,21 +3,21 @@
 #' Takes the place of limma's `lmFit()` and `eBayes()`, without assuming that the two groups have
 #' the same variance.
 #'
-#' @param object Log values or counts, genes in rows: an EList, DGEList, SummarizedExperiment,
-#'   ExpressionSet, matrix or data.frame.
+#' @param object Log values or counts, genes in rows: an EList, DGEList, DESeqDataSet,
+#'   SummarizedExperiment, ExpressionSet, matrix or data.frame.
 #' @param group A label for each sample, or the name of a column of the object's sample table.
 #'   A named vector is matched by name.
 #' @param contrast The two groups to compare. logFC is the first minus the second. Samples of
 #'   other groups are dropped before anything else.
 #' @param method `"dvepb"`, `"vrepb"`, `"welch"`, `"equal_variance"` or `"behrens_fisher"`.
 #' @param weights For counts, `"voom"` or `"voomByGroup"`. For log values, a matrix of precisions,
-#'   one for each sample, or `"equal"`. By default: an EList's weights, voom for a DGEList, and
-#'   otherwise none.
+#'   one for each sample, or `"equal"`. By default: an EList's weights, voom for a DGEList or a
+#'   DESeqDataSet, and otherwise none. One for each sample multiplies an EList's own.
 #' @param filter.genes For counts: leave untested the genes that `edgeR::filterByExpr()` drops.
 #' @param span For counts: the span of voom's trend, or `"adaptive"` as in limma 3.66 and later.
 #' @param assay The assay's name or number. By default `"counts"` for voom, and else `"logcounts"`.
 #' @param covariates Names of columns of the sample table, or a vector, matrix or data.frame.
-#'   The other columns of an EList's or DGEList's design are added to them.
+#'   The other columns of the object's own design are added to them.
 #' @param pair A column's name, or labels, that match each sample to one in the other group.
 #' @param trend Let the variance depend on average expression.
 #' @param lfc Test for a change beyond this size, as `limma::treat()` does.
@@ -28,9 +28,15 @@
 #'   VREPB or a two-column matrix of variances for DVEPB.
 #' @param grid The number of points on each axis of the prior's grid, or the points.
 #' @param solver `"native"`, or `"mosek"`, which needs a licence.
+#' @param offset For counts: natural logs of the effective library sizes, as in edgeR. A matrix,
+#'   a value for each sample, or the name of an assay. It takes the place of TMM.
+#' @param size.factors For counts: a size factor for each sample, as in DESeq2, or a column's name.
+#'   They take the place of TMM. By default an object's own offsets, size factors, normalisation
+#'   factors or library sizes are used.
 #' @return An `epbFit`: a list of plain R data. Its `table` has a row for every gene, with each
 #'   group's mean, variance and df, and a `status` that says why a gene was not tested. It also
-#'   has the `prior`, the `samples` used, and `notes` on what was left out.
+#'   has the `prior`, the `samples` used, `notes` on what was used and left out, and the
+#'   `warnings` among them.
 #' @references Ling, Hong and Ignatiadis (2025). Empirical partially Bayes two sample testing.
 #' @seealso [epbTopTable()], [epbCompare()]
 #' @examples
@@ -45,7 +51,7 @@
 epbFit <- function(object, group = "group", contrast = NULL, method = "dvepb", weights = NULL,
                    filter.genes = TRUE, span = 0.5, assay = NULL, covariates = NULL, pair = NULL,
                    trend = FALSE, lfc = 0, alternative = "two-sided", guard = "auto", prior = NULL,
-                   grid = NULL, solver = "native") {
+                   grid = NULL, solver = "native", offset = NULL, size.factors = NULL) {
   options <- pythonArguments(names(formals())[-1L])
   asFit(callPython("fit", c(list(data = object), options), sys.call()))
 }
@@ -53,6 +59,7 @@ epbFit <- function(object, group = "group", contrast = NULL, method = "dvepb", w
 asFit <- function(fit) {
   fit$genes <- fit$table[seq_len(match("logFC", names(fit$table)) - 1L)]
   fit$notes <- inRTerms(fit$notes)
+  fit$warnings <- inRTerms(fit$warnings)
   fit$description <- inRTerms(fit$description)
   structure(fit, class = "epbFit")
 }

@@ -1,6 +1,7 @@
 #' Print, summarise and plot a fit
 #'
-#' None of these needs Python.
+#' None of these needs Python. As in limma, `fit$coefficients`, `fit$t`, `fit$p.value` and
+#' `fit$Amean` give the statistics.
 #'
 #' @param x,object From [epbFit()].
 #' @param which The plot: `"volcano"`, `"ma"`, `"pvalues"` or `"prior"`.
@@ -22,6 +23,23 @@ print.epbFit <- function(x, ...) {
   cat("\n")
   print(epbTopTable(x, number = 5L), digits = 3L)
   invisible(x)
+}
+
+# limma's names give what they would there. Partial matching would make `fit$t` the whole table.
+#' @export
+`$.epbFit` <- function(x, name) {
+  parts <- unclass(x)
+  columns <- c(coefficients = "logFC", Amean = "AveExpr", t = "t", p.value = "P.Value")
+  known <- c(names(parts), names(columns))
+  name <- known[pmatch(name, known)]
+  if (!name %in% names(columns)) {
+    return(parts[[name]])
+  }
+  values <- stats::setNames(parts$table[[columns[[name]]]], rownames(parts$table))
+  if (name == "Amean") {
+    return(values)
+  }
+  matrix(values, dimnames = list(names(values), paste(parts$contrast, collapse = " - ")))
 }
 
 #' @rdname epbFit-methods

@@ -59,7 +59,7 @@ callPython <- function(operation, arguments, call = sys.call(-1L)) {
   call <- if (is.name(call[[1L]])) call[1L]
   fail <- function(text) stop(errorCondition(text, class = "epbError", call = call))
   force(arguments)
-  request <- tryCatch(wirePack(list(operation, arguments)), error = function(e) fail(e$message))
+  request <- tryCatch(packRequest(operation, arguments), error = function(e) fail(e$message))
   limma <- function(job) wirePack(tryCatch(runLimma(wireUnpack(job)), error = conditionMessage))
   reply <- wireUnpack(pythonSide()$call(request, limma))
   for (text in reply$warnings) {
@@ -67,6 +67,15 @@ callPython <- function(operation, arguments, call = sys.call(-1L)) {
   }
   if (!is.null(reply$error)) fail(inRTerms(reply$error))
   reply$value
+}
+
+packRequest <- function(operation, arguments) {
+  weights <- arguments[["weights"]]
+  counts <- operation %in% c("voom", "fit_by") || is.character(weights) && any(weights != "equal")
+  for (name in intersect(c("data", "counts"), names(arguments))) {
+    arguments[name] <- list(withAssay(arguments[[name]], arguments[["layer"]], counts))
+  }
+  wirePack(list(operation, arguments))
 }
 
 # The options whose R name is not just the Python name with dots for underscores.

@@ -3,11 +3,12 @@
 #' Adjusts, filters, sorts and cuts as `limma::topTable()` does. Only intervals need Python.
 #'
 #' @param fit From [epbFit()].
-#' @param coef Not used: a fit has one contrast.
-#' @param number At most this many rows. Untested genes come last.
+#' @param coef Not needed: a fit has one contrast. Anything that names another is an error.
+#' @param number At most this many rows. Genes with too few counts are not listed, as after edgeR's
+#'   filter; `fit$table` has them. Other untested genes come last.
 #' @param genelist Annotation, with a row for each gene.
 #' @param adjust.method Any method of [stats::p.adjust()].
-#' @param sort.by,resort.by `"B"` or `"z"`, `"p"`, `"logFC"`, `"t"`, `"AveExpr"` or `"none"`.
+#' @param sort.by,resort.by `"B"` or `"p"`, `"logFC"`, `"t"`, `"z"`, `"AveExpr"` or `"none"`.
 #'   Sorting goes by size, and resorting by signed value.
 #' @param p.value Keep genes whose adjusted p-value is at most this.
 #' @param fc,lfc Keep genes whose fold change, or its log2, is at least this. To test against a
@@ -24,14 +25,14 @@ epbTopTable <- function(fit, coef = NULL, number = 10, genelist = fit$genes, adj
                         sort.by = "B", resort.by = NULL, p.value = 1, fc = NULL, lfc = NULL,
                         confint = FALSE) {
   checkFit(fit)
-  if (!is.null(coef)) {
-    message("`coef` is not used: logFC is ", fit$contrast[1L], " minus ", fit$contrast[2L], ".")
-  }
+  if (!is.null(coef)) checkCoef(coef, fit$contrast)
+  if (is.null(adjust.method)) adjust.method <- "BH"
   if (!is.null(fc)) lfc <- log2(checkNumber(fc, 1))
   table <- fit$table[c("logFC", "AveExpr", "t", "P.Value", "adj.P.Val", "z")]
   table$adj.P.Val <- stats::p.adjust(table$P.Value, adjust.method)
 
   rows <- orderRows(table, sort.by, fit$alternative, abs)
+  rows <- rows[fit$table$status[rows] != "too few counts"]
   if (checkNumber(p.value, 0) < 1) rows <- rows[which(table$adj.P.Val[rows] <= p.value)]
   if (!is.null(lfc) && checkNumber(lfc, 0) > 0) rows <- rows[which(abs(table$logFC[rows]) >= lfc)]
   rows <- rows[seq_len(min(checkNumber(number, 0), length(rows)))]
@@ -48,9 +49,30 @@ epbTopTable <- function(fit, coef = NULL, number = 10, genelist = fit$genes, adj
   annotate(top, genelist, rows, nrow(table))
 }
 
+checkCoef <- function(coef, contrast) {
+  meaning <- paste0("This fit has one contrast, ", contrast[1L], " minus ", contrast[2L], ".")
+  is_own <- length(coef) == 1L && if (is.character(coef)) {
+    # As makeContrasts or model.matrix would name it.
+    spelt <- gsub(" ", "", c(coef, contrast), fixed = TRUE)
+    spelt[1L] %in% paste0(spelt[2L], c("-", "vs", "_vs_", ".vs.", "v"), spelt[3L]) ||
+      endsWith(spelt[1L], spelt[2L]) && !grepl(spelt[3L], spelt[1L], fixed = TRUE) &&
+        !grepl(":", spelt[1L], fixed = TRUE)
+  } else {
+    coef %in% 1:2
+  }
+  if (!is_own) {
+    text <- paste0(meaning, " It has no `coef` ", toString(coef), ": leave that out.")
+    stop(errorCondition(text, class = "epbError"))
+  }
+  if (is.numeric(coef) && coef == 2) {
+    text <- paste(meaning, "That is given, whatever column 2 of your design is. Leave `coef` out.")
+    warning(warningCondition(text, class = "epbWarning"))
+  }
+}
+
 orderRows <- function(table, by, alternative, size) {
   keys <- c(
-    B = "p", z = "p", p = "p", P = "p", logFC = "logFC", M = "logFC", t = "t", "T" = "t",
+    B = "p", z = "z", p = "p", P = "p", logFC = "logFC", M = "logFC", t = "t", "T" = "t",
     AveExpr = "AveExpr", A = "AveExpr", Amean = "AveExpr", none = "none"
   )
   if (!isTRUE(by %in% names(keys))) {

@@ -1,6 +1,6 @@
 #' voom and voomByGroup
 #'
-#' Normalises counts by TMM, unless a DGEList has its own factors, and weights their logs by the
+#' Normalises counts by TMM, unless they come with factors or offsets, and weights their logs by the
 #' mean-variance trend. Every gene is kept: filter first.
 #'
 #' @param counts A DGEList, SummarizedExperiment, matrix or data.frame of counts.
@@ -14,7 +14,7 @@
 #' head(limma::lmFit(v)$coefficients)
 #' @export
 epbVoom <- function(counts, group = "group", by.group = FALSE, span = 0.5, covariates = NULL,
-                    pair = NULL, assay = NULL) {
+                    pair = NULL, assay = NULL, offset = NULL, size.factors = NULL) {
   options <- pythonArguments(names(formals()))
   asEList(callPython("voom", options, sys.call()))
 }

@@ -15,8 +15,8 @@ epbCompare(
 )
 }
 \arguments{
-\item{object}{Log values or counts, genes in rows: an EList, DGEList, SummarizedExperiment,
-ExpressionSet, matrix or data.frame.}
+\item{object}{Log values or counts, genes in rows: an EList, DGEList, DESeqDataSet,
+SummarizedExperiment, ExpressionSet, matrix or data.frame.}
 
 \item{group}{A label for each sample, or the name of a column of the object's sample table.
 A named vector is matched by name.}

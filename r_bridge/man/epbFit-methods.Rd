@@ -26,7 +26,8 @@
 \code{summary()} gives the lines that describe the fit. The others return \code{x} invisibly.
 }
 \description{
-None of these needs Python.
+None of these needs Python. As in limma, \code{fit$coefficients}, \code{fit$t}, \code{fit$p.value} and
+\code{fit$Amean} give the statistics.
 }
 \examples{
 simulated <- matrix(rnorm(2000 * 8), ncol = 8)

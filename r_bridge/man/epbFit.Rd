@@ -21,12 +21,14 @@ epbFit(
   guard = "auto",
   prior = NULL,
   grid = NULL,
-  solver = "native"
+  solver = "native",
+  offset = NULL,
+  size.factors = NULL
 )
 }
 \arguments{
-\item{object}{Log values or counts, genes in rows: an EList, DGEList, SummarizedExperiment,
-ExpressionSet, matrix or data.frame.}
+\item{object}{Log values or counts, genes in rows: an EList, DGEList, DESeqDataSet,
+SummarizedExperiment, ExpressionSet, matrix or data.frame.}
 
 \item{group}{A label for each sample, or the name of a column of the object's sample table.
 A named vector is matched by name.}
@@ -37,8 +39,8 @@ other groups are dropped before anything else.}
 \item{method}{\code{"dvepb"}, \code{"vrepb"}, \code{"welch"}, \code{"equal_variance"} or \code{"behrens_fisher"}.}
 
 \item{weights}{For counts, \code{"voom"} or \code{"voomByGroup"}. For log values, a matrix of precisions,
-one for each sample, or \code{"equal"}. By default: an EList's weights, voom for a DGEList, and
-otherwise none.}
+one for each sample, or \code{"equal"}. By default: an EList's weights, voom for a DGEList or a
+DESeqDataSet, and otherwise none. One for each sample multiplies an EList's own.}
 
 \item{filter.genes}{For counts: leave untested the genes that \code{edgeR::filterByExpr()} drops.}
 
@@ -47,7 +49,7 @@ otherwise none.}
 \item{assay}{The assay's name or number. By default \code{"counts"} for voom, and else \code{"logcounts"}.}
 
 \item{covariates}{Names of columns of the sample table, or a vector, matrix or data.frame.
-The other columns of an EList's or DGEList's design are added to them.}
+The other columns of the object's own design are added to them.}
 
 \item{pair}{A column's name, or labels, that match each sample to one in the other group.}
 
@@ -66,11 +68,19 @@ VREPB or a two-column matrix of variances for DVEPB.}
 \item{grid}{The number of points on each axis of the prior's grid, or the points.}
 
 \item{solver}{\code{"native"}, or \code{"mosek"}, which needs a licence.}
+
+\item{offset}{For counts: natural logs of the effective library sizes, as in edgeR. A matrix,
+a value for each sample, or the name of an assay. It takes the place of TMM.}
+
+\item{size.factors}{For counts: a size factor for each sample, as in DESeq2, or a column's name.
+They take the place of TMM. By default an object's own offsets, size factors, normalisation
+factors or library sizes are used.}
 }
 \value{
 An \code{epbFit}: a list of plain R data. Its \code{table} has a row for every gene, with each
 group's mean, variance and df, and a \code{status} that says why a gene was not tested. It also
-has the \code{prior}, the \code{samples} used, and \code{notes} on what was left out.
+has the \code{prior}, the \code{samples} used, \code{notes} on what was used and left out, and the
+\code{warnings} among them.
 }
 \description{
 Takes the place of limma's \code{lmFit()} and \code{eBayes()}, without assuming that the two groups have

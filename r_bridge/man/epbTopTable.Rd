@@ -21,15 +21,16 @@ epbTopTable(
 \arguments{
 \item{fit}{From \code{\link[=epbFit]{epbFit()}}.}
 
-\item{coef}{Not used: a fit has one contrast.}
+\item{coef}{Not needed: a fit has one contrast. Anything that names another is an error.}
 
-\item{number}{At most this many rows. Untested genes come last.}
+\item{number}{At most this many rows. Genes with too few counts are not listed, as after edgeR's
+filter; \code{fit$table} has them. Other untested genes come last.}
 
 \item{genelist}{Annotation, with a row for each gene.}
 
 \item{adjust.method}{Any method of \code{\link[stats:p.adjust]{stats::p.adjust()}}.}
 
-\item{sort.by, resort.by}{\code{"B"} or \code{"z"}, \code{"p"}, \code{"logFC"}, \code{"t"}, \code{"AveExpr"} or \code{"none"}.
+\item{sort.by, resort.by}{\code{"B"} or \code{"p"}, \code{"logFC"}, \code{"t"}, \code{"z"}, \code{"AveExpr"} or \code{"none"}.
 Sorting goes by size, and resorting by signed value.}
 
 \item{p.value}{Keep genes whose adjusted p-value is at most this.}

@@ -11,7 +11,9 @@ epbVoom(
   span = 0.5,
   covariates = NULL,
   pair = NULL,
-  assay = NULL
+  assay = NULL,
+  offset = NULL,
+  size.factors = NULL
 )
 }
 \arguments{
@@ -26,17 +28,24 @@ A named vector is matched by name.}
 \item{span}{For counts: the span of voom's trend, or \code{"adaptive"} as in limma 3.66 and later.}
 
 \item{covariates}{Names of columns of the sample table, or a vector, matrix or data.frame.
-The other columns of an EList's or DGEList's design are added to them.}
+The other columns of the object's own design are added to them.}
 
 \item{pair}{A column's name, or labels, that match each sample to one in the other group.}
 
 \item{assay}{The assay's name or number. By default \code{"counts"} for voom, and else \code{"logcounts"}.}
+
+\item{offset}{For counts: natural logs of the effective library sizes, as in edgeR. A matrix,
+a value for each sample, or the name of an assay. It takes the place of TMM.}
+
+\item{size.factors}{For counts: a size factor for each sample, as in DESeq2, or a column's name.
+They take the place of TMM. By default an object's own offsets, size factors, normalisation
+factors or library sizes are used.}
 }
 \value{
 A limma EList, whose design has a column for each group.
 }
 \description{
-Normalises counts by TMM, unless a DGEList has its own factors, and weights their logs by the
+Normalises counts by TMM, unless they come with factors or offsets, and weights their logs by the
 mean-variance trend. Every gene is kept: filter first.
 }
 \examples{

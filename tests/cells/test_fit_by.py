@@ -207,3 +207,13 @@ def test_mistaken_arguments_are_named(cells, tmp_path):
     cells.write_h5ad(tmp_path / "x.h5ad")
     with pytest.raises(epb.InputError, match="view of a backed AnnData"):
         epb.rank_genes_groups(anndata.read_h5ad(tmp_path / "x.h5ad", "r")[:900], "condition")
+
+
+@pytest.mark.filterwarnings("ignore:.*Only two")
+@pytest.mark.parametrize("name", ["group", "sample", "reason"])
+def test_dropped_samples_keep_their_type_whatever_its_column_is_called(cells, name):
+    cells.obs[name] = cells.obs.pop("cell_type")
+    outcome = epb.fit_by(cells, "condition", CONTRAST, by=name, sample="donor", min_cells=64)
+    assert list(outcome.dropped) == [f"{name}.input", "sample", "group", "reason"]
+    assert set(outcome.dropped.iloc[:, 0]) <= set(cells.obs[name])
+    assert len(outcome.dropped)

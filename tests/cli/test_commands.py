@@ -79,6 +79,7 @@ def test_every_option_of_the_functions_is_a_flag():
         assert wanted - set(inspect.signature(command).parameters) <= {"options", "method"}
 
 
+@pytest.mark.filterwarnings("always::epb_bio.EPBWarning")
 def test_options_reach_the_fit(run):
     flags = (
         "--method vrepb --no-filter-genes --span adaptive --trend --lfc 0.2 --no-guard --grid 50"
@@ -90,7 +91,7 @@ def test_options_reach_the_fit(run):
         covariates=[1, 2, 3] * 3,
     ).top_table(20, confint=True)  # fmt: skip
     assert_allclose(table_of(said)[[*COLUMNS, "CI.L"]], expected[[*COLUMNS, "CI.L"]], rtol=1e-8)
-    assert "'batch' is used as a number" in said.err
+    assert "Warning: Covariate 'batch' is used as a number" in said.err
     assert table_of(run(f"{FIT} --factors Batch --group GROUP"))["df_a"].max() == 1
 
 
@@ -196,3 +197,12 @@ def test_importing_the_package_loads_no_heavy_dependency():
 def test_a_warning_is_said_once(run):
     counts().rename(index={"g5": "__no_feature"}).to_csv("counts.csv")
     assert run(FIT).err.count("not features") == 1
+
+
+def test_offsets_come_from_a_file_and_size_factors_from_the_sheet(run):
+    factors = np.linspace(0.5, 2, 9)
+    pd.DataFrame({"group": GROUP, "spikes": factors}).to_csv("samples.csv")
+    (counts() * 0 + np.log(factors)).to_csv("offsets.csv")
+    expected = p_values(epb.fit(counts(), GROUP, CONTRAST, weights="voom", size_factors=factors))
+    for flag in ("--size-factors spikes", "--offset offsets.csv"):
+        assert_allclose(table_of(run(f"{FIT} {flag}"))["P.Value"], expected, rtol=1e-6)

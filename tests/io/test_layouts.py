@@ -58,7 +58,7 @@ def test_format_1_still_opens_and_a_later_one_is_refused():
     )
     assert result.prior.guard_weight > 0
     assert_allclose(by_type.table["P.Value"], adata.var["P.Value"])
-    adata.uns["epb_bio_result"]["format_version"] = 2
+    adata.uns["epb_bio_result"]["format_version"] = 99
     with pytest.raises(epb.InputError, match="Upgrade"):
         epb.restore(adata)
     with pytest.raises(epb.InputError, match="'by_type', 'epb_bio_result'"):

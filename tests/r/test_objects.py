@@ -27,16 +27,6 @@ pytestmark = pytest.mark.r
 COLUMNS = ["logFC", "AveExpr", "t", "P.Value", "adj.P.Val", "z"]
 
 
-@pytest.fixture(scope="module")
-def made(r):
-    """Evaluates R code that can see `x`, a matrix of simulated counts, and its `group`."""
-    r("suppressMessages({library(Biobase); library(SingleCellExperiment)})")
-    x = r("function(x, genes, samples) `dimnames<-`(x, list(genes, samples))")(
-        r_matrix(counts()), r_strings(counts().index), r_strings(GROUP.index)
-    )
-    return lambda code: r(f"function(x, group) {{{code}}}")(x, r_strings(GROUP))
-
-
 @pytest.mark.r_package
 def test_one_elist_gives_one_table_by_all_three_routes(r, pbmc, tmp_path):
     group = r_strings(pbmc.obs["group"])
@@ -110,10 +100,10 @@ epb.fit(epb.read_table('x.rds'), 'group', ('KO', 'WT')).table.to_pickle('table.p
     assert "own normalisation factors" in live.summary() or "adjusted for" in live.summary()
 
 
-def test_a_design_with_donors_is_refused_until_they_are_named_as_pairs(made):
+def test_a_design_with_donors_gives_pairs(made):
     v = made("voom(x[, 1:8], model.matrix(~ factor(rep(1:4, 2)) + group[1:8]))")
-    with pytest.raises(epb.InputError, match="pass `pair=`"):
-        epb.fit(v, GROUP, CONTRAST)
+    named = epb.fit(v, GROUP, CONTRAST, pair=[1, 2, 3, 4] * 2)
+    assert_allclose(p_values(epb.fit(v, GROUP, CONTRAST)), p_values(named), rtol=1e-6)
     both = epb.compare(v, GROUP, CONTRAST, pair=[1, 2, 3, 4] * 2, methods=["dvepb", "limma"])
     fit = made("function(v) eBayes(lmFit(v))")(v)
     assert_allclose(both.table["logFC"], -np.array(fit.rx2("coefficients"))[:, 4], atol=1e-10)
@@ -236,3 +226,19 @@ def test_a_top_table_goes_to_r_in_its_own_order(r):
     frame = epb.to_r(top)
     assert list(r["rownames"](frame)) == list(top.index)
     assert_allclose(frame.rx2("P.Value"), top["P.Value"])
+
+
+@pytest.mark.r_package
+def test_r_and_python_sort_alike_after_a_one_sided_test(tmp_path):
+    y, keys = log_values(), ["p", "B", "z", "t", "logFC", "AveExpr"]
+    y.iloc[:20, :4] -= np.linspace(20, 60, 20)[:, None]  # P-values that round to 1.
+    y.to_csv(tmp_path / "y.csv")
+    script = """
+        y <- read.csv("y.csv", row.names = 1)
+        fit <- epbbio::epbFit(y, substr(names(y), 1, 2), c("KO", "WT"), alternative = "greater")
+        for (key in commandArgs(TRUE)) {
+            cat(rownames(epbbio::epbTopTable(fit, number = Inf, sort.by = key)), "")
+        }"""
+    theirs = subprocess.check_output(["Rscript", "-e", script, *keys], cwd=tmp_path, text=True)
+    result = epb.fit(y, GROUP, CONTRAST, alternative="greater")
+    assert theirs.split() == [n for key in keys for n in result.top_table(None, sort_by=key).index]

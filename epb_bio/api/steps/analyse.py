@@ -59,11 +59,12 @@ def analyse(data: Summarised, options: MethodOptions, notes: Notes) -> Result:
         options.alternative,
         "given" if options.prior else options.solver,
         {"epb_bio": __version__, **{m.__name__: m.__version__ for m in (np, scipy, pd)}},
+        data.scaling,
     )
     table = annotate(data.features, columns)
     return Result(
         table, prior, options.method, data.contrast, data.samples, tuple(notes.lines), settings,
-        summary, data.trends,
+        summary, data.trends, tuple(notes.warnings),
     )  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""Counts to log values and weights under a design: the filter, TMM, then voom."""
+"""Counts to log values and weights under a design: the filter, the scaling, then voom."""
 
 from typing import NamedTuple
 
@@ -9,21 +9,25 @@ from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.counts.filtering import expressed
-from epb_bio.counts.tmm import tmm_factors
-from epb_bio.counts.voom import Trend, log_cpm, precision_weights
-from epb_bio.data.dataset import Dataset
+from epb_bio.counts.libraries import effective_sizes, sizes_from_offset
+from epb_bio.counts.voom import Trend, log_cpm, precision_weights, weights_by_group
+from epb_bio.data.dataset import Dataset, Offset
+from epb_bio.data.offsets import Libraries, check_offset, stored_libraries
 from epb_bio.design.groups import Design
-
-OWN_FACTORS = "The DGEList's own normalisation factors were used."
+from epb_bio.results.result import TMM
 
 
 class Normalised(NamedTuple):
-    """voom's output for the `kept` genes. `libraries` has edgeR's lib.size and norm.factors."""
+    """voom's output for the `kept` genes.
+
+    `libraries` has edgeR's lib.size and norm.factors, and `scaling` says what gave them.
+    """
 
     kept: Bools
     values: Floats
     weights: Floats
     libraries: pd.DataFrame
+    scaling: str
     trends: list[Trend]
 
 
@@ -37,65 +41,69 @@ def normalise(
 ) -> Normalised:
     """Normalise a dataset that holds just the design's samples."""
     counts = np.ascontiguousarray(dataset.values)
-    depth, factors = _stored_scaling(dataset)
+    is_replaced = dataset.offset and not dataset.offset.relative
+    stored = stored_libraries(dataset, Notes(quiet=True) if is_replaced else notes)
     kept = np.ones(len(counts), dtype=bool)
     if filter_genes:
-        sizes = counts.sum(axis=0) if depth is None else depth
-        smallest = int(np.bincount(design.group).min())
-        kept = expressed(counts, sizes if factors is None else sizes * factors, smallest)
-        if kept.sum() < 2:
-            raise InputError(
-                f"Only {kept.sum()} of {len(kept):,} genes have enough counts to pass the "
-                "expression filter. Check the counts, or pass `filter_genes=False`."
-            )
+        kept = _expressed(counts, stored, int(np.bincount(design.group).min()))
         counts = counts[kept]
-    depth = counts.sum(axis=0) if depth is None else depth
-    if (empty := counts.sum(axis=0) == 0).any():
+    totals = counts.sum(axis=0)
+    if (empty := totals == 0).any():
         raise InputError(
             f"Samples {listing(dataset.samples.index[empty])} have no counts in the genes that "
             "are kept. Leave them out."
         )
-    if factors is None:
-        factors = tmm_factors(counts, depth)
-    else:
-        notes.add(OWN_FACTORS)
-    weights, trends = _weights(counts, depth * factors, design, by_group, span)
-    libraries = pd.DataFrame({"lib.size": depth, "norm.factors": factors}, dataset.samples.index)
-    return Normalised(kept, log_cpm(counts, depth * factors), weights, libraries, trends)
+    check_offset(dataset, kept)
+    sizes, scaling = _sizes(counts, stored, dataset.offset, kept)
+    if scaling != TMM:
+        notes.add(f"The libraries were scaled by {scaling}.")
+    weights, trends = _weights(counts, sizes, design, by_group, span)
+    depth = totals if stored.sizes is None else stored.sizes
+    typical = sizes if sizes.ndim == 1 else np.exp(np.log(sizes).mean(axis=0))
+    columns = {"lib.size": depth, "norm.factors": typical / depth}
+    libraries = pd.DataFrame(columns, dataset.samples.index)
+    return Normalised(kept, log_cpm(counts, sizes), weights, libraries, scaling, trends)
+
+
+def _expressed(counts: Floats, stored: Libraries, smallest_group: int) -> Bools:
+    sizes = counts.sum(axis=0) if stored.sizes is None else stored.sizes
+    sizes = sizes if stored.factors is None else sizes * stored.factors
+    kept = expressed(counts, sizes, smallest_group)
+    if kept.sum() < 2:
+        raise InputError(
+            f"Only {kept.sum()} of {len(kept):,} genes have enough counts to pass the "
+            "expression filter. Check the counts, or pass `filter_genes=False`."
+        )
+    return kept
+
+
+def _sizes(
+    counts: Floats, stored: Libraries, offset: Offset | None, kept: Bools
+) -> tuple[Floats, str]:
+    logs = None
+    if offset:
+        logs = offset.values[kept] if len(offset.values) > 1 else offset.values
+        if not offset.relative:
+            return sizes_from_offset(logs, counts.sum(axis=0)), offset.origin
+    scaling = TMM
+    if stored.factors is not None:
+        own = "normalisation factors" if (stored.factors != 1).any() else "library sizes"
+        scaling = f"the data's own {own}"
+    sizes = effective_sizes(counts, stored.sizes, stored.factors, logs)
+    return sizes, f"{scaling}, with {offset.origin}" if offset else scaling
 
 
 def _weights(
-    counts: Floats, size: Floats, design: Design, by_group: bool, span: float | str
+    counts: Floats, sizes: Floats, design: Design, by_group: bool, span: float | str
 ) -> tuple[Floats, list[Trend]]:
     if not by_group:
-        return precision_weights(counts, size, design.matrix.to_numpy(), design.members, span)
-    weights, trends = np.empty_like(counts), []
+        return precision_weights(counts, sizes, design.matrix.to_numpy(), design.members, span)
     for level, members in zip(design.levels, design.members, strict=True):
         if members.sum() < 2:
             raise InputError(
                 f"Group {level!r} has one sample, so it cannot have a variance trend of its own. "
                 "Leave it out, or use plain voom."
             )
-        # A pair has one sample in each group, so its effect cannot be fitted within one.
-        own = np.column_stack([np.ones(members.sum()), design.covariates[members]])
-        weights[:, members], trend = precision_weights(
-            counts[:, members], size[members], own, [members[members]], span
-        )
-        trends += trend
-    return weights, trends
-
-
-def _stored_scaling(dataset: Dataset) -> tuple[Floats | None, Floats | None]:
-    """A DGEList's library sizes and factors, where they say more than its counts do."""
-    if dataset.source != "DGEList" or not {"lib.size", "norm.factors"} <= set(dataset.samples):
-        return None, None
-    depth, factors = dataset.samples[["lib.size", "norm.factors"]].to_numpy(dtype=float).T
-    if (bad := ~((depth > 0) & (factors > 0) & np.isfinite(depth * factors))).any():
-        raise InputError(
-            f"Samples {listing(dataset.samples.index[bad])} have a lib.size or norm.factors "
-            "that is not a positive number. Compute them again."
-        )
-    if (factors != 1).any():
-        return depth, factors
-    is_sum = np.allclose(depth, dataset.values.sum(axis=0), rtol=1e-12)
-    return None if is_sum else depth, None
+    # A pair has one sample in each group, so its effect cannot be fitted within one.
+    within = np.column_stack([np.ones(len(design.group)), design.covariates])
+    return weights_by_group(counts, sizes, within, design.members, span)

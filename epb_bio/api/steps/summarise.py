@@ -9,6 +9,7 @@ from epb_bio.api.steps.prepare import Prepared
 from epb_bio.core.arrays import Bools, Floats, divide
 from epb_bio.core.model.summary import Summary, summarise, summarise_pairs
 from epb_bio.counts.voom import Trend
+from epb_bio.results.result import TMM
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Summarised:
     weighting: str = "equal"
     covariates: tuple[str, ...] = ()
     trends: tuple[Trend, ...] = ()
+    scaling: str = TMM
 
 
 def summarise_prepared(prepared: Prepared) -> Summarised:
@@ -63,4 +65,5 @@ def summarise_prepared(prepared: Prepared) -> Summarised:
         prepared.weighting,
         design.terms,
         prepared.trends,
+        prepared.scaling,
     )

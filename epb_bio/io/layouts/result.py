@@ -4,6 +4,7 @@ Whatever changes this layout raises `FORMAT_VERSION`, and keeps reading the earl
 """
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -14,9 +15,9 @@ from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors.prior import Prior
 from epb_bio.counts.voom import Trend
 from epb_bio.data.types import State
-from epb_bio.results.result import Result, Settings
+from epb_bio.results.result import TMM, Result, Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SUMMARY = ("difference", "variance", "df", "size")
 
 
@@ -35,6 +36,7 @@ def model_state(result: Result) -> State:
         "method": result.method,
         "contrast": result.contrast,
         "notes": result.notes,
+        "warnings": result.warnings,
         "settings": asdict(result.settings),
     }
     state: dict[str, object] = {"format_version": FORMAT_VERSION, "about": json.dumps(about)}
@@ -50,6 +52,8 @@ def result_from(state: State, table: pd.DataFrame, samples: pd.DataFrame) -> Res
     """The inverse of `model_state`."""
     check_version(state)
     about = json.loads(state["about"])
+    if state["format_version"] == 1:
+        about["warnings"], about["settings"]["scaling"] = (), scaling_in_format_1(about["notes"])
     settings = Settings(
         **about["settings"] | {"covariates": tuple(about["settings"]["covariates"])}
     )
@@ -65,8 +69,15 @@ def result_from(state: State, table: pd.DataFrame, samples: pd.DataFrame) -> Res
     first, second = about["contrast"]
     notes = tuple(about["notes"])
     return Result(
-        table, prior, about["method"], (first, second), samples, notes, settings, summary, trends
-    )
+        table, prior, about["method"], (first, second), samples, notes, settings, summary, trends,
+        tuple(about["warnings"]),
+    )  # fmt: skip
+
+
+def scaling_in_format_1(notes: Sequence[str]) -> str:
+    """Format 1 has the scaling only among its notes, and does not tell warnings from the rest."""
+    is_own = "The DGEList's own normalisation factors were used." in notes
+    return "the data's own normalisation factors" if is_own else TMM
 
 
 def prior_state(prior: Prior) -> State:

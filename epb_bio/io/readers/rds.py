@@ -3,6 +3,7 @@
 rdata parses the file. Its tree is turned into what the bridges would have sent.
 """
 
+import re
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,12 +11,15 @@ import pandas as pd
 from scipy import sparse
 
 from epb_bio.core.errors import InputError
-from epb_bio.data.bioconductor import RContainer, RMatrix, r_frame, r_vector, with_missing
-from epb_bio.data.types import Names, RValue
+from epb_bio.data.bioconductor import RContainer
+from epb_bio.data.dataset import as_floats
+from epb_bio.data.r_values import RMatrix, as_factor, r_frame, r_vector, term_matrix, with_missing
+from epb_bio.data.types import Matrix, Names, RValue
 
 # A node of rdata's tree, whose fields depend on the R object's type.
 _Parsed: TypeAlias = Any
-_LIST_PARTS = ("E", "counts", "weights", "genes", "targets", "samples", "design", "offset")
+_LIST_PARTS = {"E", "counts", "weights", "genes", "targets", "samples", "design"}
+_LIST_PARTS |= {"offset", "offset.prior"}
 
 
 def parse_rds(data: bytes) -> RValue:
@@ -25,7 +29,11 @@ def parse_rds(data: bytes) -> RValue:
     if data.startswith((b"RDX", b"RDA")):
         raise InputError("This is an R workspace, from save(). Save one object with saveRDS().")
     try:
-        return _Node(rdata.parser.parse_data(data, extension=".rds").object).value()
+        readers = {**rdata.parser.DEFAULT_ALTREP_MAP, b"deferred_string": _deferred_text}
+        tree = rdata.parser.parse_data(data, extension=".rds", altrep_constructor_dict=readers)
+        return _Node(tree.object).value()
+    except InputError:
+        raise
     except Exception as error:  # A damaged or exotic file can fail anywhere in the parser.
         raise InputError(
             f"This could not be read as an .rds file ({type(error).__name__}: {error}). "
@@ -57,7 +65,7 @@ class _Node:
         )
 
     def vector(self) -> RValue:
-        """An atomic vector's values, with a factor as its labels; None for anything else."""
+        """An atomic vector's values; None for anything else."""
         values = self._parsed.value
         if self._type == "STR":
             return np.array([_text(item) for item in values], dtype=object)
@@ -67,7 +75,8 @@ class _Node:
             return None
         absent, values = np.ma.getmaskarray(values), np.ma.getdata(values)
         if "factor" in self.classes:
-            return np.append(self._attribute("levels"), [None])[np.where(absent, 0, values) - 1]
+            levels = self._attribute("levels")
+            return as_factor(np.append(levels, [None])[np.where(absent, 0, values) - 1], levels)
         return with_missing(values, absent)
 
     def value(self) -> RValue:
@@ -75,7 +84,9 @@ class _Node:
         slots = self._attributes
         if {"EList", "DGEList"} & set(self.classes):
             parts = {name: v.value() for name, v in self.items().items() if name in _LIST_PARTS}
-            return RContainer({"kind": self.classes[0], **parts})
+            others = [name for name in self.items() if parts.get(name) is None]
+            others = [name for name in others if self.items()[name]._type != "NILVALUE"]
+            return RContainer({"kind": self.classes[0], "others": others, **parts})
         if "assays" in slots and "colData" in slots:
             return self._experiment()
         if "assayData" in slots:
@@ -87,15 +98,45 @@ class _Node:
             if len(rows) == 2 and pd.isna(rows[0]):  # R's short form of 1, 2, …, n
                 return self._frame(None, abs(rows[1]))
             return self._frame(rows.astype(str), len(rows))
-        if "dgCMatrix" in self.classes:
-            stored = self._attribute("x"), self._attribute("i"), self._attribute("p")
-            matrix = sparse.csc_array(stored, shape=tuple(self._attribute("Dim")))
-            return RMatrix(matrix, *self._dimnames("Dimnames"))
+        if self.classes and re.fullmatch("[dln]g[CRTe]Matrix", self.classes[0]):
+            return RMatrix(self._matrix(self.classes[0][2]), *self._dimnames("Dimnames"))
         if (values := self.vector()) is None:
             return None
         if "dim" in slots and len(shape := self._attribute("dim")) == 2:
             return RMatrix.from_vector(values, shape, *self._dimnames("dimnames"))
         return r_vector(values, self._attribute("names"))
+
+    def _matrix(self, storage: str) -> Matrix:
+        """One of the Matrix package's general matrices, which stays sparse if it was."""
+        x, i, j, p, shape = (self._attribute(slot) for slot in ("x", "i", "j", "p", "Dim"))
+        x = np.ones(len(j if i is None else i)) if x is None else as_floats(pd.Series(x))
+        if storage == "e":
+            return x.reshape(tuple(shape), order="F")
+        stored = {"C": (x, i, p), "R": (x, j, p), "T": (x, (i, j))}[storage]
+        kind: Matrix = {"C": sparse.csc_array, "R": sparse.csr_array, "T": sparse.coo_array}
+        return kind[storage](stored, shape=tuple(shape)).tocsc()
+
+    def terms(self) -> list[list[str]]:
+        """A formula's terms, each as the names that it multiplies."""
+        if self._type == "SYM":
+            return [[str(_text(self._parsed.value))]]
+        if self._type != "LANG":
+            return []
+        call, rest = self._parsed.value
+        operator, operands = _Node(call).terms()[0][0], []
+        while rest.info.type.name == "LIST":
+            item, rest = rest.value
+            operands.append(_Node(item).terms())
+        left, right = [[], *operands][-2:]
+        if operator in ("~", "(", "+") or (operator == "-" and not right):
+            return left + right
+        if operator not in ("*", ":"):
+            raise InputError(
+                f"Its design uses {operator!r}, which only R can work out. Pass the object from "
+                "R, or set its design to the model matrix before you save it."
+            )
+        products = [list(dict.fromkeys(a + b)) for a in left for b in right]
+        return products if operator == ":" else left + right + products
 
     def _dimnames(self, slot: str) -> tuple[Names, Names]:
         if slot not in self._attributes:
@@ -119,16 +160,25 @@ class _Node:
                 "NAMES"
             )
         columns = None if isinstance(samples.index, pd.RangeIndex) else samples.index
+        stored = {n: v.value() for n, v in self["assays"]["data"]["listData"].items().items()}
         assays = {
             name: RMatrix(matrix.values, names, columns)
-            for name, node in self["assays"]["data"]["listData"].items().items()
-            if isinstance(matrix := node.value(), RMatrix)
+            for name, matrix in stored.items()
+            if isinstance(matrix, RMatrix)
         }
         parts = {"assays": assays, "genes": genes["elementMetadata"].value(), "samples": samples}
+        parts["others"] = [name for name in stored if name not in assays]
+        if "metadata" in self._attributes:
+            abundance = self["metadata"].items().get("countsFromAbundance")
+            parts["abundance"] = abundance and abundance.value()
+        if is_deseq := "design" in self._attributes:
+            design = self["design"]
+            is_formula = design._type == "LANG"
+            parts["design"] = term_matrix(design.terms(), samples) if is_formula else design.value()
         if "int_colData" in self._attributes:
             cells = self["int_colData"]["listData"].items().get("n_cells")
             parts["n_cells"] = cells and [node.value() for node in cells.items().values()]
-        return RContainer({"kind": "SummarizedExperiment", **parts})
+        return RContainer({"kind": "DESeqDataSet" if is_deseq else "SummarizedExperiment", **parts})
 
     def _expression_set(self) -> RContainer:
         store = self["assayData"]
@@ -146,6 +196,23 @@ class _Node:
                 "samples": self["phenoData"]["data"].value(),
             }
         )
+
+
+def _deferred_text(state: _Parsed) -> _Parsed:
+    """Numbers that R has yet to turn into text. rdata would write the integer 100000 as 1e+05."""
+    import rdata
+
+    numbers = state.value[0].referenced_object or state.value[0]
+    is_integer = numbers.info.type.name == "INT"
+    if not is_integer:
+        numbers.value = np.array([float(f"{number:.15g}") for number in numbers.value])
+    info, texts = rdata.parser.DEFAULT_ALTREP_MAP[b"deferred_string"](state)
+    for text, number in zip(texts, np.ma.array(numbers.value).tolist(), strict=True):
+        if number is None or number != number:
+            text.value = None
+        elif is_integer:
+            text.value = str(number).encode()
+    return info, texts
 
 
 def _pairs(pairlist: _Parsed) -> dict[str, _Parsed]:

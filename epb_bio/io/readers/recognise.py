@@ -13,11 +13,12 @@ from epb_bio.core.checks import check_choice
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.annotated import text_index
-from epb_bio.data.bioconductor import RContainer, RMatrix, from_container, from_r_matrix
+from epb_bio.data.bioconductor import RContainer, from_container, from_r_matrix
 from epb_bio.data.dataset import Dataset, is_named
 from epb_bio.data.experiments import container_to_anndata
 from epb_bio.data.frames import from_frame
 from epb_bio.data.matching import is_relabelled, labels, named_column, positions
+from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RValue
 from epb_bio.io.readers.grid import to_grid
 from epb_bio.io.readers.h5ad import open_h5ad
@@ -79,7 +80,7 @@ def read_data(
     elif isinstance(data, Dataset) and is_named(samples.index):
         samples = samples.set_axis(short_names(list(map(str, samples.index))))
     if isinstance(data, Dataset):
-        return replace(data, samples=samples, notes=(*data.notes, *notes.lines))
+        return replace(data, samples=samples).noted(notes)
     if sheet_path:
         data.obs = samples.set_axis(text_index(samples.index))
     return data

@@ -78,6 +78,11 @@ def _read_all(stream: io.BufferedIOBase | IO[bytes], keep: bool = True) -> bytes
 
 
 def _decompressed(data: bytes) -> bytes:
+    if data.startswith(b"\x28\xb5\x2f\xfd"):
+        raise InputError(
+            "It is compressed with zstd, which epb_bio does not read. Unpack it with unzstd, or "
+            "save it again with gzip, which is the default of saveRDS()."
+        )
     for magic, opener in _OPENERS.items():
         if re.match(magic, data):
             # Measure first: a small file can unpack to any size.

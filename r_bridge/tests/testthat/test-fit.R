@@ -28,11 +28,11 @@ test_that("every container gives the matrix's result", {
   expect_equal(epbFit(y, contrast = contrast)$table, from_counts)
 })
 
-test_that("a DGEList's factors are used, and its offsets refused", {
+test_that("a DGEList's factors are used, and its weights refused", {
   y <- edgeR::calcNormFactors(edgeR::DGEList(counts, group = group), method = "upperquartile")
   expect_equal(epbVoom(y)$E, limma::voom(y)$E)
-  y$offset <- counts * 0
-  expect_error(epbFit(y, contrast = contrast), "offset", class = "epbError")
+  y$weights <- counts * 0 + 1
+  expect_error(epbFit(y, contrast = contrast), "weights", class = "epbError")
 })
 
 test_that("an EList's design gives covariates", {
