@@ -1,7 +1,9 @@
 """Files that appear whole or not at all."""
 
 import os
+import signal
 import sys
+import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -42,10 +44,32 @@ def atomically(path: Path) -> Iterator[Path]:
     path = path.resolve()
     temporary = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name[-100:]}")
     try:
-        yield temporary
-        temporary.replace(path)
+        with _removed_if_killed(temporary):
+            yield temporary
+            temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def _removed_if_killed(path: Path) -> Iterator[None]:
+    """Python runs no `finally` when a signal ends it, as a scheduler's SIGTERM does."""
+
+    def remove_and_die(number: int, _: object) -> None:
+        path.unlink(missing_ok=True)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    fatal = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    fatal = [number for number in fatal if is_main and signal.getsignal(number) == signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, remove_and_die)
+    try:
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def write_table(table: pd.DataFrame, path: Path | None) -> None:
@@ -76,7 +100,7 @@ def _write_workbook(table: pd.DataFrame, path: Path) -> None:
             f"{len(table):,} rows are more than a worksheet holds. Write .tsv instead."
         )
     try:
-        with xlsxwriter.Workbook(path) as book:
+        with xlsxwriter.Workbook(path, {"in_memory": True}) as book:
             sheet = book.add_worksheet("results")
             sheet.freeze_panes(1, 1)
             for j, (name, column) in enumerate(table.items()):
