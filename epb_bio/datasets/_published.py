@@ -67,9 +67,11 @@ def _fetch(name: str) -> bytes:
     import pooch
 
     try:
-        cached = pooch.retrieve(
-            _PBMC_URL + name, f"sha256:{_PBMC_SHA256[name]}", name, pooch.os_cache("epb_bio")
+        registry = {name: f"sha256:{_PBMC_SHA256[name]}"}
+        store = pooch.create(
+            pooch.os_cache("epb_bio"), _PBMC_URL, registry=registry, retry_if_failed=2
         )
+        cached = store.fetch(name)
     except (OSError, ValueError) as error:
         raise OSError(
             f"Could not download {_PBMC_URL}{name} intact ({error}). Fetch it by other means, "

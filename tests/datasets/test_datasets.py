@@ -61,3 +61,15 @@ def test_the_bundled_leukemia_data_is_what_its_script_makes(tmp_path):
     )
     assert made == bundled
     assert epb.datasets.leukemia().shape == (15, 12625)
+
+
+def test_a_download_that_fails_once_is_tried_again(served, monkeypatch):
+    answer, asked = SimpleHTTPRequestHandler.do_GET, []
+
+    def falter(handler):
+        asked.append(handler.path)
+        return answer(handler) if len(asked) > 1 else handler.send_error(503)
+
+    monkeypatch.setattr(SimpleHTTPRequestHandler, "do_GET", falter)
+    assert epb.datasets.pbmc_covid().shape == (15, 12926)
+    assert asked == ["/counts.rds", "/counts.rds", "/group_id.rds"]
