@@ -9,13 +9,15 @@ import numpy as np
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, import_extra
 from epb_bio.core.priors.likelihood import Likelihood
-from epb_bio.core.priors.solver import Solution, certify
+from epb_bio.core.priors.solver import Solution, certify, finish
 
 if TYPE_CHECKING:
     from mosek import Task
 
 # An allowance for each entry of the dense matrix: MOSEK's own copies, and its factorisation.
 _BYTES_PER_ENTRY = 100
+# MOSEK's codes for a licence that is missing, expired or refused, or whose server fails.
+_LICENCE_ERRORS = range(1000, 1030)
 _REMEDY = 'The default, `solver="native"`, reaches the same optimum'
 
 
@@ -23,23 +25,23 @@ def solve_with_mosek(problem: Likelihood) -> Solution:
     """Solve on the problem's grid, and put the answer through the usual certificate."""
     _check_memory(problem)
     mosek = import_extra("mosek", "mosek")
-    with mosek.Task() as task:
-        try:
+    try:
+        with mosek.Task() as task:
             # An empty task asks for the licence too, and spares a long build if there is none.
             task.optimize()
             formulate(task, problem)
             task.optimize()
-        except mosek.Error as error:
-            lacks_licence = "license" in str(error.errno)
-            cause = "found no usable licence" if lacks_licence else "failed"
-            raise RuntimeError(
-                f"MOSEK {cause} ({error.errno}). {_REMEDY} and needs no licence."
-            ) from error
-        status = task.getsolsta(mosek.soltype.itr)
-        # After a stall the status is unknown but the point is often good. The certificate decides.
-        if status not in (mosek.solsta.optimal, mosek.solsta.unknown):
-            raise RuntimeError(f"MOSEK ended with status {status}. {_REMEDY}.")
-        return read_solution(problem, np.array(task.getxx(mosek.soltype.itr)))
+            status = task.getsolsta(mosek.soltype.itr)
+            variables = np.array(task.getxx(mosek.soltype.itr))
+    except mosek.Error as error:
+        cause = "found no usable licence" if int(error.errno) in _LICENCE_ERRORS else "failed"
+        raise RuntimeError(
+            f"MOSEK {cause} ({error.errno}). {_REMEDY} and needs no licence."
+        ) from error
+    # After a stall the status is unknown but the point is often good. The certificate decides.
+    if status not in (mosek.solsta.optimal, mosek.solsta.unknown):
+        raise RuntimeError(f"MOSEK ended with status {status}. {_REMEDY}.")
+    return read_solution(problem, variables)
 
 
 def formulate(task: "Task", problem: Likelihood) -> None:
@@ -74,12 +76,12 @@ def formulate(task: "Task", problem: Likelihood) -> None:
 
 
 def read_solution(problem: Likelihood, variables: Floats) -> Solution:
-    """Certify an interior point's masses, without the dust that it leaves on every other atom."""
+    """An interior point's masses without their dust, finished by our solver if they fall short."""
     mass = variables[: problem.n_atoms]
     atoms = np.flatnonzero(mass > 1e-9 / problem.n)
     if not len(atoms):
         raise RuntimeError(f"MOSEK returned no distribution. {_REMEDY}.")
-    return certify(problem, atoms, mass[atoms] / mass[atoms].sum())
+    return finish(problem, certify(problem, atoms, mass[atoms] / mass[atoms].sum()))
 
 
 def _check_memory(problem: Likelihood) -> None:

@@ -48,6 +48,11 @@ def solve(problem: Likelihood) -> Solution:
     near = (
         _polish(problem, start, nearby(start.atoms)) if nearby else _correct(problem, small, start)
     )
+    return finish(problem, near)
+
+
+def finish(problem: Likelihood, near: Solution) -> Solution:
+    """Climb on from a solution that is short of the certificate."""
     return near if near.gap <= TOLERANCE else _climb(problem, near.atoms, near.mass, TOLERANCE)
 
 

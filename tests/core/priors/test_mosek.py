@@ -1,3 +1,8 @@
+import os
+import socket
+import subprocess
+import sys
+
 import clarabel
 import mosek
 import numpy as np
@@ -77,3 +82,25 @@ def test_mosek_reaches_the_native_optimum(method):
         for solver in ("mosek", "native")
     ]
     assert_allclose(priors[0].log_likelihood, priors[1].log_likelihood, rtol=0, atol=300 * 1e-6)
+
+
+def test_an_answer_that_is_short_of_the_certificate_is_finished():
+    def rough(problem):
+        return read_solution(problem, np.ones(problem.n_atoms))
+
+    summary, _ = summarise(log_values(150).to_numpy(), None, IN_KO, np.empty((9, 0)))
+    finished, native = (fit_prior(summary, "variance_pair", 12, *how) for how in ([rough], []))
+    assert finished.gap <= 1e-6
+    assert_allclose(finished.log_likelihood, native.log_likelihood, rtol=0, atol=150 * 1e-6)
+
+
+@pytest.mark.parametrize("content", ["no licence", "SERVER 127.0.0.1 ANY {port}\nUSE_SERVER\n"])
+def test_a_licence_that_fails_gets_the_message_about_the_licence(content, tmp_path):
+    script = """import epb_bio as epb
+epb.fit(epb.datasets.simulated(features=50), "group", ("A", "B"), solver="mosek", grid=5)"""
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        (tmp_path / "mosek.lic").write_text(content.format(port=unanswered.getsockname()[1]))
+        env = os.environ | {"MOSEKLM_LICENSE_FILE": str(tmp_path / "mosek.lic")}
+        failed = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True)
+    assert b"RuntimeError: MOSEK found no usable licence" in failed.stderr
