@@ -10,7 +10,7 @@ import pandas as pd
 
 from epb_bio.api.fit import run
 from epb_bio.api.options import Data, DataOptions, FitOptions, MethodOptions, split_options
-from epb_bio.api.steps.prepare import CELLS_AS_REPLICATES
+from epb_bio.cells.pooling import check_one_type
 from epb_bio.cells.samples import Roles, Samples, gather
 from epb_bio.core.arrays import Bools, Texts
 from epb_bio.core.checks import check_count
@@ -19,10 +19,11 @@ from epb_bio.core.notes import Notes
 from epb_bio.core.progress import track
 from epb_bio.data.annotated import is_anndata
 from epb_bio.data.dataset import Dataset
-from epb_bio.data.matching import find_contrast, labels, levels_of
+from epb_bio.data.kinds import judge
+from epb_bio.data.matching import find_contrast, labels, levels_of, unit_labels
 from epb_bio.data.offsets import with_offset
 from epb_bio.data.types import Column, GroupPair, RObject
-from epb_bio.data.values import check_could_be_counts
+from epb_bio.data.values import FOR_LOGS, check_could_be_counts
 from epb_bio.r.arguments import plain, plain_covariates, plain_weights
 from epb_bio.r.session import from_rpy2
 from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
@@ -79,7 +80,9 @@ def fit_by(
         of_data, layer=None, use_raw=False, pair=samples.pair, covariates=samples.covariates or None
     )
     if of_data.wants_voom:
-        check_could_be_counts(samples.dataset.values, samples.dataset.layers, notes)
+        check_could_be_counts(
+            judge(samples.dataset.values), samples.dataset.layers, FOR_LOGS, Notes(quiet=True)
+        )
         offset, factors = plain_weights(of_data.offset), plain_weights(of_data.size_factors)
         dataset = with_offset(samples.dataset, offset, factors, is_anndata(data), notes)
         samples, of_data = (
@@ -88,6 +91,8 @@ def fit_by(
         )
     groups = labels(samples.dataset.samples[samples.group])
     levels = find_contrast(plain(contrast), levels_of(groups))
+    if samples.by is None and sample is None:
+        check_one_type(samples.dataset.samples, samples.group, samples.covariates)
     return _fit_strata(samples, levels, of_data, of_method, min_cells, progress, notes)
 
 
@@ -103,7 +108,9 @@ def _fit_strata(
     dataset, by = samples.dataset, samples.by or "cell_type"
     table, faults = dataset.samples, _faults(samples, min_cells, options.wants_voom)
     groups = pd.Series(labels(table[samples.group]), dtype=object)
-    types = pd.Series(labels(table[by]) if samples.by else [ALL_CELLS] * len(table), dtype=object)
+    types = pd.Series(
+        unit_labels(table[by]) if samples.by else [ALL_CELLS] * len(table), dtype=object
+    )
     if (unlabelled := groups.isna() | types.isna()).any():
         names = listing(table.index[unlabelled])
         shared.warn(f"Left out {unlabelled.sum():,} sample(s) with no group or cell type: {names}.")
@@ -114,8 +121,6 @@ def _fit_strata(
 
     results, skipped, warnings = {}, {}, defaultdict(list)
     strata = levels_of(types)
-    if len(table) >= max(1000, 100 * len(strata)) and np.isnan(samples.n_cells).all():
-        shared.warn(CELLS_AS_REPLICATES)
     for name in track(strata, len(strata), "Testing cell types", progress):
         notes = Notes(quiet=True)
         for reason, rows in dropped[dropped.iloc[:, 0] == name].groupby("reason"):

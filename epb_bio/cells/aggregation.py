@@ -1,16 +1,16 @@
 """Sums of cells as an AnnData, with what is known of each sum."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from epb_bio.cells.pooling import warn_of_conditions
 from epb_bio.cells.sums import sum_by_group
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.checks import check_count
-from epb_bio.core.errors import InputError, listing, warn
+from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.annotated import (
     layers_of,
@@ -19,20 +19,16 @@ from epb_bio.data.annotated import (
     other_matrices,
     select_matrix,
 )
-from epb_bio.data.dataset import as_floats, is_sparse
-from epb_bio.data.matching import label, named_column
+from epb_bio.data.dataset import CELL_COUNTS, as_floats, is_sparse
+from epb_bio.data.kinds import Kind, judge
+from epb_bio.data.matching import label, labels, named_column, unit_labels
 from epb_bio.data.offsets import SIZE_FACTORS
-from epb_bio.data.values import count_fault, counts_elsewhere, warn_if_normalised
+from epb_bio.data.values import check_could_be_counts
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-# What we, scanpy, decoupler and scuttle call the number of cells in a sum.
-CELL_COUNTS = ("n_cells", "n_obs_aggregated", "psbulk_cells", "psbulk_n_cells", "ncells")
-# A condition gives itself away by its column's name, or by the name of its control.
-_CONDITION = re.compile("condition|treat|stim|disease|genotype|time|group|status|day|dose|visit")
-_CONTROLS = {"ctrl", "control", "untreated", "mock", "vehicle", "dmso", "wt", "healthy", "normal"}
-_CONTROLS |= {"pre", "before", "baseline"}
+_SOME_CELLS = 40
 
 
 def sum_cells(
@@ -53,7 +49,7 @@ def sum_cells(
     roles = [*((key, "sample") for key in donors), (group, "group"), (by, "by")]
     columns = [named_column(obs, key, role) for key, role in roles if key is not None]
     keys = {column.name: column for column in columns}
-    member = number_combinations(list(keys.values()))
+    member = number_combinations(list(keys.values()), group)
     unlabelled = np.count_nonzero(member < 0)
     if unlabelled == len(member):
         raise InputError(f"No cell has a value for each of {listing(keys)}. Check those columns.")
@@ -75,7 +71,7 @@ def sum_cells(
     table.index = _names([column.iloc[first] for column in keys.values()])
     dropped = [str(name) for name in obs.columns[~constant]]
     if group is None:
-        _warn_of_conditions(obs.iloc[:, np.flatnonzero(~constant)])
+        warn_of_conditions(obs.iloc[:, np.flatnonzero(~constant)], notes)
     enough = ~(n_cells < min_cells)
     return new_anndata(
         totals[enough],
@@ -95,12 +91,16 @@ def sample_keys(sample: str | Sequence[str] | None, obs: pd.DataFrame) -> list[s
     return [str(named_column(obs, key, "sample").name) for key in keys or [None]]
 
 
-def number_combinations(columns: Sequence[pd.Series]) -> Ints:
-    """Number the combinations of values that occur, from 0; -1 where any value is missing."""
+def number_combinations(columns: Sequence[pd.Series], condition: Hashable = None) -> Ints:
+    """Number the combinations of values that occur, from 0; -1 where any value is missing.
+
+    In the `condition`'s column, text such as "None" is a label like any other.
+    """
     combined, missing = np.zeros(len(columns[0]), dtype=np.int64), np.zeros(len(columns[0]), bool)
     for column in reversed(columns):
         codes, values = pd.factorize(column, sort=True)
-        missing |= np.array([label(value) is None for value in (*values, None)])[codes]
+        texts = (labels if column.name == condition else unit_labels)([*values, None])
+        missing |= pd.isna(np.array(texts, dtype=object))[codes]
         combined = pd.factorize(combined * (len(values) + 1) + codes + 1, sort=True)[0]
     numbers = np.full(len(combined), -1)
     numbers[~missing] = pd.factorize(combined[~missing], sort=True)[0]
@@ -134,13 +134,13 @@ def _totals(
     if is_sparse(matrix) and matrix.format not in ("csr", "csc"):
         matrix = matrix.tocsr()
     sums = sum_by_group(matrix, member, rows, progress)
-    finite = sums.totals[np.isfinite(sums.totals)]
-    if fault := count_fault(sums.lowest, sums.highest, bool((finite == np.rint(finite)).all())):
-        raise InputError(
-            f"Pseudobulk sums raw counts, but this matrix cannot be counts: {fault}."
-            + (counts_elsewhere(other_matrices(source)) or " Pass `layer=` with the raw counts.")
-        )
-    warn_if_normalised(sums.totals, other_matrices(source), notes)
+    if sums.lowest < 0 or (np.nan_to_num(sums.totals) % 1).any():
+        verdict = judge(as_floats(matrix[:_SOME_CELLS]).T)
+        if sums.lowest < 0:
+            fault = f"it has negative values, down to {sums.lowest:.3g}"
+            verdict = verdict._replace(kind=Kind.LOGS, not_counts=fault)
+        remedy = "Pass `layer=` with the raw counts."
+        check_could_be_counts(verdict, other_matrices(source), remedy, notes)
     totals = sums.totals[:, columns]
     return totals.astype(np.int64) if matrix.dtype.kind in "biu" else totals, genes.iloc[columns]
 
@@ -159,14 +159,3 @@ def _names(columns: Sequence[pd.Series]) -> pd.Index:
     joined = ["_".join(str(label(value)) for value in row) for row in zip(*columns, strict=True)]
     names: pd.Index = make_index_unique(pd.Index(joined, dtype=object))
     return names
-
-
-def _warn_of_conditions(varying: pd.DataFrame) -> None:
-    for name, column in varying.iloc[:: max(len(varying) // 5000, 1)].items():
-        levels = set(map(str, column))
-        has_control = not _CONTROLS.isdisjoint(level.lower() for level in levels)
-        if len(levels) <= 10 and (has_control or _CONDITION.search(str(name).lower())):
-            warn(
-                f"{name!r} varies within samples, so cells that differ in it were summed "
-                f"together. If it is the condition to be tested, pass `group={name!r}`."
-            )

@@ -7,12 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from epb_bio.cells.aggregation import (
-    CELL_COUNTS,
-    number_combinations,
-    sample_keys,
-    sum_cells,
-)
+from epb_bio.cells.aggregation import number_combinations, sample_keys, sum_cells
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
@@ -25,7 +20,7 @@ from epb_bio.data.annotated import (
     stored_design,
 )
 from epb_bio.data.bioconductor import RContainer
-from epb_bio.data.dataset import Dataset, as_floats
+from epb_bio.data.dataset import CELL_COUNTS, Dataset, as_floats
 from epb_bio.data.experiments import container_to_anndata
 from epb_bio.data.matching import among, check_column_name, labels, named_column, sample_column
 from epb_bio.data.offsets import CORRECTIONS
@@ -94,7 +89,7 @@ def gather(
     given = each_covariate(roles.covariates, obs)
     covariates = [_attach(obs, values, "covariates", donor, name) for name, values in given]
     parts = [obs[group], *([] if by is None else [named_column(obs, by, "by")])]
-    member = number_combinations([*(obs[key] for key in keys), *parts])
+    member = number_combinations([*(obs[key] for key in keys), *parts], group)
     if keys and np.bincount(member[member >= 0], minlength=1).max() != 1:
         if not as_counts:
             raise InputError(

@@ -20,12 +20,11 @@ _ON_DISK = 2**23
 
 @dataclass(frozen=True)
 class Sums:
-    """Sums for the `groups` that some cells belong to, and the range of those cells' values."""
+    """Sums for the `groups` that some cells belong to, and the least of those cells' values."""
 
     groups: Ints
     totals: Floats
     lowest: float
-    highest: float
 
 
 def sum_by_group(matrix: Matrix, group: Ints, rows: Ints | None, progress: bool) -> Sums:
@@ -50,7 +49,7 @@ def sum_by_group(matrix: Matrix, group: Ints, rows: Ints | None, progress: bool)
 class _Total:
     def __init__(self, groups: Ints, n_genes: int) -> None:
         self._groups, self._totals = groups, np.zeros((len(groups), n_genes))
-        self._lowest = self._highest = 0.0
+        self._lowest = 0.0
 
     def add(self, part: Sums, genes: slice = slice(None)) -> None:
         for row, totals in zip(
@@ -58,10 +57,9 @@ class _Total:
         ):
             self._totals[row, genes] += totals
         self._lowest = min(self._lowest, part.lowest)
-        self._highest = max(self._highest, part.highest)
 
     def result(self) -> Sums:
-        return Sums(self._groups, self._totals, self._lowest, self._highest)
+        return Sums(self._groups, self._totals, self._lowest)
 
 
 def _blocks(matrix: Matrix, group: Ints) -> Iterator[tuple[slice | Ints, slice]]:
@@ -108,7 +106,7 @@ def _sum_block(block: Matrix, group: Ints) -> Sums:
         values, starts = block.data, np.searchsorted(member, np.arange(len(groups) + 1))
         merged = values.astype(float), block.indices, block.indptr[starts]
         totals = sparse.csr_array(merged, shape=shape).toarray()
-    return Sums(groups, totals, float(values.min(initial=0)), float(values.max(initial=0)))
+    return Sums(groups, totals, float(values.min(initial=0)))
 
 
 def _sum_with_dask(matrix: Matrix, group: Ints, n_groups: int) -> Sums:

@@ -29,3 +29,10 @@ def divide(numerator: Floats, denominator: Floats, otherwise: float = np.nan) ->
     out = np.full(np.broadcast_shapes(numerator.shape, denominator.shape), otherwise)
     np.divide(numerator, denominator, out=out, where=denominator > 0)
     return out
+
+
+def orthonormal(design: Floats) -> Floats:
+    """Orthonormal columns that span those of a design matrix."""
+    directions, strength, _ = np.linalg.svd(design, full_matrices=False)
+    basis: Floats = directions[:, strength > 1e-7 * strength[0]]
+    return basis

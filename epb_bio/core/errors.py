@@ -64,5 +64,5 @@ def merge_advice(column: str) -> str:
     """What to do with several samples of one donor."""
     return (
         f"Merge each {column}'s samples into one: average log values, or let `epb.fit_by` sum "
-        f"counts, with `sample={column!r}`."
+        f"counts, with `sample={column!r}` and `min_cells=1`."
     )

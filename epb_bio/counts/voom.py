@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epb_bio.core.arrays import Bools, Floats
+from epb_bio.core.arrays import Bools, Floats, orthonormal
 from epb_bio.core.errors import InputError
 from epb_bio.core.lowess import lowess
 
@@ -36,8 +36,7 @@ def precision_weights(
     samples. `groups` only sorts the genes' own variances for plots.
     """
     values, seen = log_cpm(counts, library_size), counts.any(axis=1)
-    directions, strength, _ = np.linalg.svd(design, full_matrices=False)
-    basis = directions[:, strength > 1e-7 * strength[0]]
+    basis = orthonormal(design)
     rank = basis.shape[1]
     if rank == len(design):
         raise InputError(

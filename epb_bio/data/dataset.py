@@ -13,6 +13,8 @@ from epb_bio.core.notes import Notes
 from epb_bio.core.priors.estimation import check_size
 from epb_bio.data.types import Layers, Matrix, Names
 
+# What we, scanpy, decoupler and scuttle call the number of cells in a sum.
+CELL_COUNTS = ("n_cells", "n_obs_aggregated", "psbulk_cells", "psbulk_n_cells", "ncells")
 # Sparse data that would take more than this when dense is single cells, not samples.
 _MOST_DENSE_ENTRIES = 3 * 10**8
 
@@ -111,7 +113,8 @@ def as_floats(matrix: Matrix, what: str = "The data") -> Floats:
     if huge and not isinstance(matrix, np.ndarray | pd.DataFrame):
         raise InputError(
             f"{what} is {shape[0]:,} × {shape[1]:,}, which looks like single cells. Cells "
-            "are not replicates: use `epb.fit_by` with `sample=` to sum them by donor."
+            "are not replicates: give `epb.fit_by` an AnnData of them, and `sample=`, to sum "
+            "them by donor."
         )
     if hasattr(matrix, "compute"):
         matrix = matrix.compute()

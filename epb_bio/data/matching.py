@@ -33,6 +33,11 @@ def labels(values: Iterable[object]) -> list[str | None]:
     return [label(value) for value in values]
 
 
+def unit_labels(values: Iterable[object]) -> list[str | None]:
+    """Labels of donors or cell types, where `astype(str)` may have spelt out the missing ones."""
+    return [None if text in ("nan", "NaN", "<NA>", "None") else text for text in labels(values)]
+
+
 def levels_of(texts: Iterable[str | None]) -> list[str]:
     """The distinct labels, in order of appearance."""
     return [text for text in dict.fromkeys(texts) if text is not None]

@@ -8,7 +8,9 @@ from epb_bio.data.dataset import Dataset
 
 _HTSEQ = ["no_feature", "ambiguous", "too_low_aQual", "not_aligned", "alignment_not_unique"]
 _STAR = ["N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous"]
-_COUNTERS = [*_HTSEQ, *(f"__{name}" for name in _HTSEQ), *_STAR]
+_COUNTERS = [*_HTSEQ, *_STAR]
+# HTSeq's prefix, and what R's make.names makes of it.
+_COUNTERS += [prefix + name for name in _HTSEQ for prefix in ("__", "X__")]
 _TOTALS = ("total", "totals", "sum", "grand total")
 
 

@@ -6,57 +6,40 @@ from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset, as_floats
+from epb_bio.data.kinds import Kind, Verdict, judge, peek
 from epb_bio.data.tallies import tally_rows
 from epb_bio.data.types import Layers, Matrix
 
-# No log2 expression exceeds this, and nearly every table of counts does.
-_LARGEST_LOG = 50.0
-_PEEK = 2000
 # Measured values that all lie above these are of another kind than the zeros among them.
-FAR_FROM_ZERO_LOG, _FAR_FROM_ZERO_COUNT = 5.0, 1000.0
+_FAR_FROM_ZERO_LOG, _FAR_FROM_ZERO_COUNT = 5.0, 1000.0
+FOR_LOGS = 'For log values, pass `weights="equal"` or their own weights.'
 
 
-def count_fault(lowest: float, highest: float, whole: bool) -> str | None:
-    """Why values with this range, whole or not, cannot be counts; None if they can."""
-    if lowest < 0:
-        return f"it has negative values, down to {lowest:.3g}"
-    if not whole and highest < _LARGEST_LOG:
-        return f"its values are fractional and at most {highest:.3g}, as log values are"
-    return None
-
-
-def counts_elsewhere(layers: Layers) -> str:
-    """A sentence that points to another of a container's matrices, if one holds counts."""
-    for argument, matrix in layers.items():
-        corner = _corner(matrix)
-        if corner.any() and corner.min() >= 0 and _is_whole(corner):
-            return f" `{argument}` does hold counts: pass that."
-    return ""
-
-
-def warn_if_normalised(values: Floats, layers: Layers, notes: Notes) -> None:
-    """Fractional counts are fine, unless the same container holds whole ones."""
-    if (elsewhere := counts_elsewhere(layers)) and not _is_whole(np.nan_to_num(values)):
-        notes.warn(f"These counts are not whole numbers, so they may be normalised.{elsewhere}")
-
-
-def check_could_be_counts(values: Floats, layers: Layers, notes: Notes) -> None:
-    """Refuse log or scaled values where voom needs counts."""
-    lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-    whole = highest >= _LARGEST_LOG or _is_whole(np.nan_to_num(values))
-    if fault := count_fault(float(lowest), float(highest), bool(whole)):
+def check_could_be_counts(verdict: Verdict, layers: Layers, remedy: str, notes: Notes) -> None:
+    """Refuse values that cannot be counts, and warn of those that probably are not."""
+    if verdict.kind is Kind.COUNTS:
+        return
+    elsewhere = _counts_elsewhere(layers)
+    if verdict.not_counts:
         raise InputError(
-            f"voom needs raw counts, but this data cannot be counts: {fault}. For log values, "
-            f'pass `weights="equal"` or their own weights.{counts_elsewhere(layers)}'
+            f"This needs raw counts, but the data cannot be counts: {verdict.not_counts}."
+            + (elsewhere or f" {remedy}")
         )
-    warn_if_normalised(values, layers, notes)
+    if verdict.kind in (Kind.NORMALISED, Kind.PROPORTIONS):
+        notes.warn(
+            f"These counts are not whole numbers, and may be normalised: {verdict.reason}. "
+            "voom's weights depend on the real depths, so the p-values may be off."
+            + (elsewhere or " Pass the raw counts if you have them.")
+        )
+    elif elsewhere:
+        notes.warn(f"These counts are not whole numbers, so they may be normalised.{elsewhere}")
 
 
 def check_counts(dataset: Dataset, layers: Layers, notes: Notes) -> None:
     """Refuse what voom cannot take for counts, and warn of what it should not."""
-    counts, names = dataset.values, dataset.samples.index
-    check_could_be_counts(counts, layers, notes)
-    if dataset.source == "aggregate" and not _is_whole(np.nan_to_num(counts)):
+    counts, names, verdict = dataset.values, dataset.samples.index, judge(dataset.values)
+    check_could_be_counts(verdict, layers, FOR_LOGS, notes)
+    if dataset.source == "aggregate" and verdict.kind is not Kind.COUNTS:
         notes.warn(
             "These sums of cells are not whole numbers. If the cells were normalised or logged, "
             "the results are wrong: aggregate their raw counts."
@@ -66,63 +49,84 @@ def check_counts(dataset: Dataset, layers: Layers, notes: Notes) -> None:
             f"These rows are not features, but count in the library sizes: "
             f"{listing(tallies.values())}. Drop them."
         )
-    warn_of_stray_zeros(counts, _FAR_FROM_ZERO_COUNT, notes)
+    _warn_of_stray_zeros(counts, _FAR_FROM_ZERO_COUNT, notes)
     totals = counts.sum(axis=0)
     if not np.isfinite(totals).all():
         raise InputError(
             f"{dataset.first_cell(~np.isfinite(counts))} has a missing or infinite count. Counts "
             "cannot be missing: put 0 where nothing was counted, or drop the feature or the sample."
         )
+    if counts.min() < 0:
+        raise InputError(
+            f"{dataset.first_cell(counts < 0)} has a negative count. Correct it, or drop that row."
+        )
     if (totals == 0).any():
         raise InputError(f"Samples {listing(names[totals == 0])} have no counts. Leave them out.")
-    if np.allclose(totals, 1e6, rtol=5e-3):
-        notes.warn(
-            "Every sample sums to a million, so these look like TPM or CPM. voom's weights "
-            "depend on the real depths: pass the raw counts if you have them."
+
+
+def check_logs(dataset: Dataset, layers: Layers, notes: Notes) -> None:
+    """Refuse to test values that are surely not logs, and warn of those that probably are not."""
+    verdict = judge(dataset.values)
+    if verdict.surely_linear:
+        looks = f"These values look like raw counts or intensities ({verdict.reason})"
+        if dataset.weights is not None:
+            notes.warn(
+                f"{looks}, and are tested as they are. Precision weights belong with log values, "
+                "such as voom's own."
+            )
+            return
+        logged = [name for name, m in layers.items() if judge(_corner(m)).kind is Kind.LOGS]
+        could_count = not verdict.not_counts and (dataset.values >= 0).all()
+        raise InputError(
+            f"{looks}, and the tests need log values. "
+            + ('For counts, pass `weights="voom"`; for' if could_count else "For")
+            + " intensities, take log2 first, with those at or below 0 as missing. To test them as "
+            + 'they are, pass `weights="equal"`.'
+            + (f" There is also `{logged[0]}`." if logged else "")
         )
-
-
-def warn_of_stray_zeros(values: Floats, far: float, notes: Notes) -> None:
-    """Proteomics tools write 0 for what they did not measure."""
-    sample = _some(values)
-    measured = sample[sample != 0]
-    if 0 < len(measured) < len(sample) and measured.min() > far:
+    if verdict.kind is Kind.PROPORTIONS:
         notes.warn(
-            f"Some values are exactly 0, while the others start at about {measured.min():,.0f}. "
-            "The zeros are tested as measurements. If they mean 'not measured', use log values "
-            "with NA in their place."
+            f"These values look like proportions ({verdict.reason}), so logFC is no fold change, "
+            "and the noise is far from normal. For methylation, test M-values: log2(p / (1 − p)). "
+            'To test them as they are, pass `weights="equal"`.'
         )
+    elif verdict.kind is not Kind.COUNTS and verdict.probably_linear:
+        notes.warn(
+            "These values do not look like logs: their spread grows with their mean, so logFC is "
+            'no fold change. Take log2 first, or pass `weights="equal"` to test them as they are.'
+        )
+    else:
+        _warn_of_stray_values(dataset, notes)
 
 
-def count_likeness(values: Floats) -> str | None:
-    """Why values look like raw counts or intensities; None if they do not."""
-    sample = _some(values)
-    if not sample.any() or sample.min() < 0:
-        return None
-    highest = sample.max()
-    if _is_whole(sample) and (highest > _LARGEST_LOG or sample.size >= 200):
-        return "whole numbers, none negative"
-    if highest > 100 and highest > 30 * np.median(sample[sample > 0]):
-        return f"none negative, and skewed up to {highest:,.0f}"
-    return None
+def _warn_of_stray_values(dataset: Dataset, notes: Notes) -> None:
+    values = dataset.values
+    if max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None)) > 100:
+        reach = np.quantile(np.abs(np.nan_to_num(peek(values))), 0.95, method="lower")
+        stray = np.isfinite(values) & (np.abs(values) > max(20 * reach, 100))
+        if reach < 50 and stray.any():
+            notes.warn(
+                f"{dataset.first_cell(stray)} is {values[stray][0]:g}, far beyond the other log "
+                "values. If that is a slip or a code for 'missing', correct it or put NA there."
+            )
 
 
-def check_not_counts(dataset: Dataset, layers: Layers) -> None:
-    """Refuse to run t-tests on raw counts or intensities."""
-    if not (reason := count_likeness(dataset.values)):
-        return
-    logged = [name for name, matrix in layers.items() if not _is_whole(_corner(matrix))]
-    raise InputError(
-        f"These values look like raw counts or intensities ({reason}), and the tests need log "
-        'values. For counts, pass `weights="voom"`; for intensities, take log2 first. To test '
-        'them as they are, pass `weights="equal"`.'
-        + (f" There is also `{logged[0]}`." if logged else "")
-    )
+def _counts_elsewhere(layers: Layers) -> str:
+    """A sentence that points to another of a container's matrices, if one holds counts."""
+    for argument, matrix in layers.items():
+        if judge(_corner(matrix)).kind is Kind.COUNTS:
+            return f" `{argument}` does hold counts: choose that instead."
+    return ""
+
+
+def _corner(matrix: Matrix) -> Floats:
+    return as_floats(matrix[:200][:, :2000])
 
 
 def finite_values(dataset: Dataset, notes: Notes) -> Floats:
     """The values, with infinities as missing."""
     values = dataset.values
+    _warn_of_stray_zeros(values, _FAR_FROM_ZERO_LOG, notes)
     if (infinite := np.isinf(values)).any():
         notes.warn(
             f"{infinite.sum():,} infinite value(s), such as log(0) gives, are treated as missing. "
@@ -139,15 +143,14 @@ def finite_values(dataset: Dataset, notes: Notes) -> Floats:
     return values
 
 
-def _some(values: Floats) -> Floats:
-    """The finite values of evenly spaced rows."""
-    rows = values[:: max(len(values) // _PEEK, 1)]
-    return rows[np.isfinite(rows)]
-
-
-def _corner(matrix: Matrix) -> Floats:
-    return as_floats(matrix[:200][:, :_PEEK])
-
-
-def _is_whole(values: Floats) -> bool:
-    return bool((values == np.rint(values)).all())
+def _warn_of_stray_zeros(values: Floats, far: float, notes: Notes) -> None:
+    """Proteomics tools write 0 for what they did not measure."""
+    sample = peek(values, 2000)
+    sample = sample[~np.isnan(sample)]
+    measured = sample[sample != 0]
+    if 0 < len(measured) < len(sample) and measured.min() > far:
+        notes.warn(
+            f"Some values are exactly 0, while the others start at about {measured.min():,.0f}. "
+            "The zeros are tested as measurements. If they mean 'not measured', use log values "
+            "with NA in their place."
+        )

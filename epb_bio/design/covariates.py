@@ -101,17 +101,17 @@ def _confounded(term: str, column: pd.Series, others: list[str], group: Ints) ->
     return f"{cause} Leave it out, and read the result as the effect of both."
 
 
-def check_df(covariates: Floats, whose: str, terms: tuple[str, ...], notes: Notes) -> None:
+def check_df(
+    covariates: Floats, whose: str, terms: tuple[str, ...], pairing: str | None, notes: Notes
+) -> None:
     """Refuse covariates that leave some samples no degrees of freedom for their variance."""
     n = len(covariates)
     df = n - _rank(np.ones((n, 1)), covariates)
     if df < 1:
-        remedy = "Use fewer."
-        if whose != "the pairs":
-            remedy += " If one marks matched samples, such as donors, pass `pair=` in its place."
+        instead = f"If {pairing!r} marks matched samples, pass `pair={pairing!r}` in its place."
         raise InputError(
             f"The covariates ({listing(terms)}) leave no degrees of freedom for the variance of "
-            f"{whose}. {remedy}"
+            f"{whose}. {instead if pairing else 'Use fewer.'}"
         )
     if df == 1 and n > 2:
         notes.warn(
@@ -160,7 +160,7 @@ def _check_not_labels(term: str, column: pd.Series, group: Ints, notes: Notes) -
     said = f"Covariate {term!r} is used as a number, not as a set of labels."
     if not looks_like_labels(term, column):
         notes.add(said)
-    elif (pd.crosstab(column.to_numpy(), group) == 1).all(axis=None):
+    elif group.max() == 1 and pairing_column(column.to_frame(), group):
         notes.warn(f"{said} If it marks matched samples, pass `pair={term!r}` in its place.")
     else:
         notes.warn(f"{said} If it marks batches or the like, make it categorical.")
@@ -168,3 +168,12 @@ def _check_not_labels(term: str, column: pd.Series, group: Ints, notes: Notes) -
 
 def _rank(*matrices: Floats) -> int:
     return int(np.linalg.matrix_rank(np.column_stack(matrices), rtol=1e-7))
+
+
+def pairing_column(table: pd.DataFrame, group: Ints) -> str | None:
+    """A covariate whose levels have at most one sample in each group, and that pairs some."""
+    for name, column in table.items():
+        slots = pd.DataFrame({"level": labels(column), "group": group})
+        if not slots.duplicated().any() and slots["level"].duplicated().sum() >= 2:
+            return str(name)
+    return None

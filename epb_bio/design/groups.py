@@ -12,17 +12,15 @@ from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.matching import (
     find_contrast,
-    labels,
     levels_of,
     sample_column,
+    unit_labels,
 )
 from epb_bio.data.types import Column, Covariates, GroupPair
 from epb_bio.data.weights import with_values
-from epb_bio.design.covariates import check_df, covariate_table, encode
+from epb_bio.design.covariates import check_df, covariate_table, encode, pairing_column
 from epb_bio.design.labels import group_labels
 from epb_bio.design.stored import design_extras, pairs_in_design, warn_of_interactions
-
-_DONOR_COLUMNS = {"donor", "patient", "subject", "individual", "participant", "animal", "mouse"}
 
 
 @dataclass(frozen=True)
@@ -85,7 +83,7 @@ def contrast_design(
         notes.add(f"Left out {count:,} sample(s) of other groups: {listing(others)}.")
     used = np.array([text in levels for text in groups])
     used = with_values(dataset, used, notes)
-    pairs = None if pair is None else labels(sample_column(pair, dataset.samples, "pair"))
+    pairs = None if pair is None else unit_labels(sample_column(pair, dataset.samples, "pair"))
     if pair is None and used.any() and (pairs := pairs_in_design(dataset, groups, used)):
         notes.add("The samples are paired, as the data's own design says.")
     if pairs is not None:
@@ -94,11 +92,12 @@ def contrast_design(
     design = _design(dataset, groups, levels, used, covariates, pairs, notes)
     values = design.covariates.to_numpy()
     if pairs is None:
+        given = covariate_table(covariates, dataset.samples).iloc[design.columns]
+        pairing = pairing_column(given, design.group)
         for level, members in zip(levels, design.members, strict=True):
-            check_df(values[members], f"group {level!r}", design.terms, notes)
-        _warn_of_repeated_donors(dataset, design, notes)
+            check_df(values[members], f"group {level!r}", design.terms, pairing, notes)
     else:
-        check_df(design.pair_differences(values.T).T, "the pairs", design.terms, notes)
+        check_df(design.pair_differences(values.T).T, "the pairs", design.terms, None, notes)
     return design
 
 
@@ -107,7 +106,7 @@ def full_design(
 ) -> Design:
     """The design of all labelled samples, in any number of groups."""
     groups = group_labels(dataset, group, notes)
-    pairs = None if pair is None else labels(sample_column(pair, dataset.samples, "pair"))
+    pairs = None if pair is None else unit_labels(sample_column(pair, dataset.samples, "pair"))
     used = np.array([text is not None for text in groups])
     return _design(dataset, groups, tuple(levels_of(groups)), used, covariates, pairs, notes)
 
@@ -150,7 +149,7 @@ def _complete_pairs(
         if count > 1:
             raise InputError(
                 f"Pair {pair!r} has {count} samples in group {level!r}, but a pair is one sample "
-                "from each group. Merge each such set of samples into one."
+                "from each group. Merge each such set into one sample: sum counts, or average logs."
             )
     sizes = Counter(pair for pair, _ in slots)
     complete: Bools = used & np.array([sizes[pair] == 2 for pair in pairs])
@@ -177,24 +176,3 @@ def _check_sizes(levels: tuple[str, str], groups: Texts, notes: Notes) -> None:
             f"Only two samples in group(s) {listing(small)}. The error-rate guarantee of VREPB "
             "and DVEPB needs at least three."
         )
-
-
-def _warn_of_repeated_donors(dataset: Dataset, design: Design, notes: Notes) -> None:
-    for name, column in dataset.samples.items():
-        usual = str(name).lower().removesuffix("id").rstrip("_. ") in _DONOR_COLUMNS
-        if (name == dataset.donor or usual) and name not in design.terms:
-            donors = np.array(labels(column.iloc[design.columns]), dtype=object)
-            first, second = (Counter(filter(None, donors[own])) for own in design.members)
-            if repeated := levels_of(d for own in (first, second) for d in own if own[d] > 1):
-                notes.warn(
-                    f"One group has several samples of {name} {listing(repeated)}. They are "
-                    "treated as independent, which makes the p-values too small. Merge them; "
-                    f"for counts, `epb.fit_by` does so with `sample={name!r}`."
-                )
-                return
-            if shared := [donor for donor in first if donor in second]:
-                notes.warn(
-                    f"Both groups have samples of {name} {listing(shared)}, which are treated as "
-                    f"independent. If they are matched, pass `pair={name!r}`."
-                )
-                return

@@ -217,3 +217,25 @@ def test_dropped_samples_keep_their_type_whatever_its_column_is_called(cells, na
     assert list(outcome.dropped) == [f"{name}.input", "sample", "group", "reason"]
     assert set(outcome.dropped.iloc[:, 0]) <= set(cells.obs[name])
     assert len(outcome.dropped)
+
+
+def test_a_donors_cell_types_are_not_taken_for_replicates(cells):
+    summed = epb.pseudobulk(cells, "donor", "cell_type")
+    bare = anndata.AnnData(summed.X, summed.obs.rename(columns={"donor": "orig.ident"}))
+    with pytest.raises(epb.InputError, match=r"`by='cell_type'`.*`sample='orig.ident'`"):
+        epb.fit_by(bare, "condition", CONTRAST)
+    assert_allclose(p_values(by_type(bare)), p_values(by_type(summed)))
+    assert (
+        len(epb.fit_by(bare, "condition", CONTRAST, sample="orig.ident").results["all"].samples)
+        == 8
+    )
+
+
+@pytest.mark.parametrize("text", ["nan", "<NA>", "None"])
+def test_missing_types_that_became_text_are_left_out_and_the_warning_is_kept(cells, text):
+    cells.obs["cell_type"] = cells.obs["cell_type"].cat.rename_categories({"B": text})
+    with pytest.warns(epb.EPBWarning, match="lack a value"):
+        outcome = by_type(cells, sample="donor")
+    assert list(outcome.results) == ["T/NK", "γδT"]
+    assert outcome.warnings == outcome.results["γδT"].warnings
+    assert "lack a value" in repr(outcome)

@@ -113,3 +113,11 @@ def test_log_values_are_refused_and_the_counts_pointed_to(cells):
         epb.pseudobulk(cells, "donor")
     assert_array_equal(epb.pseudobulk(cells, "donor", use_raw=True).X, expected)
     assert_array_equal(epb.pseudobulk(cells, "donor", layer="umi").X, expected)
+
+
+@pytest.mark.parametrize("levels", [["IL2", "IL15"], [0, 4, 24], [True, False]])
+def test_any_column_that_splits_the_donors_is_pointed_out(cells, levels):
+    cells.obs["arm"] = np.resize(levels, cells.n_obs)
+    with pytest.warns(epb.EPBWarning, match="group='arm'"):
+        epb.pseudobulk(cells, "donor", "cell_type")
+    assert epb.pseudobulk(cells, "donor", group="arm").n_obs == 8 * len(levels)

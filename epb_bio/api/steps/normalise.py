@@ -8,6 +8,7 @@ import pandas as pd
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
+from epb_bio.core.priors.estimation import MIN_FEATURES
 from epb_bio.counts.filtering import expressed
 from epb_bio.counts.libraries import effective_sizes, sizes_from_offset
 from epb_bio.counts.voom import Trend, log_cpm, precision_weights, weights_by_group
@@ -70,9 +71,11 @@ def _expressed(counts: Floats, stored: Libraries, smallest_group: int) -> Bools:
     sizes = sizes if stored.factors is None else sizes * stored.factors
     kept = expressed(counts, sizes, smallest_group)
     if kept.sum() < 2:
+        could_do = np.count_nonzero(counts.any(axis=1)) >= MIN_FEATURES
         raise InputError(
             f"Only {kept.sum()} of {len(kept):,} genes have enough counts to pass the "
-            "expression filter. Check the counts, or pass `filter_genes=False`."
+            "expression filter. Check that this is the whole table of counts"
+            + (", or pass `filter_genes=False`." if could_do else ".")
         )
     return kept
 

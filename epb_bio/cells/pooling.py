@@ -1,0 +1,80 @@
+"""Cells or sums that would be pooled across something that should keep them apart."""
+
+import re
+from collections.abc import Container
+
+import pandas as pd
+
+from epb_bio.core.errors import InputError, listing
+from epb_bio.core.notes import Notes
+from epb_bio.data.dataset import CELL_COUNTS
+
+# A condition gives itself away by its column's name, or by the name of its control.
+_CONDITION = re.compile("condition|treat|stim|disease|genotype|time|group|status|day|dose|visit")
+_CONTROLS = {"ctrl", "control", "untreated", "mock", "vehicle", "dmso", "wt", "healthy", "normal"}
+_CONTROLS |= {"pre", "before", "baseline"}
+# These say what a cell is, and so are never what was done to it.
+_IDENTITY = re.compile("type|cluster|leiden|louvain|annot|phase|doublet")
+
+
+def warn_of_conditions(varying: pd.DataFrame, notes: Notes) -> None:
+    """Point out the columns that split the donors' cells into a few levels, as a condition does."""
+    some = varying.iloc[:: max(len(varying) // 5000, 1)]
+    texts = [(str(name), column.astype(str)) for name, column in some.items()]
+    identities = [column for name, column in texts if _is_identity(name)]
+    suspects: list[str] = []
+    for name, column in texts:
+        shares = column.value_counts(normalize=True)
+        has_control = not _CONTROLS.isdisjoint(str(level).lower() for level in shares.index[:11])
+        if not 1 < len(shares) <= 10:
+            continue
+        if has_control or _CONDITION.search(name.lower()):
+            suspects.insert(0, name)
+        elif shares.iloc[1] >= 0.05 and not any(_fixes(kind, column) for kind in identities):
+            suspects.append(name)
+    if suspects:
+        notes.warn(
+            f"{listing(suspects)} varies within samples, so cells that differ in it were summed "
+            f"together. If it is the condition to be tested, pass `group={suspects[0]!r}`."
+        )
+
+
+def _is_identity(name: str) -> bool:
+    return bool(_IDENTITY.search(name.lower()) and not _CONDITION.search(name.lower()))
+
+
+def _fixes(first: pd.Series, second: pd.Series) -> bool:
+    """Whether the first column's level always tells the second's."""
+    return bool(second.groupby(first.to_numpy()).nunique().max() == 1)
+
+
+def check_one_type(table: pd.DataFrame, group: str, terms: Container[str]) -> None:
+    """Refuse sums of cells that are each donor's several types, when no column is named for those.
+
+    Then one column's levels lie within the groups, and another is crossed with it.
+    """
+    if not any(name in table for name in CELL_COUNTS):
+        return
+    n = len(table)
+    repeating = {
+        str(name): column.astype(str)
+        for name, column in table.items()
+        if name not in (group, *CELL_COUNTS) and name not in terms and column.dtype.kind != "f"
+    }
+    repeating = {name: c for name, c in repeating.items() if 1 < c.nunique() <= 0.7 * n}
+    groups = table[group].astype(str)
+    for donor, donors in repeating.items():
+        if donors.nunique() < 4 or not _fixes(donors, groups):
+            continue
+        for kind, kinds in repeating.items():
+            is_crossed = not pd.concat([donors, kinds], axis=1).duplicated().any()
+            if (
+                is_crossed
+                and not _fixes(kinds, groups)
+                and kinds.nunique() * donors.nunique() < 2 * n
+            ):
+                raise InputError(
+                    f"These sums of cells hold several values of {kind!r} for each {donor}, and "
+                    f"those are not replicates. Pass `by={kind!r}` to test each, or "
+                    f"`sample={donor!r}` to sum them."
+                )

@@ -1,0 +1,1 @@
+"""Checks that the samples are independent replicates of their groups. Each names the samples."""

@@ -1,0 +1,122 @@
+"""Samples that do not belong: shifted as a whole, or more like another group than their own."""
+
+import itertools
+import math
+
+import numpy as np
+
+from epb_bio.core.arrays import Bools, Floats, divide, orthonormal
+from epb_bio.core.notes import Notes
+from epb_bio.data.samples.profile import Profile, moderated_spread
+
+_BATCHES = 10
+
+
+def warn_of_shifts(profile: Profile, notes: Notes) -> None:
+    """Name the samples whose values all lie above or below what the design expects."""
+    level = profile.level
+    rest = profile.values - profile.values @ profile.basis @ profile.basis.T
+    room = 1 - (profile.basis**2).sum(axis=1)
+    noise = divide(1.48 * np.median(np.abs(rest), axis=0), np.sqrt(room.clip(0)), np.inf)
+    for members in profile.members:
+        noise[members] = np.maximum(noise[members], np.median(noise[members]))
+    basis = profile.basis
+    shifts: dict[int, float] = {}
+    while len(shifts) < min(len(level) // 4, 10):
+        room = 1 - (basis**2).sum(axis=1)
+        residual = divide(level - basis @ (basis.T @ level), np.where(room > 1e-6, room, 0.0), 0.0)
+        # In a pair, or a group of two, the stray is the one farther from all the other samples.
+        size = np.abs(residual) * np.sqrt(room.clip(0))
+        tied = np.flatnonzero(size >= 0.999 * size.max())
+        worst = int(tied[np.abs(level[tied] - np.median(level)).argmax()])
+        if not abs(residual[worst]) > 1.5 * noise[worst]:
+            break
+        shifts[worst] = residual[worst]
+        basis = orthonormal(np.column_stack([basis, np.arange(len(level)) == worst]))
+    # Where all samples differ in level, as in urine or before normalisation, none stands out.
+    scatter = np.linalg.norm(level - basis @ (basis.T @ level))
+    scatter /= np.sqrt(max(len(level) - basis.shape[1], 1))
+    said = [
+        f"{str(profile.names[at])!r} by {shift:+.2g}"
+        for at, shift in shifts.items()
+        if abs(shift) > 5 * scatter
+    ]
+    if said:
+        notes.warn(
+            f"The values of these samples are all shifted from the rest: {', '.join(said)}. That "
+            "biases logFC, and costs power. Normalise the samples together, or leave those out."
+        )
+
+
+def warn_of_swaps(profile: Profile, notes: Notes) -> None:
+    """Name the samples that lie with another group, where the groups are otherwise far apart."""
+    values = profile.varied
+    indicators = np.eye(len(profile.levels))[profile.group]
+    if profile.basis.shape[1] > len(profile.levels):
+        # Take out the rest of the design, as it is seen within the groups.
+        within = profile.basis - indicators @ np.linalg.lstsq(indicators, profile.basis)[0]
+        within = orthonormal(within)
+        values = values - values @ within @ within.T
+    values = values / moderated_spread(values)
+    said = []
+    for a, b in itertools.combinations(range(min(len(profile.levels), 12)), 2):
+        both = np.concatenate([profile.members[a], profile.members[b]])
+        for at in both[_swapped(values[:, both], profile.group[both] == b)]:
+            other = profile.levels[a + b - profile.group[at]]
+            said.append(f"{str(profile.names[at])!r} resembles {other!r}")
+    if said:
+        notes.warn(
+            f"These samples look like another group than their own: {', '.join(said[:12])}. "
+            "Check their labels; if you cannot, leave them out."
+        )
+
+
+def _swapped(values: Floats, in_b: Bools) -> Bools:
+    """The few samples whose change of group would leave every sample close to its own group."""
+    nobody = np.zeros(len(in_b), dtype=bool)
+    if min(in_b.sum(), (~in_b).sum()) < 2 or len(in_b) < 6:
+        return nobody
+    moved = nobody.copy()
+    for _ in range(min(max(len(in_b) // 4, 2), 8)):
+        toward, length = (part.sum(axis=0) for part in _positions(values, in_b ^ moved))
+        lean = np.nan_to_num(np.where(in_b, length - toward, toward) - length / 2) * ~moved
+        if not lean.max() > 0:
+            break
+        moved[lean.argmax()] = True
+    side = in_b ^ moved
+    if not moved.any() or min(side.sum(), (~side).sum()) < 2:
+        return nobody
+    toward, length = _positions(values, side)
+    apart = np.nanmean(length, axis=1)
+    if not apart.mean() > 3 * apart.std(ddof=1) / np.sqrt(_BATCHES):
+        return nobody
+    # Among few samples, some hidden factor often agrees with most of the labels by chance.
+    ways = [math.comb(int(own.sum()), int((own & moved).sum())) for own in (in_b, ~in_b)]
+    chance = math.prod(ways) / math.comb(len(side), int(side.sum()))
+    away = np.abs(toward.sum(axis=0) / apart.sum() - side)
+    usual, own = (0.08, 0.15) if chance > 0.02 else (0.25, 0.3)
+    is_clear = np.sqrt(np.nanmean(away**2)) < usual and (away[moved] < own).all()
+    return moved if is_clear else nobody
+
+
+def _positions(values: Floats, in_b: Bools) -> tuple[Floats, Floats]:
+    """How far each sample lies from group A toward B, and how far B does, for batches of features.
+
+    Both leave the sample itself out of the groups, and multiply no sample by itself. So they are
+    unbiased, however much noisier one group is. They are NaN if that leaves a group one sample.
+    """
+    parts = []
+    for side in (~in_b, in_b):
+        count = np.where(side.sum() - side > 1, side.sum() - side, np.nan)
+        total = values @ side.astype(float)
+        sums, squares = (
+            total[:, None] - values * side,
+            (values**2 @ side)[:, None] - values**2 * side,
+        )
+        parts.append((sums / count, (sums**2 - squares) / (count * (count - 1))))
+    (mean_a, square_a), (mean_b, square_b) = parts
+    toward = values * (mean_b - mean_a) - mean_a * mean_b + square_a
+    length = square_a + square_b - 2 * mean_a * mean_b
+    starts = np.linspace(0, len(values), _BATCHES, endpoint=False).astype(int)
+    shuffle = np.argsort(np.arange(len(values)) % _BATCHES, kind="stable")
+    return np.add.reduceat(toward[shuffle], starts), np.add.reduceat(length[shuffle], starts)
