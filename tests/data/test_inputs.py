@@ -121,7 +121,7 @@ def test_unusable_covariates_are_named():
     adata = as_anndata(Y, site=list("xxxxyyzzz"), age=[NAN, *range(8)], animal=list("abcdabcdd"))
     refused("'site' is confounded", adata, covariates="site")
     refused("'age' is missing for samples 'KO-1'", adata, covariates=["age"])
-    refused("pass `pair=`", adata, covariates="animal")
+    refused("no degrees of freedom.*Use fewer", adata, covariates="animal")
     refused("has '4o' among numbers", covariates=["4o", *"12345678"])
     refused("Did you mean 'site'", adata, covariates=["sit"])
 
@@ -282,7 +282,7 @@ def test_a_prior_or_grid_that_misses_the_data_is_pointed_out():
     with pytest.warns(epb.EPBWarning, match="The grid does not fit"):
         epb.fit(Y, GROUP, CONTRAST, grid=[10, 20, 40])
     assert epb.fit(Y, GROUP, CONTRAST, grid=np.geomspace(1e-3, 10, 30)).prior.gap <= 1e-6
-    refused("fitted with `trend=False`", prior=prior, trend=True)
+    refused("Pass `trend=False`", prior=prior, trend=True)
     refused("A trend needs at least 10", Y[:5], method="welch", trend=True)
 
 

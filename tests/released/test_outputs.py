@@ -93,6 +93,7 @@ def test_a_pickled_comparison_gives_its_tables():
     assert "KO minus WT" in repr(both)
 
 
+@pytest.mark.filterwarnings("ignore:The prior was stored without its trend")
 @pytest.mark.parametrize(("name", "case"), [("Prior", "plain"), ("Prior-with-a-trend", "trend")])
 def test_a_pickled_prior_gives_the_table_of_its_fit(name, case):
     prior = unpickled(name)

@@ -6,13 +6,13 @@ import scipy
 
 from epb_bio._version import __version__
 from epb_bio.api.options import MethodOptions
-from epb_bio.api.steps.prior import prior_for
+from epb_bio.api.steps.prior import check_kind, prior_for, trend_for, warn_if_fragile
 from epb_bio.api.steps.summarise import Summarised
 from epb_bio.core.arrays import Floats, Texts
 from epb_bio.core.errors import InputError
-from epb_bio.core.model.trend import variance_trend
+from epb_bio.core.model.trend import typical_variance
 from epb_bio.core.notes import Notes
-from epb_bio.core.priors.estimation import MIN_FEATURES
+from epb_bio.core.priors.estimation import check_enough, factors_of
 from epb_bio.core.testing.adjust import adjust
 from epb_bio.core.testing.methods import Method, method_for, scores
 from epb_bio.results.result import Result, Settings
@@ -31,15 +31,18 @@ def analyse(data: Summarised, options: MethodOptions, notes: Notes) -> Result:
             "are not copies of each other, and that both groups have values."
         )
     summary = data.summary.take(tested)
+    check_kind(method, options)
+    prior = curve = None
     if options.trend:
-        if len(summary) < MIN_FEATURES:
-            raise InputError(
-                f"A trend needs at least {MIN_FEATURES} features that can be tested, but found "
-                f"{len(summary)}. Pass more features, or `trend=False`."
-            )
-        summary = summary.reweighted(1 / variance_trend(summary, data.average[tested]))
-    prior = prior_for(method, summary, data.contrast, options, notes)
+        if method.prior_kind and not options.prior:
+            check_enough(factors_of(summary, method.prior_kind))
+        curve = trend_for(summary, data.average[tested], options.prior, notes)
+        summary = summary.reweighted(1 / typical_variance(curve, data.average[tested]))
+    if method.prior_kind:
+        prior = prior_for(method.prior_kind, summary, data, curve, options, notes)
     t, p, z = scores(method, summary, prior, options.lfc, options.alternative)
+    if prior and prior.kind != "variance_ratio":
+        warn_if_fragile(method, summary, prior, p, options, notes)
 
     is_tested = spread(tested, data.kept, False)
     outcome = {"t": t, "P.Value": p, "adj.P.Val": adjust(p), "z": z}

@@ -2,62 +2,95 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from epb_bio.api.options import MethodOptions
+from epb_bio.api.steps.summarise import Summarised
+from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError
 from epb_bio.core.model.summary import Summary
+from epb_bio.core.model.trend import variance_curve
 from epb_bio.core.notes import Notes
-from epb_bio.core.priors.estimation import check_enough, factors_of, fit_prior, misfit
+from epb_bio.core.priors.estimation import MIN_FEATURES, check_enough, factors_of, fit_prior
 from epb_bio.core.priors.guard import GUARD_BELOW, guarded
+from epb_bio.core.priors.misfit import misfit
 from epb_bio.core.priors.mosek_solver import solve_with_mosek
 from epb_bio.core.priors.prior import Prior, mirror
 from epb_bio.core.priors.solver import TOLERANCE, solve
-from epb_bio.core.testing.methods import Method
+from epb_bio.core.testing.adjust import adjust
+from epb_bio.core.testing.methods import Method, scores
+
+_USES = {
+    "variance_ratio": '`method="vrepb"`, without pairs',
+    "variance_pair": '`method="dvepb"`, without pairs',
+    "difference_variance": "VREPB or DVEPB with `pair=`",
+}
+# Below this many features, a trend is too noisy to stand in for the one that a prior had.
+_STEADY_TREND = 200
 
 
-def prior_for(
-    method: Method,
-    summary: Summary,
-    contrast: tuple[str, str],
-    options: MethodOptions,
-    notes: Notes,
-) -> Prior | None:
-    """The prior that `options` ask for, if the method takes one."""
+def check_kind(method: Method, options: MethodOptions) -> None:
+    """Refuse a given prior that describes something else than the method needs."""
     kind, prior = method.prior_kind, options.prior
     if prior and prior.kind != kind:
-        remedy = {
-            "variance_ratio": '`method="vrepb"`, without pairs',
-            "variance_pair": '`method="dvepb"`, without pairs',
-            "difference_variance": "VREPB or DVEPB with `pair=`",
-        }[prior.kind]
         needs = f"one of kind {kind!r}" if kind else "none"
         raise InputError(
             f"The prior is of kind {prior.kind!r}, but {method.label} takes {needs}. "
-            f"That prior is for {remedy}."
+            f"That prior is for {_USES[prior.kind]}."
         )
-    if kind is None:
-        return None
-    if prior is None:
-        solver = solve_with_mosek if options.solver == "mosek" else solve
-        prior = fit_prior(summary, kind, options.grid, solver)
-        prior = replace(prior, contrast=contrast, trend=options.trend)
-        if not prior.gap <= TOLERANCE:
-            notes.warn(
-                f"The prior is not certified: its gap is {prior.gap:.1e}, above {TOLERANCE:g}. "
-                "The p-values may be off. Try another `grid=`, and please report this."
-            )
-    elif prior.contrast and prior.trend != options.trend and kind != "variance_ratio":
+    if prior and prior.contrast and prior.trend != options.trend and kind != "variance_ratio":
         raise InputError(
-            f"The prior was fitted with `trend={prior.trend}`, and its variances mean something "
-            "else with the other setting. Use the same one."
+            f"The prior's variances mean something else with `trend={options.trend}`. Pass "
+            f"`trend={prior.trend}`, with which it was fitted."
         )
-    elif prior.contrast == contrast[::-1]:
-        prior = mirror(prior)
+
+
+def trend_for(summary: Summary, average: Floats, prior: Prior | None, notes: Notes) -> Floats:
+    """The given prior's own trend, or else one fitted to these features."""
+    if prior and prior.curve is not None:
+        return prior.curve
+    if len(summary) < MIN_FEATURES:
+        raise InputError(
+            f"A trend needs at least {MIN_FEATURES} features that can be tested, but found "
+            f"{len(summary)}. Pass more features, or `trend=False`"
+            + (" and `prior=None`." if prior and prior.trend else ".")
+        )
+    if prior and prior.trend and prior.kind != "variance_ratio":
+        said = "The prior was stored without its trend, so one was fitted to these features."
+        if len(summary) < _STEADY_TREND:
+            notes.warn(f"{said} They are few, and it may differ. Fit the prior again, to keep it.")
+        else:
+            notes.add(said)
+    return variance_curve(summary.pooled_variance, summary.df.sum(axis=0), average)
+
+
+def prior_for(
+    kind: str,
+    summary: Summary,
+    data: Summarised,
+    curve: Floats | None,
+    options: MethodOptions,
+    notes: Notes,
+) -> Prior:
+    """The prior that `options` ask for. `summary` has the tested features, without their trend."""
+    if options.prior:
+        prior = _carried_over(options.prior, data, notes)
+    else:
+        solver = solve_with_mosek if options.solver == "mosek" else solve
+        prior = replace(
+            fit_prior(summary, kind, options.grid, solver),
+            contrast=data.contrast,
+            trend=options.trend,
+            curve=curve,
+            weighting=data.weighting if len(data.samples) else None,
+        )
+        warn_if_uncertified(prior.gap, notes)
     own_choice = options.prior or not isinstance(options.grid, int | float | None)
-    if own_choice and (fold := misfit(prior, summary)) > 2:
+    if own_choice and (fault := misfit(prior, summary)):
+        name = "prior" if options.prior else "grid"
         notes.warn(
-            f"The {'prior' if options.prior else 'grid'} does not fit this data, whose typical "
-            f"{kind.replace('_', ' ')} is off by a factor of over {fold:.3g}. The p-values may "
-            f"be far out. Leave out `{'prior' if options.prior else 'grid'}=` to fit the data."
+            f"The {name} does not fit this data: {fault}. The p-values may be far out. Leave out "
+            f"`{name}=` to fit the data."
         )
     if options.guard == "auto":
         wanted = bool(prior.guard) if options.prior else len(summary) < GUARD_BELOW
@@ -68,3 +101,57 @@ def prior_for(
         check_enough(factors)
         return guarded(prior, factors, len(summary))
     return prior if wanted or not prior.guard else replace(prior, guard=None, guard_weight=0.0)
+
+
+def warn_if_uncertified(gap: float, notes: Notes) -> None:
+    """Warn of a fit that stopped short of the optimum."""
+    if not gap <= TOLERANCE:
+        notes.warn(
+            f"The prior is not certified: its gap is {gap:.1e}, above {TOLERANCE:g}. The p-values "
+            "may be off. Please report this."
+        )
+
+
+def _carried_over(prior: Prior, data: Summarised, notes: Notes) -> Prior:
+    """A given prior, turned so that it follows the groups that it names."""
+    weightings = {prior.weighting, data.weighting if len(data.samples) else None}
+    # Given weights are often voom's own.
+    if (
+        len(weightings) == 2
+        and None not in weightings
+        and ("equal" in weightings or "given" not in weightings)
+    ):
+        notes.warn(
+            f"The prior was fitted under {prior.weighting!r} weights, and this data has "
+            f"{data.weighting!r} ones, which give the variances another meaning. Use the same "
+            "kind, or leave out `prior=`."
+        )
+    if not prior.contrast or prior.contrast == data.contrast:
+        return prior
+    if prior.contrast[0] == data.contrast[1] or prior.contrast[1] == data.contrast[0]:
+        prior = mirror(prior)
+    roles = [
+        f"{new!r} has the variances of {old!r}"
+        for old, new in zip(prior.contrast or (), data.contrast, strict=True)
+        if old != new
+    ]
+    if roles:
+        notes.add(f"In the prior, {' and '.join(roles)}.")
+    return prior
+
+
+def warn_if_fragile(
+    method: Method, summary: Summary, prior: Prior, p: Floats, options: MethodOptions, notes: Notes
+) -> None:
+    """Warn of a handful of discoveries that all rest on the prior's far tail."""
+    found = np.count_nonzero(adjust(p) <= 0.1) if p.min() <= 0.5 / len(p) else 0
+    if prior.guard or options.prior or options.guard != "auto" or not 0 < found <= 5:
+        return
+    wide = guarded(prior, factors_of(summary, prior.kind), len(summary))
+    best, p = np.argsort(p)[:100], p.copy()
+    p[best] = scores(method, summary.take(best), wide, options.lfc, options.alternative).p
+    if not (adjust(p) <= 0.1).any():
+        notes.warn(
+            f"There are only {found} discoveries at FDR 0.1, and none of them is left with "
+            "`guard=True`. They rest on the far tail of the prior, so treat them as unproven."
+        )

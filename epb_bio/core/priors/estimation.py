@@ -49,10 +49,18 @@ def check_enough(factors: Sequence[Factor]) -> None:
     """Refuse to learn a distribution from too few variances."""
     fewest = min(len(factor.informative.estimate) for factor in factors)
     if fewest < MIN_FEATURES:
+        remedy = (
+            'Pass more features; or `method="behrens_fisher"`, which tests each feature alone, '
+            "with `trend=False`."
+        )
+        if not fewest or len(factors[0].estimate) >= MIN_FEATURES:
+            remedy = (
+                "Check that a group's samples are not copies. To borrow the other group's "
+                'variance, pass `method="equal_variance"`.'
+            )
         raise InputError(
             f"Learning the variances' distribution needs at least {MIN_FEATURES} features that "
-            f"vary within the groups, but found {fewest}. Pass more features, a `prior=`, or "
-            '`method="behrens_fisher"`, which tests each feature alone.'
+            f"vary within the groups, but found {fewest}. {remedy}"
         )
 
 
@@ -84,17 +92,6 @@ def fit_prior(summary: Summary, kind: str, grid: Grid = None, solver: Solver = s
         gap=solution.gap,
     )
     return mirror(prior) if swap else prior
-
-
-def misfit(prior: Prior, summary: Summary) -> float:
-    """The factor by which the typical estimate surely differs from what the prior expects."""
-    expected = np.atleast_1d(prior.mass @ np.log(prior.support))
-    shifts = [0.0]
-    for factor, centre in zip(factors_of(summary, prior.kind), expected, strict=True):
-        logs = np.log(factor.informative.estimate) - factor.informative.log_bias()
-        if len(logs) >= MIN_FEATURES:
-            shifts.append(abs(logs.mean() - centre) - 4 * logs.std() / np.sqrt(len(logs)))
-    return float(np.exp(max(shifts)))
 
 
 def _order(summary: Summary, group: int) -> tuple[float, float]:

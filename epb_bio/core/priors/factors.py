@@ -64,6 +64,10 @@ class Factor(ABC):
         """The part of the log density that is free of the true value."""
 
     @abstractmethod
+    def below(self, points: Floats) -> Floats:
+        """The chance of a smaller estimate, if each point were the true value."""
+
+    @abstractmethod
     def log_bias(self) -> Floats:
         """The mean of log(estimate / true value)."""
 
@@ -85,6 +89,9 @@ class Variance(Factor):
         half = np.where(self.df[0] > 0, self.df[0] / 2, 1.0)
         constant = half * np.log(half) + (half - 1) * np.log(self.estimate) - special.gammaln(half)
         return np.where(self.df[0] > 0, constant, 0.0)
+
+    def below(self, points: Floats) -> Floats:
+        return np.asarray(special.chdtr(self.df[0], self.df[0] * self.estimate / points[:, None]))
 
     def log_bias(self) -> Floats:
         return log_chi_square_mean(self.df[0])
@@ -133,6 +140,9 @@ class Ratio(Factor):
         log_beta = special.gammaln(a) + special.gammaln(b) - special.gammaln(a + b)
         constant = a * np.log(a / b) + (a - 1) * np.log(self.estimate) - log_beta
         return np.where(self.df[0] > 0, constant, 0.0)
+
+    def below(self, points: Floats) -> Floats:
+        return special.fdtr(self.df[0], self.df[1], self.estimate / points[:, None])
 
     def log_bias(self) -> Floats:
         return log_chi_square_mean(self.df[0]) - log_chi_square_mean(self.df[1])

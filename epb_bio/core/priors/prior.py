@@ -36,9 +36,13 @@ class Prior:
     guard, guard_weight
         On small panels, a wide distribution that the tests mix in, and its share.
     contrast
-        The groups that a fitted prior describes. Used on the reverse contrast, it is mirrored.
-    trend
-        Whether a fitted prior's variances are relative to a trend.
+        The groups that a fitted prior describes. If one of them is on the other side of a later
+        contrast, the prior is mirrored.
+    trend, curve
+        Whether a fitted prior's variances are relative to a trend, and that trend: a row of
+        average expressions, and a row of log variances.
+    weighting
+        The kind of weights under which it was fitted: "equal", "given", "voom" or "voom_by_group".
 
     Examples
     --------
@@ -55,6 +59,8 @@ class Prior:
     guard_weight: float
     contrast: tuple[str, str] | None
     trend: bool
+    curve: Floats | None = None
+    weighting: str | None = None
 
     def __init__(
         self,
@@ -68,6 +74,8 @@ class Prior:
         guard_weight: float = 0.0,
         contrast: tuple[str, str] | None = None,
         trend: bool = False,
+        curve: ArrayLike | None = None,
+        weighting: str | None = None,
     ) -> None:
         atoms = np.array(support, dtype=float, ndmin=1)
         if atoms.shape[1:] == (1,):
@@ -100,6 +108,8 @@ class Prior:
             guard_weight=float(guard_weight),
             contrast=contrast,
             trend=bool(trend),
+            curve=None if curve is None else np.array(curve, dtype=float).reshape(2, -1),
+            weighting=weighting,
         )
 
     def __repr__(self) -> str:

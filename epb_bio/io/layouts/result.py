@@ -84,6 +84,8 @@ def prior_state(prior: Prior) -> State:
     """A prior, with its support flattened atom by atom."""
     state = {name: value for name, value in vars(prior).items() if value is not None}
     state |= {"support": prior.support.flatten(), "mass": prior.mass.copy()}
+    if prior.curve is not None:
+        state["curve"] = prior.curve.flatten()
     if prior.guard:
         state["guard"] = prior_state(prior.guard)
     if prior.contrast:

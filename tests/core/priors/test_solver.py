@@ -48,6 +48,7 @@ def test_an_uncertified_fit_warns_and_records_it(monkeypatch):
     assert "NOT certified" in result.summary()
 
 
+@pytest.mark.filterwarnings("ignore:The grid does not fit")
 @pytest.mark.parametrize("contrast", [CONTRAST, CONTRAST[::-1]])
 def test_atoms_lie_on_the_users_grid(contrast):
     ratios, axes = [0.5, 1, 3, 7], ([0.1, 0.3, 1], [0.05, 0.2, 0.4])
