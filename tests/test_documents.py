@@ -21,6 +21,10 @@ def steady(text):
     return re.sub(r"\d+ atom\(s\), log-likelihood (-?\d+)\.\d+|gap [\d.e+-]+", r"\1", text)
 
 
+def words(text):
+    return steady(" ".join(re.sub(r"#>|```.*", "", text).split()))
+
+
 @pytest.mark.parametrize("path", [needs(path) for path in PAGES])
 def test_every_block_runs_and_prints_what_the_page_shows(path, tmp_path, monkeypatch, request):
     shown = path.read_text(encoding="utf-8")
@@ -37,10 +41,8 @@ def test_the_r_vignette_renders_and_its_markdown_is_current(tmp_path, data_file)
     data_file("counts.rds")
     knit(tmp_path)
     made, kept = ((folder / "limma.md").read_text() for folder in (tmp_path, ROOT / "vignettes"))
-    # Other versions of limma and knitr print a little differently, so compare all but the output.
-    output = re.compile(r"#>.*|```.*|\s")
-    assert output.sub("", made) == output.sub("", kept)
-    assert "DVEPB: Moderate (5 samples) v HC (3 samples)" in made
+    # Other versions of knitr and R lay the same words and numbers out differently.
+    assert words(made) == words(kept)
     subprocess.run(
         ["Rscript", "-e", "rmarkdown::render('limma.md', quiet = TRUE)"], cwd=tmp_path, check=True
     )

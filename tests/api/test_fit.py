@@ -218,3 +218,22 @@ def test_the_summary_says_what_was_compared():
     assert "logFC is KO minus WT" in text
     assert "typically 2.2 times" in text or "typically 2.3 times" in text  # The truth is 2.25.
     assert "certified optimal" in text
+
+
+@pytest.mark.parametrize(("alternative", "sign"), [("greater", 1), ("less", -1)])
+def test_a_one_sided_threshold_shifts_the_null(alternative, sign):
+    result = epb.fit(Y, GROUP, CONTRAST, method="welch", lfc=0.5, alternative=alternative)
+    expected = stats.ttest_ind(A - sign * 0.5, B, axis=1, equal_var=False, alternative=alternative)
+    assert_allclose(p_values(result), expected.pvalue, rtol=1e-9)
+
+
+def test_the_trend_goes_through_log_variances_that_are_unbiased_at_any_df():
+    y = Y.copy()
+    y.iloc[::2, [0, 1, 4, 5, 6]] = np.nan
+    result = epb.fit(y, GROUP, CONTRAST, trend=True)
+    table, bias = result.table, {df: stats.chi2(df, scale=1 / df).expect(np.log) for df in (2, 7)}
+    df = table["df_a"] + table["df_b"]
+    pooled = (table["df_a"] * table["variance_a"] + table["df_b"] * table["variance_b"]) / df
+    at, heights = result.prior.curve
+    expected = sm.nonparametric.lowess(np.log(pooled) - df.map(bias), table["AveExpr"], xvals=at)
+    assert_allclose(heights, expected, atol=0.01)

@@ -73,3 +73,16 @@ def test_the_table_can_be_searched_sorted_and_paged(report, browser):
     find("input")[0].send_keys("<SCRIPT>")
     assert names() == [MARKUP]
     assert browser.get_log("browser") == []
+
+
+@pytest.mark.parametrize(("alternative", "word"), [("greater", "higher"), ("less", "lower")])
+def test_the_methods_paragraph_has_the_direction_and_the_scaling(alternative, word, tmp_path):
+    options = {"weights": "voom", "alternative": alternative, "size_factors": [1] * 9}
+    with pytest.warns(epb.EPBWarning):
+        result = epb.fit(counts(), [*GROUP[:-1], None], ("KO", "WT"), method="welch", **options)
+    result.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "KO was compared with WT" in page
+    assert f"one-sided, for {word} values in KO" in page
+    assert "scaled by the given size factors, and" in page
+    assert '<ul class="warnings"><li>Left out 1 sample(s) with no group' in page
