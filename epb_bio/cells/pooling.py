@@ -76,5 +76,5 @@ def check_one_type(table: pd.DataFrame, group: str, terms: Container[str]) -> No
                 raise InputError(
                     f"These sums of cells hold several values of {kind!r} for each {donor}, and "
                     f"those are not replicates. Pass `by={kind!r}` to test each, or "
-                    f"`sample={donor!r}` to sum them."
+                    f"`sample={donor!r}` and `min_cells=1` to sum them."
                 )

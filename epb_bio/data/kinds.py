@@ -63,8 +63,11 @@ def judge(values: Floats) -> Verdict:
         not_counts = f"its values are fractional and end near {high:.3g}, as log values do"
     mean, spread = _moments(part)
     growth = _growth(mean, spread)
-    skewed = high > 100 and high > typical * (8 if growth > 0.4 else 30)
+    # Subtracting a background leaves some intensities below zero, but never as far, nor half.
+    is_lopsided = low > -0.3 * high and cells[len(cells) // 3] > 0
+    skewed = is_lopsided and high > 100 and high > typical * (8 if growth > 0.4 else 30)
     grows = growth > 0.4 if high > _LARGEST_LOG else growth > 0.7 and high > 4 * typical
+    grows = grows and is_lopsided
     kind, reason = Kind.LOGS, "their spread does not grow with their mean"
     if low > 0 and (unit := _proportions_of(low, high, mean, spread)):
         kind, reason = Kind.PROPORTIONS, f"all between 0 and {unit}"
@@ -72,7 +75,7 @@ def judge(values: Floats) -> Verdict:
         kind, reason = Kind.NORMALISED, sign
     elif skewed:
         kind, reason = Kind.INTENSITIES, f"skewed up to {high:,.0f}"
-    elif grows := grows and low > -0.1 * high:
+    elif grows:
         kind, reason = Kind.LINEAR, "their spread grows with their mean"
     return Verdict(kind, reason, skewed, grows, not_counts)
 
@@ -138,7 +141,7 @@ def _normalisation(values: Floats, part: Floats, growth: float) -> str | None:
         return None
     depth = np.nansum(np.minimum(part, np.nanquantile(part, 0.99)), axis=0)
     mean, spread = _moments(part * divide(depth.mean(keepdims=True), depth))
-    if not growth > 0.3 and not np.median(part) > 0:
+    if not growth > 0.3 and not np.nanmedian(part) > 0:
         return None
     upper = slice(len(mean) // 2, None)
     if len(mean) >= 50 and np.median(spread[upper] ** 2 / mean[upper]) < 0.4:

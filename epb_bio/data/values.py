@@ -102,7 +102,7 @@ def check_logs(dataset: Dataset, layers: Layers, notes: Notes) -> None:
 def _warn_of_stray_values(dataset: Dataset, notes: Notes) -> None:
     values = dataset.values
     if max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None)) > 100:
-        reach = np.quantile(np.abs(np.nan_to_num(peek(values))), 0.95, method="lower")
+        reach = np.quantile(np.unique(np.abs(np.nan_to_num(peek(values)))), 0.995, method="lower")
         stray = np.isfinite(values) & (np.abs(values) > max(20 * reach, 100))
         if reach < 50 and stray.any():
             notes.warn(

@@ -226,7 +226,11 @@ def test_a_donors_cell_types_are_not_taken_for_replicates(cells):
         epb.fit_by(bare, "condition", CONTRAST)
     assert_allclose(p_values(by_type(bare)), p_values(by_type(summed)))
     assert (
-        len(epb.fit_by(bare, "condition", CONTRAST, sample="orig.ident").results["all"].samples)
+        len(
+            epb.fit_by(bare, "condition", CONTRAST, sample="orig.ident", min_cells=1)
+            .results["all"]
+            .samples
+        )
         == 8
     )
 

@@ -98,3 +98,9 @@ def test_a_single_impossible_cell_is_named():
 def test_a_counter_row_is_known_after_r_has_renamed_it():
     with pytest.warns(epb.EPBWarning, match="not features.*X__no_feature"):
         epb.fit(counts().rename(index={"g7": "X__no_feature"}), GROUP, CONTRAST, weights="voom")
+
+
+@given(seed=st.integers(0, 999), n=st.sampled_from([20, 300, 3000]))
+def test_noise_around_zero_is_never_taken_for_intensities(seed, n):
+    verdict = judge(epb.datasets.simulated("diffuse", features=n, seed=seed).X.T * 10)
+    assert not (verdict.surely_linear or verdict.probably_linear)
