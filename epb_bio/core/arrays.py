@@ -36,3 +36,12 @@ def orthonormal(design: Floats) -> Floats:
     directions, strength, _ = np.linalg.svd(design, full_matrices=False)
     basis: Floats = directions[:, strength > 1e-7 * strength[0]]
     return basis
+
+
+def row_means(values: Floats) -> Floats:
+    """Each row's mean without its NaNs, or NaN if it has nothing else."""
+    average: Floats = values.mean(axis=1)
+    if (gaps := np.isnan(average)).any():
+        present = np.count_nonzero(~np.isnan(values[gaps]), axis=1).astype(float)
+        average[gaps] = divide(np.nansum(values[gaps], axis=1), present)
+    return average

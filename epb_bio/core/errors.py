@@ -60,9 +60,16 @@ def import_extra(module: str, extra: str) -> ModuleType:
         ) from error
 
 
-def merge_advice(column: str) -> str:
+def merge_advice(column: str, in_place: bool = False) -> str:
     """What to do with several samples of one donor."""
     return (
-        f"Merge each {column}'s samples into one: average log values, or let `epb.fit_by` sum "
-        f"counts, with `sample={column!r}` and `min_cells=1`."
+        f"{block_advice(column, in_place)} Or merge each {column}'s samples into one: average log "
+        f"values, or let `epb.fit_by` sum counts, with `sample={column!r}` and `min_cells=1`."
     )
+
+
+def block_advice(column: str, in_place: bool = False) -> str:
+    """How to make a column a random block, perhaps in place of a fixed term."""
+    written = column if column.isidentifier() else f"`{column}`"
+    where = "in its place" if in_place else "to the design"
+    return f"Use `epb.fit_model`, and add '(1 | {written})' {where}."

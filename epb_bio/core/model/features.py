@@ -1,0 +1,124 @@
+"""The features of a linear model, and their restricted likelihoods under a set of shapes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from epb_bio.core.arrays import Bools, Floats, Ints, Rows, divide
+from epb_bio.core.model.linear import ShapeFit, fit_shapes
+from epb_bio.core.model.structure import Structure
+from epb_bio.core.progress import track
+
+# Entries (features × shapes) in a chunk; up to which all are doubles; and that are kept at most.
+_CHUNK, _DOUBLES, _KEPT = 2**21, 2 * 10**7, 8 * 10**7
+
+
+@dataclass(frozen=True)
+class Features:
+    """Log values with their precisions and their design.
+
+    `silent` marks values that say nothing of the variance, such as those of a group with no
+    counts: they enter the estimates, but not the likelihood. Each feature's variance is relative
+    to its `trend`, and each weight to `unit_weight`.
+    """
+
+    structure: Structure
+    values: Floats
+    weights: Floats | None = None
+    silent: Bools | None = None
+    trend: Floats | None = None
+    unit_weight: float = 1.0
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: Rows) -> Self:
+        """Some of the features."""
+        weights, silent, trend = self.weights, self.silent, self.trend
+        return type(self)(
+            self.structure,
+            self.values[rows],
+            None if weights is None else weights[rows],
+            None if silent is None else silent[rows],
+            None if trend is None else trend[rows],
+            self.unit_weight,
+        )
+
+    def fit(self, shapes: Floats, contrasts: Floats | None = None) -> ShapeFit:
+        """All these features at once, which should be one of the structure's `runs`."""
+        weights = None if self.weights is None else self.weights / self.unit_weight
+        fit = fit_shapes(self.structure, self.values, weights, shapes, contrasts)
+        if self.silent is not None and (rows := self.silent.any(axis=1)).any():
+            heard = np.where(self.silent[rows], np.nan, self.values[rows])
+            weights = None if weights is None else weights[rows]
+            quiet = fit_shapes(self.structure, heard, weights, shapes)
+            fit = fit._replace(log_det=np.broadcast_to(fit.log_det, fit.rss.shape).copy())
+            fit.df[rows], fit.rss[rows], fit.log_det[rows] = quiet[:3]
+        if self.trend is None:
+            return fit
+        trend = self.trend[:, None]
+        return fit._replace(rss=fit.rss / trend, covariance=fit.covariance * trend)
+
+    def fits(
+        self, shapes: Floats, contrasts: Floats | None = None, task: str | None = None
+    ) -> Iterator[tuple[slice, ShapeFit]]:
+        """Run by run. With a `task` to name it, long work shows its progress."""
+        runs = list(
+            self.structure.runs(len(self), len(shapes), 0 if contrasts is None else len(contrasts))
+        )
+        for rows in track(runs, len(runs), task or "", bool(task)):
+            yield rows, self.take(rows).fit(shapes, contrasts)
+
+    def pooled(self, shape: Floats | None = None) -> tuple[Floats, Floats]:
+        """Each feature's residual df and variance under one shape; by default, equal variances."""
+        df, rss = np.empty((2, len(self)))
+        for rows, fit in self.fits(self.structure.identity if shape is None else shape):
+            df[rows], rss[rows] = fit.df, fit.rss[:, 0]
+        return df, divide(rss, df, otherwise=0.0)
+
+
+class Chunk(NamedTuple):
+    """Some features' df, and as shapes × features their RSS and −½(log|V| + log|XᵀV⁻¹X|)."""
+
+    rows: slice
+    df: Floats
+    rss: Floats
+    level: Floats
+
+
+class Evidence:
+    """What the `rows` of some features say of each shape, in chunks that are kept while they fit.
+
+    Each feature's `level` is relative to its highest.
+    """
+
+    def __init__(
+        self, features: Features, rows: Ints, shapes: Floats, progress: bool = False
+    ) -> None:
+        self.n, self.n_shapes = len(rows), len(shapes)
+        self._features, self._rows, self._shapes = features, rows, shapes
+        self.is_small = self.n * self.n_shapes <= _DOUBLES
+        self._step = max(_CHUNK // self.n_shapes, 1)
+        kept = range(0, min(self.n, _KEPT // self.n_shapes), self._step)
+        task = "Weighing the variances"
+        self._kept = {at: self._chunk(at) for at in track(kept, len(kept), task, progress)}
+
+    def __iter__(self) -> Iterator[Chunk]:
+        return (self._kept.get(at) or self._chunk(at) for at in range(0, self.n, self._step))
+
+    def thinned(self, step: int) -> "Evidence":
+        """The evidence of one feature in every `step`."""
+        return Evidence(self._features, self._rows[::step], self._shapes)
+
+    def _chunk(self, start: int) -> Chunk:
+        rows = slice(start, min(start + self._step, self.n))
+        features = self._features.take(self._rows[rows])
+        # Single precision errs by 1e-7 of each likelihood, which averages out over many features.
+        rss, level = np.empty((2, self.n_shapes, len(features)), float if self.is_small else "f4")
+        df = np.empty(len(features))
+        for run, fit in features.fits(self._shapes):
+            df[run], rss[:, run] = fit.df, fit.rss.T
+            level[:, run] = ((fit.log_det.min(axis=1, keepdims=True) - fit.log_det) / 2).T
+        return Chunk(rows, df, rss, level)
