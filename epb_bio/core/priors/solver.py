@@ -51,6 +51,11 @@ def solve(problem: Likelihood) -> Solution:
     return finish(problem, near)
 
 
+def roughly(problem: Likelihood) -> Solution:
+    """A solution that is good enough to start a larger problem from."""
+    return _climb(problem, *problem.cover(), 0.02)
+
+
 def finish(problem: Likelihood, near: Solution) -> Solution:
     """Climb on from a solution that is short of the certificate."""
     return near if near.gap <= TOLERANCE else _climb(problem, near.atoms, near.mass, TOLERANCE)
