@@ -1,0 +1,108 @@
+"""The tests and intervals of a linear model's contrasts, run by run."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from epb_bio.core.arrays import Floats, Ints, divide
+from epb_bio.core.model.features import Features
+from epb_bio.core.model.linear import ShapeFit
+from epb_bio.core.model.structure import Units
+from epb_bio.core.priors.model_prior import ModelPrior
+from epb_bio.core.testing.mixture import ContrastLaw, Posterior, posterior_of
+from epb_bio.core.testing.wald import wald_test
+
+
+class ContrastScores(NamedTuple):
+    """For each feature: its estimates, t or F, the p-value and its normal score.
+
+    `variances` is the posterior mean of each group's variance, and `correlation` that of the
+    correlation within a block.
+    """
+
+    estimate: Floats
+    statistic: Floats
+    p: Floats
+    z: Floats
+    variances: Floats
+    correlation: Floats
+
+
+@dataclass(frozen=True)
+class ContrastTest:
+    """All that a test rests on but the prior. `contrasts` has rows of weights on the fitted means.
+
+    `most_df` caps the df of t, as limma does. `difference` holds the first contrast's estimates,
+    once they are known.
+    """
+
+    features: Features
+    contrasts: Floats
+    most_df: float = np.inf
+    difference: Floats | None = None
+
+    def scores(
+        self, prior: ModelPrior, threshold: float, alternative: str, progress: bool
+    ) -> ContrastScores:
+        """Test every feature, each of which must be able to estimate the contrasts."""
+        n, q = len(self.features), len(self.contrasts)
+        estimate, variances = np.empty((q, n)), np.empty((len(prior.groups), n))
+        statistic, p, z, correlation = np.full((4, n), np.nan)
+        independent = independent_rows(self.contrasts)
+        task = "Testing" if progress else None
+        for rows, fit in self.features.fits(prior.shapes, self.contrasts, task):
+            posterior = posterior_of(prior, fit)
+            estimates = fit.estimate.swapaxes(1, 2)[:, posterior.shape]
+            estimate[:, rows] = posterior.average(estimates)
+            shapes = prior.shapes[posterior.shape]
+            variances[:, rows] = shapes[:, :-1].T @ (posterior.weight * posterior.scale)
+            if shapes[:, -1].any():
+                correlation[rows] = posterior.average(self._correlations(shapes, rows))
+            if q > 1:
+                covariance = fit.covariance[np.ix_(independent, independent)]
+                statistic[rows], p[rows] = wald_test(
+                    posterior, fit.estimate[independent], covariance
+                )
+            else:
+                law = self._law(fit, posterior, estimates[0])
+                statistic[rows] = estimate[0, rows] / np.sqrt(posterior.average(law.error**2))
+                p[rows], z[rows] = law.test(estimate[0, rows], threshold, alternative)
+        if self.features.trend is not None:
+            variances *= self.features.trend
+        return ContrastScores(estimate, statistic, p, z, variances, correlation)
+
+    def bounds(self, prior: ModelPrior, rows: Ints, tail: float) -> tuple[Floats, Floats]:
+        """For some features, the last values that one-sided tests at level `tail` accept."""
+        low, high = np.empty((2, len(rows)))
+        for run, fit in self.features.take(rows).fits(prior.shapes, self.contrasts):
+            posterior = posterior_of(prior, fit)
+            law = self._law(fit, posterior, fit.estimate[0].T[posterior.shape])
+            low[run] = law.lower_bound(tail)
+            high[run] = -replace(law, estimate=-law.estimate).lower_bound(tail)
+        return low, high
+
+    def _law(self, fit: ShapeFit, posterior: Posterior, estimates: Floats) -> ContrastLaw:
+        error = np.sqrt(fit.covariance[0, 0].T[posterior.shape] * posterior.scale)
+        if self.most_df < np.inf:
+            posterior = replace(posterior, df=np.minimum(posterior.df, self.most_df))
+        return ContrastLaw(posterior, estimates, error)
+
+    def _correlations(self, shapes: Floats, rows: slice) -> Floats:
+        """The blocks' share of a typical sample's variance, under each shape."""
+        structure, some = self.features.structure, self.features.take(rows)
+        is_scaled = structure.units is Units.SCALED
+        seen = ~np.isnan(some.values)
+        weights = 1.0 if some.weights is None or is_scaled else some.weights
+        inverse = divide(seen * 1.0, np.where(seen, weights, 0.0), otherwise=0.0)
+        inverse *= 1.0 if is_scaled else some.unit_weight
+        own = shapes[:, structure.group] @ inverse.T / seen.sum(axis=1)
+        correlations: Floats = shapes[:, -1:] / (shapes[:, -1:] + own)
+        return correlations
+
+
+def independent_rows(contrasts: Floats) -> Ints:
+    """The contrasts that do not follow from earlier ones."""
+    scaled = contrasts / np.linalg.norm(contrasts, axis=1, keepdims=True)
+    ranks = [np.linalg.matrix_rank(scaled[: k + 1], 1e-7) for k in range(len(scaled))]
+    return np.flatnonzero(np.diff(ranks, prepend=0))
