@@ -1,1 +1,1 @@
-"""Groups, pairs and covariates as a `Design`. May import `data` and `core`."""
+"""Groups, formulas and matrices as a design, and contrasts of it. May import `data` and `core`."""

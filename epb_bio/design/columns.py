@@ -5,6 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
+from epb_bio.core.arrays import Bools
+from epb_bio.core.errors import InputError, listing
+from epb_bio.data.matching import labels, levels_of
+
 _QUANTITY = re.compile(
     r"dose|time|day|week|month|year|hour|minute|\bage|_age|conc|temp|stage|grade|score",
     re.IGNORECASE,
@@ -40,3 +44,36 @@ def looks_like_labels(name: str, column: pd.Series) -> bool:
     if (values % 1 != 0).any() or (_QUANTITY.search(name) and not _LABEL.search(name)):
         return False
     return bool(_LABEL.search(name) or (values[0] in (0, 1) and (np.diff(values) == 1).all()))
+
+
+def check_not_mistyped(what: str, column: pd.Series) -> None:
+    """Refuse text that is a column of numbers, but for a slip or for how it was read."""
+    texts = np.array(labels(column), dtype=object)
+    is_text = pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce").isna()
+    distinct = len(set(texts[~is_text]))
+    mistyped = is_text.sum() == 1 and distinct > 2
+    if column.dtype != "category" and (mistyped or distinct > max(len(texts) / 2, 3)):
+        odd = f"has {listing(texts[is_text], 3)} among" if is_text.any() else "is text that holds"
+        raise InputError(
+            f"{what} {odd} numbers. Make it all numbers, or categorical if its values are labels."
+        )
+
+
+def check_complete(what: str, absent: Bools, samples: pd.Index) -> None:
+    """Refuse a column that lacks a value for some samples."""
+    if absent.any():
+        raise InputError(
+            f"{what} is missing for samples {listing(samples[absent])}. Fill it in, or leave "
+            "those samples out."
+        )
+
+
+def as_labels(what: str, column: pd.Series) -> pd.Series:
+    """A column as a categorical of text, in its own order if it has one, without unused levels."""
+    texts = pd.Series(labels(column), column.index, dtype=object)
+    check_complete(what, (texts.isna() | texts.isin(["nan", "<NA>"])).to_numpy(), column.index)
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "iuf":
+        order = levels_of(labels(column.sort_values()))
+    else:
+        order = sorted(set(texts))
+    return texts.astype(pd.CategoricalDtype(pd.Index(order, dtype=object)))

@@ -12,14 +12,22 @@ from epb_bio.core.errors import InputError, listing, merge_advice
 from epb_bio.core.notes import Notes
 from epb_bio.data.matching import labels, sample_column, shape_of
 from epb_bio.data.types import Column, Covariates
-from epb_bio.design.columns import in_days, is_dated, looks_like_labels
+from epb_bio.design.columns import (
+    check_complete,
+    check_not_mistyped,
+    in_days,
+    is_dated,
+    looks_like_labels,
+)
 from epb_bio.design.stored import FROM_DESIGN
 
 
-def covariate_table(spec: Covariates, samples: pd.DataFrame) -> pd.DataFrame:
+def covariate_table(
+    spec: Covariates, samples: pd.DataFrame, argument: str = "covariates"
+) -> pd.DataFrame:
     """A column for each covariate, and a row for each of the data's samples."""
     given = each_covariate(spec, samples)
-    columns = [sample_column(values, samples, "covariates").array for _, values in given]
+    columns = [sample_column(values, samples, argument).array for _, values in given]
     table = pd.DataFrame(dict(enumerate(columns)), index=samples.index)
     return table.set_axis([name for name, _ in given], axis=1)
 
@@ -92,11 +100,11 @@ def _confounded(term: str, column: pd.Series, others: list[str], group: Ints) ->
     )
     units = pd.Series(group).groupby(pd.factorize(column)[0]).nunique()
     if units.max() == 1 and len(units) > group.max() + 1 and len(units) < len(group):
-        return f"{cause} Nor are the samples of one {term} independent. {merge_advice(term)}"
+        return f"{cause} Nor are the samples of one {term} independent. {merge_advice(term, True)}"
     if term.endswith(FROM_DESIGN):
         return (
-            f"{cause} If the design's columns mark donors with several samples each, merge each "
-            "donor's samples into one, and give the object a design without them."
+            f"{cause} If the design's columns mark donors within the groups, use `epb.fit_model` "
+            "with a design without them, and give the donors as `block=`."
         )
     return f"{cause} Leave it out, and read the result as the effect of both."
 
@@ -108,10 +116,11 @@ def check_df(
     n = len(covariates)
     df = n - _rank(np.ones((n, 1)), covariates)
     if df < 1:
+        fewer = "Use fewer; or use `epb.fit_model`, where the groups share their cost."
         instead = f"If {pairing!r} marks matched samples, pass `pair={pairing!r}` in its place."
         raise InputError(
             f"The covariates ({listing(terms)}) leave no degrees of freedom for the variance of "
-            f"{whose}. {instead if pairing else 'Use fewer.'}"
+            f"{whose}. {instead if pairing else fewer}"
         )
     if df == 1 and n > 2:
         notes.warn(
@@ -131,22 +140,10 @@ def _numeric_columns(term: str, column: pd.Series) -> dict[str, Floats]:
     else:
         texts = np.array(labels(column), dtype=object)
         absent = pd.isna(texts)
-    if absent.any():
-        raise InputError(
-            f"Covariate {term!r} is missing for samples {listing(column.index[absent])}. Fill "
-            "it in, or leave those samples out."
-        )
+    check_complete(f"Covariate {term!r}", np.asarray(absent), column.index)
     if is_number:
         return {term: (numbers - numbers.mean()) / numbers.std()} if np.ptp(numbers) else {}
-    is_text = pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce").isna()
-    distinct = len(set(texts[~is_text]))
-    mistyped = is_text.sum() == 1 and distinct > 2
-    if column.dtype != "category" and (mistyped or distinct > max(len(texts) / 2, 3)):
-        odd = f"has {listing(texts[is_text], 3)} among" if is_text.any() else "is text that holds"
-        raise InputError(
-            f"Covariate {term!r} {odd} numbers. Make it all numbers, or categorical if its "
-            "values are labels."
-        )
+    check_not_mistyped(f"Covariate {term!r}", column)
     marks = {f"{term}{level}": texts == level for level in sorted(set(texts))[1:]}
     return {name: mark - mark.mean() for name, mark in marks.items()}
 

@@ -22,6 +22,8 @@ from epb_bio.design.covariates import check_df, covariate_table, encode, pairing
 from epb_bio.design.labels import group_labels
 from epb_bio.design.stored import design_extras, pairs_in_design, warn_of_interactions
 
+_AS_BLOCKS = "Use `epb.fit_model`, and give those labels as `block=`."
+
 
 @dataclass(frozen=True)
 class Design:
@@ -88,7 +90,7 @@ def contrast_design(
         notes.add("The samples are paired, as the data's own design says.")
     if pairs is not None:
         used = _complete_pairs(names, groups, pairs, used, notes)
-    _check_sizes(levels, groups[used], notes)
+    check_sizes(levels, groups[used], notes)
     design = _design(dataset, groups, levels, used, covariates, pairs, notes)
     values = design.covariates.to_numpy()
     if pairs is None:
@@ -149,21 +151,26 @@ def _complete_pairs(
         if count > 1:
             raise InputError(
                 f"Pair {pair!r} has {count} samples in group {level!r}, but a pair is one sample "
-                "from each group. Merge each such set into one sample: sum counts, or average logs."
+                f"from each group. {_AS_BLOCKS} Or merge each such set into one sample."
             )
     sizes = Counter(pair for pair, _ in slots)
     complete: Bools = used & np.array([sizes[pair] == 2 for pair in pairs])
     if complete.sum() < 4:
         raise InputError(
             f"Only {complete.sum() // 2} value(s) of `pair=` have a sample in both groups, and "
-            "at least 2 must. Check the labels, or leave `pair=` out for independent samples."
+            "at least 2 must. Check the labels, or leave `pair=` out for independent samples. "
+            f"If they mark donors within the groups: {_AS_BLOCKS}"
         )
     if (alone := used & ~complete).any():
-        notes.warn(f"Left out {alone.sum()} sample(s) with no partner: {listing(names[alone])}.")
+        notes.warn(
+            f"Left out {alone.sum()} sample(s) with no partner: {listing(names[alone])}. "
+            f"To keep them: {_AS_BLOCKS}"
+        )
     return complete
 
 
-def _check_sizes(levels: tuple[str, str], groups: Texts, notes: Notes) -> None:
+def check_sizes(levels: tuple[str, str], groups: Texts, notes: Notes) -> None:
+    """Refuse a group of one sample, and warn of a group of two."""
     sizes = {level: int((groups == level).sum()) for level in levels}
     for level, size in sizes.items():
         if size < 2:

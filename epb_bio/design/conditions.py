@@ -1,0 +1,150 @@
+"""Sums of the means that a design predicts under named conditions."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.core.arrays import Bools, Floats, orthonormal
+from epb_bio.core.checks import check_number
+from epb_bio.core.errors import InputError, choices, listing
+from epb_bio.data.matching import find_level, label, labels, levels_of, named_column
+from epb_bio.design.columns import in_days
+from epb_bio.design.factors import codes_of, is_spanned, partition_of, refines
+from epb_bio.design.linear import LinearDesign
+
+
+@dataclass(frozen=True)
+class Condition:
+    """What `model.cond` gives. Add, subtract and scale these, and pass the sum to `model.test`."""
+
+    parts: tuple[tuple[float, tuple[tuple[str, object], ...]], ...]
+
+    def __add__(self, other: "Condition | int") -> "Condition":
+        if isinstance(other, Condition):
+            return Condition(self.parts + other.parts)
+        return self if other == 0 else NotImplemented  # `sum` starts from 0.
+
+    __radd__ = __add__
+
+    def __mul__(self, factor: float) -> "Condition":
+        return Condition(tuple((weight * float(factor), values) for weight, values in self.parts))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "Condition":
+        return self * (1 / divisor)
+
+    def __neg__(self) -> "Condition":
+        return self * -1
+
+    def __sub__(self, other: "Condition") -> "Condition":
+        return self + -other
+
+    def __repr__(self) -> str:
+        names = [":".join(str(label(v)) for _, v in values) or "mean" for _, values in self.parts]
+        return written_out([weight for weight, _ in self.parts], names)
+
+
+def written_out(weights: Iterable[float], names: Iterable[str]) -> str:
+    """A weighted sum in words."""
+    terms = [
+        f"{'-' if weight < 0 else '+'} {abs(weight):.3g} * {name}".replace(" 1 * ", " ", 1)
+        for weight, name in sorted(zip(weights, names, strict=True), key=lambda term: term[0] < 0)
+        if weight
+    ]
+    return " ".join(terms).removeprefix("+ ")
+
+
+def condition(design: LinearDesign, values: Mapping[str, object]) -> Condition:
+    """One condition, whose columns and levels are checked."""
+    formula = design.formula
+    table = formula.variables if formula else design.samples
+    found: list[tuple[str, object]] = []
+    for name, value in values.items():
+        if name not in table:
+            where = "the design" if formula else "the sample table"
+            raise InputError(f"{name!r} is not a column of {where}. {choices(name, table.columns)}")
+        column = named_column(table, name, "contrast")
+        if formula and name not in formula.factors:
+            number = in_days(pd.Series([value])).iloc[0]
+            check_number(name, float(number) if isinstance(number, np.number) else number, -1e100)
+            found.append((name, number))
+        else:
+            texts = labels(column)
+            found.append((name, column.iloc[texts.index(find_level(value, levels_of(texts)))]))
+    return Condition(((1.0, tuple(found)),))
+
+
+def condition_vector(design: LinearDesign, total: Condition) -> Floats:
+    """The contrast of the coefficients. Columns that it leaves open must make no difference."""
+    parts = [(weight, dict(condition(design, dict(v)).parts[0][1])) for weight, v in total.parts]
+    terms = np.array([weight * _rows(design, values) for weight, values in parts])
+    rows, size = terms.sum(axis=0), np.abs(terms).max(axis=(0, 1))
+    varies = np.ptp(rows, axis=0) > 1e-9 * size
+    if varies.any():
+        raise InputError(_ambiguous(design, total, varies))
+    return np.where(np.abs(rows[0]) > 1e-12 * size, rows[0], 0.0)
+
+
+def _rows(design: LinearDesign, values: Mapping[str, object]) -> Floats:
+    """Each sample's row of the design, had it been under the condition."""
+    if design.formula:
+        table = design.formula.variables.copy()
+        for name, value in values.items():
+            kind = table[name].dtype if name in design.formula.factors else float
+            table[name] = pd.Series([value] * len(table), table.index, dtype=kind)
+        return design.formula.rows(table)
+    matrix, cells = design.matrix.to_numpy(copy=True), partition_of(design.samples[list(values)])
+    wanted = ":".join(str(label(value)) for value in values.values())
+    is_own = [refines(cells.codes, codes_of(column[:, None])) for column in matrix.T]
+    finer = [
+        factor
+        for factor in design.factors
+        if refines(factor.cells.codes, cells.codes)
+        if factor.fitted.shape[1] > 1 or len(factor.cells.levels) > len(cells.levels)
+    ]
+    if (
+        finer
+        or wanted not in cells.levels
+        or not is_spanned(cells.codes, orthonormal(matrix[:, is_own]))
+    ):
+        raise InputError(
+            f"The design matrix has no one mean for {cells.name} {wanted!r}: it lacks that column, "
+            "or lets it interact with another. Test its coefficients: "
+            f"{listing(design.matrix, 30)}."
+        )
+    matrix[:, is_own] = matrix[cells.codes == cells.levels.index(wanted)][0, is_own]
+    return matrix
+
+
+def _ambiguous(design: LinearDesign, total: Condition, varies: Bools) -> str:
+    if not (formula := design.formula):
+        columns = listing(design.matrix.columns[varies])
+        return f"The contrast {str(total)!r} depends on {columns}. Test a difference of conditions."
+    named = set.intersection(*({name for name, _ in values} for _, values in total.parts))
+    open_ = [
+        n for t in formula.terms if varies[t.columns].any() for n in t.variables if n not in named
+    ]
+    left = formula.variables[list(dict.fromkeys(open_))]
+    slopes = {name: round(c.mean(), 3) for name, c in left.items() if name not in formula.factors}
+    settings = left.drop(columns=list(slopes)).drop_duplicates().to_dict("records") or [{}]
+    calls = [
+        written_out(
+            [weight for weight, _ in total.parts],
+            [_call({**setting, **slopes, **dict(values)}) for _, values in total.parts],
+        )
+        for setting in settings[:4]
+    ]
+    return (
+        f"The contrast {str(total)!r} is ambiguous: in this design it depends on {listing(left)}. "
+        f"Test one of these, or their average: {'; '.join(calls)}."
+    )
+
+
+def _call(values: Mapping[Hashable, object]) -> str:
+    plain = {str(name): v.item() if isinstance(v, np.generic) else v for name, v in values.items()}
+    if not all(name.isidentifier() for name in plain):
+        return f"model.cond(**{plain!r})"
+    return f"model.cond({', '.join(f'{name}={value!r}' for name, value in plain.items())})"

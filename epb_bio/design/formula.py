@@ -1,0 +1,193 @@
+"""A formula over the sample table, as formulaic's model matrix.
+
+Names are only ever looked up. Of Python, a formula may hold arithmetic and a few named functions.
+"""
+
+import ast
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.core.arrays import Floats
+from epb_bio.core.errors import InputError, listing
+from epb_bio.core.notes import Notes
+from epb_bio.data.dataset import as_floats
+from epb_bio.data.matching import named_column
+from epb_bio.data.types import Matrix
+from epb_bio.design.columns import (
+    as_labels,
+    check_complete,
+    check_not_mistyped,
+    in_days,
+    is_dated,
+    looks_like_labels,
+)
+
+_FUNCTIONS = {"C", "factor", "I", "bs", "cc", "cr", "cs", "poly", "center", "scale", "standardize"}
+_FUNCTIONS |= {"log", "log2", "log10", "exp", "np.log", "np.log2", "np.log10", "np.log1p"}
+_FUNCTIONS |= {"np.exp", "np.sqrt", "np.sin", "np.cos", "Treatment", "Sum", "Helmert", "Poly"}
+_CODINGS = {f"contr.{name}" for name in ("treatment", "sum", "helmert", "poly", "diff", "SAS")}
+_SYNTAX = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant, ast.List, ast.Tuple, ast.keyword)
+# formulaic drops the column of a level that starts with two underscores, unless this precedes it.
+_SHIELD = "\N{WORD JOINER}"
+_QUOTED = re.compile(r"`[^`]*`")
+_RANDOM = re.compile(r"(?P<plus>\+\s*)?\((?P<effect>[^()|]*)\|+(?P<unit>[^()|]*)\)")
+
+
+class Term(NamedTuple):
+    """A term's name, the sample table's columns that it uses, and its own in the matrix."""
+
+    name: str
+    variables: tuple[str, ...]
+    columns: list[int]
+
+
+class Formula:
+    """The fixed part of a formula, applied to some samples.
+
+    `variables` holds the columns that it uses, with labels as categoricals of text.
+    """
+
+    def __init__(self, text: str, samples: pd.DataFrame, notes: Notes) -> None:
+        self.text, parsed = text, _parse(text, samples)
+        uses = {
+            factor.expr: _names_in(factor.expr)
+            if factor.eval_method.name == "PYTHON"
+            else [factor.expr]
+            for term in parsed
+            for factor in term.factors
+            if factor.eval_method.name != "LITERAL"
+        }
+        coded = {
+            n for expr, used in uses.items() if expr.startswith(("C(", "factor(")) for n in used
+        }
+        names = dict.fromkeys(name for used in uses.values() for name in used)
+        self.variables = pd.DataFrame(
+            {name: _variable(name, samples, name in coded, notes) for name in names}, samples.index
+        )
+        self.factors = [n for n, c in self.variables.items() if n in coded or c.dtype == "category"]
+        made = self._evaluate(parsed, self.variables)
+        self._spec = made.model_spec
+        coefficients = [name.replace(_SHIELD, "") for name in made.columns]
+        self.matrix = pd.DataFrame(made.to_numpy(float), samples.index, coefficients)
+        self.terms = [
+            Term(
+                str(term),
+                tuple(dict.fromkeys(n for f in term.factors for n in uses.get(f.expr, ()))),
+                at,
+            )
+            for term, at in self._spec.term_indices.items()
+        ]
+
+    def rows(self, table: pd.DataFrame) -> Floats:
+        """The matrix's rows for other values of the variables."""
+        return np.asarray(self._evaluate(self._spec, table), dtype=float)
+
+    def _evaluate(self, formula: Matrix, table: pd.DataFrame) -> Matrix:
+        from formulaic.transforms import TRANSFORMS
+
+        keep = {} if hasattr(formula, "na_action") else {"na_action": "ignore"}
+        table = table.reset_index(drop=True)
+        for name in table.select_dtypes("category"):
+            table[name] = table[name].cat.rename_categories(
+                lambda level: _SHIELD + level if str(level).startswith("__") else level
+            )
+        try:
+            with np.errstate(all="ignore"):
+                return formula.get_model_matrix(table, context={"factor": TRANSFORMS["C"]}, **keep)
+        except Exception as error:  # A transform can fail in any way.
+            raise InputError(f"The design {self.text!r} could not be worked out: {error}") from None
+
+
+def split_blocks(text: str) -> tuple[str, list[str] | None]:
+    """The formula without its random term, and the columns that name that term's blocks."""
+    masked = _QUOTED.sub(lambda name: "_" * len(name[0]), text)
+    found = list(_RANDOM.finditer(masked))
+    if not found:
+        return text, None
+    written = [text[term.start("effect") - 1 : term.end()] for term in found]
+    term = found[0]
+    if len(found) > 1 or re.search(r"[/+*]", term["unit"]):
+        raise InputError(
+            f"The design has more than one random term: {listing(written)}. Keep the one with the "
+            "largest units, such as the donor; make the other a fixed term, or merge its samples."
+        )
+    if term["effect"].strip() != "1":
+        raise InputError(
+            f"{written[0]!r} is a random slope, and only a random intercept can be fitted. Write "
+            f"'(1 | {text[slice(*term.span('unit'))].strip()})'."
+        )
+    units = re.findall(r"`[^`]*`|[^:`]+", text[slice(*term.span("unit"))])
+    fixed = (text[: term.start()] + text[term.end() :]).strip()
+    fixed = re.sub(r"^(~?)\s*\+\s*", r"\1 ", fixed) if fixed.strip("~ ") else "~ 1"
+    return fixed, [name.strip().strip("`") for name in units if name.strip()]
+
+
+def _parse(text: str, samples: pd.DataFrame) -> Matrix:
+    import formulaic
+
+    left, _, right = text.rpartition("~") if "~" in _QUOTED.sub("", text) else ("", "", text)
+    left, right = ("", text.lstrip()[1:]) if text.lstrip().startswith("~") else (left, right)
+    if left.strip() or not right.strip() or "|" in _QUOTED.sub("", right):
+        raise InputError(
+            f"Cannot use the design {text!r}. Write its terms after a tilde, with nothing before "
+            "it, as in '~ batch + group + (1 | donor)'."
+        )
+    # The whole text may be one column's name, whatever characters that holds.
+    right = f"`{right.strip()}`" if right.strip() in samples and "`" not in right else right
+    try:
+        return formulaic.Formula(right)
+    except Exception as error:  # Its own errors, and those of Python's parser.
+        raise InputError(
+            f"Cannot read the design {text!r}: {str(error).splitlines()[0]} Put backticks around a "
+            f"name with spaces or signs in it. The columns are {listing(samples.columns, 30)}."
+        ) from None
+
+
+def _names_in(code: str) -> list[str]:
+    """The columns that a piece of Python uses. Any other Python is refused."""
+    quoted = {f"_quoted_{k}": name[1:-1] for k, name in enumerate(_QUOTED.findall(code))}
+    aliases = iter(quoted)
+    tree = ast.parse(_QUOTED.sub(lambda _: next(aliases), code).strip(), mode="eval")
+    nodes: list[ast.AST] = [tree.body]
+    names = []
+    for node in nodes:
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in _FUNCTIONS | _CODINGS:
+            nodes += [*node.args, *node.keywords]
+        elif isinstance(node, ast.Name):
+            names.append(quoted.get(node.id, node.id))
+        elif isinstance(node, _SYNTAX):
+            nodes += [part for part in ast.iter_child_nodes(node) if isinstance(part, ast.expr)]
+        elif ast.unparse(node) not in _CODINGS:
+            raise InputError(
+                f"The design's term {code!r} is not one that can be worked out. If it is a "
+                f"column's name, put backticks around it. The functions are "
+                f"{listing(sorted(_FUNCTIONS), 30)}."
+            )
+    return names
+
+
+def _variable(name: str, samples: pd.DataFrame, is_coded: bool, notes: Notes) -> pd.Series:
+    if samples.columns.empty:
+        raise InputError(
+            f"The design uses {name!r}, but this data has no sample table. Pass one as `samples=`."
+        )
+    column, what = named_column(samples, name, "design").infer_objects(), f"Column {name!r}"
+    if column.dtype.kind not in "iufm" and not is_dated(column):
+        labelled = as_labels(what, column)
+        if not is_coded:
+            check_not_mistyped(what, column)
+        if len(labelled.cat.categories) < 2:
+            notes.add(f"{what} has one value, and adds nothing to the design.")
+        return labelled
+    numbers = pd.Series(as_floats(in_days(column)), column.index)
+    check_complete(what, ~np.isfinite(numbers.to_numpy()), column.index)
+    if not is_coded and looks_like_labels(name, column):
+        written = name if name.isidentifier() else f"`{name}`"
+        notes.warn(
+            f"{what} is used as a number, not as a set of labels. If it marks batches, donors or "
+            f"groups, write C({written}) in the design."
+        )
+    return numbers.astype(np.int64) if is_coded and (numbers % 1 == 0).all() else numbers

@@ -1,0 +1,176 @@
+"""Any linear model's design: a formula or a matrix, with any blocks and variance groups."""
+
+import itertools
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.core.arrays import Floats, Ints
+from epb_bio.core.errors import InputError, block_advice, listing
+from epb_bio.core.model.structure import Structure, Units
+from epb_bio.core.notes import Notes
+from epb_bio.data.matching import named_column
+from epb_bio.design.blocks import blocks_of
+from epb_bio.design.columns import check_complete
+from epb_bio.design.factors import (
+    DesignFactor,
+    Partition,
+    cell_sums,
+    design_factors,
+    is_spanned,
+    partition_of,
+    refines,
+)
+from epb_bio.design.formula import Formula, split_blocks
+
+MAX_SAMPLES, MAX_COEFFICIENTS, MAX_COLUMNS = 5000, 100, 2000
+# A factor that crosses the variance groups is worth absorbing from about this many levels.
+_MANY_LEVELS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class LinearDesign:
+    """The model matrix of the samples in use, and what else is known of them.
+
+    `variance` is None unless the user chose the variance groups.
+    """
+
+    matrix: pd.DataFrame
+    samples: pd.DataFrame
+    formula: Formula | None
+    block: Partition | None
+    variance: Partition | None
+
+    @cached_property
+    def _decomposition(self) -> tuple[Floats, Floats, Floats, Floats]:
+        # Columns of unit length, so that the rank does not depend on a covariate's unit.
+        values = self.matrix.to_numpy()
+        lengths = np.linalg.norm(values, axis=0)
+        lengths[lengths == 0] = 1
+        left, strength, right = np.linalg.svd(values / lengths, full_matrices=False)
+        kept = strength > 1e-9 * strength[0]
+        return left[:, kept], strength[kept], right[kept], lengths
+
+    @property
+    def basis(self) -> Floats:
+        """Orthonormal columns that span the design."""
+        return self._decomposition[0]
+
+    @cached_property
+    def factors(self) -> list[DesignFactor]:
+        """The design's finest factors."""
+        return design_factors(self.matrix, self.basis, self.formula, self.samples)
+
+    @property
+    def text(self) -> str:
+        """The design, for a message."""
+        fixed = self.formula.text if self.formula else f"a matrix of {listing(self.matrix, 6)}"
+        return f"{fixed} + (1 | {self.block.name})" if self.block else fixed
+
+    def loadings(self, contrast: Floats, name: str) -> Floats:
+        """A contrast of the coefficients, as weights on the samples' fitted means."""
+        basis, strength, right, lengths = self._decomposition
+        scaled = contrast / lengths
+        unknown = scaled - scaled @ right.T @ right
+        if np.linalg.norm(unknown) > 1e-7 * np.linalg.norm(scaled):
+            aliased = self.matrix.columns[np.abs(unknown) > 1e-6 * np.abs(unknown).max()]
+            raise InputError(
+                f"The contrast {name!r} cannot be estimated: the design cannot tell apart the "
+                f"columns {listing(aliased)}. {self.remedy_for_aliasing()}"
+            )
+        loadings: Floats = basis @ (right @ scaled / strength)
+        return loadings
+
+    def remedy_for_aliasing(self) -> str:
+        """What to do if a factor lies within another, or else in general."""
+        names = self.formula.factors if self.formula else []
+        cells = {name: partition_of(self.samples[[name]]).codes for name in names}
+        for (inner, fine), (outer, coarse) in itertools.permutations(cells.items(), 2):
+            if len(fine) - 1 > fine.max() > coarse.max() > 0 and refines(fine, coarse):
+                return (
+                    f"Each {inner} lies within one {outer}, and its samples are not independent. "
+                    f"{block_advice(str(inner), in_place=True)}"
+                )
+        return "Leave out a term that is confounded with another, or test cells that have samples."
+
+    def structure(self, group: Ints, contrasts: Floats, scaled: bool = False) -> Structure:
+        """The design as the statistics take it, with the factor absorbed that saves the most."""
+        if self.block:
+            units = Units.SCALED if scaled else Units.RANDOM
+            return _checked(Structure(self.basis, group, self.block.codes, units))
+        offers = [(group, Units.NESTED)] if is_spanned(group, self.basis) else []
+        for factor in (factor for factor in self.factors if factor.has_means):
+            codes = factor.cells.codes
+            if refines(codes, group):
+                offers.append((codes, Units.NESTED))
+            elif codes.max() >= _MANY_LEVELS + group.max() and not factor.touched(contrasts).any():
+                offers.append((codes, Units.CROSSED))
+        if not offers:
+            return _checked(Structure(self.basis, group))
+        unit, units = max(offers, key=lambda offer: int(offer[0].max()))
+        within = self.basis - (cell_sums(unit, self.basis) / np.bincount(unit)[:, None])[unit]
+        directions, strength, _ = np.linalg.svd(within, full_matrices=False)
+        return _checked(Structure(directions[:, strength > 0.5], group, unit, units))
+
+
+def _checked(structure: Structure) -> Structure:
+    if (width := structure.basis.shape[1]) > MAX_COEFFICIENTS:
+        raise InputError(
+            f"The design has {width:,} coefficients, and the limit is {MAX_COEFFICIENTS}, beside "
+            "those of one factor. Use fewer terms, or make the donors random blocks."
+        )
+    return structure
+
+
+def linear_design(
+    design: str | pd.DataFrame,
+    samples: pd.DataFrame,
+    block: pd.DataFrame | None,
+    variance: pd.DataFrame | None,
+    notes: Notes,
+) -> LinearDesign:
+    """A checked design. The tables all have the rows of `samples`."""
+    if (n := len(samples)) > MAX_SAMPLES:
+        raise InputError(
+            f"The data has {n:,} samples, and the limit for a model is {MAX_SAMPLES:,}. If they "
+            "are cells, sum them by donor with `epb.pseudobulk`."
+        )
+    formula = None
+    if isinstance(design, str):
+        fixed, units = split_blocks(design)
+        if units and block is not None:
+            raise InputError("The design has a random term, and `block=` gives a second. Keep one.")
+        if units:
+            block = pd.concat([named_column(samples, name, "design") for name in units], axis=1)
+        formula = Formula(fixed, samples, notes)
+    matrix = formula.matrix if formula else cast("pd.DataFrame", design)
+    _check_matrix(matrix)
+    groups = None if variance is None else partition_of(variance)
+    made = LinearDesign(matrix, samples, formula, None, groups)
+    if made.basis.shape[1] >= n:
+        raise InputError(
+            f"The design has {made.basis.shape[1]} independent columns for {n} samples, so no "
+            "degrees of freedom are left for the variance. Use fewer terms: each cell of the "
+            "design needs replicates."
+        )
+    if block is not None:
+        made = replace(made, block=blocks_of(block, made.basis, notes))
+    made.structure(np.zeros(n, dtype=int), np.zeros((1, n)))
+    return made
+
+
+def _check_matrix(matrix: pd.DataFrame) -> None:
+    if not 0 < matrix.shape[1] <= MAX_COLUMNS or not matrix.to_numpy().any():
+        raise InputError(
+            f"The design has {matrix.shape[1]:,} columns. It needs from 1 to {MAX_COLUMNS:,}, not "
+            "all of them zero."
+        )
+    if not matrix.columns.is_unique:
+        twice = matrix.columns[matrix.columns.duplicated()]
+        raise InputError(f"The design has several columns called {listing(twice)}. Rename them.")
+    for name in matrix.columns[~np.isfinite(matrix.to_numpy()).all(axis=0)]:
+        absent = ~np.isfinite(matrix[name].to_numpy())
+        check_complete(f"The design's column {name!r} is not finite, or", absent, matrix.index)
