@@ -13,7 +13,8 @@ from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors.prior import Prior
 from epb_bio.io.layouts.result import scaling_in_format_1
 from epb_bio.results.comparison import Comparison
-from epb_bio.results.result import Result, Settings
+from epb_bio.results.result import Result
+from epb_bio.results.settings import Settings
 from epb_bio.results.stratified import StratifiedResult
 from epb_bio.results.voom import Voom
 

@@ -12,7 +12,7 @@ import pandas as pd
 from epb_bio.api.compare import run_comparison
 from epb_bio.api.fit import fit
 from epb_bio.api.fit_by import fit_by
-from epb_bio.api.options import FitOptions, method_names
+from epb_bio.api.options import FitOptions
 from epb_bio.api.to_r import elist_parts
 from epb_bio.api.voom import voom
 from epb_bio.core.errors import EPBWarning, InputError
@@ -82,7 +82,7 @@ def _texts(values: RValue) -> RValue:
 
 def _fit_for_r(result: Result) -> RList:
     state = dict(model_state(result))
-    if result.prior and result.prior.support.ndim == 2:
+    if isinstance(result.prior, Prior) and result.prior.support.ndim == 2:
         state["prior"]["support"] = RMatrix(result.prior.support, None, list(result.contrast))
     return {
         "format_version": _FORMAT_VERSION,
@@ -129,7 +129,7 @@ def _compare(
             raise RuntimeError(f"limma failed: {outcome}")
         return outcome
 
-    both = run_comparison(data, group, contrast, method_names(methods), robust, options, runner)
+    both = run_comparison(data, group, contrast, methods, robust, dict(options), runner)
     return {
         "format_version": _FORMAT_VERSION,
         "table": frame_for_r(both.table),

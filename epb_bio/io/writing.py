@@ -1,18 +1,23 @@
 """Files that appear whole or not at all."""
 
 import os
+import re
 import signal
 import sys
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from epb_bio.core.errors import InputError, warn
+
+if TYPE_CHECKING:
+    from xlsxwriter.worksheet import Worksheet
 
 _SEPARATORS = {".tsv": "\t", ".txt": "\t", ".csv": ","}
 TABLE_SUFFIXES = (*_SEPARATORS, *(f"{suffix}.gz" for suffix in _SEPARATORS), ".xlsx")
@@ -78,10 +83,10 @@ def write_table(table: pd.DataFrame, path: Path | None) -> None:
         table.to_csv(sys.stdout, sep="\t", index=False, na_rep="NA", lineterminator="\n")
         return
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix == ".xlsx":
+        write_workbook({"results": table}, path)
+        return
     with atomically(path) as temporary:
-        if suffix == ".xlsx":
-            _write_workbook(table, temporary)
-            return
         table.to_csv(temporary, sep=_SEPARATORS[suffix], index=False, na_rep="NA")
     for _, column in table.select_dtypes(exclude="number").items():
         if len(formulas := column[column.astype(str).str.match(r"[=@]|[-+].*[(|]")]):
@@ -92,24 +97,34 @@ def write_table(table: pd.DataFrame, path: Path | None) -> None:
             return
 
 
-def _write_workbook(table: pd.DataFrame, path: Path) -> None:
+def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """Write a sheet for each table. Text stays text."""
     import xlsxwriter
 
-    if len(table) >= _EXCEL_ROWS:
-        raise InputError(
-            f"{len(table):,} rows are more than a worksheet holds. Write .tsv instead."
-        )
+    if (rows := max(map(len, tables.values()))) >= _EXCEL_ROWS:
+        raise InputError(f"{rows:,} rows are more than a worksheet holds. Write .tsv instead.")
+    # Excel limits a sheet's name, and does not tell capitals apart.
+    titles = [re.sub(r"[][:*?/\\']", "_", name)[:31].strip() or "results" for name in tables]
+    if len({title.casefold() for title in titles}) < len(titles):
+        titles = [f"{k + 1} {title}"[:31] for k, title in enumerate(titles)]
     try:
-        with xlsxwriter.Workbook(path, {"in_memory": True}) as book:
-            sheet = book.add_worksheet("results")
-            sheet.freeze_panes(1, 1)
-            for j, (name, column) in enumerate(table.items()):
-                sheet.write_string(0, j, str(name))
-                numeric, values = column.dtype.kind in "iuf", column.tolist()
-                for i in np.flatnonzero(column.notna()).tolist():
-                    if numeric and abs(values[i]) != np.inf:
-                        sheet.write_number(i + 1, j, values[i])
-                    else:
-                        sheet.write_string(i + 1, j, str(values[i]))
+        with (
+            atomically(path) as temporary,
+            xlsxwriter.Workbook(temporary, {"in_memory": True}) as book,
+        ):
+            for title, table in zip(titles, tables.values(), strict=True):
+                _fill(book.add_worksheet(title), table)
     except xlsxwriter.exceptions.FileCreateError as error:
         raise OSError(str(error)) from error
+
+
+def _fill(sheet: "Worksheet", table: pd.DataFrame) -> None:
+    sheet.freeze_panes(1, 1)
+    for j, (name, column) in enumerate(table.items()):
+        sheet.write_string(0, j, str(name))
+        numeric, values = column.dtype.kind in "iuf", column.tolist()
+        for i in np.flatnonzero(column.notna()).tolist():
+            if numeric and abs(values[i]) != np.inf:
+                sheet.write_number(i + 1, j, values[i])
+            else:
+                sheet.write_string(i + 1, j, str(values[i]))

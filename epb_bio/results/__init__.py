@@ -1,4 +1,4 @@
 """What an analysis gives back: plain data, with its tables and its sentences.
 
-May import `data`, `counts` and `core`.
+May import `design`, `data`, `counts` and `core`.
 """

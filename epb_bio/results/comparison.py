@@ -1,11 +1,15 @@
 """What `compare` gives back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_number
+from epb_bio.core.testing.adjust import adjust
+from epb_bio.results import sentences
 from epb_bio.results.result import Result
 
 
@@ -27,18 +31,21 @@ class Comparison:
         A sentence on how unequal the variances are.
     notes
         What was left out and why, and any warnings.
+    question
+        For a linear model, what was tested. Its table has the model's estimates, and no ratio.
     """
 
     table: pd.DataFrame
     methods: tuple[str, ...]
-    contrast: tuple[str, str]
+    contrast: tuple[str, ...]
     results: dict[str, Result]
     variances: str
     notes: tuple[str, ...]
+    question: str = ""
 
     def __repr__(self) -> str:
         counts = pd.DataFrame({f"FDR {alpha}": self.discoveries(alpha) for alpha in (0.05, 0.1)})
-        title = "Discoveries for {} minus {}:".format(*self.contrast)
+        title = f"Discoveries for {self.question or sentences.change(self.contrast)}:"
         return "\n".join([title, counts.rename_axis(None).to_string(), self.variances, *self.notes])
 
     def discoveries(self, alpha: float = 0.1) -> "pd.Series[int]":
@@ -63,3 +70,12 @@ class Comparison:
         check_number("alpha", alpha, 0, 1)
         adjusted = self.table[[f"adj.P.Val.{method}" for method in self.methods]]
         return adjusted.set_axis(list(self.methods), axis=1) <= alpha
+
+
+def p_value_columns(p_values: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Each method's two columns of a comparison's table."""
+    return {
+        f"{kind}.{name}": values
+        for name, p in p_values.items()
+        for kind, values in (("P.Value", p), ("adj.P.Val", adjust(p)))
+    }

@@ -5,6 +5,7 @@ import math
 import numbers
 import os
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -13,48 +14,35 @@ from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.core.checks import check_choice, check_number
 from epb_bio.core.errors import InputError
 from epb_bio.core.model.summary import Summary
+from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.priors.prior import Prior
 from epb_bio.core.testing.adjust import ADJUSTMENTS, adjust
-from epb_bio.core.testing.methods import critical_values, method_for
+from epb_bio.core.testing.contrasts import ContrastTest
+from epb_bio.core.testing.methods import critical_values, label_of, method_for
+from epb_bio.core.threads import one_thread
 from epb_bio.counts.voom import Trend
 from epb_bio.results import sentences
+from epb_bio.results.settings import Settings
 from epb_bio.results.table import SORT_KEYS, TESTED, row_order
-
-TMM = "TMM"
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How a result was made. `solver` is "given" when the user gave the prior.
-
-    For counts, `scaling` is `TMM`, or a phrase for whatever else gave the library sizes.
-    """
-
-    weighting: str
-    covariates: tuple[str, ...]
-    paired: bool
-    trend: bool
-    lfc: float
-    alternative: str
-    solver: str
-    versions: dict[str, str]
-    scaling: str = TMM
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The outcome of `fit` or `fit_summary`. Print it for a summary.
+    """The outcome of `fit`, `fit_summary` or a model's `test`. Print it for a summary.
 
     Attributes
     ----------
     table
         A row for every input feature, in input order: its annotation; `logFC`, `AveExpr`, `t`,
         `P.Value`, `adj.P.Val` and `z`; the mean, variance and df of the contrast's first group
-        (`_a`) and second (`_b`); and `status`, which is "tested" or says why not.
+        (`_a`) and second (`_b`); and `status`, which is "tested" or says why not. A model's
+        test has each variance group's posterior variance in place of those of two groups. An
+        F-test has a column for each contrast in place of `logFC`, and `F` for `t` and `z`.
     prior
         The `Prior` of VREPB or DVEPB; None for the other methods.
     method, contrast
-        The method's name, and the two groups. logFC is the first minus the second.
+        The method's name, and the two groups. logFC is the first minus the second. For a
+        model's test that is no such difference, the names of its contrasts.
     samples
         The samples that were used, with their groups and, for counts, their library sizes.
     notes
@@ -68,13 +56,13 @@ class Result:
     """
 
     table: pd.DataFrame
-    prior: Prior | None
+    prior: Prior | ModelPrior | None
     method: str
-    contrast: tuple[str, str]
+    contrast: tuple[str, ...]
     samples: pd.DataFrame
     notes: tuple[str, ...]
     settings: Settings
-    statistics: Summary
+    statistics: Summary | ContrastTest
     voom_trends: tuple[Trend, ...]
     warnings: tuple[str, ...] = ()
 
@@ -102,7 +90,7 @@ class Result:
         number
             At most this many rows; None for all. Untested features come last.
         sort_by
-            "p"; "logFC", "t" or "z", by size; "AveExpr"; or "none".
+            "p"; "logFC", "t" or "z", by size; "AveExpr"; "F" for an F-test; or "none".
         p_value, lfc
             Keep rows whose adjusted p-value is at most `p_value` and whose |logFC| is at least
             `lfc`. This `lfc` only filters: to test against a threshold, pass `lfc` to `fit`.
@@ -111,7 +99,8 @@ class Result:
         adjust_method
             "BH", "BY", "holm", "hochberg", "bonferroni" or "none".
         """
-        check_choice("sort_by", sort_by, tuple(SORT_KEYS))
+        keys = {name: key for name, key in SORT_KEYS.items() if key in ("", *self._own_columns)}
+        check_choice("sort_by", sort_by, tuple(keys))
         check_choice("adjust_method", adjust_method, ADJUSTMENTS)
         check_number("number", math.inf if number is None else number, 0)
         check_number("p_value", p_value, 0, 1)
@@ -121,7 +110,7 @@ class Result:
         if p_value < 1:
             keep &= adjusted <= p_value
         if lfc > 0:
-            keep &= self.table["logFC"].abs().to_numpy() >= lfc
+            keep &= self.table[list(self.estimates)].abs().max(axis=1).to_numpy() >= lfc
         order = row_order(self.table, SORT_KEYS[sort_by], self.settings.alternative)
         rows = order[keep[order]][: None if number is None else int(min(number, len(order)))]
         top = self.table.iloc[rows].copy()
@@ -150,19 +139,42 @@ class Result:
     @property
     def label(self) -> str:
         """The test's name in print."""
-        return method_for(self.method, self.settings.paired).label
+        return label_of(self.method, self.settings.paired)
+
+    @property
+    def estimates(self) -> tuple[str, ...]:
+        """The columns with the estimates: `logFC`, or one for each contrast of an F-test."""
+        model = self.settings.model
+        return model.contrasts if model and len(model.contrasts) > 1 else ("logFC",)
+
+    @property
+    def title(self) -> str:
+        """What was tested, in a few words."""
+        return sentences.title(self.contrast, self.settings.model)
+
+    @property
+    def _own_columns(self) -> tuple[str, ...]:
+        tests = ("F",) if len(self.estimates) > 1 else ("logFC", "t", "z")
+        return (*tests, "AveExpr", "P.Value")
 
     @property
     def sentences(self) -> dict[str, str]:
         """The lines of `summary`, by topic."""
         made = self.settings
+        if made.model:
+            groups = sentences.shared_variances(made.model, self.table)
+            comparison = f"{self.title}, in {len(self.samples)} samples"
+        else:
+            assert isinstance(self.statistics, Summary)
+            groups = sentences.variances(self.statistics, self.contrast)
+            comparison = sentences.comparison(self.contrast, self.samples)
         return {
-            "comparison": f"{self.label}: {sentences.comparison(self.contrast, self.samples)}",
-            "hypothesis": sentences.hypothesis(self.contrast, made.lfc, made.alternative),
-            "model": sentences.model(made.weighting, made.covariates, made.paired, made.trend),
+            "comparison": f"{self.label}: {comparison}",
+            "hypothesis": sentences.hypothesis(self.contrast, made),
+            "model": sentences.model(made),
             "features": sentences.features(self.table["status"], TESTED),
-            "discoveries": sentences.discoveries(self.table),
-            "variances": sentences.variances(self.statistics, self.contrast),
+            "discoveries": sentences.discoveries(self.table, len(self.estimates) == 1),
+            "variances": groups,
             "certificate": sentences.certificate(self.prior, made.solver),
         }
 
@@ -181,21 +193,34 @@ def intervals(
         raise InputError(
             f"`{argument}=` needs a level between 0 and 1, such as 0.95, but got {level!r}."
         )
+    if len(result.estimates) > 1:
+        raise InputError(
+            "An F-test has no intervals. Test each of its contrasts alone, for an interval of each."
+        )
     alternative, tested = result.settings.alternative, _tested(result)
-    summary = result.statistics.take((np.cumsum(tested) - 1)[rows[tested[rows]]])
+    statistics, prior, chosen = result.statistics, result.prior, tested[rows]
+    among = (np.cumsum(tested) - 1)[rows[chosen]]
     tail = (1 - level) / 2 if alternative == "two-sided" else 1 - level
-    method = method_for(result.method, result.settings.paired)
-    margin = critical_values(method, summary, result.prior, tail)
     low, high = np.full((2, len(rows)), np.nan)
-    low[tested[rows]] = -np.inf if alternative == "less" else summary.difference - margin
-    high[tested[rows]] = np.inf if alternative == "greater" else summary.difference + margin
+    if isinstance(statistics, ContrastTest):
+        with one_thread():
+            low[chosen], high[chosen] = statistics.bounds(cast("ModelPrior", prior), among, tail)
+    else:
+        summary, method = statistics.take(among), method_for(result.method, statistics.paired)
+        margin = critical_values(method, summary, cast("Prior | None", prior), tail)
+        low[chosen], high[chosen] = summary.difference - margin, summary.difference + margin
+    if alternative != "two-sided":
+        (low if alternative == "less" else high)[chosen] = (
+            -np.inf if alternative == "less" else np.inf
+        )
     return low, high
 
 
 def _tested(result: Result) -> Bools:
     """The rows of the table that the statistics describe, provided that they still line up."""
     tested = (result.table["status"] == TESTED).to_numpy(dtype=bool)
-    if not np.array_equal(result.table["logFC"].to_numpy()[tested], result.statistics.difference):
+    known = np.asarray(result.statistics.difference)
+    if not np.array_equal(result.table["logFC"].to_numpy()[tested], known):
         raise InputError(
             "This result's table has been sorted, cut or edited in place, and no longer "
             "matches the fit. Fit again, and work on a copy of the table."

@@ -7,8 +7,10 @@ from scipy import special
 from epb_bio.core.errors import listing
 from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors.estimation import MIN_FEATURES, factors_of
+from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.priors.prior import Prior
 from epb_bio.core.priors.solver import TOLERANCE
+from epb_bio.results.settings import ModelSettings, Settings
 
 _WEIGHTINGS = {
     "equal": "Values as given, without weights",
@@ -18,32 +20,66 @@ _WEIGHTINGS = {
 }
 
 
-def comparison(contrast: tuple[str, str], samples: pd.DataFrame) -> str:
+def comparison(contrast: tuple[str, ...], samples: pd.DataFrame) -> str:
     """The groups and their sizes."""
     if samples.empty:
         return " v ".join(contrast)
     return " v ".join(f"{name} ({(samples['group'] == name).sum()} samples)" for name in contrast)
 
 
-def hypothesis(contrast: tuple[str, str], lfc: float, alternative: str) -> str:
+def title(contrast: tuple[str, ...], model: ModelSettings | None) -> str:
+    """What was tested, in a few words."""
+    if model and len(model.contrasts) > 1:
+        return f"F-test of {listing(model.contrasts, 6)}"
+    return " v ".join(contrast)
+
+
+def change(contrast: tuple[str, ...]) -> str:
+    """What logFC is."""
+    return " minus ".join(contrast)
+
+
+def hypothesis(contrast: tuple[str, ...], made: Settings) -> str:
     """The direction of logFC, and what is tested of it."""
+    if made.model and len(made.model.contrasts) > 1:
+        return "The test is for any of these contrasts to differ from 0."
+    lfc = made.lfc
     sought = {
         "two-sided": f"|logFC| > {lfc:g}" if lfc else "logFC ≠ 0",
         "greater": f"logFC > {lfc:g}",
         "less": f"logFC < {-lfc or 0:g}",
-    }[alternative]
-    return f"logFC is {contrast[0]} minus {contrast[1]}; the test is for {sought}."
+    }[made.alternative]
+    return f"logFC is {change(contrast)}; the test is for {sought}."
 
 
-def model(weighting: str, covariates: tuple[str, ...], paired: bool, trend: bool) -> str:
+def model(made: Settings) -> str:
     """The values, the weights and the design."""
+    linear = made.model
     parts = [
-        _WEIGHTINGS[weighting],
-        "differences within pairs" if paired else "",
-        f"adjusted for {listing(covariates)}" if covariates else "",
-        "variances relative to their trend in expression" if trend else "",
+        _WEIGHTINGS[made.weighting],
+        "differences within pairs" if made.paired else "",
+        f"adjusted for {listing(made.covariates)}" if made.covariates else "",
+        f"the design is {linear.design}" if linear else "",
+        f"{linear.blocks:,} random blocks" if linear and linear.blocks else "",
+        "variances relative to their trend in expression" if made.trend else "",
     ]
     return "; ".join(part for part in parts if part) + "."
+
+
+def shared_variances(model: ModelSettings, table: pd.DataFrame) -> str:
+    """Which samples share a variance, how the groups' typically compare, and the correlation."""
+    groups, text = model.variance_groups, "All samples share one variance."
+    if len(groups) > 1:
+        text = f"The variance groups are {', '.join(f'{g} ({n})' for g, n in groups.items())}."
+    if len(groups) > 1 and all(f"variance.{name}" in table for name in groups):
+        variances = table[[f"variance.{name}" for name in groups]]
+        ratios = variances.div(variances.iloc[:, 0], axis=0).median()
+        text += f" Their variances are typically as {' : '.join(map(_rounded, ratios))}."
+    if model.blocks:
+        low, typical, high = table["correlation"].quantile([0.1, 0.5, 0.9])
+        text += f" The correlation within a {model.block} is typically {typical:.2f}"
+        text += f", and from {low:.2f} to {high:.2f} for 80% of features." if low < high else "."
+    return text
 
 
 def features(status: pd.Series, tested: str) -> str:
@@ -54,17 +90,19 @@ def features(status: pd.Series, tested: str) -> str:
     return f"{text} Not tested: {', '.join(reasons)}." if reasons else text
 
 
-def discoveries(table: pd.DataFrame) -> str:
+def discoveries(table: pd.DataFrame, is_signed: bool) -> str:
     """The numbers of discoveries at the usual levels."""
-    adjusted = table["adj.P.Val"].to_numpy()
-    changes = table["logFC"].to_numpy()[adjusted <= 0.1]
+    adjusted, sides = table["adj.P.Val"].to_numpy(), ""
+    if is_signed:
+        changes = table["logFC"].to_numpy()[adjusted <= 0.1]
+        sides = f" ({(changes > 0).sum():,} up, {(changes <= 0).sum():,} down)"
     return (
-        f"Discoveries: {len(changes):,} at FDR 0.1 ({(changes > 0).sum():,} up, "
-        f"{(changes <= 0).sum():,} down), and {(adjusted <= 0.05).sum():,} at 0.05."
+        f"Discoveries: {(adjusted <= 0.1).sum():,} at FDR 0.1{sides}, and "
+        f"{(adjusted <= 0.05).sum():,} at 0.05."
     )
 
 
-def variances(summary: Summary, contrast: tuple[str, str]) -> str:
+def variances(summary: Summary, contrast: tuple[str, ...]) -> str:
     """How unequal the variances are, from the moments of the log ratios less their noise."""
     if summary.paired:
         return "The differences within pairs have one variance, so no ratio is estimated."
@@ -83,10 +121,13 @@ def variances(summary: Summary, contrast: tuple[str, str]) -> str:
     return f"The variance in {first} is typically {typical} times that in {second}; {spread}."
 
 
-def certificate(prior: Prior | None, solver: str) -> str:
+def certificate(prior: Prior | ModelPrior | None, solver: str) -> str:
     """The prior, and the solver's evidence for it."""
     if prior is None:
         return ""
+    if isinstance(prior, ModelPrior) and np.isnan(prior.gap):
+        df = "infinite" if prior.scale_df > 1e9 else f"{prior.scale_df:.3g}"
+        return f"Prior: limma's scaled inverse χ², with {df} df."
     text = f"Prior: {len(prior.mass)} atom(s), as given."
     if solver != "given":
         verdict = "certified optimal" if prior.gap <= TOLERANCE else "NOT certified"
@@ -94,8 +135,9 @@ def certificate(prior: Prior | None, solver: str) -> str:
             f"Prior: {len(prior.mass)} atom(s), log-likelihood {prior.log_likelihood:.3f}, "
             f"{verdict} (gap {prior.gap:.1e}, {solver} solver)."
         )
-    if prior.guard:
-        text += f" The guard for small panels has weight {prior.guard_weight:.2f}."
+    if prior.guard_weight:
+        guard = "guard for small panels" if isinstance(prior, Prior) else "guard"
+        text += f" The {guard} has weight {prior.guard_weight:.2f}."
     return text
 
 

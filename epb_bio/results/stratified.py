@@ -4,12 +4,12 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from epb_bio.core.errors import listing
 from epb_bio.core.testing.adjust import adjust
 from epb_bio.results.result import Result
+from epb_bio.results.table import stacked
 
 # The name of the only stratum, when there is no cell type.
 ALL_CELLS = "all"
@@ -40,11 +40,7 @@ class StratifiedResult:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        tables = [result.table for result in self.results.values()]
-        empty = pd.DataFrame(columns=["logFC", "AveExpr", "t", "P.Value", "adj.P.Val"], dtype=float)
-        table = pd.concat(tables or [empty]).rename(columns={self.by: f"{self.by}.input"})
-        types = np.repeat(list(self.results), [len(part) for part in tables])
-        table.insert(0, self.by, pd.CategoricalIndex(types, categories=list(self.results)))
+        table = stacked({name: result.table for name, result in self.results.items()}, self.by)
         after = list(table.columns).index("adj.P.Val") + 1
         table.insert(after, "adj.P.Val.global", adjust(table["P.Value"].to_numpy()))
         return table

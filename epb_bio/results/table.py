@@ -1,5 +1,7 @@
 """The columns of a result's table, and the order of its rows."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -14,13 +16,14 @@ SORT_KEYS = {
     **dict.fromkeys(("AveExpr", "A", "Amean"), "AveExpr"),
     **dict.fromkeys(("t", "T"), "t"),
     "z": "z",
+    "F": "F",
     "none": "",
 }
 
 
 def annotate(features: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
     """The features' annotation, then the given columns. Annotation yields a name that both use."""
-    taken = {*columns, "CI.L", "CI.R"}
+    taken = {*columns, "CI.L", "CI.R", *(("t", "z", "logFC") if "F" in columns else ())}
     annotation = features.rename(columns=lambda name: f"{name}.input" if name in taken else name)
     table = pd.DataFrame(columns, index=features.index.copy(), copy=False)
     return pd.concat([annotation.copy(), table], axis=1) if features.shape[1] else table
@@ -42,6 +45,17 @@ def row_order(table: pd.DataFrame, column: str, alternative: str) -> Ints:
     if column != "P.Value":
         return np.lexsort((-values if column == "AveExpr" else -np.abs(values), untested))
     # z breaks the ties among p-values that have underflowed.
-    z = table["z"].to_numpy()
+    z = table["z" if "z" in table and "t" in table else "F"].to_numpy()
     evidence = {"two-sided": np.abs(z), "greater": z, "less": -z}[alternative]
     return np.lexsort((-evidence, values))
+
+
+def stacked(tables: Mapping[str, pd.DataFrame], heading: str) -> pd.DataFrame:
+    """Tables one under another, after a first column with their names."""
+    empty = pd.DataFrame(columns=["logFC", "AveExpr", "t", "P.Value", "adj.P.Val"], dtype=float)
+    table = pd.concat(list(tables.values()) or [empty]).rename(
+        columns={heading: f"{heading}.input"}
+    )
+    names = np.repeat(list(tables), [len(part) for part in tables.values()])
+    table.insert(0, heading, pd.CategoricalIndex(names, categories=list(tables)))
+    return table

@@ -3,8 +3,9 @@
 Whatever changes this layout raises `FORMAT_VERSION`, and keeps reading the earlier ones.
 """
 
+import itertools
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -12,21 +13,30 @@ import pandas as pd
 
 from epb_bio.core.errors import InputError
 from epb_bio.core.model.summary import Summary
+from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.priors.prior import Prior
+from epb_bio.core.testing.contrasts import ContrastTest
 from epb_bio.counts.voom import Trend
 from epb_bio.data.types import State
-from epb_bio.results.result import TMM, Result, Settings
+from epb_bio.io.layouts.linear import (
+    contrast_test_from,
+    contrast_test_state,
+    model_prior_from,
+    model_prior_state,
+)
+from epb_bio.results.result import Result
+from epb_bio.results.settings import TMM, ModelSettings, Settings
 
 FORMAT_VERSION = 2
 _SUMMARY = ("difference", "variance", "df", "size")
 
 
-def check_version(state: State) -> None:
+def check_version(state: State, newest: int = FORMAT_VERSION) -> None:
     """Refuse a layout from the future."""
-    if state["format_version"] > FORMAT_VERSION:
+    if state["format_version"] > newest:
         raise InputError(
-            f"This result was stored in format {state['format_version']:g}, and this epb_bio "
-            f"reads formats up to {FORMAT_VERSION}. Upgrade epb_bio."
+            f"This was stored in format {state['format_version']:g}, and this epb_bio "
+            f"reads formats up to {newest}. Upgrade epb_bio."
         )
 
 
@@ -40,12 +50,31 @@ def model_state(result: Result) -> State:
         "settings": asdict(result.settings),
     }
     state: dict[str, object] = {"format_version": FORMAT_VERSION, "about": json.dumps(about)}
-    state["summary"] = {name: getattr(result.statistics, name).flatten() for name in _SUMMARY}
+    if isinstance(result.statistics, ContrastTest):
+        state["test"] = contrast_test_state(result.statistics)
+    else:
+        state["summary"] = {name: getattr(result.statistics, name).flatten() for name in _SUMMARY}
     if result.prior:
         state["prior"] = prior_state(result.prior)
-    for side, trend in zip("ab", result.voom_trends, strict=False):
-        state[f"voom_{side}"] = {name: array.flatten() for name, array in trend._asdict().items()}
-    return state
+    return state | trends_state(result.voom_trends)
+
+
+def trends_state(trends: Sequence[Trend]) -> dict[str, object]:
+    """voom's trends, each under a key of its own."""
+    flat = [{name: array.flatten() for name, array in trend._asdict().items()} for trend in trends]
+    return dict(zip(_trend_keys(), flat, strict=False))
+
+
+def trends_from(state: State) -> tuple[Trend, ...]:
+    """The inverse of `trends_state`."""
+    return tuple(
+        Trend(**{name: np.reshape(array, (2, -1)) for name, array in state[key].items()})
+        for key in itertools.takewhile(state.__contains__, _trend_keys())
+    )
+
+
+def _trend_keys() -> Iterator[str]:
+    return (f"voom_{side}" for side in itertools.chain("ab", itertools.count(2)))
 
 
 def result_from(state: State, table: pd.DataFrame, samples: pd.DataFrame) -> Result:
@@ -54,24 +83,32 @@ def result_from(state: State, table: pd.DataFrame, samples: pd.DataFrame) -> Res
     about = json.loads(state["about"])
     if state["format_version"] == 1:
         about["warnings"], about["settings"]["scaling"] = (), scaling_in_format_1(about["notes"])
-    settings = Settings(
-        **about["settings"] | {"covariates": tuple(about["settings"]["covariates"])}
-    )
-    difference, *rest = (np.array(state["summary"][name], float, ndmin=1) for name in _SUMMARY)
-    variance, df, size = (array.reshape(-1, len(difference)) for array in rest)
-    summary = Summary(difference, variance, df, size, settings.paired)
-    trends = tuple(
-        Trend(**{name: np.reshape(array, (2, -1)) for name, array in state[key].items()})
-        for key in ("voom_a", "voom_b")
-        if key in state
-    )
-    prior = prior_from(state["prior"]) if "prior" in state else None
-    first, second = about["contrast"]
-    notes = tuple(about["notes"])
+    made = about["settings"] | {"covariates": tuple(about["settings"]["covariates"])}
+    if model := made.get("model"):
+        made["model"] = ModelSettings(
+            **model | {name: tuple(model[name]) for name in ("contrasts", "voom_groups")}
+        )
+    settings = Settings(**made)
     return Result(
-        table, prior, about["method"], (first, second), samples, notes, settings, summary, trends,
+        table,
+        prior_from(state["prior"]) if "prior" in state else None,
+        about["method"],
+        tuple(about["contrast"]),
+        samples,
+        tuple(about["notes"]),
+        settings,
+        contrast_test_from(state["test"])
+        if "test" in state
+        else _summary(state["summary"], settings.paired),
+        trends_from(state),
         tuple(about["warnings"]),
-    )  # fmt: skip
+    )
+
+
+def _summary(state: State, paired: bool) -> Summary:
+    difference, *rest = (np.array(state[name], float, ndmin=1) for name in _SUMMARY)
+    variance, df, size = (array.reshape(-1, len(difference)) for array in rest)
+    return Summary(difference, variance, df, size, paired)
 
 
 def scaling_in_format_1(notes: Sequence[str]) -> str:
@@ -80,8 +117,10 @@ def scaling_in_format_1(notes: Sequence[str]) -> str:
     return "the data's own normalisation factors" if is_own else TMM
 
 
-def prior_state(prior: Prior) -> State:
+def prior_state(prior: Prior | ModelPrior) -> State:
     """A prior, with its support flattened atom by atom."""
+    if isinstance(prior, ModelPrior):
+        return model_prior_state(prior)
     state = {name: value for name, value in vars(prior).items() if value is not None}
     state |= {"support": prior.support.flatten(), "mass": prior.mass.copy()}
     if prior.curve is not None:
@@ -93,8 +132,10 @@ def prior_state(prior: Prior) -> State:
     return state
 
 
-def prior_from(state: State) -> Prior:
+def prior_from(state: State) -> Prior | ModelPrior:
     """The inverse of `prior_state`."""
+    if "model" in state:
+        return model_prior_from(state)
     parts = dict(state)
     parts["support"] = np.reshape(state["support"], (np.size(state["mass"]), -1))
     if "guard" in state:

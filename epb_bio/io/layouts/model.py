@@ -1,0 +1,95 @@
+"""A whole linear model, with its data and its priors, as an entry of an AnnData's `uns`.
+
+Whatever changes this layout raises `MODEL_VERSION`, and keeps reading the earlier ones.
+"""
+
+import json
+from typing import NamedTuple
+
+import numpy as np
+
+from epb_bio.core.checks import Keywords
+from epb_bio.core.errors import InputError
+from epb_bio.core.notes import Notes
+from epb_bio.core.priors.model_prior import ModelPrior
+from epb_bio.core.priors.prior import Prior
+from epb_bio.data.types import State
+from epb_bio.design.factors import Partition
+from epb_bio.design.formula import Formula
+from epb_bio.design.linear import LinearDesign
+from epb_bio.io.layouts.frames import frame_from, frame_state
+from epb_bio.io.layouts.linear import pack, unpack_arrays
+from epb_bio.io.layouts.result import (
+    check_version,
+    prior_from,
+    prior_state,
+    trends_from,
+    trends_state,
+)
+from epb_bio.results.fitted import ModelData
+
+MODEL_VERSION = 1
+_ARRAYS = ("kept", "values", "weights", "silent", "counts", "sizes")
+_ABOUT = ("weighting", "scaling", "span", "notes", "warnings")
+
+
+class StoredModel(NamedTuple):
+    """A model's parts. Its options are plain data, but for a given `prior` and `grid`."""
+
+    data: ModelData
+    options: Keywords
+    priors: dict[str, Prior | ModelPrior]
+
+
+def model_entry(model: StoredModel) -> State:
+    """What h5ad and zarr files can hold of a model, which is all of it."""
+    data, design, options = model.data, model.data.design, dict(model.options)
+    priors = model.priors | ({"given": given} if (given := options.pop("prior")) else {})
+    about = {name: getattr(data, name) for name in _ABOUT} | {
+        "options": options,
+        "priors": list(priors),
+        "formula": design.formula and design.formula.text,
+        "partitions": [own and [own.codes, *own[1:]] for own in (design.block, design.variance)],
+    }
+    tables = {"features": data.features, "samples": data.samples, "table": design.samples}
+    return {
+        "format_version": MODEL_VERSION,
+        "about": json.dumps(about, default=lambda value: np.asarray(value).tolist()),
+        "model": pack({name: getattr(data, name) for name in _ARRAYS}),
+        "design": frame_state(design.matrix),
+        **{name: frame_state(table) for name, table in tables.items()},
+        **{f"prior_{k}": prior_state(prior) for k, prior in enumerate(priors.values())},
+        **trends_state(data.trends),
+    }
+
+
+def model_from_entry(state: State) -> StoredModel:
+    """The inverse of `model_entry`."""
+    check_version(state, MODEL_VERSION)
+    about, arrays = json.loads(state["about"]), unpack_arrays(state["model"])
+    table, matrix, samples = (frame_from(state[name]) for name in ("table", "design", "samples"))
+    formula = None
+    if about["formula"]:
+        # `samples` has the formula's columns as it took them, with dates already in days.
+        formula = Formula(about["formula"], samples, Notes(quiet=True))
+        if formula.matrix.shape != matrix.shape or not np.allclose(formula.matrix, matrix):
+            raise InputError(
+                f"This version of formulaic codes {about['formula']!r} in another way than the "
+                "one that the model was stored with. Fit the model again."
+            )
+    block, variance = (
+        own and Partition(np.array(own[0]), tuple(own[1]), own[2]) for own in about["partitions"]
+    )
+    parts: Keywords = {name: arrays.get(name) for name in _ARRAYS} | {
+        name: about[name] for name in _ABOUT
+    }
+    parts.update(notes=tuple(about["notes"]), warnings=tuple(about["warnings"]))
+    data = ModelData(
+        LinearDesign(matrix, table, formula, block, variance),
+        frame_from(state["features"]),
+        samples,
+        trends=trends_from(state),
+        **parts,
+    )
+    priors = {key: prior_from(state[f"prior_{k}"]) for k, key in enumerate(about["priors"])}
+    return StoredModel(data, about["options"] | {"prior": priors.pop("given", None)}, priors)
