@@ -1,9 +1,16 @@
 # The calls to limma that both bridges make.
 
-# limma's test of the design's last column, on the values and weights that the other methods get.
+# limma's test of the design's last columns, on the values and weights that the other methods get.
 runLimma <- function(job) {
   needLimma()
-  fit <- suppressWarnings(limma::lmFit(job$values, job$design, weights = job$weights))
+  correlation <- if (!is.null(job$block)) {
+    limma::duplicateCorrelation(
+      job$values, job$design, block = job$block, weights = job$weights
+    )$consensus.correlation
+  }
+  fit <- suppressWarnings(limma::lmFit(
+    job$values, job$design, weights = job$weights, block = job$block, correlation = correlation
+  ))
   # treat fails on a coefficient that could not be estimated, so those get stand-ins.
   unknown <- is.na(fit$coefficients)
   fit$coefficients[unknown] <- fit$stdev.unscaled[unknown] <- 1
@@ -17,7 +24,9 @@ runLimma <- function(job) {
     logFC = fit$coefficients[, last], se = fit$stdev.unscaled[, last] * sqrt(fit$s2.post),
     df = fit$df.total, p = fit$p.value[, last]
   )
-  table[unknown[, last], ] <- NA
+  tested <- seq(to = last, length.out = job$tested)
+  if (job$tested > 1L) table$p <- fit[, tested]$F.p.value
+  table[rowSums(unknown[, tested, drop = FALSE]) > 0L, ] <- NA
   table
 }
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special
 
-from epb_bio.core.arrays import Floats
+from epb_bio.core.arrays import Floats, Ints
 from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RList, RValue
 from epb_bio.r import session
@@ -25,13 +25,15 @@ def limma_p_values(
     weights: Floats | None,
     design: Floats,
     *,
+    tested: int = 1,
+    block: Ints | None = None,
     trend: bool = False,
     robust: bool = False,
     lfc: float = 0.0,
     alternative: str = "two-sided",
     runner: Runner = through_rpy2,
 ) -> Floats:
-    """P-values for the design's last column, from lmFit and then eBayes or treat."""
+    """P-values for the design's last columns, from lmFit and then eBayes or treat."""
     # limma's trend cannot place a feature that has no values at all.
     rows = ~np.isnan(values).all(axis=1)
     fit = runner(
@@ -39,6 +41,8 @@ def limma_p_values(
             "values": RMatrix(values[rows]),
             "weights": None if weights is None else RMatrix(np.nan_to_num(weights[rows])),
             "design": RMatrix(design),
+            "tested": tested,
+            "block": block,
             "trend": bool(trend),
             "robust": bool(robust),
             "lfc": float(lfc),
