@@ -1,4 +1,4 @@
-"""Two-group differential expression that stays calibrated when the groups' variances differ.
+"""Differential expression that stays calibrated when the groups' variances differ.
 
 The public interface is `__all__`. Every other module and name may change between releases.
 """
@@ -10,6 +10,7 @@ from epb_bio.api.compare import compare
 from epb_bio.api.fit import fit
 from epb_bio.api.fit_by import fit_by
 from epb_bio.api.fit_summary import fit_summary
+from epb_bio.api.model import Model, fit_model
 from epb_bio.api.pseudobulk import pseudobulk
 from epb_bio.api.rank_genes_groups import rank_genes_groups
 from epb_bio.api.read_table import read_table
@@ -28,6 +29,7 @@ __all__ = [
     "Comparison",
     "EPBWarning",
     "InputError",
+    "Model",
     "Prior",
     "Result",
     "StratifiedResult",
@@ -37,6 +39,7 @@ __all__ = [
     "datasets",
     "fit",
     "fit_by",
+    "fit_model",
     "fit_summary",
     "pl",
     "pseudobulk",

@@ -1,39 +1,43 @@
 """Several methods, and limma, side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 import numpy as np
+import pandas as pd
 
-from epb_bio.api.options import Data, FitOptions, method_names, split_options
+from epb_bio.api.model import Model, fit_model, question_of
+from epb_bio.api.options import CompareOptions, Data, method_names, split_options
 from epb_bio.api.steps.analyse import analyse
+from epb_bio.api.steps.model_comparison import compare_tests
 from epb_bio.api.steps.prepare import Prepared, prepare
 from epb_bio.api.steps.summarise import summarise_prepared
 from epb_bio.core.arrays import Floats
-from epb_bio.core.checks import check_flag
+from epb_bio.core.checks import Keywords, check_flag
 from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
-from epb_bio.core.testing.adjust import adjust
-from epb_bio.core.testing.methods import method_for
+from epb_bio.core.testing.methods import MODEL_METHODS, method_for
 from epb_bio.core.threads import one_thread
-from epb_bio.data.types import Column, GroupPair, RObject
+from epb_bio.data.types import Column, GroupPair, RObject, RValue
+from epb_bio.design.contrast import ContrastSpec
 from epb_bio.r.arguments import plain
 from epb_bio.r.limma import Runner, limma_p_values, through_rpy2
 from epb_bio.r.session import check_limma
 from epb_bio.results import sentences
-from epb_bio.results.comparison import Comparison
+from epb_bio.results.comparison import Comparison, p_value_columns
 from epb_bio.results.table import annotate, spread
 
 
 def compare(
-    data: "Data",
-    group: Column | RObject,
-    contrast: GroupPair = None,
+    data: "Data | Model",
+    group: "Column | ContrastSpec | RObject | None" = None,
+    contrast: "GroupPair | ContrastSpec" = None,
     *,
     methods: Sequence[str] | None = None,
     robust: bool = False,
-    **options: Unpack[FitOptions],
+    **options: Unpack[CompareOptions],
 ) -> Comparison:
     """Run several methods on the same values and weights.
 
@@ -41,8 +45,11 @@ def compare(
     ----------
     data, group, contrast, **options
         As for `fit`. `trend`, `lfc`, `alternative`, `covariates` and `pair` apply to limma too.
+        For a linear model, give its formula or matrix in place of `group`, with the options of
+        `fit_model` and `test`; or give the `Model` and a contrast alone.
     methods
-        Any of `fit`'s five methods, which is the default, and "limma", which needs R.
+        Any of `fit`'s five methods, which is the default, and "limma", which needs R. A linear
+        model has "dvepb", "vrepb" and "moderated_t". With blocks, limma uses duplicateCorrelation.
     robust
         Use limma's robust empirical Bayes.
 
@@ -55,25 +62,58 @@ def compare(
     >>> both.discoveries(0.1).to_dict()
     {'dvepb': 402, 'welch': 168}
     """
-    names = method_names(plain(methods))
-    if "limma" in names:
+    if "limma" in np.atleast_1d(plain(methods)).tolist():
         check_limma()
-    return run_comparison(data, group, contrast, names, robust, options, through_rpy2)
+    return run_comparison(
+        data, group, contrast, plain(methods), robust, dict(options), through_rpy2
+    )
 
 
 def run_comparison(
-    data: "Data",
-    group: Column | RObject,
-    contrast: GroupPair,
-    methods: tuple[str, ...],
+    data: "Data | Model",
+    group: RValue,
+    contrast: RValue,
+    methods: str | Iterable[str] | None,
     robust: bool,
-    options: FitOptions,
+    options: Keywords,
     runner: Runner,
 ) -> Comparison:
     """`compare`, with limma in the R that `runner` reaches."""
     check_flag("robust", robust)
     if "method" in options:
         raise InputError("A comparison takes several methods: pass `methods=`, not `method=`.")
+    limma = partial(limma_p_values, robust=robust, runner=runner)
+    if not (isinstance(data, Model) or "design" in options or _is_design(plain(group))):
+        return _two_groups(data, group, contrast, method_names(methods), options, limma)
+    asked = {name: options.pop(name) for name in ("lfc", "alternative") if name in options}
+    if not isinstance(data, Model):
+        data = fit_model(data, options.pop("design", group), **options)
+    elif options or (group is None) == (contrast is None):
+        raise InputError(
+            "With a model, give one contrast. Its other options are `epb.fit_model`'s."
+        )
+    else:
+        contrast = group if contrast is None else contrast
+    names = method_names(methods, MODEL_METHODS)
+    with one_thread():
+        question, notes = question_of(data, contrast, **asked)
+        return compare_tests(data.data, data.options, data.priors, question, names, limma, notes)
+
+
+def _is_design(group: object) -> bool:
+    if isinstance(group, str):
+        return group.lstrip().startswith("~")
+    return isinstance(group, np.ndarray | pd.DataFrame) and group.ndim == 2 and group.shape[1] > 1
+
+
+def _two_groups(
+    data: "Data",
+    group: Column | RObject,
+    contrast: GroupPair,
+    methods: tuple[str, ...],
+    options: Keywords,
+    limma: Callable[..., Floats],
+) -> Comparison:
     of_data, of_method = split_options(options)
     notes, results, p_values = Notes(), {}, {}
     with one_thread():
@@ -94,15 +134,13 @@ def run_comparison(
             results[name] = analyse(summarised, replace(of_method, method=name, prior=prior), notes)
             p_values[name] = results[name].table["P.Value"].to_numpy()
     if "limma" in methods:
-        p = limma_p_values(
+        p = limma(
             prepared.values,
             prepared.weights,
             _limma_design(prepared),
             trend=of_method.trend,
-            robust=robust,
             lfc=of_method.lfc,
             alternative=of_method.alternative,
-            runner=runner,
         )
         p_values["limma"] = spread(p, prepared.kept)
     columns = {
@@ -110,8 +148,7 @@ def run_comparison(
         "AveExpr": spread(summarised.average, prepared.kept),
         "variance_ratio": spread(summarised.groups.variance_ratio, prepared.kept),
     }
-    for name in methods:
-        columns |= {f"P.Value.{name}": p_values[name], f"adj.P.Val.{name}": adjust(p_values[name])}
+    columns |= p_value_columns({name: p_values[name] for name in methods})
     return Comparison(
         annotate(prepared.features, columns),
         methods,

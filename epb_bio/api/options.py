@@ -1,6 +1,6 @@
 """The options of an analysis, checked once. `fit` documents them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
@@ -11,8 +11,9 @@ from epb_bio.core.arrays import Array
 from epb_bio.core.checks import Keywords, check_choice, check_flag, check_number
 from epb_bio.core.errors import InputError, choices
 from epb_bio.core.priors.estimation import Grid
+from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.priors.prior import Prior
-from epb_bio.core.testing.methods import METHODS
+from epb_bio.core.testing.methods import METHODS, MODEL_METHODS, MODERATED
 from epb_bio.core.testing.null import ALTERNATIVES
 from epb_bio.data.bioconductor import RContainer
 from epb_bio.data.dataset import Dataset
@@ -47,11 +48,21 @@ class FitOptions(TypedDict, total=False):
     lfc: float
     alternative: str
     guard: bool | str
-    prior: Prior | None
+    prior: Prior | ModelPrior | None
     grid: Grid
     solver: str
     offset: Weights | RObject
     size_factors: Column | RObject | None
+
+
+class CompareOptions(FitOptions, total=False):
+    """Those of `fit_model` too."""
+
+    design: "str | Array | pd.DataFrame | RObject"
+    samples: "pd.DataFrame | RObject | None"
+    variance: Covariates | RObject
+    block: Column | RObject | None
+    progress: bool
 
 
 @dataclass(frozen=True)
@@ -103,6 +114,8 @@ class MethodOptions:
         check_number("lfc", self.lfc, 0, 1e100)
         if self.guard != "auto":
             check_flag("guard", self.guard)
+        if isinstance(self.prior, ModelPrior):
+            raise InputError("That prior is a linear model's. Pass it to `epb.fit_model`.")
         if not isinstance(self.prior, Prior | None):
             raise InputError(
                 f"`prior=` needs an earlier result's prior, or one made by `epb.Prior`, but got "
@@ -110,7 +123,7 @@ class MethodOptions:
             )
 
 
-def split_options(options: FitOptions) -> tuple[DataOptions, MethodOptions]:
+def split_options(options: Mapping[str, object]) -> tuple[DataOptions, MethodOptions]:
     """Check and sort the keyword arguments that a function passes on to `fit`."""
     given: Keywords = dict(options)
     of_data, of_method = ({f.name for f in fields(kind)} for kind in (DataOptions, MethodOptions))
@@ -124,11 +137,41 @@ def split_options(options: FitOptions) -> tuple[DataOptions, MethodOptions]:
     )
 
 
-def method_names(methods: str | Iterable[str] | None) -> tuple[str, ...]:
+def method_names(
+    methods: str | Iterable[str] | None, known: Sequence[str] = tuple(METHODS)
+) -> tuple[str, ...]:
     """The distinct methods of a comparison or a study, among which limma may be."""
     if methods is None:
-        return tuple(METHODS)
+        return tuple(known)
     names = [methods] if isinstance(methods, str) else list(methods)
     for name in names or [""]:
-        check_choice("methods", name, (*METHODS, "limma"))
+        check_choice("methods", name, (*known, "limma"))
     return tuple(dict.fromkeys(map(str, names)))
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """How a linear model's features become p-values. `fit_model` documents them."""
+
+    method: str = "dvepb"
+    trend: bool = False
+    guard: bool | str = "auto"
+    prior: Prior | ModelPrior | None = None
+    grid: Grid = None
+    solver: str = "native"
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, MODEL_METHODS)
+        check_flag("progress", self.progress)
+        self.for_two_groups()
+        if self.method == MODERATED and (self.prior or self.grid is not None):
+            raise InputError("limma's test takes no `prior=` and no `grid=`. Leave them out.")
+
+    def for_two_groups(self, lfc: float = 0.0, alternative: str = "two-sided") -> MethodOptions:
+        """The same, as `fit` takes them."""
+        method = "dvepb" if self.method == MODERATED else self.method
+        prior = None if isinstance(self.prior, ModelPrior) else self.prior
+        return MethodOptions(
+            method, self.trend, lfc, alternative, self.guard, prior, self.grid, self.solver
+        )

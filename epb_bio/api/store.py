@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from epb_bio.api.model import Model
+from epb_bio.api.options import ModelOptions
 from epb_bio.core.errors import InputError, listing
 from epb_bio.data.annotated import check_writable
+from epb_bio.io.layouts.model import StoredModel, model_entry, model_from_entry
 from epb_bio.io.layouts.uns import from_entry, to_entry
 from epb_bio.results.result import Result
 from epb_bio.results.stratified import StratifiedResult
@@ -12,9 +15,15 @@ from epb_bio.results.stratified import StratifiedResult
 if TYPE_CHECKING:
     from anndata import AnnData
 
+DEFAULT_KEY = "epb_bio_result"
 
-def store(adata: "AnnData", result: Result | StratifiedResult, key: str = "epb_bio_result") -> None:
-    """Put a result, prior included, in `adata.uns[key]`, where h5ad and zarr files keep it.
+
+def store(
+    adata: "AnnData", result: Result | StratifiedResult | Model, key: str = DEFAULT_KEY
+) -> None:
+    """Put a result or a model in `adata.uns[key]`, where h5ad and zarr files keep it whole.
+
+    A model and its results hold the values that were tested.
 
     Examples
     --------
@@ -25,20 +34,26 @@ def store(adata: "AnnData", result: Result | StratifiedResult, key: str = "epb_b
     ('A', 'B')
     """
     check_writable(adata)
+    if isinstance(result, Model):
+        adata.uns[key] = model_entry(StoredModel(result.data, vars(result.options), result.priors))
+        return
     if not isinstance(result, Result | StratifiedResult):
         raise InputError(
-            f"Only a result of `epb.fit` or `epb.fit_by` can be stored, not a "
+            f"Only a model, or a result of a test or of `epb.fit_by`, can be stored; not a "
             f"{type(result).__name__}. For a comparison, store each of its `results`."
         )
     adata.uns[key] = to_entry(result)
 
 
-def restore(adata: "AnnData", key: str = "epb_bio_result") -> Result | StratifiedResult:
-    """The result that `store` put in `adata.uns[key]`."""
+def restore(adata: "AnnData", key: str = DEFAULT_KEY) -> Result | StratifiedResult | Model:
+    """The result or the model that `store` put in `adata.uns[key]`."""
     stored = [k for k, item in adata.uns.items() if isinstance(item, Mapping) and "about" in item]
     if key not in stored:
         raise InputError(
             f"No result is stored under {key!r}. The keys with results are: {listing(stored)}. "
             "Pass one as `key=`, or call `epb.store` first."
         )
+    if "model" in adata.uns[key]:
+        data, options, priors = model_from_entry(adata.uns[key])
+        return Model(data, ModelOptions(**options), priors)
     return from_entry(adata.uns[key])

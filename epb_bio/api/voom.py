@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.api.options import Data, DataOptions
-from epb_bio.api.steps.normalise import normalise
+from epb_bio.api.steps.normalise import scale_counts, voom_weights
 from epb_bio.api.steps.unpack import dataset_of
 from epb_bio.core.checks import check_flag
 from epb_bio.core.notes import Notes
@@ -69,17 +69,18 @@ def voom(
             'the counts to `epb.fit` with `weights="voom"`.'
         )
     with one_thread():
-        made = normalise(dataset, design, by_group, span, False, notes)
+        made = scale_counts(dataset, None, notes)
+        weights, trends = voom_weights(made, design, by_group, span)
     targets = dataset.samples.copy()
     targets["group"] = np.array(design.levels)[design.group]
     targets["lib.size"] = made.libraries.prod(axis=1).to_numpy()
     targets["norm.factors"] = made.libraries["norm.factors"].to_numpy()
     axes = dataset.features.index, dataset.samples.index
     return Voom(
-        pd.DataFrame(made.values, *axes),
-        pd.DataFrame(made.weights, *axes),
+        pd.DataFrame(made.logs, *axes),
+        pd.DataFrame(weights, *axes),
         dataset.features.copy(),
         targets,
         design.matrix,
-        dict(zip(design.levels, made.trends, strict=True)),
+        dict(zip(design.levels, trends, strict=True)),
     )

@@ -10,7 +10,7 @@ _LARGE_GROUP = 10
 _SHARE_OF_LARGE_GROUP = 0.7
 
 
-def expressed(counts: Floats, library_size: Floats, smallest_group: int) -> Bools:
+def expressed(counts: Floats, library_size: Floats, smallest_group: float) -> Bools:
     """Genes with ten counts, at the median depth, in as many samples as the smallest group has."""
     needed = float(smallest_group)
     if needed > _LARGE_GROUP:

@@ -60,13 +60,14 @@ def find_contrast(contrast: object, levels: Sequence[str]) -> tuple[str, str]:
             f"`contrast=` must name two groups, but got {named or contrast!r}. The groups are "
             f"{listing(levels)}. With `contrast={example}`, logFC is the first minus the second."
         )
-    first, second = (_find_level(wanted, levels) for wanted in named)
+    first, second = (find_level(wanted, levels) for wanted in named)
     if first == second:
         raise InputError(f"`contrast=` names {first!r} twice. Name two of {listing(levels)}.")
     return first, second
 
 
-def _find_level(wanted: object, levels: Sequence[str]) -> str:
+def find_level(wanted: object, levels: Sequence[str]) -> str:
+    """The level that a user means."""
     text = label(wanted) or ""
     # R and spreadsheets write TRUE where Python writes True.
     spellings = [text, text.upper(), text.title()] if text.lower() in ("true", "false") else [text]
@@ -136,7 +137,7 @@ def align(table: pd.DataFrame, samples: pd.Index, what: str) -> pd.DataFrame:
         by_name = is_named(samples) or set(table.index) >= set(samples)
     if by_name:
         return table.iloc[positions(samples, table.index, what)].set_axis(samples)
-    _check_length(len(table), samples, what)
+    check_length(len(table), samples, what)
     return table.set_axis(samples)
 
 
@@ -171,7 +172,7 @@ def sample_column(spec: Column, samples: pd.DataFrame, argument: str) -> pd.Seri
             f"{type(spec).__name__} with shape {shape_of(spec)}. In place of a design matrix, "
             "give the labels that it was made from."
         )
-    _check_length(len(spec), samples.index, what)
+    check_length(len(spec), samples.index, what)
     return pd.Series(spec).set_axis(samples.index)
 
 
@@ -208,7 +209,8 @@ def named_column(table: pd.DataFrame, name: object, argument: str) -> pd.Series:
     )
 
 
-def _check_length(length: int, samples: pd.Index, what: str) -> None:
+def check_length(length: int, samples: pd.Index, what: str) -> None:
+    """Refuse values that go by position, unless there is one for each sample."""
     if length != len(samples):
         raise InputError(
             f"{what} has {length:,} values, but the data has {len(samples):,} samples. Give one "

@@ -99,7 +99,7 @@ def test_donors_as_covariates_are_sent_to_pair_only_where_that_works():
 def test_donors_within_the_groups_are_to_be_merged_and_never_just_left_out(role):
     adata = annotated(X, donor=list("aabbccdde"))
     _, message = refusal(data=adata, weights="voom", **{role: "donor"})
-    assert "Merge" in message
+    assert "Or merge" in message
     assert "Leave it out" not in message
     merged = epb.fit_by(
         adata, "group", CONTRAST, **next(offers(message), {"sample": "donor", "min_cells": 1})

@@ -103,4 +103,5 @@ def test_a_counter_row_is_known_after_r_has_renamed_it():
 @given(seed=st.integers(0, 999), n=st.sampled_from([20, 300, 3000]))
 def test_noise_around_zero_is_never_taken_for_intensities(seed, n):
     verdict = judge(epb.datasets.simulated("diffuse", features=n, seed=seed).X.T * 10)
-    assert not (verdict.surely_linear or verdict.probably_linear)
+    assert not verdict.surely_linear
+    assert not verdict.probably_linear

@@ -1,10 +1,7 @@
 """From the features' statistics to a `Result`: fit the prior, test and tabulate."""
 
 import numpy as np
-import pandas as pd
-import scipy
 
-from epb_bio._version import __version__
 from epb_bio.api.options import MethodOptions
 from epb_bio.api.steps.prior import check_kind, prior_for, trend_for, warn_if_fragile
 from epb_bio.api.steps.summarise import Summarised
@@ -13,14 +10,18 @@ from epb_bio.core.errors import InputError
 from epb_bio.core.model.trend import typical_variance
 from epb_bio.core.notes import Notes
 from epb_bio.core.priors.estimation import check_enough, factors_of
+from epb_bio.core.priors.prior import Prior, mirror
 from epb_bio.core.testing.adjust import adjust
 from epb_bio.core.testing.methods import Method, method_for, scores
-from epb_bio.results.result import Result, Settings
+from epb_bio.results.result import Result
+from epb_bio.results.settings import Settings, versions
 from epb_bio.results.table import TESTED, TOO_FEW_COUNTS, annotate, spread
 
 
-def analyse(data: Summarised, options: MethodOptions, notes: Notes) -> Result:
-    """Test every feature that the method can test."""
+def analyse(
+    data: Summarised, options: MethodOptions, notes: Notes, known: Prior | None = None
+) -> Result:
+    """Test every feature that the method can test. `known` is this very data's fitted prior."""
     paired = data.summary.paired
     method = method_for(options.method, paired)
     status = _status(data, method)
@@ -38,7 +39,9 @@ def analyse(data: Summarised, options: MethodOptions, notes: Notes) -> Result:
             check_enough(factors_of(summary, method.prior_kind))
         curve = trend_for(summary, data.average[tested], options.prior, notes)
         summary = summary.reweighted(1 / typical_variance(curve, data.average[tested]))
-    if method.prior_kind:
+    if known:
+        prior = known if known.contrast == data.contrast else mirror(known)
+    elif method.prior_kind:
         prior = prior_for(method.prior_kind, summary, data, curve, options, notes)
     t, p, z = scores(method, summary, prior, options.lfc, options.alternative)
     if prior and prior.kind != "variance_ratio":
@@ -61,7 +64,7 @@ def analyse(data: Summarised, options: MethodOptions, notes: Notes) -> Result:
         float(options.lfc),
         options.alternative,
         "given" if options.prior else options.solver,
-        {"epb_bio": __version__, **{m.__name__: m.__version__ for m in (np, scipy, pd)}},
+        versions(),
         data.scaling,
     )
     table = annotate(data.features, columns)
@@ -78,7 +81,7 @@ def _group_columns(data: Summarised) -> dict[str, Floats]:
         columns[f"mean_{suffix}"] = data.means[row]
         columns[f"variance_{suffix}"] = np.where(groups.df[row] > 0, groups.variance[row], np.nan)
         columns[f"df_{suffix}"] = groups.df[row]
-    if summary is not groups:
+    if summary.paired:
         columns["variance_diff"] = np.where(summary.df[0] > 0, summary.variance[0], np.nan)
         columns["df_diff"] = summary.df[0]
     return columns

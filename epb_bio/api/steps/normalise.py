@@ -15,38 +15,35 @@ from epb_bio.counts.voom import Trend, log_cpm, precision_weights, weights_by_gr
 from epb_bio.data.dataset import Dataset, Offset
 from epb_bio.data.offsets import Libraries, check_offset, stored_libraries
 from epb_bio.design.groups import Design
-from epb_bio.results.result import TMM
+from epb_bio.results.settings import TMM
 
 
-class Normalised(NamedTuple):
-    """voom's output for the `kept` genes.
+class Scaled(NamedTuple):
+    """The `kept` genes' counts, and their effective library sizes.
 
     `libraries` has edgeR's lib.size and norm.factors, and `scaling` says what gave them.
     """
 
     kept: Bools
-    values: Floats
-    weights: Floats
+    counts: Floats
+    sizes: Floats
     libraries: pd.DataFrame
     scaling: str
-    trends: list[Trend]
+
+    @property
+    def logs(self) -> Floats:
+        """log2 counts per million."""
+        return log_cpm(self.counts, self.sizes)
 
 
-def normalise(
-    dataset: Dataset,
-    design: Design,
-    by_group: bool,
-    span: float | str,
-    filter_genes: bool,
-    notes: Notes,
-) -> Normalised:
-    """Normalise a dataset that holds just the design's samples."""
+def scale_counts(dataset: Dataset, smallest_group: float | None, notes: Notes) -> Scaled:
+    """Filter, if a `smallest_group` is given, and scale. The dataset has only the used samples."""
     counts = np.ascontiguousarray(dataset.values)
     is_replaced = dataset.offset and not dataset.offset.relative
     stored = stored_libraries(dataset, Notes(quiet=True) if is_replaced else notes)
     kept = np.ones(len(counts), dtype=bool)
-    if filter_genes:
-        kept = _expressed(counts, stored, int(np.bincount(design.group).min()))
+    if smallest_group is not None:
+        kept = _expressed(counts, stored, smallest_group)
         counts = counts[kept]
     totals = counts.sum(axis=0)
     if (empty := totals == 0).any():
@@ -58,15 +55,14 @@ def normalise(
     sizes, scaling = _sizes(counts, stored, dataset.offset, kept)
     if scaling != TMM:
         notes.add(f"The libraries were scaled by {scaling}.")
-    weights, trends = _weights(counts, sizes, design, by_group, span)
     depth = totals if stored.sizes is None else stored.sizes
     typical = sizes if sizes.ndim == 1 else np.exp(np.log(sizes).mean(axis=0))
     columns = {"lib.size": depth, "norm.factors": typical / depth}
     libraries = pd.DataFrame(columns, dataset.samples.index)
-    return Normalised(kept, log_cpm(counts, sizes), weights, libraries, scaling, trends)
+    return Scaled(kept, counts, sizes, libraries, scaling)
 
 
-def _expressed(counts: Floats, stored: Libraries, smallest_group: int) -> Bools:
+def _expressed(counts: Floats, stored: Libraries, smallest_group: float) -> Bools:
     sizes = counts.sum(axis=0) if stored.sizes is None else stored.sizes
     sizes = sizes if stored.factors is None else sizes * stored.factors
     kept = expressed(counts, sizes, smallest_group)
@@ -96,9 +92,11 @@ def _sizes(
     return sizes, f"{scaling}, with {offset.origin}" if offset else scaling
 
 
-def _weights(
-    counts: Floats, sizes: Floats, design: Design, by_group: bool, span: float | str
+def voom_weights(
+    scaled: Scaled, design: Design, by_group: bool, span: float | str
 ) -> tuple[Floats, list[Trend]]:
+    """The weights under a design of groups, and each group's trend."""
+    counts, sizes = scaled.counts, scaled.sizes
     if not by_group:
         return precision_weights(counts, sizes, design.matrix.to_numpy(), design.members, span)
     for level, members in zip(design.levels, design.members, strict=True):

@@ -6,19 +6,21 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.api.options import VOOMS, Data, DataOptions
-from epb_bio.api.steps.normalise import normalise
+from epb_bio.api.steps.normalise import scale_counts, voom_weights
 from epb_bio.api.steps.unpack import weighted_dataset
 from epb_bio.core.arrays import Bools, Floats
+from epb_bio.core.errors import block_advice
 from epb_bio.core.notes import Notes
 from epb_bio.counts.voom import Trend
 from epb_bio.data import values as checks
+from epb_bio.data.dataset import Dataset
 from epb_bio.data.samples.checks import Layout, check_samples
-from epb_bio.data.types import Column, GroupPair, RObject
+from epb_bio.data.types import Column, GroupPair, Layers, RObject
 from epb_bio.data.weights import check_weights, warn_of_unused_weights
 from epb_bio.design.groups import Design, contrast_design
 from epb_bio.design.labels import check_one_order
 from epb_bio.r.arguments import plain, plain_covariates, plain_weights
-from epb_bio.results.result import TMM
+from epb_bio.results.settings import TMM
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def prepare(
     check_one_order(dataset.samples, covariates, groups, pair, by_sample)
     design = contrast_design(dataset, groups, plain(contrast), covariates, pair, notes)
     layers, dataset = dataset.layers, dataset.take_samples(design.columns)
-    advice = "pass `pair={!r}`".format if design.pair is None else None
+    advice = _pair_advice if design.pair is None else None
     modelled = (*design.terms, *([pair] if isinstance(pair, str) else []))
     layout = Layout(design.matrix.to_numpy(), design.group, design.levels, modelled, advice)
     samples = pd.DataFrame({"group": np.array(design.levels)[design.group]}, dataset.samples.index)
@@ -64,15 +66,24 @@ def prepare(
 
     if weighting in VOOMS:
         checks.check_counts(dataset, layers, notes)
-        by_group = weighting == "voom_by_group"
-        voom = normalise(dataset, design, by_group, options.span, options.filter_genes, notes)
-        check_samples(dataset, voom.values, layout, True, notes)
-        no_counts = np.array(design.members, dtype=float) @ dataset.values[voom.kept].T == 0
-        samples[list(voom.libraries.columns)] = voom.libraries.to_numpy()
+        smallest = float(np.bincount(design.group).min()) if options.filter_genes else None
+        scaled = scale_counts(dataset, smallest, notes)
+        precisions, trends = voom_weights(scaled, design, weighting != "voom", options.span)
+        check_samples(dataset, logs := scaled.logs, layout, True, notes)
+        no_counts = np.array(design.members, dtype=float) @ scaled.counts.T == 0
+        samples[list(scaled.libraries.columns)] = scaled.libraries.to_numpy()
         return Prepared(
-            dataset.features, samples, design, voom.kept, voom.values, voom.weights, weighting,
-            no_counts, tuple(voom.trends), voom.scaling,
+            dataset.features, samples, design, scaled.kept, logs, precisions, weighting,
+            no_counts, tuple(trends), scaled.scaling,
         )  # fmt: skip
+    values = checked_logs(dataset, layers, options, notes)
+    check_samples(dataset, values, layout, False, notes)
+    kept = np.ones(len(values), dtype=bool)
+    return Prepared(dataset.features, samples, design, kept, values, dataset.weights, weighting)
+
+
+def checked_logs(dataset: Dataset, layers: Layers, options: DataOptions, notes: Notes) -> Floats:
+    """The values as logs, with NaN for those that are infinite or have no weight."""
     if not isinstance(options.weights, str):
         checks.check_logs(dataset, layers, notes)
     if options.weights is None and dataset.weights is None:
@@ -82,6 +93,8 @@ def prepare(
         check_weights(dataset.weights, values, dataset)
         if (unweighted := dataset.weights == 0).any():
             values = np.where(unweighted, np.nan, values)
-    check_samples(dataset, values, layout, False, notes)
-    kept = np.ones(len(values), dtype=bool)
-    return Prepared(dataset.features, samples, design, kept, values, dataset.weights, weighting)
+    return values
+
+
+def _pair_advice(column: str) -> str:
+    return f"If they are all in pairs, pass `pair={column!r}`. Otherwise: {block_advice(column)}"

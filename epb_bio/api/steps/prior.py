@@ -114,18 +114,7 @@ def warn_if_uncertified(gap: float, notes: Notes) -> None:
 
 def _carried_over(prior: Prior, data: Summarised, notes: Notes) -> Prior:
     """A given prior, turned so that it follows the groups that it names."""
-    weightings = {prior.weighting, data.weighting if len(data.samples) else None}
-    # Given weights are often voom's own.
-    if (
-        len(weightings) == 2
-        and None not in weightings
-        and ("equal" in weightings or "given" not in weightings)
-    ):
-        notes.warn(
-            f"The prior was fitted under {prior.weighting!r} weights, and this data has "
-            f"{data.weighting!r} ones, which give the variances another meaning. Use the same "
-            "kind, or leave out `prior=`."
-        )
+    warn_of_other_weights(prior.weighting, data.weighting if len(data.samples) else None, notes)
     if not prior.contrast or prior.contrast == data.contrast:
         return prior
     if prior.contrast[0] == data.contrast[1] or prior.contrast[1] == data.contrast[0]:
@@ -156,4 +145,13 @@ def warn_if_fragile(
         notes.warn(
             f"There are only {found} discoveries at FDR 0.1, and none of them is left with "
             "`guard=True`. They rest on the far tail of the prior, so treat them as unproven."
+        )
+
+
+def warn_of_other_weights(then: str | None, now: str | None, notes: Notes) -> None:
+    """Warn of a prior that was fitted under another kind of weights. Given ones may be voom's."""
+    if then and now and then != now and ("equal" in (then, now) or "given" not in (then, now)):
+        notes.warn(
+            f"The prior was fitted under {then!r} weights, and this data has {now!r} ones, which "
+            "give the variances another meaning. Use the same kind, or leave out `prior=`."
         )

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.api.steps.prepare import Prepared
-from epb_bio.core.arrays import Bools, Floats, divide
+from epb_bio.core.arrays import Bools, Floats, divide, row_means
 from epb_bio.core.model.summary import Summary, summarise, summarise_pairs
 from epb_bio.counts.voom import Trend
-from epb_bio.results.result import TMM
+from epb_bio.results.settings import TMM
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,6 @@ def summarise_prepared(prepared: Prepared) -> Summarised:
         )
         if prepared.no_counts is not None:
             summary = summary.without_variance(prepared.no_counts[:1] & prepared.no_counts[1:])
-    average = values.mean(axis=1)
-    if (gaps := np.isnan(average)).any():
-        present = np.count_nonzero(~np.isnan(values[gaps]), axis=1).astype(float)
-        average[gaps] = divide(np.nansum(values[gaps], axis=1), present)
     return Summarised(
         (design.levels[0], design.levels[1]),
         prepared.features,
@@ -61,7 +57,7 @@ def summarise_prepared(prepared: Prepared) -> Summarised:
         summary,
         groups,
         means,
-        average,
+        row_means(values),
         prepared.weighting,
         design.terms,
         prepared.trends,

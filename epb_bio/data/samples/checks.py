@@ -25,6 +25,7 @@ class Layout(NamedTuple):
 
     `group` indexes `levels`. `modelled` names the columns that the design allows for, and
     `pair_advice` says what to do with a donor who is in several groups, if that is still open.
+    `factors` are coarser groupings than `group`, within any of which a donor may lie.
     """
 
     matrix: Floats
@@ -32,6 +33,8 @@ class Layout(NamedTuple):
     levels: Sequence[str]
     modelled: Container[Hashable]
     pair_advice: Callable[[str], str] | None
+    factors: Sequence[Ints] = ()
+    has_blocks: bool = False
 
 
 def check_samples(
@@ -41,7 +44,7 @@ def check_samples(
     names, group = dataset.samples.index, layout.group
     profile = profile_of(values, layout.matrix, group, layout.levels, names)
     suspects = list(named_donors(dataset, layout.modelled))
-    if profile and (found := clustering_column(dataset.samples, profile)):
+    if profile and (found := clustering_column(dataset.samples, profile, layout.factors)):
         suspects.append(found)
     if look_like_cells(dataset):
         warn_of_cells(suspects[0][0] if suspects else None, notes)
@@ -52,10 +55,11 @@ def check_samples(
         if layout.pair_advice and (shared := shared_donors(donors, group)):
             notes.warn(
                 f"More than one group has samples of {name} {listing(shared)}, which are treated "
-                f"as independent. If they are matched, {layout.pair_advice(name)}."
+                f"as independent. {layout.pair_advice(name)}"
             )
             break
     if profile and not warn_of_copies(profile, notes):
         if not is_normalised:
             warn_of_shifts(profile, notes)
-        warn_of_swaps(profile, notes)
+        if not layout.has_blocks:
+            warn_of_swaps(profile, notes)

@@ -1,7 +1,7 @@
 """Cells, or several samples of one donor, that are taken for replicates."""
 
 import re
-from collections.abc import Container, Hashable, Iterator
+from collections.abc import Container, Hashable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -53,14 +53,20 @@ def named_donors(dataset: Dataset, modelled: Container[Hashable]) -> Iterator[tu
             yield str(name), np.array(labels(column), dtype=object)
 
 
-def clustering_column(table: pd.DataFrame, profile: Profile) -> tuple[str, Texts] | None:
+def clustering_column(
+    table: pd.DataFrame, profile: Profile, factors: Sequence[Ints]
+) -> tuple[str, Texts] | None:
     """The column, of any name, whose levels lie within the groups and share the most noise."""
     best, strongest, n = None, _CLUSTERED, len(table)
     residual_df, total = n - profile.basis.shape[1], (profile.residuals**2).sum(axis=1)
     for name, column in table.items():
-        codes = _codes(column)
+        codes = sample_codes(column)
         k = codes.max() + 1
-        if not len(profile.levels) < k < n or len(np.unique(codes * n + profile.group)) > k:
+        nests = (
+            own.max() + 1 < k == len(np.unique(codes * n + own))
+            for own in (profile.group, *factors)
+        )
+        if k == n or not any(nests):
             continue
         marks = sparse.csr_array((np.bincount(codes)[codes] ** -0.5, (codes, np.arange(n))))
         df = k - ((marks @ profile.basis) ** 2).sum()
@@ -75,7 +81,7 @@ def clustering_column(table: pd.DataFrame, profile: Profile) -> tuple[str, Texts
     return best
 
 
-def _codes(column: pd.Series) -> Ints:
+def sample_codes(column: pd.Series) -> Ints:
     """A number for each level, and one of its own for each sample that has none."""
     try:
         codes: Ints = pd.factorize(column)[0]

@@ -1,0 +1,180 @@
+"""`fit_model`, and the `Model` that it gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from epb_bio.api.options import Data, DataOptions, ModelOptions
+from epb_bio.api.steps.model_data import ModelTerms, model_data
+from epb_bio.api.steps.model_test import Priors, Question, answer
+from epb_bio.core.arrays import Array
+from epb_bio.core.errors import listing
+from epb_bio.core.notes import Notes
+from epb_bio.core.priors.estimation import Grid
+from epb_bio.core.priors.model_prior import ModelPrior
+from epb_bio.core.priors.prior import Prior
+from epb_bio.core.testing.methods import label_of
+from epb_bio.core.threads import one_thread
+from epb_bio.data.types import Column, Covariates, RObject, Values, Weights
+from epb_bio.design.conditions import Condition, condition
+from epb_bio.design.contrast import ContrastSpec, find_contrasts
+from epb_bio.r.arguments import plain
+from epb_bio.results.fitted import ModelData
+from epb_bio.results.result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A linear model of every feature, from `fit_model`. Its `test` takes any contrast.
+
+    Attributes
+    ----------
+    data, options, priors
+        What the tests are made from: the checked values and design, the options, and the priors
+        fitted so far. Their parts may change between releases.
+    """
+
+    data: ModelData
+    options: ModelOptions
+    priors: Priors = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        n, (k, p) = len(self.data.values), self.data.design.matrix.shape
+        head = f"{label_of(self.options.method)} model of {n:,} features in {k:,} samples"
+        lines = [f"{head}: {self.data.design.text}", f"{p} coefficients: {listing(self.design)}."]
+        return "\n".join([*lines, *self.notes])
+
+    @property
+    def design(self) -> pd.DataFrame:
+        """The model matrix: a row for each sample in use, and a column for each coefficient."""
+        return self.data.design.matrix.copy()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was used, what was left out and why, and any warnings."""
+        return self.data.notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the notes that were warnings."""
+        return self.data.warnings
+
+    def cond(self, /, **values: object) -> Condition:
+        """The mean that the model predicts under a condition, to build a contrast from.
+
+        Parameters
+        ----------
+        **values
+            A level or a number for some of the design's columns. A column may be left out if it
+            cancels from the contrast; no baseline is ever filled in.
+        """
+        return condition(self.data.design, values)
+
+    def test(
+        self,
+        contrast: "ContrastSpec | RObject",
+        *,
+        lfc: float = 0.0,
+        alternative: str = "two-sided",
+    ) -> Result:
+        """Test a contrast in every feature; or several together, by an F-test.
+
+        Parameters
+        ----------
+        contrast
+            Any of: a column and two of its levels, `("genotype", "KO", "WT")`; a coefficient or a
+            term, `"age"` or `"genotype:drug"`; a sum of levels or coefficients, `"(A + B)/2 - C"`;
+            a sum of `cond`s; a weight for each coefficient, in order or by name. A term of several
+            df, a matrix with a column for each contrast, or a list or dict of contrasts gives F.
+        lfc
+            Test for a change beyond this size, as limma's treat does.
+        alternative
+            "two-sided", "greater" or "less".
+        """
+        with one_thread():
+            question, notes = question_of(self, contrast, lfc, alternative)
+            return answer(self.data, self.options, self.priors, question, notes)
+
+
+def question_of(
+    model: Model, contrast: object, lfc: float = 0.0, alternative: str = "two-sided"
+) -> tuple[Question, Notes]:
+    """What is asked of a model, checked; and the notes so far."""
+    model.options.for_two_groups(lfc, alternative)
+    notes = Notes()
+    notes.adopt(model.notes, model.warnings)
+    return Question(
+        find_contrasts(model.data.design, plain(contrast), notes), lfc, alternative
+    ), notes
+
+
+def fit_model(
+    data: "Data",
+    design: "str | Array | pd.DataFrame | RObject | None" = None,
+    *,
+    samples: "pd.DataFrame | Mapping[str, Values] | RObject | None" = None,
+    variance: Covariates | RObject = None,
+    block: Column | RObject | None = None,
+    method: str = "dvepb",
+    weights: Weights | RObject = None,
+    filter_genes: bool = True,
+    span: float | str = 0.5,
+    layer: str | None = None,
+    use_raw: bool = False,
+    trend: bool = False,
+    guard: bool | str = "auto",
+    prior: Prior | ModelPrior | None = None,
+    grid: Grid = None,
+    solver: str = "native",
+    offset: Weights | RObject = None,
+    size_factors: Column | RObject | None = None,
+    progress: bool = True,
+) -> Model:
+    """Fit any linear model to each feature, with variances that may differ between its groups.
+
+    Parameters
+    ----------
+    data
+        Log values or counts, in any container that `fit` takes.
+    design
+        A formula over the sample table, such as "~ batch + genotype * drug + (1 | donor)"; or a
+        matrix of samples × coefficients, of which a DataFrame is matched by name. By default, the
+        design that the data carries.
+    samples
+        The sample table, for data that has none. It is matched by name, if it has the names.
+    variance
+        Which samples share a variance: a column, several, labels, or "equal" for all. By default,
+        the cells of the factors that each contrast tests.
+    block
+        A column or labels for a random intercept, as "+ (1 | donor)" in the formula.
+    method
+        "dvepb", "vrepb", or "moderated_t", which is limma's test.
+    weights, filter_genes, span, layer, use_raw, trend, solver, offset, size_factors
+        As for `fit`. voom and the filter see the whole design. voomByGroup's groups are those of
+        `variance`, or else the cells that each contrast tests.
+    guard
+        Mix a wide distribution into the prior. "auto" always does, except for two groups and
+        nothing else, where it is as for `fit`.
+    prior
+        The prior of an earlier test with the same variance groups, to use in place of fitting one.
+    grid
+        The number of DVEPB's scales; for two groups and nothing else, as for `fit`.
+    progress
+        Show a bar if the work is long.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> model = epb.fit_model(epb.datasets.leukemia(), "~ group")
+    >>> result = model.test(("group", "ALL1/AF4", "E2A/PBX1"))
+    >>> len(result.top_table(number=None, p_value=0.1))
+    402
+    """
+    of_data = DataOptions(
+        weights, filter_genes, span, layer, use_raw, None, None, offset, size_factors
+    )
+    options = ModelOptions(method, trend, guard, prior, grid, solver, progress)
+    with one_thread():
+        terms = ModelTerms(design, samples, variance, block)
+        return Model(model_data(data, terms, of_data, Notes()), options)

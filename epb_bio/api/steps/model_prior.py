@@ -1,0 +1,150 @@
+"""The prior that a linear model's test will use: kept from an earlier test, given, or fitted."""
+
+import numbers
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+from scipy import special
+
+from epb_bio.api.options import ModelOptions
+from epb_bio.api.steps.prior import warn_if_uncertified, warn_of_other_weights
+from epb_bio.core.arrays import Floats
+from epb_bio.core.checks import check_number
+from epb_bio.core.errors import InputError, listing
+from epb_bio.core.model.features import Features
+from epb_bio.core.model.trend import typical_variance, variance_curve
+from epb_bio.core.notes import Notes
+from epb_bio.core.priors.estimation import MIN_FEATURES
+from epb_bio.core.priors.model_prior import ModelPrior, fit_model_prior
+from epb_bio.core.priors.moderation import moderated_prior
+from epb_bio.core.priors.mosek_solver import solve_with_mosek
+from epb_bio.core.priors.prior import Prior
+from epb_bio.core.priors.shapes import shapes_for
+from epb_bio.core.priors.solver import solve
+from epb_bio.core.testing.methods import MODERATED
+from epb_bio.core.testing.mixture import log_joint
+from epb_bio.results.fitted import ModelData
+
+_MOST_FOR_CHECK = 1000
+
+
+def model_prior(
+    features: Features,
+    groups: tuple[str, ...],
+    data: ModelData,
+    options: ModelOptions,
+    kept: dict[str, Prior | ModelPrior],
+    key: str,
+    notes: Notes,
+) -> tuple[Features, ModelPrior]:
+    """The prior, and the features on its scale: with their trend, and their weights rescaled."""
+    if options.method == MODERATED:
+        _check_enough(int((features.pooled()[0] > 0).sum()), 2, "")
+        prior, trend = moderated_prior(features, data.average if options.trend else None)
+        return replace(features, trend=trend), prior
+    known = kept.get(key)
+    if not isinstance(known, ModelPrior):
+        known = _given(options, groups, features) if options.prior else None
+    if known:
+        features, prior = _on_scale(features, known.unit_weight, known.curve, data), known
+        if key not in kept:
+            warn_of_other_weights(prior.weighting, data.weighting, notes)
+            _warn_of_misfit(features, prior, notes)
+        else:
+            return features, prior
+    else:
+        features, prior = _fitted(features, groups, data, options)
+        warn_if_uncertified(prior.gap, notes)
+    kept[key] = prior = prior if options.guard else replace(prior, guard_weight=0.0)
+    return features, prior
+
+
+def _fitted(
+    features: Features, groups: tuple[str, ...], data: ModelData, options: ModelOptions
+) -> tuple[Features, ModelPrior]:
+    unit, curve = 1.0, None
+    if features.weights is not None:
+        # The blocks' variance is relative to that of a value of typical weight.
+        logs = np.log(
+            np.where(np.isnan(features.values), np.nan, features.weights)[
+                :: len(features) // 20_000 + 1
+            ]
+        )
+        unit = float(np.exp(np.nanmean(logs)))
+    df, variance = _on_scale(features, unit, None, data).pooled()
+    varies = variance > 0
+    _check_enough(int(varies.sum()), MIN_FEATURES, ', or `method="moderated_t"`')
+    if options.trend:
+        curve = variance_curve(variance[varies], df[varies], data.average[varies])
+    if options.grid is not None:
+        if not isinstance(options.grid, numbers.Real) or options.method != "dvepb":
+            raise InputError(
+                "For this design `grid=` can only be the number of DVEPB's scales. Leave it out."
+            )
+        check_number("grid", options.grid, 2, 300)
+    features = _on_scale(features, unit, curve, data)
+    prior = fit_model_prior(
+        features,
+        groups,
+        shapes_for(features),
+        with_scales=options.method == "dvepb",
+        n_scales=None if options.grid is None else int(cast("float", options.grid)),
+        solver=solve_with_mosek if options.solver == "mosek" else solve,
+        progress=options.progress,
+    )
+    return features, replace(prior, curve=curve, weighting=data.weighting, unit_weight=unit)
+
+
+def _on_scale(features: Features, unit: float, curve: Floats | None, data: ModelData) -> Features:
+    trend = None if curve is None else np.nan_to_num(typical_variance(curve, data.average), nan=1.0)
+    return replace(features, unit_weight=unit, trend=trend)
+
+
+def _check_enough(found: int, needed: int, more: str) -> None:
+    if found < needed:
+        raise InputError(
+            f"Learning the variances' distribution needs at least {needed} features with a "
+            f"residual variance, but found {found}. Pass more features{more if found > 1 else ''}."
+        )
+
+
+def _given(options: ModelOptions, groups: tuple[str, ...], features: Features) -> ModelPrior:
+    """The user's prior, with its groups in this test's order."""
+    prior, structure = options.prior, features.structure
+    if not isinstance(prior, ModelPrior):
+        raise InputError(
+            "That prior is for two groups and nothing else. Pass the prior of a test of this "
+            "design, or leave out `prior=`."
+        )
+    faults = {
+        f"its variance groups are {listing(prior.groups)}, not {listing(groups)}": set(prior.groups)
+        != set(groups),
+        "it is for another method": np.isnan(prior.gap)
+        or (prior.scale_df > 0) != (options.method == "dvepb"),
+        f"it was fitted with `trend={prior.curve is not None}`": (prior.curve is not None)
+        != options.trend,
+        "only one of the two has blocks": structure.has_blocks != prior.shapes[:, -1].any(),
+    }
+    for fault in (fault for fault, applies in faults.items() if applies):
+        raise InputError(f"The prior cannot serve this test: {fault}. Leave out `prior=`.")
+    order = [*map(prior.groups.index, groups), -1]
+    return replace(prior, groups=groups, shapes=prior.shapes[:, order])
+
+
+def _warn_of_misfit(features: Features, prior: ModelPrior, notes: Notes) -> None:
+    """Compare the prior with the best on its own shapes, allowing for what fitting gains."""
+    some = features.take(slice(None, None, -(-len(features) // _MOST_FOR_CHECK)))
+    some = some.take(some.pooled()[1] > 0)
+    if not len(some):
+        return
+    best = fit_model_prior(some, prior.groups, prior.shapes, with_scales=prior.scale_df > 0)
+    gain = 0.0
+    for _, fit in some.fits(prior.shapes):
+        own, given = (log_joint(replace(p, guard_weight=0.0), fit)[1] for p in (best, prior))
+        gain += (special.logsumexp(own, axis=0) - special.logsumexp(given, axis=0)).sum()
+    if gain > 0.05 * len(some) + 2 * len(best.mass) + 10:
+        notes.warn(
+            "The prior does not fit this data: its variances are far likelier under another. The "
+            "p-values may be far out. Leave out `prior=` to fit the data."
+        )

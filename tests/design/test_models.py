@@ -1,0 +1,190 @@
+"""Designs and contrasts that cannot be used are refused with a call that works."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import epb_bio as epb
+from tests.helpers import p_values
+from tests.models import GROUPS, SAMPLES, logs
+
+Y = logs(60)
+
+
+def model_of(design, samples=SAMPLES, **options):
+    return epb.fit_model(Y, design, samples=samples, **{"method": "moderated_t"} | options)
+
+
+def changed(**columns):
+    return {"samples": SAMPLES.assign(**columns)}
+
+
+@pytest.mark.parametrize(
+    ("design", "options", "message"),
+    [
+        ("~ gruop", {}, "Did you mean 'group'"),
+        ("~ group", {"samples": None}, "Pass one as `samples=`"),
+        ("~ group", {"samples": SAMPLES[1:]}, "not in `samples=`: 's0'"),
+        ("~ group", changed(group=[None, *"ABC" * 5]), "'group' is missing for samples 's0'"),
+        ("~ group", changed(group=["nan", *"ABC" * 5]), "'group' is missing for samples 's0'"),
+        ("~ age", changed(age=[*range(15), np.nan]), "'age' is missing for samples 's15'"),
+        ("~ age", changed(age=[*map(str, range(15)), "4o"]), "'4o' among numbers"),
+        ("~ log(age - 27)", {}, "not finite.*'s6'"),
+        ("~ name", changed(name=list("abcdefghijklmnop")), "no degrees of freedom"),
+        ("y ~ group", {}, "nothing before"),
+        ("~ group +", {}, "Cannot read the design"),
+        (GROUPS.to_numpy()[1:], {}, "has 15 values, but the data has 16"),
+        (GROUPS.rename(index={"s3": "t3"}), {}, "not in the design: 's3'"),
+        (list(SAMPLES["group"]), {}, "put them in `samples=`"),
+        (None, {}, "no design of its own"),
+        ("~ group", {"method": "welch"}, "`method=` cannot be"),
+        ("~ group + (age | person)", {}, "random slope"),
+        ("~ group + (1 | person) + (1 | batch)", {}, "more than one random term"),
+        ("~ group + (1 | batch/person)", {}, "more than one random term"),
+        ("~ group + (1 | person)", {"block": "batch"}, "gives a second"),
+        ("~ person + drug + (1 | person)", {}, "'person' is also a fixed term"),
+        ("~ genotype", {"block": list(SAMPLES["genotype"])}, "each group has one block"),
+        ("~ group", {"block": [None, *"abc" * 5]}, "missing for samples 's0'"),
+    ],
+)
+def test_a_design_that_cannot_be_used_is_refused(design, options, message):
+    with pytest.raises(epb.InputError, match=message):
+        model_of(design, **options)
+
+
+@pytest.mark.parametrize(
+    ("design", "contrast", "message"),
+    [
+        ("~ group", ("group", "A", "b"), "Did you mean 'B'"),
+        ("~ group", ("grp", "A", "B"), "Did you mean 'group'"),
+        ("~ group", ("A", "B"), r"\('group', 'A', 'B'\)"),
+        ("~ genotype", "KO - wt", "Did you mean 'WT'"),
+        ("~ group", "A * B", "must be a sum"),
+        ("~ group", "A - A", "always zero"),
+        ("~ group", [1, -1], "each of the 4 coefficients"),
+        ("~ group", pd.Series({"group[T.E]": 1}), "no one coefficient"),
+        ("~ group", None, "Cannot test"),
+        ("~ group + genotype", "genotype", r"cannot be estimated.*genotype\[T.WT\]"),
+        ("~ group + genotype", "KO - WT", r"cannot tell apart the columns.*group\[T.C\]"),
+        ("~ person + genotype", "KO - WT", r"'\(1 \| person\)' in its place"),
+    ],
+)
+def test_a_contrast_that_cannot_be_used_is_refused(design, contrast, message):
+    with pytest.raises(epb.InputError, match=message):
+        model_of(design).test(contrast)
+
+
+def test_aliased_columns_that_the_contrast_does_not_touch_do_no_harm():
+    assert_allclose(
+        *(p_values(model_of(d).test("A - B")) for d in ("~ group + genotype", "~ group"))
+    )
+
+
+@pytest.mark.parametrize(
+    ("design", "contrast"),
+    [
+        ("~ genotype * drug", "genotype"),
+        ("~ genotype * drug", ("genotype", "KO", "WT")),
+        ("~ batch + genotype * age", "KO - WT"),
+        ("~ genotype * age", "age"),
+    ],
+)
+def test_an_ambiguous_contrast_shows_calls_that_work(design, contrast):
+    model = model_of(design)
+    with pytest.raises(epb.InputError, match="ambiguous") as caught:
+        model.test(contrast)
+    calls = re.findall(r"model.cond\(.*?\) - model.cond\(.*?\)", str(caught.value))
+    assert calls
+    for call in calls:
+        assert model.test(eval(call)).table["P.Value"].notna().all()
+
+
+def test_f_takes_no_threshold_and_has_no_intervals():
+    with pytest.raises(epb.InputError, match="no direction and no threshold"):
+        model_of("~ group").test("group", lfc=1)
+    with pytest.raises(epb.InputError, match="no intervals"):
+        model_of("~ group").test("group").confint()
+
+
+@pytest.mark.parametrize(
+    ("levels", "text"),
+    [
+        (["CD4+ T", "CD4+", "B/NK", "wild-type"], "(CD4+ T + CD4+)/2 - B/NK"),
+        (["1", "2", "3", "4"], "(1 + 2)/2 - 3"),
+        (["a-b", "a", "b", "x"], "(`a-b` + `a`)/2 - `b`"),
+        (["__import__('os').abort()", "}{", "]", "'"], "(__import__('os').abort() + }{)/2 - ]"),
+    ],
+)
+def test_any_name_may_be_a_level(levels, text):
+    samples = pd.DataFrame(
+        {"my group": SAMPLES["group"].map(dict(zip("ABCD", levels, strict=True)))}
+    )
+    result = model_of("~ `my group`", samples.astype("category")).test(text)
+    assert_allclose(p_values(result), p_values(model_of("~ group").test("(A + B)/2 - C")))
+
+
+def test_text_with_two_readings_is_refused():
+    samples = SAMPLES.assign(group=SAMPLES["group"].replace("C", "A-B"))
+    with pytest.raises(epb.InputError, match="several ways"):
+        model_of("~ group", samples).test("A-B")
+
+
+def test_no_name_and_no_formula_runs_code(tmp_path):
+    code = f"open({str(tmp_path / 'x')!r}, 'w')"
+    samples = SAMPLES.assign(**{code: SAMPLES["age"]})
+    for design in (f"~ group + {code}", f"~ I({code})", f"~ {{{code}}}", "~ I(age.to_csv('x'))"):
+        with pytest.raises(epb.InputError):
+            model_of(design, samples)
+    for design in (f"~ `{code}`", f"~ {code}", f"~ log(`{code}`)"):
+        assert model_of(design, samples).design.shape == (16, 2)
+    assert not list(tmp_path.iterdir())
+
+
+def test_numbers_that_look_like_labels_are_warned_of_and_the_advice_works():
+    samples = SAMPLES.assign(batch=[1, 2, 3, 4] * 4)
+    with pytest.warns(epb.EPBWarning, match=r"write C\(batch\)"):
+        assert model_of("~ batch + group", samples).design.shape[1] == 5
+    assert model_of("~ C(batch) + group", samples).test(("batch", 2, 1)).contrast == ("2", "1")
+
+
+def test_a_level_alone_is_warned_of():
+    with pytest.warns(epb.EPBWarning, match="tests their mean against zero"):
+        model_of("~ group").test("A")
+
+
+def test_a_matrix_that_hides_its_groups_asks_for_them():
+    matrix = model_of("~ batch + group").design.to_numpy() @ np.random.default_rng(0).normal(
+        size=(5, 5)
+    )
+    with pytest.raises(epb.InputError, match="`variance=`"):
+        model_of(matrix, method="vrepb").test("x1")
+    result = model_of(matrix, method="vrepb", variance="group").test("x1")
+    assert list(result.settings.model.variance_groups) == list("ABCD")
+
+
+def test_a_sample_table_is_matched_by_its_row_names_or_by_a_column_of_names():
+    expected = model_of("~ age + group").design
+    for samples in (SAMPLES[::-1], SAMPLES[::-1].reset_index(), SAMPLES.to_dict("list")):
+        assert_frame_equal(model_of("~ age + group", samples).design, expected)
+
+
+def test_limits_are_enforced_at_once():
+    rng = np.random.default_rng(0)
+    with pytest.raises(epb.InputError, match="limit for a model is 5,000"):
+        epb.fit_model(rng.normal(size=(20, 5001)), np.ones((5001, 1)))
+    with pytest.raises(epb.InputError, match="limit is 100"):
+        epb.fit_model(rng.normal(size=(20, 200)), rng.normal(size=(200, 101)))
+    samples = pd.DataFrame({"g": pd.Categorical(np.arange(75) // 3)})
+    with pytest.raises(epb.InputError, match="limit is 24"):
+        epb.fit_model(rng.normal(size=(20, 75)), "~ g", samples=samples).test("g")
+
+
+def test_donors_that_the_design_leaves_out_are_pointed_to_blocks():
+    y, samples = logs(300, donors=1.0), SAMPLES.rename(columns={"person": "tank"})
+    with pytest.warns(epb.EPBWarning, match=r"\(1 \| tank\)"):
+        epb.fit_model(y, "~ genotype * drug", samples=samples)
+    assert epb.fit_model(y, "~ genotype * drug + (1 | tank)", samples=samples).warnings == ()
