@@ -7,6 +7,7 @@ import pandas as pd
 
 from epb_bio.core.arrays import Floats
 from epb_bio.pl._style import GREY, GROUP_COLOURS, axes, check_type, dots, legend, minus_log10
+from epb_bio.results import sentences
 from epb_bio.results.result import Result
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ def volcano(result: Result, *, alpha: float = 0.1, ax: "Axes | None" = None) -> 
     table = _tested(result)
     ax = axes(ax, _change(result), "−log10 p")
     heights = minus_log10(table["P.Value"].to_numpy())
-    _by_outcome(ax, result, table["logFC"].to_numpy(), heights, alpha)
+    _by_outcome(ax, result, _estimates(result), heights, alpha)
     return ax
 
 
@@ -26,7 +27,7 @@ def ma(result: Result, *, alpha: float = 0.1, ax: "Axes | None" = None) -> "Axes
     """logFC against average expression, with the discoveries at FDR `alpha` in colour."""
     table = _tested(result)
     ax = axes(ax, "Average expression", _change(result))
-    _by_outcome(ax, result, table["AveExpr"].to_numpy(), table["logFC"].to_numpy(), alpha)
+    _by_outcome(ax, result, table["AveExpr"].to_numpy(), _estimates(result), alpha)
     ax.axhline(0, color="black", linewidth=0.6)
     return ax
 
@@ -34,7 +35,7 @@ def ma(result: Result, *, alpha: float = 0.1, ax: "Axes | None" = None) -> "Axes
 def pvalues(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     """The histogram of p-values. It should be flat, but for a peak at zero."""
     p = _tested(result)["P.Value"].to_numpy()
-    ax = axes(ax, "{} p-value, {} v {}".format(result.label, *result.contrast), "Features")
+    ax = axes(ax, f"{result.label} p-value, {result.title}", "Features")
     edges = np.linspace(0, 1, 41 if len(p) > 1000 else 11)
     ax.hist(p, edges.tolist(), color=GREY, edgecolor="white", linewidth=0.4)
     ax.axhline(
@@ -50,17 +51,26 @@ def _tested(result: Result) -> pd.DataFrame:
 
 
 def _change(result: Result) -> str:
-    return "logFC, {} minus {}".format(*result.contrast)
+    if len(result.estimates) > 1:
+        return "The largest of the contrasts"
+    return f"logFC, {sentences.change(result.contrast)}"
+
+
+def _estimates(result: Result) -> Floats:
+    """logFC; or, for an F-test, each feature's contrast that is farthest from zero."""
+    each = _tested(result)[list(result.estimates)].to_numpy()
+    farthest: Floats = each[np.arange(len(each)), np.abs(each).argmax(axis=1)]
+    return farthest
 
 
 def _by_outcome(ax: "Axes", result: Result, x: Floats, y: Floats, alpha: float) -> None:
     table = _tested(result)
-    found, up = (table["adj.P.Val"] <= alpha).to_numpy(), (table["logFC"] > 0).to_numpy()
+    found, up = (table["adj.P.Val"] <= alpha).to_numpy(), _estimates(result) > 0
     dots(ax, x[~found], y[~found], GREY)
-    for group, colour, own in zip(
-        result.contrast, GROUP_COLOURS, (found & up, found & ~up), strict=True
-    ):
-        dots(ax, x[own], y[own], colour, f"Higher in {group}: {own.sum():,}", markersize=3.2)
+    is_difference = len(result.contrast) == 2 and len(result.estimates) == 1
+    sides = [f"Higher in {group}" for group in result.contrast] if is_difference else ["Up", "Down"]
+    for side, colour, own in zip(sides, GROUP_COLOURS, (found & up, found & ~up), strict=True):
+        dots(ax, x[own], y[own], colour, f"{side}: {own.sum():,}", markersize=3.2)
     legend(
         ax,
         "lower center",

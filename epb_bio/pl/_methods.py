@@ -1,6 +1,6 @@
 """Plots that set methods against each other."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,8 @@ from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_choice
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.model.summary import Summary
-from epb_bio.core.testing.methods import METHODS, critical_values
+from epb_bio.core.priors.prior import Prior
+from epb_bio.core.testing.methods import METHODS, MODERATED, critical_values
 from epb_bio.pl._style import (
     GREY,
     axes,
@@ -36,14 +37,14 @@ def rejection_boundaries(
     median df, weights and overall variance; only DVEPB's depends on that last.
     """
     check_type(comparison, Comparison, "the result of `epb.compare`")
-    results = comparison.results
-    if not results or next(iter(results.values())).settings.paired:
-        raise InputError("This plot needs independent groups, and a method other than limma.")
-    seen = next(iter(results.values())).statistics
+    results = {name: result for name, result in comparison.results.items() if name != MODERATED}
+    seen = next((result.statistics for result in results.values()), None)
+    if not isinstance(seen, Summary) or seen.paired:
+        raise InputError("This plot needs two independent groups, and a method other than limma.")
     seen = seen.take(seen.df.min(axis=0) > 0)
     ax = axes(
         ax,
-        "Sample variance ratio, {} / {}".format(*comparison.contrast),
+        f"Sample variance ratio, {' / '.join(comparison.contrast)}",
         f"|t| needed for p = {p_value:g}",
     )
     dots(
@@ -58,9 +59,9 @@ def rejection_boundaries(
     variance = shape * np.median(seen.pooled_variance) * df.sum(axis=0) / (df * shape).sum(axis=0)
     typical, tops = Summary(np.zeros(150), variance, df, size), []
     for name, result in results.items():
-        needed = critical_values(METHODS[name], typical, result.prior, p_value / 2) / _welch_error(
-            typical
-        )
+        needed = critical_values(
+            METHODS[name], typical, cast("Prior | None", result.prior), p_value / 2
+        ) / _welch_error(typical)
         ax.plot(ratio, needed, **method_line(name))
         tops.append(np.quantile(needed, 0.9))
     ax.set(xlim=(ratio[0], ratio[-1]), ylim=(0, 1.6 * max(tops)))
@@ -95,7 +96,7 @@ def against_limma(
     ):
         dots(ax, x[own], y[own], colour, f"{label}: {own.sum():,}", markersize=3.2)
     ax.axline((0, 0), slope=1, color="black", linestyle="--", linewidth=0.8)
-    title = "{} v {}, FDR {:g}".format(*comparison.contrast, alpha)
+    title = f"{comparison.question or ' v '.join(comparison.contrast)}, FDR {alpha:g}"
     legend(ax, "upper left", markerscale=2, title=literal(title), title_fontsize="small")
     return ax
 

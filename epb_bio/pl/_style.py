@@ -8,7 +8,7 @@ import numpy as np
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import InputError, import_extra
-from epb_bio.core.testing.methods import METHODS
+from epb_bio.core.testing.methods import label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,12 +16,14 @@ if TYPE_CHECKING:
 GREY = "#B4B4B4"
 # The contrast's first group, and its second.
 GROUP_COLOURS = ("#D55E00", "#0072B2")
+MORE_COLOURS = (*GROUP_COLOURS, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _METHOD_STYLES = {
     "dvepb": ("#0072B2", "-"),
     "vrepb": ("#009E73", "-"),
     "welch": ("#E69F00", "--"),
     "equal_variance": ("#CC79A7", "-."),
     "behrens_fisher": ("#000000", ":"),
+    "moderated_t": ("#56B4E9", (0, (6, 1.5))),
     "limma": ("#D55E00", (0, (6, 1.5))),
 }
 
@@ -58,7 +60,7 @@ def literal(text: str) -> str:
 def method_line(name: str) -> Keywords:
     """The colour, dashes and label of a method's line."""
     colour, dashes = _METHOD_STYLES[name]
-    label = METHODS[name].label if name in METHODS else name
+    label = name if name == "limma" else label_of(name)
     return {"color": colour, "linestyle": dashes, "label": label}
 
 

@@ -1,6 +1,7 @@
 """Plots of the variances, and of what was learnt about them."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -8,24 +9,38 @@ from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import InputError
 from epb_bio.core.lowess import lowess
+from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors.estimation import factors_of
 from epb_bio.core.priors.factors import Factor
+from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.priors.prior import Prior, components
-from epb_bio.pl._style import GROUP_COLOURS, axes, check_type, dots, legend, literal, log_scale
+from epb_bio.pl._model import model_prior_fit, model_prior_plot
+from epb_bio.pl._style import (
+    GROUP_COLOURS,
+    MORE_COLOURS,
+    axes,
+    check_type,
+    dots,
+    legend,
+    literal,
+    log_scale,
+)
 from epb_bio.results.result import Result
 from epb_bio.results.voom import Voom
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MORE_COLOURS = (*GROUP_COLOURS, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-
 
 def prior(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     """VREPB's prior as a distribution function, or DVEPB's as atoms whose area is their mass.
 
-    The dashed line is where the variances are equal. A small panel's guard is not drawn.
+    The dashed line is where the variances are equal. A small panel's guard is not drawn. For a
+    linear model, each group's variance has a distribution function, and so has the correlation
+    within any blocks.
     """
+    if isinstance(getattr(result, "prior", None), ModelPrior):
+        return model_prior_plot(result, ax)
     fitted, names = _prior_and_names(result)
     equal: Keywords = {
         "color": "black",
@@ -66,17 +81,19 @@ def prior_fit(result: Result, *, ax: "Axes | None" = None) -> "Axes":
 
     Where the curves miss the histograms, the model of normal noise does not fit.
     """
+    if isinstance(getattr(result, "prior", None), ModelPrior):
+        return model_prior_fit(result, ax)
     fitted, names = _prior_and_names(result)
     support, mass = components(fitted)
     ax = axes(ax, "Sample variance" if len(names) > 1 else names[0], "Density, on the log scale")
-    for k, factor in enumerate(factors_of(result.statistics, fitted.kind)):
+    for k, factor in enumerate(factors_of(cast("Summary", result.statistics), fitted.kind)):
         factor, colour = factor.informative, GROUP_COLOURS[k]
         if not len(factor.estimate):
             continue
         low, high = np.quantile(np.log(factor.estimate), [0.002, 0.998]) + np.array([-0.3, 0.3])
         counts, edges = np.histogram(np.log(factor.estimate), 50, (low, high))
         height = counts / len(factor.estimate) / np.diff(edges)
-        group = f" in {result.contrast[k]}" if len(names) > 1 else ""
+        group = f" in {_two_groups(result)[k]}" if len(names) > 1 else ""
         ax.stairs(
             height,
             np.exp(edges),
@@ -103,7 +120,7 @@ def voom_trend(source: Result | Voom, *, ax: "Axes | None" = None) -> "Axes":
     trends = (
         source.trends
         if isinstance(source, Voom)
-        else dict(zip(source.contrast, source.voom_trends, strict=False))
+        else dict(zip(_trend_names(source), source.voom_trends, strict=False))
     )
     if not trends:
         raise InputError('This result has no voom trend. Fit counts with `weights="voom"`.')
@@ -111,13 +128,17 @@ def voom_trend(source: Result | Voom, *, ax: "Axes | None" = None) -> "Axes":
     curves = [trend.curve for trend in trends.values()]
     shared = all(np.array_equal(curve, curves[0]) for curve in curves)
     for k, (group, trend) in enumerate(trends.items()):
-        colour = _MORE_COLOURS[k % len(_MORE_COLOURS)]
+        colour = MORE_COLOURS[k % len(MORE_COLOURS)]
         dots(ax, trend.genes[0], trend.genes[1], colour, markersize=1.5, alpha=0.15)
         # Under one shared trend, each group's own shows what voomByGroup would change.
-        own = lowess(trend.genes[0], trend.genes[1], 0.5) if shared else trend.curve
+        own = (
+            lowess(trend.genes[0], trend.genes[1], 0.5)
+            if shared and len(trends) > 1
+            else trend.curve
+        )
         ax.plot(*own, color="white", linewidth=3.2, zorder=3)
         ax.plot(*own, color=colour, linewidth=1.8, zorder=3, label=literal(group))
-    if shared:
+    if shared and len(trends) > 1:
         ax.plot(
             *curves[0],
             color="black",
@@ -129,15 +150,25 @@ def voom_trend(source: Result | Voom, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+def _two_groups(result: Result) -> tuple[str, ...]:
+    """The groups in the order of a two-group prior, which a model's contrast may not name."""
+    own = getattr(result.prior, "contrast", None)
+    return own if own and result.settings.model else result.contrast
+
+
+def _trend_names(result: Result) -> Sequence[str]:
+    return result.settings.model.voom_groups if result.settings.model else result.contrast
+
+
 def _prior_and_names(result: Result) -> tuple[Prior, list[str]]:
     """The prior, and what each of its axes measures."""
     check_type(result, Result, "a result of `epb.fit`, or one of this object's `results`")
-    if result.prior is None:
+    if not isinstance(result.prior, Prior):
         raise InputError(f'{result.label} has no prior. Fit with `method="dvepb"` or "vrepb".')
-    first, second = result.contrast
+    first, second = groups = _two_groups(result)
     relative = " / trend" if result.settings.trend else ""
     return result.prior, {
-        "variance_pair": [f"Variance in {group}{relative}" for group in result.contrast],
+        "variance_pair": [f"Variance in {group}{relative}" for group in groups],
         "variance_ratio": [f"Variance ratio, {first} / {second}"],
         "difference_variance": [f"Variance of {first} minus {second}{relative}"],
     }[result.prior.kind]

@@ -5,7 +5,7 @@ import io
 import os
 import platform
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +14,7 @@ import pandas as pd
 
 from epb_bio import pl
 from epb_bio.core.errors import InputError, import_extra
+from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors.solver import TOLERANCE
 from epb_bio.io.writing import atomically, check_output
 from epb_bio.report.methods import methods_paragraph
@@ -28,13 +29,18 @@ _MOST_ROWS = 100_000
 
 @report_on.register(Result)
 def write_report(
-    outcome: Result | StratifiedResult | Comparison, path: str | os.PathLike[str]
+    outcome: Result | StratifiedResult | Comparison | Mapping[str, Result],
+    path: str | os.PathLike[str],
 ) -> None:
-    """Write the page for a result, for each cell type's, or for a comparison and its first."""
+    """Write the page for a result, for several by name or cell type, or for a comparison."""
     import jinja2
 
     check_output(Path(path), REPORT_SUFFIXES, [])
-    results = {"": outcome} if isinstance(outcome, Result) else outcome.results
+    overview = ""
+    if isinstance(outcome, StratifiedResult | Comparison):
+        results, overview = outcome.results, repr(outcome)
+    else:
+        results = {"": outcome} if isinstance(outcome, Result) else dict(outcome)
     if not results:
         raise InputError("There is no result to report on. A report needs one of our methods.")
     figures = []
@@ -42,8 +48,8 @@ def write_report(
         results, figures = dict([next(iter(results.items()))]), _comparison_figures(outcome)
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), autoescape=True)
     page = environment.get_template("page.html").render(
-        contrast=outcome.contrast,
-        overview="" if isinstance(outcome, Result) else repr(outcome),
+        title="; ".join(dict.fromkeys(result.title for result in results.values())),
+        overview=overview,
         overview_figures=figures,
         sections=[_section(name, r, _MOST_ROWS // len(results)) for name, r in results.items()],
         tolerance=TOLERANCE,
@@ -74,7 +80,8 @@ def _section(name: str, result: Result, most_rows: int) -> dict[str, object]:
         "sentences": result.sentences,
         "figures": [_figure(caption, partial(plot, result)) for caption, plot in plots.items()],
         "features": _table(
-            top.drop(columns=["df_a", "df_b"]).rename(columns=_headings(result)), "feature"
+            top.drop(columns=["df_a", "df_b"], errors="ignore").rename(columns=_headings(result)),
+            "feature",
         ),
         "rows_left_out": len(result.table) - len(top),
         "samples": _table(result.samples, "sample"),
@@ -84,7 +91,7 @@ def _section(name: str, result: Result, most_rows: int) -> dict[str, object]:
 
 def _comparison_figures(comparison: Comparison) -> list[dict[str, str]]:
     figures, (method, first) = [], next(iter(comparison.results.items()))
-    if not first.settings.paired:
+    if isinstance(first.statistics, Summary) and not first.settings.paired:
         draw = partial(pl.rejection_boundaries, comparison)
         figures.append(_figure("What each method asks of a feature, by its variance ratio.", draw))
     if "limma" in comparison.methods:
@@ -104,7 +111,7 @@ def _figure(caption: str, draw: Callable[..., object]) -> dict[str, str]:
 
 
 def _headings(result: Result) -> dict[str, str]:
-    sides = zip("ab", result.contrast, strict=True)
+    sides = zip("ab", result.contrast if len(result.contrast) == 2 else (), strict=False)
     return {
         f"{what}_{side}": f"{what} in {group}"
         for side, group in sides
