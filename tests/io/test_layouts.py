@@ -73,3 +73,14 @@ def test_a_multiindex_and_lists_in_the_annotation_are_kept(tmp_path):
     back = round_trip(result, "h5ad", tmp_path)
     assert_frame_equal(back.table.drop(columns="terms"), result.table.drop(columns="terms"))
     assert back.table["terms"].map(list).tolist() == result.table["terms"].tolist()
+
+
+def test_format_2_and_the_first_layout_of_a_model_still_open():
+    adata = anndata.read_h5ad(Path(__file__).with_name("format-2.h5ad"))
+    groups, contrast, f, model = (epb.restore(adata, k) for k in ("groups", "t", "f", "model"))
+    assert "Only two samples" in groups.warnings[0]
+    assert_allclose(groups.confint()["CI.L"], adata.var["groups"])
+    assert_allclose(contrast.confint()["CI.L"], adata.var["t"])
+    assert_allclose(f.table["F"], adata.var["f"])
+    assert contrast.settings.model.blocks == 9
+    assert_allclose(model.test("C - D").table["P.Value"], adata.var["model"], rtol=1e-6)
