@@ -36,7 +36,7 @@ def _about(
         bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Two-group differential expression that stays calibrated when the variances differ."""
+    """Differential expression that stays calibrated when the variances differ."""
 
 
 def main(arguments: list[str] | None = None) -> None:

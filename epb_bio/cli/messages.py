@@ -5,6 +5,7 @@ import sys
 
 _NAMES = {
     "epb.fit": "epb-bio fit",
+    "epb.fit_model": "--design",
     "epb.fit_by": "--by",
     "epb.rank_genes_groups": "--sample",
     "epb.Prior": "a table with a column called mass",

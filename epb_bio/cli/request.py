@@ -15,6 +15,7 @@ from epb_bio.api.options import WEIGHTINGS
 from epb_bio.api.store import restore
 from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import InputError, import_extra
+from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.priors.prior import Prior
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.matching import labels, named_column
@@ -45,9 +46,23 @@ class Request:
     data: Annotated[Path, Argument(help="Counts or log values: delimited text, xlsx, h5ad or rds.")]
     samples: Annotated[Path | None, _design("The sample sheet: text, xlsx or rds.", "FILE")] = None
     group: Annotated[str, _design("The column that holds the groups.", "COLUMN")] = "group"
-    contrast: Annotated[tuple[str, str] | None, _design("Required. logFC is A minus B.", "A B")] = (
-        None
-    )
+    contrast: Annotated[
+        tuple[str, str] | None, _design("The groups to compare. logFC is A minus B.", "A B")
+    ] = None
+    design: Annotated[
+        str | None, _design("Any linear model: a formula, or a file with its matrix.", "FORMULA")
+    ] = None
+    test: Annotated[
+        list[str] | None,
+        _design('With --design: a term, or a contrast such as "KO - WT". Repeat it for more.'),
+    ] = None
+    variance: Annotated[
+        list[str] | None,
+        _design("With --design: the columns whose cells share a variance.", "COLUMN,..."),
+    ] = None
+    block: Annotated[
+        str | None, _design("With --design: the column of random blocks.", "COLUMN")
+    ] = None
     covariates: Annotated[
         list[str] | None, _design("Columns to adjust for; numbers are slopes.", "COLUMN,...")
     ] = None
@@ -105,7 +120,14 @@ class Request:
 
     def check_outputs(self) -> None:
         """Find out before the work whether its results can be written."""
-        given = [self.data, self.samples, self.prior, _file(self.weights), _file(self.offset)]
+        given = [
+            self.data,
+            self.samples,
+            self.prior,
+            _file(self.weights),
+            _file(self.offset),
+            _file(self.design),
+        ]
         taken = [path for path in given if path]
         if self.destination:
             check_output(self.destination, (*TABLE_SUFFIXES, ".h5ad"), taken)
@@ -120,7 +142,7 @@ class Request:
         )
         data = read_data(self.data, self.samples, options, donor)
         table = data.samples if isinstance(data, Dataset) else data.obs
-        if table.columns.empty:
+        if table.columns.empty and not _file(self.design):
             raise InputError(
                 "The data does not say which group each sample is in. Pass `samples=`."
             )
@@ -128,6 +150,7 @@ class Request:
         for name in (
             self.group,
             self.pair,
+            self.block,
             *split([*(self.covariates or []), *(self.factors or [])]),
         ):
             alike = [own for own in table if str(own).casefold() == str(name).casefold()]
@@ -158,6 +181,34 @@ class Request:
             "prior": self.prior and self._read_prior(self.prior),
         }
 
+    def is_model(self) -> bool:
+        """Whether the request is for a linear model. Options of the other kind are refused."""
+        for name in ("covariates", "pair") if self.design else ("test", "variance", "block"):
+            if getattr(self, name):
+                remedy = "Put it in the formula." if self.design else "Pass one, such as '~ group'."
+                rule = "cannot go with" if self.design else "needs"
+                raise InputError(f"`{name}=` {rule} `design=`. {remedy}")
+        return bool(self.design)
+
+    def model_arguments(self, data: "Dataset | AnnData") -> tuple[Keywords, Keywords]:
+        """The keyword arguments of `fit_model`, and those of `test`."""
+        own, table = self.arguments(data), data.samples if isinstance(data, Dataset) else data.obs
+        del own["covariates"], own["pair"]
+        variance, path = split(self.variance, table), _file(self.design)
+        own |= {"variance": variance[0] if len(variance) == 1 else variance, "block": self.block}
+        own["design"] = self._read_frame(path) if path else self.design
+        return own, {name: own.pop(name) for name in ("lfc", "alternative")}
+
+    @property
+    def tests(self) -> dict[str, str | tuple[str, str, str]]:
+        """The contrasts of a linear model, by name."""
+        tests: dict[str, str | tuple[str, str, str]] = {text: text for text in self.test or ()}
+        if self.contrast:
+            tests[" - ".join(self.contrast)] = (self.group, *self.contrast)
+        if not tests:
+            raise InputError("Say what to test: pass `test=` with a term, or a contrast of levels.")
+        return tests
+
     def _matrix_or_name(
         self, text: str | None, data: "Dataset | AnnData"
     ) -> str | pd.DataFrame | None:
@@ -171,10 +222,10 @@ class Request:
             return pd.DataFrame(table.to_df().T)
         return pd.DataFrame(table.values, table.features.index, table.samples.index)
 
-    def _read_prior(self, path: Path) -> Prior:
+    def _read_prior(self, path: Path) -> Prior | ModelPrior:
         if is_hdf5(path):
             prior = getattr(restore(open_h5ad(path)), "prior", None)
-            if not isinstance(prior, Prior):
+            if not isinstance(prior, Prior | ModelPrior):
                 raise InputError(f"{str(path)!r} has no one prior. Use a result of VREPB or DVEPB.")
             return prior
         table = self._read_frame(path)
@@ -210,7 +261,11 @@ def split(values: list[str] | None, whole: Container[str] = ()) -> list[str]:
 
 
 def _file(text: str | None) -> Path | None:
-    return Path(text) if text and text not in WEIGHTINGS and Path(text).exists() else None
+    return (
+        Path(text)
+        if text and text not in WEIGHTINGS and len(text) < 250 and Path(text).exists()
+        else None
+    )
 
 
 def _number(text: str) -> float | str:

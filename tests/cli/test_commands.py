@@ -1,5 +1,6 @@
 import inspect
 import io
+import shlex
 import subprocess
 import sys
 
@@ -11,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import epb_bio as epb
-from epb_bio.cli import analyses, main
+from epb_bio.cli import analyses
 from tests.helpers import CONTRAST, GROUP, PBMC_CONTRAST, counts, log_values, p_values, weights
 
 COLUMNS = ["logFC", "AveExpr", "t", "P.Value", "adj.P.Val", "z"]
@@ -20,19 +21,10 @@ pytestmark = pytest.mark.filterwarnings("default::epb_bio.EPBWarning")
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def run(command):
     counts().to_csv("counts.csv")
     pd.DataFrame({"group": GROUP, "batch": [1, 2, 3, 1, 2, 3, 1, 2, 3]}).to_csv("samples.csv")
-
-    def command(line, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        said = capsys.readouterr()
-        assert stop.value.code == status, said.err
-        return said
-
-    return command
+    return lambda line, status=0: command(shlex.join(line.split()), status)
 
 
 def table_of(said):
