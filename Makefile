@@ -34,6 +34,7 @@ lint: test-env
 benchmark: test-env r-package
 	-$(BIN)/pip install --quiet -c $(CONSTRAINTS) pydeseq2
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.models
 
 vignettes: test-env r-package
 	$(BIN)/python -m tests.documents

@@ -42,10 +42,19 @@ def run(name, seed, methods):
 
 def measure(name, runs, methods, n_jobs=1):
     """Means over the runs, and the standard error of the FDR, by method."""
-    outcomes = Parallel(n_jobs)(delayed(run)(name, seed, methods) for seed in range(runs))
+    return by_method(Parallel(n_jobs)(delayed(run)(name, seed, methods) for seed in range(runs)))
+
+
+def by_method(outcomes):
     rows = [row for outcome in outcomes for row in outcome]
-    by_method = pd.DataFrame(rows, columns=["method", "fdr", "power", "coverage"]).groupby("method")
-    return by_method.mean().assign(se=by_method["fdr"].sem())
+    grouped = pd.DataFrame(rows, columns=["method", "fdr", "power", "coverage"]).groupby("method")
+    return grouped.mean().assign(se=grouped["fdr"].sem())
+
+
+def print_row(case, runs, table):
+    cells = [f"{r.fdr:.3f} ± {r.se:.3f}, {r.power:.2f}" for r in table.itertuples()]
+    cells += ["" if np.isnan(share) else f"{100 * share:.1f}" for share in table["coverage"][:2]]
+    print(f"| {case} | {runs:,} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
@@ -54,7 +63,4 @@ if __name__ == "__main__":
     compared = ["dvepb", "vrepb", "limma", "welch"]
     for case, (_, number) in CASES.items():
         if all(word in case for word in sys.argv[1:]):
-            table = measure(case, number, compared, n_jobs=-1).loc[compared]
-            cells = [f"{r.fdr:.3f} ± {r.se:.3f}, {r.power:.2f}" for r in table.itertuples()]
-            cells += [f"{100 * share:.1f}" for share in table["coverage"][:2]]
-            print(f"| {case} | {number:,} | {' | '.join(cells)} |", flush=True)
+            print_row(case, number, measure(case, number, compared, n_jobs=-1).loc[compared])

@@ -19,6 +19,20 @@ if (job %in% c("counts", "logs", "plain")) {
   test <- function(v) topTable(eBayes(lmFit(v, design)), 1L, Inf)
   v <- if (job == "plain") normalise()$E else normalise()
   cat(medianSeconds(function() test(if (job == "counts") normalise() else v)))
+} else if (job %in% c("model", "blocks")) {
+  suppressMessages(library(limma))
+  values <- readMatrix("values", 16L)
+  weights <- readMatrix("weights", 16L)
+  design <- model.matrix(~ batch + group, read.csv("samples.csv"))
+  block <- if (job == "blocks") read.csv("samples.csv")$person
+  test <- function() {
+    shared <- if (job == "blocks") {
+      duplicateCorrelation(values, design, block = block, weights = weights)
+    }
+    fit <- lmFit(values, design, weights = weights, block = block, correlation = shared$consensus)
+    topTable(eBayes(fit), 3L, Inf)
+  }
+  cat(if (job == "blocks") system.time(test())[["elapsed"]] else medianSeconds(test, 3L))
 } else if (job == "bridge") {
   values <- readMatrix("values", 20L)
   dimnames(values) <- list(paste0("g", seq_len(nrow(values))), paste0("s", 1:20))

@@ -8,7 +8,6 @@ import importlib.util
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from functools import cache, partial
 from pathlib import Path
@@ -29,6 +28,7 @@ from benchmarks.timing import (
     once,
     ratio_row,
     row,
+    run_parts,
     seconds,
 )
 from epb_bio.core.priors import estimation, solver
@@ -64,14 +64,13 @@ def limma(folder):
         "counts": (
             "counts → table",
             "edgeR + limma-voom",
-            "≤ 0.3",
             data,
             {"weights": "voom", "filter_genes": False},
         ),
-        "logs": ("log values and weights → table", "limma", "≤ 0.2", v, {}),
-        "plain": ("log values alone → table", "limma", "", v, {"weights": "equal"}),
+        "logs": ("log values and weights → table", "limma", v, {}),
+        "plain": ("log values alone → table", "limma", v, {"weights": "equal"}),
     }
-    for job, (label, peer, target, source, options) in jobs.items() if has_r("edgeR") else ():
+    for job, (label, peer, source, options) in jobs.items() if has_r("edgeR") else ():
         fit = partial(epb.fit, source, "group", CONTRAST, **options)
         rounds = [
             in_r(folder, job)
@@ -80,11 +79,11 @@ def limma(folder):
         ]
         theirs, *ours = np.median(rounds, axis=0)
         for method, taken in zip(BAYES, ours, strict=True):
-            ratio_row(f"PBMC, {label}, {METHODS[method].label}", taken, peer, theirs, target)
+            ratio_row(f"PBMC, {label}, {METHODS[method].label}", taken, peer, theirs)
     _, memory = in_new_process(
         "data = epb.datasets.pbmc_covid()", f"epb.fit(data, 'group', {CONTRAST}, weights='voom')"
     )
-    row("PBMC, counts → table, peak memory", f"{memory:.2f} GB", "", "", "< 0.5 GB")
+    row("PBMC, counts → table, peak memory", f"{memory:.2f} GB", "", "")
 
 
 def solved(method):
@@ -141,7 +140,7 @@ def mixsqp(folder):
             except subprocess.TimeoutExpired:
                 process.kill()
                 said = f"mixsqp, stopped at {limit:.0f} s", f"over {limit / ours:.0f} × faster"
-        row(f"PBMC, the prior alone, {result.label}", f"{ours:.3g} s", *said, "≥ 300")
+        row(f"PBMC, the prior alone, {result.label}", f"{ours:.3g} s", *said)
 
 
 def pydeseq2(_):
@@ -168,19 +167,19 @@ def scale(folder):
     for method in BAYES:
         label, fit = METHODS[method].label, partial(epb.fit, method=method)
         ours, base = in_turns(partial(fit, *large), partial(fit, *small), times=3)
-        ratio_row(f"1,000,000 features, 3 v 9, {label}", ours, "100,000 features", base, "≤ 12")
+        ratio_row(f"1,000,000 features, 3 v 9, {label}", ours, "100,000 features", base)
         setup = f"import numpy; values = numpy.load({str(folder / 'large.npy')!r})"
         _, memory = in_new_process(setup, f"epb.fit(values, *{large[1:]}, method={method!r})")
-        row(f"1,000,000 features, peak memory, {label}", f"{memory:.2f} GB", "", "", "≤ 2 GB")
+        row(f"1,000,000 features, peak memory, {label}", f"{memory:.2f} GB", "", "")
         ours, base = in_turns(partial(fit, *many), partial(fit, *few), times=3)
-        ratio_row(f"20,000 features, 200 v 200, {label}", ours, "3 v 9", base, "≤ 20")
+        ratio_row(f"20,000 features, 200 v 200, {label}", ours, "3 v 9", base)
 
 
 def intervals(_):
     for name, method in METHODS.items():
         fit = partial(epb.fit, *simulated(20_000, 3, 9), method=name)
         ours, base = in_turns(fit().confint, fit)
-        ratio_row(f"Intervals for 20,000 features, {method.label}", ours, "the fit", base, "≤ 2")
+        ratio_row(f"Intervals for 20,000 features, {method.label}", ours, "the fit", base)
 
 
 def startup(folder):
@@ -196,7 +195,7 @@ def startup(folder):
     ours, base = in_turns(
         python("-c", "import epb_bio"), python("-c", "import pandas, scipy.optimize"), times=11
     )
-    ratio_row("`import epb_bio`", ours, "pandas and scipy.optimize", base, "≤ 1.3")
+    ratio_row("`import epb_bio`", ours, "pandas and scipy.optimize", base)
     data = epb.datasets.pbmc_covid()
     data.obs.to_csv(folder / "samples.csv")
     data.to_df().T.to_csv(folder / "counts.tsv", sep="\t")
@@ -219,7 +218,7 @@ def startup(folder):
         label = (
             f"`epb-bio fit`, PBMC as {Path(source).suffix[1:]}{', with the report' * bool(more)}"
         )
-        ratio_row(label, ours, "pandas and scipy.optimize", base, "< 10 s" if more else "< 3 s")
+        ratio_row(label, ours, "pandas and scipy.optimize", base)
 
 
 def bridge(folder):
@@ -244,7 +243,6 @@ def timed():
         f"{ours:.2f} s",
         f"Python, {base:.2f} s",
         f"{ours - base:+.2f} s",
-        "≤ 0.3 s",
     )
 
 
@@ -279,7 +277,6 @@ def cells(folder):
             ours,
             f"scanpy {importlib.metadata.version('scanpy')}",
             theirs,
-            "≤ 1",
         )
         del adata
     outcomes, block, path = {}, simulated_cells(50_000, rng), folder / "cells.h5ad"
@@ -295,14 +292,9 @@ def cells(folder):
         job = f"epb.pseudobulk({backed}, 'donor', 'cell_type', progress=False)"
         outcomes[n] = np.median([in_new_process("import anndata", job) for _ in range(3)], axis=0)
     (base, _), (ours, memory) = outcomes.values()
-    ratio_row("Pseudobulk of 1,000,000 cells on disk", ours, "100,000 cells", base, "≤ 12")
-    row("Pseudobulk of 1,000,000 cells, peak memory", f"{memory:.2f} GB", "", "", "< 2 GB")
+    ratio_row("Pseudobulk of 1,000,000 cells on disk", ours, "100,000 cells", base)
+    row("Pseudobulk of 1,000,000 cells, peak memory", f"{memory:.2f} GB", "", "")
 
 
 if __name__ == "__main__":
-    os.environ.setdefault("RETICULATE_PYTHON", sys.executable)
-    print("| Job | Ours | Against | Outcome | Target |\n|---|--:|---|--:|---|")
-    for part in (limma, floor, mixsqp, pydeseq2, scale, intervals, startup, bridge, cells):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            with tempfile.TemporaryDirectory() as scratch:
-                part(Path(scratch))
+    run_parts(limma, floor, mixsqp, pydeseq2, scale, intervals, startup, bridge, cells)

@@ -1,8 +1,10 @@
 """Ways to time a job and to measure its memory."""
 
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -52,9 +54,19 @@ def in_r(folder, *arguments):
     return [float(number) for number in output.split()]
 
 
-def row(job, ours, against, outcome, target=""):
-    print(f"| {job} | {ours} | {against} | {outcome} | {target} |", flush=True)
+def row(job, ours, against, outcome):
+    print(f"| {job} | {ours} | {against} | {outcome} |", flush=True)
 
 
-def ratio_row(job, ours, peer, theirs, target=""):
-    row(job, f"{ours:.3g} s", f"{peer}, {theirs:.3g} s", f"{ours / theirs:.3g} ×", target)
+def ratio_row(job, ours, peer, theirs):
+    row(job, f"{ours:.3g} s", f"{peer}, {theirs:.3g} s", f"{ours / theirs:.3g} ×")
+
+
+def run_parts(*parts):
+    """Print the table of the parts that the command line names, or of all."""
+    os.environ.setdefault("RETICULATE_PYTHON", sys.executable)
+    print("| Job | Ours | Against | Outcome |\n|---|--:|---|--:|")
+    for part in parts:
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            with tempfile.TemporaryDirectory() as scratch:
+                part(Path(scratch))

@@ -6,6 +6,7 @@ from distributed import Client, LocalCluster, get_task_stream
 from pandas.testing import assert_frame_equal
 
 import epb_bio as epb
+from benchmarks import designs
 from benchmarks.calibration import ALPHA, measure
 from benchmarks.published import beside
 from tests.helpers import METHODS
@@ -29,6 +30,21 @@ def test_fdr_and_coverage_hold_with_each_option(case):
 def test_fdr_holds_on_small_panels(case, runs):
     table = measure(case, runs, BAYES)
     assert (table["fdr"] <= ALPHA + 2 * table["se"]).all()
+
+
+@pytest.mark.parametrize(
+    ("case", "runs", "power"),
+    [
+        ("3, 3, 3, 3: 300 features", 30, 0.43),
+        ("3, 4, 6, 8: F", 5, 0.47),
+        ("Blocks: 3 v 6 donors of 2", 4, 0.50),
+    ],
+)
+def test_a_linear_model_keeps_the_fdr_that_limma_loses(case, runs, power):
+    table = designs.measure(case, runs, ["dvepb", "moderated_t"])
+    ours, limmas = table.loc["dvepb"], table.loc["moderated_t"]
+    assert ours["fdr"] <= ALPHA + 2 * ours["se"] < limmas["fdr"]
+    assert ours["power"] > power - 0.03
 
 
 def test_the_study_agrees_with_the_published_one(data_file):
