@@ -35,6 +35,11 @@ class DesignFactor(NamedTuple):
     def has_means(self) -> bool:
         return bool((self.fitted[:, 0] == 1).all())
 
+    @property
+    def is_matching(self) -> bool:
+        """Whether it matches a few samples in each of many cells, as against making groups."""
+        return len(self.cells.levels) > max(4, len(self.cells.codes) / 2.5)
+
     def touched(self, contrasts: Floats) -> Bools:
         """The cells whose mean or slope some contrast involves."""
         terms = contrasts[:, :, None] * self.fitted
@@ -172,7 +177,7 @@ def _grown(columns: list[Ints], basis: Floats) -> list[Ints]:
 
 def _named(codes: Ints, matrix: pd.DataFrame, samples: pd.DataFrame) -> Partition:
     """Name cells by the sample table if it has their labels, or else by the design's columns."""
-    describing = []
+    codes, describing = pd.factorize(codes)[0], []
     for name, column in samples.items():
         own = pd.factorize(pd.Series(labels(column), dtype=object))[0]
         if own.min() == 0 < own.max() and refines(codes, own):

@@ -39,7 +39,8 @@ experimentParts <- function(x, assay, counts) {
   assays <- as.list(SummarizedExperiment::assays(x, withDimnames = FALSE))
   known <- if (is.null(names(assays))) as.character(seq_along(assays)) else names(assays)
   usual <- c(if (counts || is_deseq) "counts", "logcounts", "exprs", "counts")
-  chosen <- utils::head(intersect(c(if (is.numeric(assay)) known[assay] else assay, usual), known), 1L)
+  if (is.numeric(assay)) assay <- known[assay]
+  chosen <- utils::head(intersect(c(assay, usual), known), 1L)
   corrections <- c("normalizationFactors", "avgTxLength", "length", "offset", "offset.prior")
   delayed <- vapply(assays, function(m) isS4(m) && !inherits(m, c("Matrix", "DataFrame")), NA)
   partial <- delayed & length(chosen) > 0L & !known %in% c(chosen, corrections)

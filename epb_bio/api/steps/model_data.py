@@ -86,9 +86,8 @@ def model_data(data: "Data", terms: ModelTerms, options: DataOptions, notes: Not
 
 
 def _replicated(design: LinearDesign) -> list[Partition]:
-    """The factors that sort samples into groups, as against matching a few of them."""
-    cells = [factor.cells for factor in design.factors if factor.has_means]
-    return [own for own in cells if len(own.levels) <= max(4, len(own.codes) / 2.5)]
+    """The factors that sort samples into groups."""
+    return [f.cells for f in design.factors if f.has_means and not f.is_matching]
 
 
 def _groups(design: LinearDesign) -> Partition:

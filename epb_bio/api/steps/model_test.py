@@ -132,6 +132,16 @@ def weights_for(
     return weights, tuple(trends), cells.codes.tolist()
 
 
+def residual_sd(data: ModelData, loadings: Floats) -> Floats:
+    """Each feature's weighted residual SD by least squares, under the weights of some contrast."""
+    design, weights = data.design, weights_for(data, tested_cells(data.design, loadings)[0])[0]
+    structure = design.structure(one_group(len(design.matrix)).codes, loadings, scaled=True)
+    sd = np.empty(len(data.values))
+    for rows, fit in Features(structure, data.values, weights).fits(structure.identity, loadings):
+        sd[rows] = np.sqrt(divide(fit.rss[:, 0], fit.df))
+    return sd
+
+
 def _noise(data: ModelData) -> Floats:
     """Each sample's typical variance, over the complete features."""
     basis, values = data.design.basis, peek(data.values, 2000, len(data.design.matrix))

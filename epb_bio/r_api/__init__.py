@@ -1,0 +1,53 @@
+"""What the R package calls: one function, from bytes to bytes. It may import the verbs."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from importlib import resources
+
+from epb_bio.api.fit import fit
+from epb_bio.api.to_r import elist_parts
+from epb_bio.api.voom import voom
+from epb_bio.core.errors import EPBWarning, InputError
+from epb_bio.data.types import RList, RValue
+from epb_bio.r import wire
+from epb_bio.r_api import groups, models
+from epb_bio.r_api.arguments import from_r
+
+
+def r_folder() -> str:
+    """Where R finds its own end of the wire."""
+    return str(resources.files("epb_bio.r"))
+
+
+def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> bytearray:
+    """Run an operation. Errors and warnings go back as data, for R to signal as its own."""
+
+    def runner(job: RList) -> RValue:
+        outcome = wire.loads(run_limma(wire.dumps(job)))
+        if isinstance(outcome, str):
+            raise RuntimeError(f"limma failed: {outcome}")
+        return outcome
+
+    operations: dict[str, Callable[..., RValue]] = {
+        "fit": lambda **arguments: groups.fit_for_r(fit(**arguments)),
+        "fit_by": groups.fit_each_type,
+        "voom": lambda **arguments: elist_parts(voom(**arguments)),
+        "compare": partial(groups.compare, runner),
+        "confint": groups.confint,
+        "model": models.fit_and_test,
+        "model_f": models.f_test,
+        "model_confint": models.confint,
+        "model_compare": partial(models.compare, runner),
+    }
+    reply: RList
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EPBWarning)
+        try:
+            operation, arguments = wire.loads(request)
+            reply = {"value": operations[operation](**from_r(arguments))}
+        except Exception as error:  # A traceback would tell an R user nothing.
+            known = isinstance(error, InputError | ImportError | RuntimeError)
+            reply = {"error": str(error) if known else f"{type(error).__name__}: {error}"}
+    said = dict.fromkeys(str(item.message) for item in caught)
+    return wire.dumps(reply | {"warnings": list(said)})

@@ -1,0 +1,198 @@
+"""A linear model's tests, as the parts of an MArrayLM.
+
+R keeps a fit's arguments and priors, and sends them again for whatever is worked out on request.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.api.model import Model, fit_model, question_of
+from epb_bio.api.options import method_names
+from epb_bio.api.steps.model_comparison import compare_tests
+from epb_bio.api.steps.model_test import Question, answer, residual_sd
+from epb_bio.core.arrays import Floats
+from epb_bio.core.errors import EPBWarning, InputError, listing
+from epb_bio.core.notes import Notes
+from epb_bio.core.testing.methods import MODEL_METHODS
+from epb_bio.core.threads import one_thread
+from epb_bio.data.dataset import is_named
+from epb_bio.data.r_values import RMatrix
+from epb_bio.data.types import RList, RValue
+from epb_bio.design.contrast import Contrast
+from epb_bio.design.linear import LinearDesign
+from epb_bio.io.layouts.result import prior_from, prior_state
+from epb_bio.r.limma import Runner, limma_p_values
+from epb_bio.r_api.groups import comparison_for_r, texts
+from epb_bio.results.result import Result
+
+# Each donor's coefficient has variance groups of its own, and so costs a prior.
+_ALL_TESTED_UP_TO = 12
+
+
+def fit_and_test(
+    lfc: float, contrasts: RList | None = None, terms: RValue = None, **arguments: RValue
+) -> RList:
+    """Test each contrast, or else each coefficient; and by F, the sets that tables usually ask for.
+
+    `terms` numbers each coefficient's term, as R's `assign` does.
+    """
+    model, notes = fit_model(**arguments), Notes()
+    design, kept = model.data.design, model.data.kept
+    with one_thread():
+        if contrasts is None:
+            names, loadings, results = _each_coefficient(model, lfc, notes)
+        else:
+            names, loadings = _named(model, contrasts, lfc)
+            each = [Contrast((name,), row[None]) for name, row in zip(names, loadings, strict=True)]
+            results = [_test(model, contrast, lfc) for contrast in each]
+        tested = np.flatnonzero([result is not None for result in results])
+        joint = [] if lfc else list(_usual_f_tests(model, names, loadings, tested, terms))
+        sigma = residual_sd(model.data, loadings[tested[:1]])
+    shown = ["logFC", "z", "P.Value", "CI.L", "CI.R"]
+    numbers = np.full((len(shown), kept.sum(), len(names)), np.nan)
+    lines = [*repr(model).splitlines(), *notes.lines]
+    for at, result in enumerate(results):
+        if result is not None:
+            own = (*result.table[shown[:3]].to_numpy().T, *result.confint().to_numpy().T)
+            numbers[..., at] = np.array(own)[:, kept]
+            said = (result.sentences[topic] for topic in ("discoveries", "variances"))
+            lines += [f"{names[at]}. {' '.join(said)}", *result.notes[len(model.notes) :]]
+    features = model.data.features[kept]
+    return {
+        **{name: RMatrix(values) for name, values in zip(shown, numbers, strict=True)},
+        "names": texts(names),
+        "rows": np.flatnonzero(kept) + 1,
+        "row_names": texts(features.index) if is_named(features.index) else None,
+        "genes": features.reset_index(drop=True) if features.shape[1] else None,
+        "average": model.data.average,
+        "sigma": sigma,
+        "design": RMatrix(design.matrix.to_numpy(), None, design.matrix.columns),
+        "loadings": RMatrix(loadings),
+        "joint": joint,
+        "priors": {key: prior_state(prior) for key, prior in model.priors.items()},
+        "description": texts(dict.fromkeys(lines)),
+    }
+
+
+def f_test(**arguments: RValue) -> pd.DataFrame:
+    """The F-test of some of a fit's columns."""
+    model, question = reopened(**arguments)
+    with one_thread():
+        return _f_columns(model, _test(model, question.contrast, 0.0))
+
+
+def confint(level: float, **arguments: RValue) -> pd.DataFrame:
+    """The intervals of one of a fit's columns."""
+    model, question = reopened(**arguments)
+    with one_thread():
+        result = _test(model, question.contrast, 0.0, quiet=True)
+    return result.confint(level)[model.data.kept].reset_index(drop=True)
+
+
+def compare(
+    runner: Runner,
+    methods: RValue,
+    robust: bool,
+    alpha: float,
+    limma_p: Floats | None = None,
+    **arguments: RValue,
+) -> RList:
+    """Several methods on some of a fit's columns. `limma_p` is from the script's own fit."""
+    (model, question), names = reopened(**arguments), method_names(methods, MODEL_METHODS)
+    limma: Callable[..., Floats] = partial(limma_p_values, robust=robust, runner=runner)
+    if limma_p is not None:
+        limma = lambda *_, **__: np.asarray(limma_p, dtype=float)  # noqa: E731
+    with one_thread():
+        both = compare_tests(
+            model.data, model.options, model.priors, question, names, limma, Notes(quiet=True)
+        )
+    return comparison_for_r(both, alpha)
+
+
+def reopened(
+    priors: RList, names: RValue, loadings: RMatrix, lfc: float, **arguments: RValue
+) -> tuple[Model, Question]:
+    """A fit's model, with the priors that it had; and the question that some of its columns ask."""
+    with warnings.catch_warnings(action="ignore", category=EPBWarning):
+        model = fit_model(**arguments)
+    model.priors.update({key: prior_from(state) for key, state in priors.items()})
+    contrast = Contrast(tuple(map(str, np.atleast_1d(names))), np.array(loadings.values))
+    return model, Question(contrast, lfc, "two-sided")
+
+
+def _test(model: Model, contrast: Contrast, lfc: float, quiet: bool = False) -> Result:
+    notes = Notes(quiet, list(model.notes), list(model.warnings))
+    question = Question(contrast, lfc, "two-sided")
+    return answer(model.data, model.options, model.priors, question, notes)
+
+
+def _named(model: Model, contrasts: RList, lfc: float) -> tuple[list[str], Floats]:
+    """A text may stand for several contrasts, which then keep their own names."""
+    names, rows = [], []
+    for name, spec in zip(np.atleast_1d(contrasts["names"]), contrasts["each"], strict=True):
+        own = spec if isinstance(spec, str | pd.Series) else np.atleast_1d(spec)
+        found = question_of(model, own, lfc)[0].contrast
+        names += [str(name)] if name and len(found.names) == 1 else found.names
+        rows.append(found.loadings)
+    return names, np.vstack(rows)
+
+
+def _each_coefficient(
+    model: Model, lfc: float, notes: Notes
+) -> tuple[list[str], Floats, list[Result | None]]:
+    """Nobody asked for any one of them, so one that cannot be tested does not stop the others."""
+    model.options.for_two_groups(lfc)
+    design = model.data.design
+    names, loadings = list(design.matrix), np.full(design.matrix.shape[::-1], np.nan)
+    results: list[Result | None] = [None] * len(names)
+    skipped, errors = [], []
+    for at, (name, unit) in enumerate(zip(names, np.eye(len(names)), strict=True)):
+        is_nuisance = name == "(Intercept)" and len(names) > 1
+        try:
+            loadings[at] = design.loadings(unit, name)
+            is_nuisance |= _is_of_donors(design, loadings[[at]])
+            if is_nuisance and len(names) > _ALL_TESTED_UP_TO:
+                skipped.append(name)
+            else:
+                results[at] = _test(model, Contrast((name,), loadings[[at]]), lfc, is_nuisance)
+        except InputError as error:
+            errors.append(error)
+            (notes.add if is_nuisance else notes.warn)(f"The column {name!r} is NA. {error}")
+    if skipped:
+        notes.warn(
+            f"To save time, the columns {listing(skipped, 4)} are not tested, and are NA. Name the "
+            "ones that you want as `coef=`."
+        )
+    if all(result is None for result in results):
+        raise errors[0] if errors else InputError("Name the coefficients to test as `coef=`.")
+    return names, loadings, results
+
+
+def _is_of_donors(design: LinearDesign, loadings: Floats) -> bool:
+    """Whether a coefficient compares levels of a factor that matches a few samples each."""
+    return any(f.is_matching and f.touched(loadings).any() for f in design.factors)
+
+
+def _usual_f_tests(
+    model: Model, names: list[str], loadings: Floats, tested: RValue, terms: RValue
+) -> Iterator[RList]:
+    """All columns; all but the intercept; and each term."""
+    every = np.arange(len(names))
+    sets = [every, every[np.array(names) != "(Intercept)"]]
+    sets += [every[terms == term] for term in np.unique(terms)] if np.ndim(terms) else []
+    for columns in dict.fromkeys(map(tuple, sets)):
+        if len(columns) > 1 and set(columns) <= set(tested):
+            contrast = Contrast(tuple(names[at] for at in columns), loadings[list(columns)])
+            # Such an error is raised if the test is ever asked for.
+            with suppress(InputError):
+                table = _f_columns(model, _test(model, contrast, 0.0, quiet=True))
+                yield {"columns": np.array(columns) + 1, "table": table}
+
+
+def _f_columns(model: Model, result: Result) -> pd.DataFrame:
+    return result.table.loc[model.data.kept, ["F", "P.Value"]].reset_index(drop=True)
