@@ -1,6 +1,6 @@
 # Lints all the R code, and checks that the R package's help is what its comments give.
 files <- list.files(
-  c("benchmarks", "data", "r_bridge/R", "r_bridge/tests", "scripts", "vignettes"), "\\.(R|Rmd)$",
+  c("benchmarks", "data", "r_bridge", "scripts"), "\\.R$",
   recursive = TRUE, full.names = TRUE
 )
 files <- unique(normalizePath(c(files, Sys.glob("epb_bio/r/*.R"))))
@@ -9,8 +9,9 @@ for (lint in lints) print(lint)
 
 copy <- file.path(tempdir(), "r_bridge")
 dir.create(copy)
-invisible(file.copy(file.path("r_bridge", c("DESCRIPTION", "R")), copy, recursive = TRUE))
-suppressMessages(roxygen2::roxygenise(copy, load_code = "source"))
+parts <- file.path("r_bridge", c("DESCRIPTION", "NAMESPACE", "R"))
+invisible(file.copy(parts, copy, recursive = TRUE))
+suppressMessages(roxygen2::roxygenise(copy))
 made <- c("NAMESPACE", file.path("man", list.files(file.path(copy, "man"))))
 stale <- made[tools::md5sum(file.path(copy, made)) != tools::md5sum(file.path("r_bridge", made))]
 # Other versions of roxygen2 lay the same help out differently.

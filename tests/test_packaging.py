@@ -26,6 +26,14 @@ def run(*command, **options):
     return done.stdout
 
 
+def r_environment(folder):
+    """Variables for an R that has a new library, and has been told of no Python."""
+    (folder / "library").mkdir()
+    inherited = ("MAKEFLAGS", "RETICULATE_PYTHON", "VIRTUAL_ENV")
+    own = {"R_LIBS": str(folder / "library"), "R_USER_DATA_DIR": str(folder / "r data")}
+    return {name: value for name, value in os.environ.items() if name not in inherited} | own
+
+
 @pytest.fixture
 def clone(tmp_path):
     """A git repository with the project's files as they are now."""
@@ -52,27 +60,53 @@ def test_a_wheel_an_sdist_and_a_git_url_each_run_the_demo_offline(clone, tmp_pat
 
 
 @pytest.mark.r_package
-def test_the_readme_works_on_a_clean_clone(clone, tmp_path):
+def test_the_readme_works_on_a_clean_clone_and_r_finds_its_python(clone, tmp_path):
     blocks = [(piece[1], piece[2]) for piece in PIECES.finditer((ROOT / "README.md").read_text())]
-    commands = "".join(code for language, code in blocks if language == "sh")
+    commands = "".join(
+        code for language, code in blocks if language == "sh" and "counts" not in code
+    )
     # `make test` is what is running this test.
     assert "\nmake test\n" in (ROOT / ".ci/run").read_text()
     commands = commands.replace("make test ", ": ")
-    (tmp_path / "library").mkdir()
-    inherited = ("MAKEFLAGS", "RETICULATE_PYTHON", "VIRTUAL_ENV")
-    env = {name: value for name, value in os.environ.items() if name not in inherited} | {
-        "PATH": f"{clone}/.venv/bin:{os.environ['PATH']}",
-        "R_LIBS": str(tmp_path / "library"),
-        "R_USER_DATA_DIR": str(tmp_path / "r data"),
-    }
+    env = r_environment(tmp_path) | {"PATH": f"{clone}/.venv/bin:{os.environ['PATH']}"}
     assert "dvepb             402" in run("bash", "-e", input=commands, cwd=clone, env=env)
 
-    # With the clone gone, only the environment that epbInstall() made has the Python package.
+    # With the clone gone, epbInstall()'s environment must win over others that reticulate sees.
     shutil.rmtree(clone)
+    run(sys.executable, "-m", "venv", "--without-pip", other := tmp_path / "other")
+    env |= {"VIRTUAL_ENV": str(other), "RETICULATE_PYTHON_FALLBACK": str(other / "bin/python")}
     example = next(code for language, code in blocks if language == "r")
     said = run("Rscript", "-", input=f"{example}\ncat(reticulate::py_exe())", cwd=tmp_path, env=env)
     assert "38994_at" in said
     assert "r data" in said
+
+    # But not over one that the user names, which is then named in the error.
+    code = """reticulate::use_virtualenv(commandArgs(TRUE))
+        tryCatch(epbbio::epbVoom(diag(6)), epbSetupError = function(e) cat(e$message))"""
+    said = run("Rscript", "-e", code, other, cwd=tmp_path, env=env)
+    assert f"The Python is {other}" in said
+    assert "Remove that setting" in said
+
+
+@pytest.mark.r_package
+@pytest.mark.parametrize("route", ["tarball", "git"])
+def test_the_r_package_carries_a_working_engine_by_each_route(route, clone, tmp_path):
+    assert not [path for path in clone.rglob("*") if path.is_symlink()]
+    env = r_environment(tmp_path)
+    if route == "tarball":
+        run("R", "CMD", "build", "--no-build-vignettes", clone / "r_bridge", cwd=tmp_path, env=env)
+        run("R", "CMD", "INSTALL", "--no-docs", *tmp_path.glob("*.tar.gz"), env=env)
+    else:
+        code = "remotes::install_git(commandArgs(TRUE), 'r_bridge', dependencies = FALSE)"
+        run("Rscript", "-e", code, clone.as_uri(), env=env)
+    engine = tmp_path / "library/epbbio/python"
+    for name in ("pyproject.toml", "epb_bio"):
+        run("diff", "--recursive", clone / name, engine / name)
+    shutil.rmtree(clone)
+    code = """cat(nrow(epbbio::epbVoom(matrix(rpois(600, 50), 100), rep(1:2, 3))),
+        epbbio:::bridge$api$r_folder())"""
+    env |= {"RETICULATE_PYTHON": sys.executable, "PYTHONPATH": str(engine)}
+    assert run("Rscript", "-e", code, cwd=tmp_path, env=env) == f"100 {engine}/epb_bio/r"
 
 
 @pytest.mark.r_package

@@ -4,8 +4,13 @@
 #' the Python package epb_bio that came with this package. Its dependencies come from PyPI. Run
 #' this once, and again after upgrading epbbio.
 #'
-#' To use an environment of your own, install epb_bio there and name its Python in the
-#' environment variable `RETICULATE_PYTHON`.
+#' The first fit uses the first of these:
+#' 1. A Python that reticulate has already started.
+#' 2. One that you name, in `RETICULATE_PYTHON` or `RETICULATE_PYTHON_ENV`, or by
+#'    `reticulate::use_python()` and its kin. Install epb_bio there yourself.
+#' 3. The environment that this function made.
+#' 4. reticulate's own choice. From reticulate 1.41, if it finds no other environment, that is one
+#'    which it builds with epb_bio in it. \Sexpr[stage=build]{epbbio:::copyEngineOnBuild()}
 #'
 #' @param python The Python, 3.11 or later, to build on. By default one is found on the `PATH`.
 #'   reticulate before 1.40 needs 3.11 or 3.12.
@@ -17,7 +22,13 @@
 #' }
 #' @export
 epbInstall <- function(python = NULL, source = system.file("python", package = "epbbio")) {
-  if (file.exists(source)) {
+  if (!nzchar(source)) {
+    stop(
+      "This copy of epbbio was built outside its repository, and lacks the Python package. Pass a ",
+      "clone of the repository, or its git+ URL, as `source`.",
+      call. = FALSE
+    )
+  } else if (file.exists(source)) {
     source <- normalizePath(source)
   } else if (!grepl("^git\\+", source)) {
     stop("`source` must be a folder, a wheel or a git+ URL: epb_bio is on no index.", call. = FALSE)

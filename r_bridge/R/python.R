@@ -1,67 +1,17 @@
-# Finding the Python side, and calling it.
-
-bridge <- new.env(parent = emptyenv())
-
-.onLoad <- function(libname, pkgname) {
-  # From 1.41, reticulate can build an environment on first use. The package is on no index, so
-  # the requirement points at the source that is installed here, never at a bare name.
-  if (utils::packageVersion("reticulate") >= "1.41" && !reticulate::py_available()) {
-    path <- normalizePath(file.path(libname, pkgname, "python"), "/", mustWork = FALSE)
-    url <- paste0("file:///", utils::URLencode(sub("^/", "", path)))
-    declare <- getExportedValue("reticulate", "py_require")
-    if (dir.exists(path)) declare(paste("epb_bio @", url), python_version = ">=3.11")
-  }
-}
-
-environmentDir <- function() file.path(tools::R_user_dir("epbbio", "data"), "python")
-
-environmentPython <- function() {
-  inside <- if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python"
-  file.path(environmentDir(), inside)
-}
-
-pythonSide <- function() {
-  if (is.null(bridge$api)) {
-    chosen <- reticulate::py_available() || nzchar(Sys.getenv("RETICULATE_PYTHON"))
-    if (!chosen && file.exists(environmentPython())) {
-      reticulate::use_virtualenv(environmentDir(), required = FALSE)
-    }
-    package <- tryCatch(reticulate::import("epb_bio"), error = function(e) {
-      reason <- strsplit(conditionMessage(e), "\n")[[1L]][1L]
-      stopForSetup("The Python package epb_bio could not be loaded (", reason, ").")
-    })
-    checkPythonVersion(package[["__version__"]])
-    bridge$api <- reticulate::import("epb_bio.r_api")
-  }
-  bridge$api
-}
-
-checkPythonVersion <- function(found) {
-  wanted <- as.character(utils::packageVersion("epbbio"))
-  if (!identical(found, wanted)) {
-    stopForSetup("The Python package epb_bio has version ", found, ", but ", wanted, " is needed.")
-  }
-}
-
-stopForSetup <- function(...) {
-  remedy <- " Run epbbio::epbInstall(), then restart R."
-  if (nzchar(Sys.getenv("RETICULATE_PYTHON"))) {
-    remedy <- paste(
-      remedy, "RETICULATE_PYTHON is set, and overrides that: unset it, or run pip install on",
-      system.file("python", package = "epbbio"), "with the Python that it names."
-    )
-  }
-  stop(errorCondition(paste0(..., remedy), class = c("epbSetupError", "epbError")))
-}
+# Calling the Python side, and respelling what it says.
 
 callPython <- function(operation, arguments, call = sys.call(-1L)) {
   # A call through do.call() holds the data itself, which must not be printed.
   call <- if (is.name(call[[1L]])) call[1L]
   fail <- function(text) stop(errorCondition(text, class = "epbError", call = call))
   force(arguments)
+  api <- pythonSide()
+  shared <- bridge$shared
   request <- tryCatch(packRequest(operation, arguments), error = function(e) fail(e$message))
-  limma <- function(job) wirePack(tryCatch(runLimma(wireUnpack(job)), error = conditionMessage))
-  reply <- wireUnpack(pythonSide()$call(request, limma))
+  limma <- function(job) {
+    shared$wirePack(tryCatch(shared$runLimma(shared$wireUnpack(job)), error = conditionMessage))
+  }
+  reply <- shared$wireUnpack(api$call(request, limma))
   for (text in reply$warnings) {
     warning(warningCondition(inRTerms(text), class = "epbWarning", call = call))
   }
@@ -73,10 +23,13 @@ packRequest <- function(operation, arguments) {
   weights <- arguments[["weights"]]
   counts <- operation %in% c("voom", "fit_by") || is.character(weights) && any(weights != "equal")
   for (name in intersect(c("data", "counts"), names(arguments))) {
-    arguments[name] <- list(withAssay(arguments[[name]], arguments[["layer"]], counts))
+    parts <- bridge$shared$withAssay(arguments[[name]], arguments[["layer"]], counts)
+    arguments[name] <- list(parts)
   }
-  wirePack(list(operation, arguments))
+  bridge$shared$wirePack(list(operation, arguments))
 }
+
+refuse <- function(...) stop(errorCondition(paste0(...), class = "epbError"))
 
 # The options whose R name is not just the Python name with dots for underscores.
 renamed <- c(layer = "assay")
@@ -107,7 +60,7 @@ codeInR <- function(code) {
   words <- c(
     True = "TRUE", False = "FALSE", None = "NULL", epb.fit = "epbFit", epb.fit_by = "epbFitBy",
     epb.rank_genes_groups = "epbFitBy", epb.Prior = "list(support, mass)",
-    epb.read_table = "read.delim", renamed
+    epb.fit_model = "epbLmFit", epb.read_table = "read.delim", renamed
   )
   respell <- function(word) if (word %in% names(words)) words[[word]] else word
   name <- sub("=.*", "", code)

@@ -8,7 +8,7 @@
 #' @param by.group Fit a trend for each group (You et al., 2023), not one for all (Law et al.,
 #'   2014).
 #' @return A limma EList, whose design has a column for each group.
-#' @examplesIf requireNamespace("limma", quietly = TRUE)
+#' @examples
 #' simulated <- matrix(rnbinom(6000, mu = 2^runif(1000, 4, 10), size = 10), ncol = 6)
 #' v <- epbVoom(simulated, rep(c("KO", "WT"), each = 3), by.group = TRUE)
 #' head(limma::lmFit(v)$coefficients)
@@ -16,5 +16,6 @@
 epbVoom <- function(counts, group = "group", by.group = FALSE, span = 0.5, covariates = NULL,
                     pair = NULL, assay = NULL, offset = NULL, size.factors = NULL) {
   options <- pythonArguments(names(formals()))
-  asEList(callPython("voom", options, sys.call()))
+  parts <- callPython("voom", options, sys.call())
+  bridge$shared$asEList(parts)
 }

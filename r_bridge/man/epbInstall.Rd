@@ -21,8 +21,15 @@ the Python package epb_bio that came with this package. Its dependencies come fr
 this once, and again after upgrading epbbio.
 }
 \details{
-To use an environment of your own, install epb_bio there and name its Python in the
-environment variable \code{RETICULATE_PYTHON}.
+The first fit uses the first of these:
+\enumerate{
+\item A Python that reticulate has already started.
+\item One that you name, in \code{RETICULATE_PYTHON} or \code{RETICULATE_PYTHON_ENV}, or by
+\code{reticulate::use_python()} and its kin. Install epb_bio there yourself.
+\item The environment that this function made.
+\item reticulate's own choice. From reticulate 1.41, if it finds no other environment, that is one
+which it builds with epb_bio in it. \Sexpr[stage=build]{epbbio:::copyEngineOnBuild()}
+}
 }
 \examples{
 \dontrun{

@@ -49,9 +49,7 @@ Normalises counts by TMM, unless they come with factors or offsets, and weights 
 mean-variance trend. Every gene is kept: filter first.
 }
 \examples{
-\dontshow{if (requireNamespace("limma", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 simulated <- matrix(rnbinom(6000, mu = 2^runif(1000, 4, 10), size = 10), ncol = 6)
 v <- epbVoom(simulated, rep(c("KO", "WT"), each = 3), by.group = TRUE)
 head(limma::lmFit(v)$coefficients)
-\dontshow{\}) # examplesIf}
 }

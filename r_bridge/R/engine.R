@@ -1,0 +1,73 @@
+# Finding the Python side.
+
+bridge <- new.env(parent = emptyenv())
+
+.onLoad <- function(libname, pkgname) {
+  # From 1.41, reticulate can build an environment on first use. The package is on no index, so
+  # the requirement points at the source that is installed here, never at a bare name.
+  if (utils::packageVersion("reticulate") >= "1.41" && !reticulate::py_available()) {
+    path <- normalizePath(file.path(libname, pkgname, "python"), "/", mustWork = FALSE)
+    url <- paste0("file:///", utils::URLencode(sub("^/", "", path)))
+    declare <- getExportedValue("reticulate", "py_require")
+    if (dir.exists(path)) declare(paste("epb_bio @", url), python_version = ">=3.11")
+  }
+}
+
+environmentDir <- function() file.path(tools::R_user_dir("epbbio", "data"), "python")
+
+environmentPython <- function() {
+  inside <- if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python"
+  file.path(environmentDir(), inside)
+}
+
+# Whether the user has named a Python. reticulate has no function that tells without starting one.
+isPythonNamed <- function() {
+  any(nzchar(Sys.getenv(c("RETICULATE_PYTHON", "RETICULATE_PYTHON_ENV")))) ||
+    !is.null(asNamespace("reticulate")$.globals$required_python_version)
+}
+
+pythonSide <- function() {
+  if (is.null(bridge$api)) {
+    if (!reticulate::py_available() && !isPythonNamed() && file.exists(environmentPython())) {
+      # Only this variable outranks an active virtualenv, or a project in the working directory.
+      Sys.setenv(RETICULATE_PYTHON = environmentPython())
+      try(reticulate::py_config(), silent = TRUE)
+      Sys.unsetenv("RETICULATE_PYTHON")
+    }
+    package <- tryCatch(reticulate::import("epb_bio"), error = function(e) {
+      reason <- strsplit(conditionMessage(e), "\n")[[1L]][1L]
+      stopForSetup("The Python package epb_bio could not be loaded (", reason, ").")
+    })
+    checkPythonVersion(package[["__version__"]])
+    api <- reticulate::import("epb_bio.r_api")
+    # R's end of the wire comes with Python's, so that the two always match.
+    bridge$shared <- new.env(parent = asNamespace("methods"))
+    for (file in c("wire.R", "limma.R")) sys.source(file.path(api$r_folder(), file), bridge$shared)
+    bridge$api <- api
+  }
+  bridge$api
+}
+
+checkPythonVersion <- function(found) {
+  wanted <- as.character(utils::packageVersion("epbbio"))
+  if (!identical(found, wanted)) {
+    stopForSetup("The Python package epb_bio has version ", found, ", but ", wanted, " is needed.")
+  }
+}
+
+stopForSetup <- function(...) {
+  python <- Sys.getenv("RETICULATE_PYTHON")
+  if (reticulate::py_available()) python <- reticulate::py_exe()
+  text <- paste0(
+    ..., if (nzchar(python)) paste0(" The Python is ", python, "."),
+    " Run epbbio::epbInstall(), restart R, and use epbbio before anything else starts Python."
+  )
+  if (isPythonNamed()) {
+    text <- paste(
+      text, "That Python was named by RETICULATE_PYTHON, RETICULATE_PYTHON_ENV or use_python(),",
+      "which override epbInstall(). Remove that setting, or use that Python to pip install",
+      system.file("python", package = "epbbio")
+    )
+  }
+  stop(errorCondition(text, class = c("epbSetupError", "epbError")))
+}

@@ -1,1 +1,0 @@
-../../epb_bio/r/limma.R

@@ -1,1 +1,0 @@
-../../epb_bio/r/wire.R

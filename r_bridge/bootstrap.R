@@ -1,0 +1,3 @@
+# See R/bundle.R.
+source("R/bundle.R")
+copyEngine("..", "inst/python")
