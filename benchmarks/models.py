@@ -1,6 +1,6 @@
 """Speed and memory of linear models, on simulated data, as ratios to a peer in the same run.
 
-python -m benchmarks.models [limma scale]
+python -m benchmarks.models [limma bridge scale]
 """
 
 from functools import partial
@@ -42,13 +42,35 @@ def table(design, values, options):
     return model
 
 
+def save(folder, values, options):
+    values.tofile(folder / "values")
+    options["weights"].tofile(folder / "weights")
+    options["samples"].to_csv(folder / "samples.csv")
+
+
+def bridge(folder):
+    if not has_r("epbbio"):
+        return
+    save(folder, *simulated(15_000, 16))
+    (folder / "bridge.py").write_text("""import time, numpy, pandas, epb_bio
+values, weights = (numpy.fromfile(name).reshape(-1, 16) for name in ("values", "weights"))
+options = {"weights": weights, "samples": pandas.read_csv("samples.csv")[["batch", "group"]]}
+def timed():
+    start = time.perf_counter()
+    epb_bio.fit_model(values, "~ batch + group", **options).test("B - A").confint()
+    return time.perf_counter() - start
+""")
+    ours, base = in_r(folder, "epbBayes")
+    ratio_row(
+        "A warm `epbBayes` on 15,000 × 16", ours, "the same test and intervals in Python", base
+    )
+
+
 def limma(folder):
     jobs = {"model": (FIXED, 0, "limma"), "blocks": (MIXED, 8, "duplicateCorrelation and limma")}
     for job, (design, people, peer) in jobs.items() if has_r("limma") else ():
         values, options = simulated(15_000, 16, people)
-        values.tofile(folder / "values")
-        options["weights"].tofile(folder / "weights")
-        options["samples"].to_csv(folder / "samples.csv")
+        save(folder, values, options)
         ours = seconds(partial(table, design, values, options), times=3)
         ratio_row(f"15,000 × 16, weighted, `{design}`", ours, peer, *in_r(folder, job))
         second = seconds(partial(table(design, values, options).test, "C - A"), times=3)
@@ -75,4 +97,4 @@ def scale(_):
 
 
 if __name__ == "__main__":
-    run_parts(limma, scale)
+    run_parts(limma, bridge, scale)

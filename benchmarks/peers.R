@@ -33,6 +33,15 @@ if (job %in% c("counts", "logs", "plain")) {
     topTable(eBayes(fit), 3L, Inf)
   }
   cat(if (job == "blocks") system.time(test())[["elapsed"]] else medianSeconds(test, 3L))
+} else if (job == "epbBayes") {
+  suppressMessages(library(limma))
+  v <- new("EList", list(E = readMatrix("values", 16L), weights = readMatrix("weights", 16L)))
+  dimnames(v$E) <- list(paste0("g", seq_len(nrow(v))), paste0("s", 1:16))
+  fit <- lmFit(v, model.matrix(~ batch + group, read.csv("samples.csv")))[, 3L]
+  invisible(epbbio::epbBayes(fit, v))
+  python <- reticulate::py_run_file("bridge.py")
+  seconds <- replicate(5L, c(system.time(epbbio::epbBayes(fit, v))[["elapsed"]], python$timed()))
+  cat(apply(seconds, 1L, median))
 } else if (job == "bridge") {
   values <- readMatrix("values", 20L)
   dimnames(values) <- list(paste0("g", seq_len(nrow(values))), paste0("s", 1:20))

@@ -1,9 +1,13 @@
 #' Several methods, and limma, side by side
 #'
-#' Every method gets the same values and weights.
+#' Every method gets the same values and weights. For a fit from [epbBayes()], limma's numbers are
+#' those of `eBayes()` or `treat()` on the script's own fit.
 #'
 #' @inheritParams epbFit
-#' @param methods Any of the methods of [epbFit()], and `"limma"`.
+#' @param object Data, as for [epbFit()]; or a fit from [epbBayes()] or [epbLmFit()].
+#' @param coef For a fit: the column to compare, or several for an F-test, as in `topTable()`.
+#' @param methods Any of the methods of [epbFit()], and `"limma"`. For a fit, any of those of
+#'   [epbBayes()]; by default its own, and limma.
 #' @param robust Use limma's robust empirical Bayes.
 #' @param alpha The FDR at which discoveries are counted.
 #' @param ... Other options of [epbFit()]. `trend`, `lfc`, `alternative`, `covariates` and `pair`
@@ -11,7 +15,7 @@
 #' @return An `epbComparison`: a list with one aligned `table`; the `discoveries` of each method;
 #'   their `overlap`; the `disagreements`, with each gene's variance ratio; and `variances`, a
 #'   sentence on how unequal they are.
-#' @examplesIf requireNamespace("limma", quietly = TRUE)
+#' @examples
 #' simulated <- matrix(rnorm(3000 * 9, sd = rep(c(2, 1), c(3, 6))), ncol = 9, byrow = TRUE)
 #' epbCompare(simulated, rep(c("KO", "WT"), c(3, 6)), contrast = c("KO", "WT"))
 #' @export
@@ -19,19 +23,57 @@ epbCompare <- function(object, group = "group", contrast = NULL,
                        methods = c(
                          "dvepb", "vrepb", "welch", "equal_variance", "behrens_fisher", "limma"
                        ),
-                       robust = FALSE, alpha = 0.1, ...) {
-  if ("limma" %in% methods) needLimma()
-  own <- pythonArguments(c("group", "contrast", "methods", "robust", "alpha"))
-  both <- callPython("compare", c(list(data = object), own, fitOptions(...)), sys.call())
+                       robust = FALSE, alpha = 0.1, ..., coef = NULL) {
+  if (inherits(object, "epbLM")) {
+    if (!missing(group) || !is.null(contrast) || ...length()) {
+      refuse("A fit has its own design and options. Name its column as `coef`.")
+    }
+    both <- compareFit(object, coef, if (!missing(methods)) methods, robust, alpha, sys.call())
+  } else {
+    if (!is.null(coef)) refuse("`coef` is for a fit from epbBayes(). Here, pass `contrast`.")
+    own <- pythonArguments(c("group", "contrast", "methods", "robust", "alpha"))
+    both <- callPython("compare", c(list(data = object), own, fitOptions(...)), sys.call())
+  }
   both$notes <- inRTerms(both$notes)
   structure(both, class = "epbComparison")
 }
 
+compareFit <- function(fit, coef, methods, robust, alpha, call) {
+  model <- modelOf(fit)
+  checkWhole(fit)
+  fit <- fit[, if (is.null(coef)) defaultColumns(fit) else coef]
+  if (is.null(methods)) methods <- c(c(model$arguments$method, "dvepb")[1L], "limma")
+  own <- list(methods = methods, robust = robust, alpha = alpha)
+  if ("limma" %in% methods && !is.null(model$script)) {
+    trend <- model$arguments$trend
+    theirs <- if (model$lfc) {
+      limma::treat(model$script, lfc = model$lfc, trend = trend, robust = robust)
+    } else {
+      limma::eBayes(model$script, trend = trend, robust = robust)
+    }
+    columns <- fit@epb$columns
+    p <- if (ncol(fit) > 1L) theirs[, columns]$F.p.value else theirs$p.value[, columns]
+    own$limma_p <- unname(p)
+  }
+  callPython("model_compare", c(reopening(fit@epb), own), call)
+}
+
+# Those that topTable() would show.
+defaultColumns <- function(fit) {
+  model <- modelOf(fit)
+  if (model$lfc || ncol(fit) == 1L) ncol(fit) else model$names[fit@epb$columns] != "(Intercept)"
+}
+
+checkWhole <- function(fit) {
+  if (!identical(fit@epb$rows, seq_along(modelOf(fit)$features))) {
+    refuse("This fit has been cut to some of its genes. Pass the whole fit.")
+  }
+}
+
 #' @export
 print.epbComparison <- function(x, ...) {
-  cat("Discoveries at FDR ", x$alpha, " for ", x$contrast[1L], " minus ", x$contrast[2L], ":\n",
-    sep = ""
-  )
+  question <- if (is.null(x$question)) paste(x$contrast, collapse = " minus ") else x$question
+  cat("Discoveries at FDR ", x$alpha, " for ", question, ":\n", sep = "")
   print(x$discoveries)
   writeLines(c(strwrap(x$variances), x$notes))
   invisible(x)

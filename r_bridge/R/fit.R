@@ -38,7 +38,7 @@
 #'   has the `prior`, the `samples` used, `notes` on what was used and left out, and the
 #'   `warnings` among them.
 #' @references Ling, Hong and Ignatiadis (2025). Empirical partially Bayes two sample testing.
-#' @seealso [epbTopTable()], [epbCompare()]
+#' @seealso [epbTopTable()], [epbCompare()]; and for any linear model, [epbBayes()].
 #' @examples
 #' group <- rep(c("KO", "WT"), c(3, 6))
 #' simulated <- matrix(rnorm(3000 * 9, sd = rep(c(2, 1), c(3, 6))), ncol = 9, byrow = TRUE)
@@ -66,6 +66,7 @@ asFit <- function(fit) {
 
 # Saved fits carry the version of their layout. A change to it must keep reading the earlier ones.
 checkFit <- function(fit) {
+  if (inherits(fit, "MArrayLM")) refuse("This fit is an MArrayLM. Use limma::topTable().")
   if (!inherits(fit, "epbFit")) {
     stop("`fit` must come from epbFit(), or from the `results` of epbFitBy().", call. = FALSE)
   }
@@ -75,10 +76,10 @@ checkFit <- function(fit) {
 }
 
 # Options in `...` are those of epbFit(), and no others.
-fitOptions <- function(...) {
+fitOptions <- function(..., except = NULL) {
   options <- list(...)
   given <- if (is.null(names(options))) character(length(options)) else names(options)
-  known <- names(formals(epbFit))[-(1:3)]
+  known <- setdiff(names(formals(epbFit))[-(1:3)], except)
   if (!all(given %in% known)) {
     stop(
       "There is no option '", setdiff(given, known)[1L], "'. The options are ", toString(known),

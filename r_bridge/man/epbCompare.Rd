@@ -11,12 +11,12 @@ epbCompare(
   methods = c("dvepb", "vrepb", "welch", "equal_variance", "behrens_fisher", "limma"),
   robust = FALSE,
   alpha = 0.1,
-  ...
+  ...,
+  coef = NULL
 )
 }
 \arguments{
-\item{object}{Log values or counts, genes in rows: an EList, DGEList, DESeqDataSet,
-SummarizedExperiment, ExpressionSet, matrix or data.frame.}
+\item{object}{Data, as for \code{\link[=epbFit]{epbFit()}}; or a fit from \code{\link[=epbBayes]{epbBayes()}} or \code{\link[=epbLmFit]{epbLmFit()}}.}
 
 \item{group}{A label for each sample, or the name of a column of the object's sample table.
 A named vector is matched by name.}
@@ -24,7 +24,8 @@ A named vector is matched by name.}
 \item{contrast}{The two groups to compare. logFC is the first minus the second. Samples of
 other groups are dropped before anything else.}
 
-\item{methods}{Any of the methods of \code{\link[=epbFit]{epbFit()}}, and \code{"limma"}.}
+\item{methods}{Any of the methods of \code{\link[=epbFit]{epbFit()}}, and \code{"limma"}. For a fit, any of those of
+\code{\link[=epbBayes]{epbBayes()}}; by default its own, and limma.}
 
 \item{robust}{Use limma's robust empirical Bayes.}
 
@@ -32,6 +33,8 @@ other groups are dropped before anything else.}
 
 \item{...}{Other options of \code{\link[=epbFit]{epbFit()}}. \code{trend}, \code{lfc}, \code{alternative}, \code{covariates} and \code{pair}
 apply to limma too.}
+
+\item{coef}{For a fit: the column to compare, or several for an F-test, as in \code{topTable()}.}
 }
 \value{
 An \code{epbComparison}: a list with one aligned \code{table}; the \code{discoveries} of each method;
@@ -39,11 +42,10 @@ their \code{overlap}; the \code{disagreements}, with each gene's variance ratio;
 sentence on how unequal they are.
 }
 \description{
-Every method gets the same values and weights.
+Every method gets the same values and weights. For a fit from \code{\link[=epbBayes]{epbBayes()}}, limma's numbers are
+those of \code{eBayes()} or \code{treat()} on the script's own fit.
 }
 \examples{
-\dontshow{if (requireNamespace("limma", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 simulated <- matrix(rnorm(3000 * 9, sd = rep(c(2, 1), c(3, 6))), ncol = 9, byrow = TRUE)
 epbCompare(simulated, rep(c("KO", "WT"), c(3, 6)), contrast = c("KO", "WT"))
-\dontshow{\}) # examplesIf}
 }

@@ -99,5 +99,5 @@ plot(fit)
 Ling, Hong and Ignatiadis (2025). Empirical partially Bayes two sample testing.
 }
 \seealso{
-\code{\link[=epbTopTable]{epbTopTable()}}, \code{\link[=epbCompare]{epbCompare()}}
+\code{\link[=epbTopTable]{epbTopTable()}}, \code{\link[=epbCompare]{epbCompare()}}; and for any linear model, \code{\link[=epbBayes]{epbBayes()}}.
 }

@@ -10,7 +10,8 @@ test_that("genes that were filtered out give no rows of NA", {
 test_that("limma's names give the statistics", {
   fit <- epbFit(logs, group, contrast)
   ours <- cbind(fit$coef, fit$Amean, fit$t, fit$p.value)
-  expect_equal(ours, as.matrix(fit$table[c("logFC", "AveExpr", "t", "P.Value")]), ignore_attr = TRUE)
+  columns <- c("logFC", "AveExpr", "t", "P.Value")
+  expect_equal(ours, as.matrix(fit$table[columns]), ignore_attr = TRUE)
   expect_null(fit$F)
   expect_error(limma::eBayes(fit), "not a valid")
 })

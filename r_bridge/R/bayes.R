@@ -1,0 +1,92 @@
+#' In place of limma's eBayes and treat
+#'
+#' Tests each column of a limma fit without assuming that the groups have the same variance. Change
+#' `eBayes(fit)` to `epbBayes(fit, v)`, or `treat(fit, lfc = 1)` to `epbBayes(fit, v, lfc = 1)`, and
+#' keep the rest of the script.
+#'
+#' The design, the contrasts and any block are those of `fit`, and the weights those of `object`.
+#' The correlation that `lmFit()` was given is not used: each gene gets its own.
+#'
+#' The estimates are by generalised least squares under each gene's own variances. They equal
+#' limma's where the design fits each group's mean separately, and otherwise differ a little: with a
+#' batch, a covariate or a block, the noisier group counts for less. The standard errors of
+#' contrasts are exact here, while those of `contrasts.fit()` are approximate under weights or
+#' missing values.
+#'
+#' @param fit From `lmFit()`, `contrasts.fit()` or `voomLmFit()`. Its rows may be a subset.
+#' @param object The data that was fitted. Other data is refused. After `voomLmFit()`, leave it out.
+#' @param trend Let the variance depend on average expression.
+#' @param lfc,fc Test for a log2 change, or a fold change, beyond this size, as `treat()` does.
+#' @param variance Which samples share a variance: labels, names of columns of the sample table, or
+#'   `"equal"`. By default, the groups that each column compares.
+#' @param method `"dvepb"`, `"vrepb"`, or `"moderated_t"`, which is limma's test.
+#' @param weights The `weights` that `lmFit()` was given, if it was given any.
+#' @param coef Test only these columns. By default all are tested, except that of more than 12
+#'   coefficients, the intercept and those of the donors are left NA.
+#' @param proportion The share of genes that change. It affects only `B`.
+#' @param ... Arguments of `eBayes()` that have no meaning here are refused, with advice.
+#' @return An MArrayLM; see [epbLM-class] for what limma's functions do with it.
+#' @examples
+#' group <- factor(rep(c("WT", "KO", "rescue"), c(5, 3, 4)), c("WT", "KO", "rescue"))
+#' simulated <- matrix(rnorm(1000 * 12, sd = c(1, 2, 1)[group]), ncol = 12, byrow = TRUE)
+#' simulated[1:50, group == "KO"] <- simulated[1:50, group == "KO"] + 6
+#' fit <- limma::lmFit(simulated, model.matrix(~group))
+#' fit <- epbBayes(fit, simulated)
+#' limma::topTable(fit, coef = "groupKO", number = 3, confint = TRUE)
+#' summary(limma::decideTests(fit))
+#' @export
+epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL, method = "dvepb",
+                     weights = NULL, coef = NULL, fc = NULL, proportion = 0.01, ...) {
+  refuseOptions(list(...))
+  if (methods::is(fit, "epbLM")) fit <- scriptFit(fit)
+  checkLimmaFit(fit)
+  if (!is.null(fc)) lfc <- log2(checkNumber(fc, 1))
+  data <- fittedData(fit, object, weights)
+  if (isTRUE(trend) && !isClose(fit$Amean, rowMeans(data$E, na.rm = TRUE))) trend <- fit$Amean
+  if (!is.null(coef)) fit <- fit[, coef]
+  design <- fit$design
+  dimnames(design) <- list(NULL, distinctNames(colnames(design), ncol(design)))
+  arguments <- list(
+    data = data, design = design, block = unname(fit$block), variance = variance, method = method,
+    trend = trend
+  )
+  contrasts <- if (!is.null(fit$contrasts)) `dimnames<-`(fit$contrasts, list(NULL, colnames(fit)))
+  tested <- testModel(arguments, contrasts, attr(fit$design, "assign"), lfc, sys.call())
+  if (is.null(fit$block)) checkResiduals(fit, data, tested$sigma)
+  kept <- setdiff(names(fit), c(limmaOnly, "EList", "F", "F.p.value", "treat.lfc", "lods"))
+  parts <- partsOf(fit)[kept]
+  newFit(parts, tested, dimnames(fit), arguments, lfc, proportion, script = fit)
+}
+
+refuseOptions <- function(options) {
+  options <- options[!vapply(options, function(x) is.null(x) || isFALSE(x), NA)]
+  if (!length(options)) {
+    return(invisible())
+  }
+  name <- c(names(options), "")[1L]
+  reason <- switch(name,
+    robust = , winsor.tail.p = "The prior already allows for outlying variances.",
+    stdev.coef.lim = "It would affect only B, which here follows from the p-value.",
+    span = , legacy = "It tunes limma's own prior.",
+    upshot = "The threshold is tested as treat() does by default.",
+    block = , design = , contrasts = "That is taken from `fit`; or see epbLmFit().",
+    paste0("The arguments are ", toString(utils::head(names(formals(epbBayes)), -1L)), ".")
+  )
+  refuse("epbBayes() has no argument `", name, "`. Leave it out. ", reason)
+}
+
+distinctNames <- function(given, n) {
+  given <- if (is.null(given)) character(n) else given
+  make.unique(ifelse(is.na(given) | !nzchar(given), paste0("x", seq_len(n)), given))
+}
+
+testModel <- function(arguments, contrasts, terms, lfc, call) {
+  if (!is.null(contrasts)) {
+    if (is.numeric(contrasts)) contrasts <- asplit(as.matrix(contrasts), 2L)
+    labels <- if (is.null(names(contrasts))) character(length(contrasts)) else names(contrasts)
+    contrasts <- list(names = labels, each = lapply(unname(as.list(contrasts)), c))
+    terms <- NULL
+  }
+  asked <- list(contrasts = contrasts, terms = terms, lfc = lfc, progress = interactive())
+  callPython("model", c(arguments, asked), call)
+}

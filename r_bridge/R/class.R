@@ -1,0 +1,163 @@
+#' The fit of epbBayes and epbLmFit
+#'
+#' An MArrayLM. Each of limma's functions gives our numbers for it, or stops.
+#'
+#' | Functions | Do |
+#' |---|---|
+#' | `topTable`, `topTreat`, `topTableF`, `write.fit`, `decideTests` | Give ours |
+#' | `volcanoplot`, `plotMD`, `plotMA`, `plotExons`, `plotExonJunc`, `goana`, `kegga` | Give ours |
+#' | `[`, `head`, `tail`, `dim`, `dimnames`, `as.data.frame`, `as.matrix` | Give ours |
+#' | `plotSA` | Shows the least-squares residual SDs, with no line for a prior |
+#' | `eBayes`, `treat`, `contrasts.fit`, `fitted`, `residuals` | Stop: use `lmFit`'s own fit |
+#' | `classifyTestsF`, and `decideTests` by `"nestedF"` or `"hierarchical"` | Stop |
+#' | `diffSplice`, `topSplice`, `plotSplice`, `genas`, `predFCm` | Stop |
+#'
+#' `t` is the normal score of the p-value, with the sign of the estimate, and `df.total` is
+#' infinite. So code that works p-values out from those two gets ours. `B` is the log odds of a
+#' change, from a mixture of two normals for that score.
+#'
+#' The intervals of `topTable()` invert our test, and need not be symmetric. `s2.post` is 1, and
+#' `stdev.unscaled` is the standard error that the width of the 95% interval implies.
+#'
+#' A saved fit needs this package, but no Python, for its tables. That covers 95% intervals, and the
+#' F-tests of all columns, of all but the intercept, and of each term of the design. Other levels
+#' and other sets of columns start Python. For those, the fit holds the data.
+#'
+#' @slot epb What the fit needs for those. Its parts may change between releases.
+#' @param x,object A fit.
+#' @param name The name of a part.
+#' @param i,j Genes and columns.
+#' @param row.names,optional,... As for `as.data.frame()`.
+#' @aliases epbLM-class show,epbLM-method
+#' @name epbLM-class
+#' @importClassesFrom limma MArrayLM EList
+#' @importFrom methods setClass setMethod show new
+#' @importFrom stats fitted
+#' @exportClass epbLM
+#' @exportMethod show
+setClass("epbLM", contains = "MArrayLM", slots = c(epb = "list"))
+
+setMethod("show", "epbLM", function(object) {
+  writeLines(strwrap(modelOf(object)$description, exdent = 2L))
+  cat("An MArrayLM of", nrow(object), "genes and", ncol(object), "column(s), for topTable().\n")
+})
+
+# The parts that describe limma's one variance for each gene.
+limmaOnly <- c(
+  "df.residual", "cov.coefficients", "qr", "df.prior", "s2.prior", "var.prior", "correlation"
+)
+byCell <- c("coefficients", "t", "p.value", "lods")
+byGene <- c("Amean", "sigma", "s2.post", "df.total")
+
+newFit <- function(parts, tested, labels, arguments, lfc, proportion, script = NULL) {
+  if (!(is.numeric(proportion) && isTRUE(proportion > 0 & proportion < 1))) {
+    refuse("`proportion` must be a number between 0 and 1.")
+  }
+  named <- function(values) `dimnames<-`(values, labels)
+  n <- nrow(tested$z)
+  # An environment is saved once, however many parts of the fit refer to it.
+  model <- list2env(parent = emptyenv(), c(
+    tested[c("names", "loadings", "joint", "priors", "logFC", "CI.L", "CI.R")],
+    list(arguments = arguments, lfc = lfc, script = script),
+    list(features = tested$rows, description = inRTerms(tested$description))
+  ))
+  lockEnvironment(model, bindings = TRUE)
+  parts[c("coefficients", "t", "p.value")] <- lapply(tested[c("logFC", "z", "P.Value")], named)
+  parts[c("sigma", "s2.post", "df.total")] <- list(tested$sigma, rep(1, n), rep(Inf, n))
+  if (lfc > 0) {
+    parts$treat.lfc <- lfc
+  } else {
+    parts$lods <- named(matrix(apply(tested$z, 2L, logOdds, proportion), n))
+  }
+  columns <- seq_along(tested$names)
+  assemble(parts, list(format_version = 1L, model = model, rows = seq_len(n), columns = columns))
+}
+
+assemble <- function(parts, view) {
+  parts$stdev.unscaled <- standardErrors(view, dimnames(parts$coefficients))
+  parts[c("F", "F.p.value")] <- NULL
+  if (!view$model$lfc) parts[c("F", "F.p.value")] <- knownF(parts, view)
+  `attr<-`(new("epbLM", parts, epb = view), "names", names(parts))
+}
+
+# Under a change, the normal score has a variance that is estimated from all genes.
+logOdds <- function(z, proportion) {
+  odds <- function(z, spread) stats::qlogis(proportion) + (z^2 * (1 - 1 / spread) - log(spread)) / 2
+  seen <- z[!is.na(z)]
+  gain <- function(spread) -sum(stats::plogis(-odds(seen, exp(spread)), log.p = TRUE))
+  odds(z, exp(stats::optimize(gain, log(c(2, 1e4)), maximum = TRUE, tol = 0.01)$maximum))
+}
+
+partsOf <- function(fit) stats::setNames(fit@.Data, attr(fit, "names"))
+
+# Saved fits carry the version of their layout. A change to it must keep reading the earlier ones.
+modelOf <- function(fit) {
+  if (fit@epb$format_version > 1L) refuse("This fit is from a later epbbio. Upgrade the package.")
+  fit@epb$model
+}
+
+# limma's own fit of the same genes and columns.
+scriptFit <- function(fit) {
+  script <- modelOf(fit)$script
+  if (is.null(script)) refuse("This fit is from epbLmFit(). Pass the options to that.")
+  if (!identical(fit@epb$rows, seq_len(nrow(script)))) script <- script[fit@epb$rows, ]
+  if (identical(fit@epb$columns, seq_len(ncol(script)))) script else script[, fit@epb$columns]
+}
+
+refuseLimma <- function() {
+  refuse(
+    "This needs limma's own variance model, but the fit is from epbBayes() or epbLmFit(). Use the ",
+    "fit that lmFit() gave. In place of eBayes() or treat(), call epbBayes() last, after any ",
+    "contrasts.fit(). For decideTests(), use the method \"separate\" or \"global\"."
+  )
+}
+
+#' @rdname epbLM-class
+#' @export
+`$.epbLM` <- function(x, name) {
+  parts <- partsOf(x)
+  model <- modelOf(x)
+  if (name %in% c("df.residual", "cov.coefficients")) refuseLimma()
+  if (name %in% c("F", "F.p.value") && is.null(parts[["F"]]) && !model$lfc && ncol(x)) {
+    parts[c("F", "F.p.value")] <- onRequest("model_f", x@epb)[x@epb$rows, ]
+  }
+  value <- parts[[name, exact = FALSE]]
+  if (inherits(value, "epbErrors")) plainNumbers(value) else value
+}
+
+#' @rdname epbLM-class
+#' @export
+`[.epbLM` <- function(x, i, j, ...) {
+  if (nargs() - ...length() < 3L) stop("Two subscripts required", call. = FALSE)
+  modelOf(x)
+  pick <- function(index, n, labels) {
+    at <- unname(stats::setNames(seq_len(n), labels)[index])
+    if (anyNA(at)) refuse("A subscript is missing, or is not among the fit's genes or columns.")
+    at
+  }
+  rows <- if (missing(i)) seq_len(nrow(x)) else pick(i, nrow(x), rownames(x))
+  columns <- if (missing(j)) seq_len(ncol(x)) else pick(j, ncol(x), colnames(x))
+  parts <- partsOf(x)
+  for (name in intersect(byCell, names(parts))) {
+    parts[[name]] <- parts[[name]][rows, columns, drop = FALSE]
+  }
+  for (name in intersect(byGene, names(parts))) parts[[name]] <- parts[[name]][rows]
+  if (!is.null(parts[["genes"]])) parts$genes <- as.data.frame(parts$genes)[rows, , drop = FALSE]
+  if (!is.null(parts[["contrasts"]])) parts$contrasts <- parts$contrasts[, columns, drop = FALSE]
+  view <- x@epb
+  view[c("rows", "columns")] <- list(view$rows[rows], view$columns[columns])
+  assemble(parts, view)
+}
+
+#' @rdname epbLM-class
+#' @export
+as.data.frame.epbLM <- function(x, row.names = NULL, optional = FALSE, ...) {
+  parts <- partsOf(x)
+  parts$stdev.unscaled <- x$stdev.unscaled
+  shown <- intersect(names(parts), c(byCell, "stdev.unscaled", byGene, "genes", "F", "F.p.value"))
+  as.data.frame(new("MArrayLM", parts[shown]), row.names = row.names, optional = optional, ...)
+}
+
+#' @rdname epbLM-class
+#' @export
+fitted.epbLM <- function(object, ...) refuseLimma()

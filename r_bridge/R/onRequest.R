@@ -1,0 +1,98 @@
+# F-tests and intervals of a fit: those that it holds, or else from Python.
+
+# The arguments by which Python reopens the model, and asks about the view's columns.
+reopening <- function(view) {
+  model <- view$model
+  loadings <- model$loadings[view$columns, , drop = FALSE]
+  if (anyNA(loadings)) refuse("Some of these columns cannot be estimated. Choose others as `coef`.")
+  c(model$arguments, list(
+    priors = model$priors, names = make.unique(model$names[view$columns]), loadings = loadings,
+    lfc = model$lfc, progress = interactive()
+  ))
+}
+
+# limma asks for F and its p-value, or for the two ends of an interval, one after the other.
+onRequest <- function(operation, view, ...) {
+  key <- list(operation, view$model, view$columns, ...)
+  if (!identical(bridge$last$key, key)) {
+    value <- callPython(operation, c(reopening(view), list(...)), NULL)
+    bridge$last <- list(key = key, value = value)
+  }
+  bridge$last$value
+}
+
+# F depends only on what the contrasts span.
+knownF <- function(parts, view) {
+  if (length(view$columns) == 1L) {
+    return(list(as.vector(parts$t)^2, as.vector(parts$p.value)))
+  }
+  rank <- function(columns) qr(t(view$model$loadings[columns, , drop = FALSE]))$rank
+  is_estimable <- length(view$columns) && !anyNA(view$model$loadings[view$columns, ])
+  for (known in if (is_estimable) view$model$joint) {
+    both <- rank(c(view$columns, known$columns))
+    if (both == rank(view$columns) && both == rank(known$columns)) {
+      return(unname(lapply(known$table, `[`, view$rows)))
+    }
+  }
+}
+
+# topTable() makes its intervals as estimate -/+ stdev.unscaled[rows, coef] * quantile. These two
+# classes follow that sum, and answer it with the ends of our interval at the quantile's level.
+standardErrors <- function(view, labels) {
+  ends <- lapply(c("CI.L", "CI.R"), function(end) {
+    view$model[[end]][view$rows, view$columns, drop = FALSE]
+  })
+  errors <- (ends[[2L]] - ends[[1L]]) / (2 * stats::qnorm(0.975))
+  structure(errors, dimnames = labels, view = view, class = c("epbErrors", "matrix", "array"))
+}
+
+plainNumbers <- function(x) {
+  attributes(x) <- attributes(x)[intersect(names(attributes(x)), c("dim", "dimnames", "names"))]
+  x
+}
+
+#' @export
+`[.epbErrors` <- function(x, i, j, ...) {
+  values <- plainNumbers(NextMethod())
+  if (missing(i) || missing(j) || length(j) != 1L) {
+    return(values)
+  }
+  view <- attr(x, "view")
+  view$columns <- stats::setNames(view$columns, colnames(x))[[j]]
+  structure(values, view = view, at = i, genes = rownames(x), times = 1, class = "epbMargin")
+}
+
+#' @export
+Ops.epbMargin <- function(e1, e2) {
+  operator <- get(".Generic")
+  margin <- if (inherits(e1, "epbMargin")) e1 else e2
+  other <- plainNumbers(if (inherits(e1, "epbMargin")) e2 else e1)
+  if (operator == "*" && length(unique(other)) == 1L) {
+    attr(margin, "times") <- attr(margin, "times") * other[1L]
+    margin[] <- plainNumbers(margin) * other
+    return(margin)
+  }
+  rows <- if (operator %in% c("+", "-") && !inherits(e1, "epbMargin")) rowsOf(e1, margin)
+  if (is.null(rows) || anyNA(rows)) {
+    return(get(operator)(plainNumbers(e1), plainNumbers(e2)))
+  }
+  view <- attr(margin, "view")
+  level <- 2 * stats::pnorm(unname(attr(margin, "times"))) - 1
+  end <- if (operator == "-") "CI.L" else "CI.R"
+  if (abs(level - 0.95) < 1e-12) {
+    return(view$model[[end]][rows, view$columns])
+  }
+  onRequest("model_confint", view, level = level)[[end]][rows]
+}
+
+# The model's rows that have these estimates. Under a cut-off, topTable() of limma 3.54 numbers the
+# standard errors wrongly, so its numbers are only a first guess.
+rowsOf <- function(estimates, margin) {
+  view <- attr(margin, "view")
+  all <- stats::setNames(view$model$logFC[view$rows, view$columns], attr(margin, "genes"))
+  if (identical(unname(all[attr(margin, "at")]), unname(estimates))) {
+    return(view$rows[attr(margin, "at")])
+  }
+  key <- function(x) paste(if (!is.null(names(estimates))) names(x), sprintf("%a", x))
+  view$rows[match(key(estimates), key(all))]
+}

@@ -1,0 +1,39 @@
+test_that("a formula takes every container's sample table, and counts go through voom", {
+  theirs <- inPython(reads, "~ batch + group", "B - A", "voom")
+  theirs <- theirs[theirs$status != "too few counts", ]
+  containers <- list(
+    edgeR::DGEList(reads, samples = targets[-1L], group = targets$group, genes = symbols),
+    SummarizedExperiment::SummarizedExperiment(list(counts = reads), colData = targets),
+    suppressMessages(DESeq2::DESeqDataSetFromMatrix(reads, targets, ~group)),
+    Biobase::ExpressionSet(reads, Biobase::AnnotatedDataFrame(targets))
+  )
+  for (object in containers) {
+    fit <- epbLmFit(object, ~ batch + group, coef = "groupB", weights = "voom")
+    expectSame(wholeTable(fit, "groupB"), theirs)
+  }
+})
+
+test_that("contrasts may be a matrix, a vector or text, and a sample table goes by name", {
+  theirs <- inPython(arrays, "~ group", "B - A")
+  kind <- targets$group
+  fits <- list(
+    epbLmFit(arrays, cellMeans, threeContrasts[, 1L, drop = FALSE]),
+    epbLmFit(as.data.frame(arrays), cellMeans, c(-1, 1, 0, 0)),
+    epbLmFit(arrays, ~ 0 + kind, c(BvA = "kindB - kindA")),
+    epbLmFit(arrays, ~group, "B - A", samples = targets[16:1, ])
+  )
+  for (fit in fits) expectSame(wholeTable(fit, 1), theirs)
+  expect_identical(colnames(fits[[3L]]), "BvA")
+  expect_equal(unname(fits[[3L]]$contrasts[, 1L]), c(-1, 1, 0, 0))
+})
+
+test_that("a random term is the block, and any other is refused", {
+  one <- epbLmFit(arrays, ~ (1 | person) + group, "groupC", samples = targets)
+  expectSame(wholeTable(one, 1), inPython(arrays, "~ group + (1 | person)", "C - A"))
+  refused <- function(formula, ...) epbLmFit(arrays, formula, samples = targets, ...)
+  expect_error(refused(~ group + (age | person)), "random slope")
+  expect_error(refused(~ group + (1 | person) + (1 | batch)), "more than one")
+  expect_error(refused(~ group + (1 | person), block = "batch"), "Keep one")
+  expect_error(refused(~grop), "no column 'grop'")
+  expect_error(refused(~group, contrasts = "stop('run') - A"), "no level")
+})
