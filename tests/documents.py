@@ -17,8 +17,8 @@ from tests.helpers import ROOT
 PIECES = re.compile(
     r"^```(\w*)\n(.*?)^```$|^!\[[^\]]*\]\((figures/[^)]*)\)$", re.MULTILINE | re.DOTALL
 )
-# limma.md is what knitr makes of limma.Rmd.
-VIGNETTES = sorted(set(ROOT.glob("vignettes/*.md")) - {ROOT / "vignettes/limma.md"})
+VIGNETTES = sorted(ROOT.glob("vignettes/*.md"))
+R_VIGNETTE = ROOT / "r_bridge/vignettes/limma.Rmd"
 
 
 def run_document(path, languages=("python", "r", "sh"), save_figures=False):
@@ -54,11 +54,10 @@ def run_document(path, languages=("python", "r", "sh"), save_figures=False):
 
 
 def knit(folder):
-    """Knit the R vignette into Markdown, with its figures, in `folder`."""
-    script = (
-        "knitr::opts_knit$set(base.dir = getwd()); knitr::knit(commandArgs(TRUE), quiet = TRUE)"
-    )
-    subprocess.run(["Rscript", "-e", script, ROOT / "vignettes/limma.Rmd"], cwd=folder, check=True)
+    """Run the R vignette's code, and write it with its output and its figures in `folder`."""
+    script = """knitr::opts_knit$set(base.dir = getwd()); knitr::render_markdown()
+        invisible(knitr::knit(commandArgs(TRUE), "limma.Rmd", quiet = TRUE))"""
+    subprocess.run(["Rscript", "-e", script, f"{R_VIGNETTE}.orig"], cwd=folder, check=True)
 
 
 if __name__ == "__main__":
@@ -66,4 +65,4 @@ if __name__ == "__main__":
     for vignette in VIGNETTES:
         with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
             vignette.write_text(run_document(vignette, save_figures=True), encoding="utf-8")
-    knit(ROOT / "vignettes")
+    knit(R_VIGNETTE.parent)
