@@ -1,6 +1,6 @@
-"""Example data, as AnnData with the groups in `obs["group"]`."""
+"""Example data, as AnnData."""
 
-from epb_bio.datasets._published import leukemia, pbmc_covid
+from epb_bio.datasets._published import glioblastoma, leukemia, pbmc_covid
 from epb_bio.datasets._simulated import simulated
 
-__all__ = ["leukemia", "pbmc_covid", "simulated"]
+__all__ = ["glioblastoma", "leukemia", "pbmc_covid", "simulated"]

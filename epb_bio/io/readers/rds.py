@@ -1,9 +1,11 @@
-"""R objects from the bytes of an .rds file, without R.
+"""R objects from the bytes of an .rds or .rda file, without R.
 
 rdata parses the file. Its tree is turned into what the bridges would have sent.
 """
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,19 +26,34 @@ _LIST_PARTS |= {"offset", "offset.prior"}
 
 def parse_rds(data: bytes) -> RValue:
     """A vector, matrix, table or Bioconductor container; None for any other object."""
+    with _parsing():
+        return _Node(_tree(data, ".rds")).value()
+
+
+def parse_workspace(data: bytes) -> dict[str, RValue]:
+    """The objects that R's save() wrote, by name."""
+    with _parsing():
+        return {name: _Node(item).value() for name, item in _pairs(_tree(data, ".rda")).items()}
+
+
+def _tree(data: bytes, extension: str) -> _Parsed:
     import rdata
 
-    if data.startswith((b"RDX", b"RDA")):
-        raise InputError("This is an R workspace, from save(). Save one object with saveRDS().")
+    readers = {**rdata.parser.DEFAULT_ALTREP_MAP, b"deferred_string": _deferred_text}
+    return rdata.parser.parse_data(
+        data, extension=extension, altrep_constructor_dict=readers
+    ).object
+
+
+@contextmanager
+def _parsing() -> Iterator[None]:
     try:
-        readers = {**rdata.parser.DEFAULT_ALTREP_MAP, b"deferred_string": _deferred_text}
-        tree = rdata.parser.parse_data(data, extension=".rds", altrep_constructor_dict=readers)
-        return _Node(tree.object).value()
+        yield
     except InputError:
         raise
     except Exception as error:  # A damaged or exotic file can fail anywhere in the parser.
         raise InputError(
-            f"This could not be read as an .rds file ({type(error).__name__}: {error}). "
+            f"This could not be read as R data ({type(error).__name__}: {error}). "
             "Save a matrix, a data.frame, an EList or a DGEList with saveRDS()."
         ) from error
 
