@@ -67,6 +67,16 @@ class Dataset:
         """Whether the container is one that only ever holds counts."""
         return self.source in ("DGEList", "DESeqDataSet")
 
+    @property
+    def without_cells(self) -> Bools:
+        """The samples that are sums of no cells, such as decoupler makes."""
+        name = next((name for name in CELL_COUNTS if name in self.samples), None)
+        empty = np.zeros(len(self.samples), dtype=bool)
+        if name is not None:
+            empty[:] = (self.samples[name] == 0).fillna(False)
+            empty[empty] = ~np.nan_to_num(self.values[:, empty]).any(axis=0)
+        return empty
+
     def noted(self, notes: Notes) -> Self:
         """The dataset with more notes and warnings."""
         lines, warnings = (*self.notes, *notes.lines), (*self.warnings, *notes.warnings)

@@ -82,7 +82,13 @@ def with_values(dataset: Dataset, used: Bools, notes: Notes) -> Bools:
             blank[blank] = test(matrix[:, blank]).all(axis=0)
         return blank
 
-    names, empty = dataset.samples.index, is_blank(dataset.values, np.isnan)
+    names = dataset.samples.index
+    if (unfilled := dataset.without_cells).any():
+        notes.add(
+            f"Left out {unfilled.sum():,} sample(s) with no cells: {listing(names[unfilled])}."
+        )
+        used = used & ~unfilled
+    empty = is_blank(dataset.values, np.isnan)
     if empty.any():
         notes.warn(f"Samples {listing(names[empty])} have no values at all, and are left out.")
     if (weightless := is_blank(dataset.weights, lambda weights: weights == 0)).any():

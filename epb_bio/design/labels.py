@@ -49,8 +49,8 @@ def group_labels(dataset: Dataset, group: Column, notes: Notes) -> Texts:
         if len(absent) and len(group) > len(dataset.samples):
             notes.add(f"These samples have a group, but no data: {listing(absent)}.")
     groups = np.array(labels(sample_column(group, dataset.samples, "group")), dtype=object)
-    unlabelled = dataset.samples.index[pd.isna(groups)]
-    if len(unlabelled) == len(groups):
+    unlabelled = dataset.samples.index[pd.isna(groups) & ~dataset.without_cells]
+    if pd.isna(groups).all():
         raise InputError("Every sample's group is missing. Check the values given as `group=`.")
     if len(unlabelled):
         notes.warn(f"Left out {len(unlabelled):,} sample(s) with no group: {listing(unlabelled)}.")
