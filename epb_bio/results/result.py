@@ -12,7 +12,7 @@ import pandas as pd
 
 from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.core.checks import check_choice, check_number
-from epb_bio.core.errors import InputError
+from epb_bio.core.errors import InputError, listing
 from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.priors.prior import Prior
@@ -131,6 +131,23 @@ class Result:
         """
         low, high = intervals(self, level, np.arange(len(self.table)))
         return pd.DataFrame({"CI.L": low, "CI.R": high}, self.table.index)
+
+    def scores(self, column: str = "z") -> pd.DataFrame:
+        """One row with a column for each tested feature, as decoupler's methods take it.
+
+        Parameters
+        ----------
+        column
+            "z", "t" or "logFC"; or "F", for an F-test.
+        """
+        check_choice("column", column, self._own_columns[:-2])
+        values = self.table.loc[self.table["P.Value"].notna(), column]
+        if not values.index.is_unique:
+            raise InputError(
+                f"Some features share a name: {listing(values.index[values.index.duplicated()])}. "
+                "Make the names unique, and fit again."
+            )
+        return pd.DataFrame([values.to_numpy()], [self.title], values.index.astype(str))
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write a self-contained HTML page with the plots, the table and the methods."""

@@ -1,15 +1,18 @@
 """What `fit_by` gives back."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import ItemsView, Iterator, KeysView, ValuesView
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
 
-from epb_bio.core.errors import listing
+from epb_bio.core.checks import Keywords
+from epb_bio.core.errors import choices, listing
 from epb_bio.core.testing.adjust import adjust
+from epb_bio.results import sentences
 from epb_bio.results.result import Result
-from epb_bio.results.table import stacked
+from epb_bio.results.table import SORT_KEYS, row_order, stacked
 
 # The name of the only stratum, when there is no cell type.
 ALL_CELLS = "all"
@@ -17,7 +20,7 @@ ALL_CELLS = "all"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StratifiedResult:
-    """The outcome of `fit_by`.
+    """The outcome of `fit_by`. Like a dict, it gives each tested type's `Result` by its name.
 
     Attributes
     ----------
@@ -33,7 +36,7 @@ class StratifiedResult:
     """
 
     by: str
-    contrast: tuple[str, str]
+    contrast: tuple[str, ...]
     results: dict[str, Result]
     skipped: dict[str, str]
     dropped: pd.DataFrame
@@ -45,8 +48,89 @@ class StratifiedResult:
         table.insert(after, "adj.P.Val.global", adjust(table["P.Value"].to_numpy()))
         return table
 
+    def __getitem__(self, name: str) -> Result:
+        if name in self.skipped:
+            raise KeyError(f"{name!r} was skipped. {self.skipped[name]}")
+        if name not in self.results:
+            raise KeyError(f"There is no {self.by} {name!r}. {choices(name, self.results)}")
+        return self.results[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __bool__(self) -> bool:
+        """Even with no results it is an outcome, and holds the reasons."""
+        return True
+
+    def keys(self) -> KeysView[str]:
+        """The names of the tested types."""
+        return self.results.keys()
+
+    def values(self) -> ValuesView[Result]:
+        """The results of the tested types."""
+        return self.results.values()
+
+    def items(self) -> ItemsView[str, Result]:
+        """The name and the result of each tested type."""
+        return self.results.items()
+
+    def top_table(
+        self,
+        number: float | None = 10,
+        *,
+        sort_by: str = "p",
+        p_value: float = 1.0,
+        lfc: float = 0.0,
+        confint: bool | float = False,
+        adjust_method: str = "BH",
+        each: bool = False,
+    ) -> pd.DataFrame:
+        """The best rows of `table`, over all types.
+
+        Parameters
+        ----------
+        number, sort_by, p_value, lfc, confint, adjust_method
+            As for a `Result`. `p_value` applies to the adjustment within each type.
+        each
+            Give `number` rows of each type, one type after another.
+        """
+        options: Keywords = {"sort_by": sort_by, "p_value": p_value, "lfc": lfc, "confint": confint}
+        parts = []
+        for name, result in self.items():
+            own = replace(result, table=self.table[(self.table[self.by] == name).to_numpy()])
+            parts.append(own.top_table(number, adjust_method=adjust_method, **options))
+        if not parts or each:
+            return pd.concat(parts or [self.table])
+        table, side = pd.concat(parts), next(iter(self.values())).settings.alternative
+        order = row_order(table, SORT_KEYS[sort_by], side)
+        return table.iloc[order[: None if number is None else int(min(number, len(order)))]]
+
+    def scores(self, column: str = "z") -> pd.DataFrame:
+        """Types × features, as decoupler's methods take them. See `Result.scores`.
+
+        A feature that was tested only in other types has 0.
+
+        Parameters
+        ----------
+        column
+            "z", "t" or "logFC".
+        """
+        rows = [result.scores(column).set_axis([name]) for name, result in self.items()]
+        return pd.concat(rows or [pd.DataFrame()]).fillna(0.0)
+
+    @property
+    def question(self) -> str:
+        """What was tested, in a few words."""
+        first = next(iter(self.values()), None)
+        return (
+            first.title if first and len(first.estimates) > 1 else sentences.change(self.contrast)
+        )
+
     def __repr__(self) -> str:
-        lines = ["{} minus {}".format(*self.contrast) + f", by {self.by}:"]
+        lines = [f"{self.question}, by {self.by}:"]
         for name, result in self.results.items():
             adjusted = result.table["adj.P.Val"]
             lines.append(
