@@ -35,6 +35,8 @@ benchmark: test-env r-package
 	-$(BIN)/pip install --quiet -c $(CONSTRAINTS) pydeseq2
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.models
+	$(BIN)/python -m benchmarks.cell_types
+	$(BIN)/python -m benchmarks.files
 
 vignettes: test-env r-package
 	$(BIN)/python -m tests.documents

@@ -33,6 +33,18 @@ if (job %in% c("counts", "logs", "plain")) {
     topTable(eBayes(fit), 3L, Inf)
   }
   cat(if (job == "blocks") system.time(test())[["elapsed"]] else medianSeconds(test, 3L))
+} else if (job == "types") {
+  suppressMessages(library(edgeR))
+  types <- lapply(seq_along(Sys.glob("counts*")) - 1L, function(k) {
+    group <- relevel(factor(read.csv(paste0("samples", k, ".csv"))$group_id), "HC")
+    list(counts = readMatrix(paste0("counts", k), length(group)), design = model.matrix(~group))
+  })
+  test <- function(type) {
+    y <- DGEList(type$counts)
+    y <- calcNormFactors(y[filterByExpr(y, type$design), , keep.lib.sizes = FALSE])
+    topTable(eBayes(lmFit(voom(y, type$design))), "groupModerate", Inf)
+  }
+  cat(medianSeconds(function() lapply(types, test), 1L))
 } else if (job == "epbBayes") {
   suppressMessages(library(limma))
   v <- new("EList", list(E = readMatrix("values", 16L), weights = readMatrix("weights", 16L)))

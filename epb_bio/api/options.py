@@ -55,6 +55,16 @@ class FitOptions(TypedDict, total=False):
     size_factors: Column | RObject | None
 
 
+class CellOptions(FitOptions, total=False):
+    """Those of `fit_by` too."""
+
+    design: str
+    variance: str | Sequence[str]
+    block: str
+    min_cells: int
+    progress: bool
+
+
 class CompareOptions(FitOptions, total=False):
     """Those of `fit_model` too."""
 

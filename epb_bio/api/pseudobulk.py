@@ -50,6 +50,7 @@ def pseudobulk(
     """
     if not is_anndata(adata):
         raise InputError(f"Cells must come in an AnnData, but got {type(adata).__name__}.")
+    obs, conditions = in_memory(adata.obs), [] if group is None else [group]
     return sum_cells(
-        adata, in_memory(adata.obs), sample, by, group, layer, use_raw, min_cells, progress, Notes()
+        adata, obs, sample, by, conditions, layer, use_raw, min_cells, progress, Notes()
     )

@@ -1,6 +1,6 @@
 """Sums of cells as an AnnData, with what is known of each sum."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Hashable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,6 +23,7 @@ from epb_bio.data.dataset import CELL_COUNTS, as_floats, is_sparse
 from epb_bio.data.kinds import Kind, judge
 from epb_bio.data.matching import label, labels, named_column, unit_labels
 from epb_bio.data.offsets import SIZE_FACTORS
+from epb_bio.data.types import Matrix
 from epb_bio.data.values import check_could_be_counts
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def sum_cells(
     obs: pd.DataFrame,
     sample: str | Sequence[str],
     by: str | None,
-    group: str | None,
+    conditions: Sequence[str],
     layer: str | None,
     use_raw: bool,
     min_cells: int,
@@ -46,10 +47,14 @@ def sum_cells(
     """`pseudobulk`, with `obs` in place of the AnnData's own."""
     check_count("min_cells", min_cells, 0)
     donors = sample_keys(sample, obs)
-    roles = [*((key, "sample") for key in donors), (group, "group"), (by, "by")]
+    roles = [
+        *((key, "sample") for key in donors),
+        *((key, "group") for key in conditions),
+        (by, "by"),
+    ]
     columns = [named_column(obs, key, role) for key, role in roles if key is not None]
     keys = {column.name: column for column in columns}
-    member = number_combinations(list(keys.values()), group)
+    member = number_combinations(list(keys.values()), set(conditions) - set(donors))
     unlabelled = np.count_nonzero(member < 0)
     if unlabelled == len(member):
         raise InputError(f"No cell has a value for each of {listing(keys)}. Check those columns.")
@@ -58,7 +63,7 @@ def sum_cells(
     totals, genes = _totals(adata, member, layer, use_raw, progress, notes)
 
     numbers, first = np.unique(member, return_index=True)
-    first, n_cells = first[numbers >= 0], np.bincount(member + 1, _cells_in_rows(adata, obs))[1:]
+    first, n_cells = first[numbers >= 0], np.bincount(member + 1, cells_in_rows(adata, obs))[1:]
     constant = np.array([_is_constant(column, member, first) for _, column in obs.items()])
     # What scales a part does not scale the sum.
     if len(first) < np.count_nonzero(member >= 0):
@@ -70,7 +75,7 @@ def sum_cells(
         table[name] = table[name].cat.remove_unused_categories()
     table.index = _names([column.iloc[first] for column in keys.values()])
     dropped = [str(name) for name in obs.columns[~constant]]
-    if group is None:
+    if not conditions:
         warn_of_conditions(obs.iloc[:, np.flatnonzero(~constant)], notes)
     enough = ~(n_cells < min_cells)
     return new_anndata(
@@ -91,15 +96,15 @@ def sample_keys(sample: str | Sequence[str] | None, obs: pd.DataFrame) -> list[s
     return [str(named_column(obs, key, "sample").name) for key in keys or [None]]
 
 
-def number_combinations(columns: Sequence[pd.Series], condition: Hashable = None) -> Ints:
+def number_combinations(columns: Sequence[pd.Series], conditions: Container[Hashable] = ()) -> Ints:
     """Number the combinations of values that occur, from 0; -1 where any value is missing.
 
-    In the `condition`'s column, text such as "None" is a label like any other.
+    In a condition's column, text such as "None" is a label like any other.
     """
     combined, missing = np.zeros(len(columns[0]), dtype=np.int64), np.zeros(len(columns[0]), bool)
     for column in reversed(columns):
         codes, values = pd.factorize(column, sort=True)
-        texts = (labels if column.name == condition else unit_labels)([*values, None])
+        texts = (labels if column.name in conditions else unit_labels)([*values, None])
         missing |= pd.isna(np.array(texts, dtype=object))[codes]
         combined = pd.factorize(combined * (len(values) + 1) + codes + 1, sort=True)[0]
     numbers = np.full(len(combined), -1)
@@ -107,7 +112,7 @@ def number_combinations(columns: Sequence[pd.Series], condition: Hashable = None
     return numbers
 
 
-def _cells_in_rows(adata: "AnnData", obs: pd.DataFrame) -> Floats | None:
+def cells_in_rows(adata: "AnnData", obs: pd.DataFrame) -> Floats | None:
     """If the rows are sums already, their numbers of cells, or NaN if those are unknown."""
     ours = {"sample", "by"} & set(origin_of(adata))
     # Among cells, a column called n_cells means something else.
@@ -121,18 +126,7 @@ def _cells_in_rows(adata: "AnnData", obs: pd.DataFrame) -> Floats | None:
 def _totals(
     adata: "AnnData", member: Ints, layer: str | None, use_raw: bool, progress: bool, notes: Notes
 ) -> tuple[Floats | Ints, pd.DataFrame]:
-    rows, columns = None, slice(None)
-    source = adata
-    if adata.isbacked and adata.is_view and layer is None:
-        # Asking a backed view for X would read all of it at once, so go to what it views.
-        source = adata._adata_ref
-        rows = np.arange(source.n_obs)[adata._oidx]
-        columns = slice(None) if use_raw else adata._vidx
-        if len(np.unique(rows)) < len(rows):
-            raise InputError("This view repeats some cells. Select each cell once.")
-    matrix, genes = select_matrix(source, layer, use_raw)
-    if is_sparse(matrix) and matrix.format not in ("csr", "csc"):
-        matrix = matrix.tocsr()
+    source, matrix, genes, rows, columns = _located(adata, layer, use_raw)
     sums = sum_by_group(matrix, member, rows, progress)
     if sums.lowest < 0 or (np.nan_to_num(sums.totals) % 1).any():
         verdict = judge(as_floats(matrix[:_SOME_CELLS]).T)
@@ -143,6 +137,31 @@ def _totals(
         check_could_be_counts(verdict, other_matrices(source), remedy, notes)
     totals = sums.totals[:, columns]
     return totals.astype(np.int64) if matrix.dtype.kind in "biu" else totals, genes.iloc[columns]
+
+
+def detected(adata: "AnnData", member: Ints, layer: str | None, use_raw: bool) -> pd.DataFrame:
+    """For each numbered set of cells, how many of them have each gene."""
+    _, matrix, genes, rows, columns = _located(adata, layer, use_raw)
+    sums = sum_by_group(matrix, member, rows, progress=False, nonzero=True)
+    return pd.DataFrame(sums.totals[:, columns], columns=genes.index[columns])
+
+
+def _located(
+    adata: "AnnData", layer: str | None, use_raw: bool
+) -> tuple["AnnData", Matrix, pd.DataFrame, Ints | None, slice]:
+    """The object that stores the counts, its matrix and genes, and the rows and columns in view."""
+    source, rows, columns = adata, None, slice(None)
+    if adata.isbacked and adata.is_view and layer is None:
+        # Asking a backed view for X would read all of it at once, so go to what it views.
+        source = adata._adata_ref
+        rows = np.arange(source.n_obs)[adata._oidx]
+        columns = slice(None) if use_raw else adata._vidx
+        if len(np.unique(rows)) < len(rows):
+            raise InputError("This view repeats some cells. Select each cell once.")
+    matrix, genes = select_matrix(source, layer, use_raw)
+    if is_sparse(matrix) and matrix.format not in ("csr", "csc"):
+        matrix = matrix.tocsr()
+    return source, matrix, genes, rows, columns
 
 
 def _is_constant(column: pd.Series, member: Ints, first: Ints) -> bool:

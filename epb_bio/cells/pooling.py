@@ -1,10 +1,12 @@
 """Cells or sums that would be pooled across something that should keep them apart."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterable
 
+import numpy as np
 import pandas as pd
 
+from epb_bio.core.arrays import Ints
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import CELL_COUNTS
@@ -15,6 +17,7 @@ _CONTROLS = {"ctrl", "control", "untreated", "mock", "vehicle", "dmso", "wt", "h
 _CONTROLS |= {"pre", "before", "baseline"}
 # These say what a cell is, and so are never what was done to it.
 _IDENTITY = re.compile("type|cluster|leiden|louvain|annot|phase|doublet")
+_MOST_CONDITIONS = 24
 
 
 def warn_of_conditions(varying: pd.DataFrame, notes: Notes) -> None:
@@ -78,3 +81,22 @@ def check_one_type(table: pd.DataFrame, group: str, terms: Container[str]) -> No
                     f"those are not replicates. Pass `by={kind!r}` to test each, or "
                     f"`sample={donor!r}` and `min_cells=1` to sum them."
                 )
+
+
+def splitting_columns(terms: Iterable[pd.Series], unit: Ints, are_sums: bool) -> list[str]:
+    """Those of a design's columns that vary within a donor's cells of one type, each a `unit`."""
+    splitting = []
+    for column in terms:
+        codes, values = pd.factorize(column)
+        pairs = np.unique((unit * (len(values) + 1) + codes + 1)[unit >= 0])
+        counts = np.bincount(pairs // (len(values) + 1), minlength=1)
+        typical = np.median(counts)
+        if not are_sums and (typical > _MOST_CONDITIONS or (typical > 2 and len(values) > 100)):
+            raise InputError(
+                f"The design's column {column.name!r} describes cells: it has about {typical:,.0f} "
+                "values within a donor, so each cell would be a sample. Leave it out, or replace "
+                "it with its mean over each donor's cells."
+            )
+        if counts.max() > 1:
+            splitting.append(str(column.name))
+    return splitting

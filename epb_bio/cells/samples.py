@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from epb_bio.cells.aggregation import number_combinations, sample_keys, sum_cells
+from epb_bio.cells.aggregation import cells_in_rows, number_combinations, sample_keys, sum_cells
+from epb_bio.cells.pooling import splitting_columns
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
@@ -37,23 +38,31 @@ _AGGREGATES = {"sum", "mean", "median", "var", "count_nonzero"}
 
 @dataclass(frozen=True)
 class Roles:
-    """What describes the samples, as the user gave it: names of columns, or values."""
+    """What describes the samples, as the user gave it: names of columns, or values.
 
-    group: Column
+    A linear model has no `group`, and `terms` names its columns.
+    """
+
+    group: Column | None
     by: str | None
     pair: Column | None
     covariates: Covariates
+    terms: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Summed counts, in whose sample table the other fields all name columns."""
+    """Summed counts, in whose sample table the other fields all name columns.
+
+    `keys` make up the donor.
+    """
 
     dataset: Dataset
     group: str
     by: str | None
     pair: str | None
     covariates: list[str]
+    keys: Sequence[str] = ()
 
     @property
     def n_cells(self) -> Floats:
@@ -84,19 +93,28 @@ def gather(
         obs[by] = obs.pop(origin["by"])
     keys = [] if sample is None else sample_keys(sample, obs)
     donor = keys[0] if keys else origin.get("sample")
-    group = _attach(obs, roles.group, "group", donor)
+    group = "" if roles.group is None else _attach(obs, roles.group, "group", donor)
     pair = None if roles.pair is None else _attach(obs, roles.pair, "pair", donor)
     given = each_covariate(roles.covariates, obs)
     covariates = [_attach(obs, values, "covariates", donor, name) for name, values in given]
-    parts = [obs[group], *([] if by is None else [named_column(obs, by, "by")])]
-    member = number_combinations([*(obs[key] for key in keys), *parts], group)
-    if keys and np.bincount(member[member >= 0], minlength=1).max() != 1:
+    units = [*(obs[key] for key in keys), *([] if by is None else [named_column(obs, by, "by")])]
+    terms = [named_column(obs, name, "design") for name in roles.terms]
+    conditions = [group] if group else []
+    if keys and terms:
+        are_sums = cells_in_rows(adata, obs) is not None
+        conditions += splitting_columns(terms, number_combinations(units), are_sums) or keys[:1]
+    member = (
+        number_combinations([*units, *(obs[name] for name in conditions)], conditions)
+        if keys
+        else None
+    )
+    if member is not None and np.bincount(member[member >= 0], minlength=1).max() != 1:
         if not as_counts:
             raise InputError(
                 'Sums of cells are raw counts of unequal depth, and `weights="equal"` would test '
                 "them as they are. Leave it out, to use voom."
             )
-        summed = sum_cells(adata, obs, keys, by, group, layer, use_raw, 1, progress, notes)
+        summed = sum_cells(adata, obs, keys, by, conditions, layer, use_raw, 1, progress, notes)
         if varying := [name for name in (pair, *covariates) if name and name not in summed.obs]:
             raise InputError(
                 f"{listing(varying)} varies among the cells of one sample, so it cannot describe "
@@ -106,7 +124,7 @@ def gather(
         _warn_of_unsummed(adata, notes)
     else:
         dataset = replace(from_anndata(adata, layer, use_raw), samples=obs, donor=donor)
-    return Samples(dataset, group, by, pair, covariates)
+    return Samples(dataset, group, by, pair, covariates, keys or [donor] * (donor in obs))
 
 
 def _as_anndata(data: object, layer: str | None, by: str | None) -> tuple["AnnData", str | None]:

@@ -27,22 +27,25 @@ class Sums:
     lowest: float
 
 
-def sum_by_group(matrix: Matrix, group: Ints, rows: Ints | None, progress: bool) -> Sums:
+def sum_by_group(
+    matrix: Matrix, group: Ints, rows: Ints | None, progress: bool, nonzero: bool = False
+) -> Sums:
     """Sum the rows of cells × genes. `group` numbers the groups from 0; -1 leaves a cell out.
 
-    `rows` gives each cell's row in the matrix, if it has more rows than there are cells.
+    `rows` gives each cell's row in the matrix, if it has more rows than there are cells. With
+    `nonzero`, each value that is not 0 counts as 1.
     """
     n_groups = int(group.max()) + 1
     if rows is not None:
         group, by_cell = np.full(matrix.shape[0], -1), group
         group[rows] = by_cell
     if "dask.array" in sys.modules and isinstance(matrix, sys.modules["dask.array"].Array):
-        return _sum_with_dask(matrix, group, n_groups)
+        return _sum_with_dask(matrix, group, n_groups, nonzero)
     total = _Total(np.arange(n_groups), matrix.shape[1])
     parts = list(_blocks(matrix, group))
     for cells, genes in track(parts, len(parts), "Summing cells", progress):
         block = matrix[cells] if genes == slice(None) else matrix[:, genes]
-        total.add(_sum_block(block, group[cells]), genes)
+        total.add(_sum_block(block, group[cells], nonzero), genes)
     return total.result()
 
 
@@ -84,7 +87,9 @@ def _blocks(matrix: Matrix, group: Ints) -> Iterator[tuple[slice | Ints, slice]]
             yield cells, slice(None)
 
 
-def _sum_block(block: Matrix, group: Ints) -> Sums:
+def _sum_block(block: Matrix, group: Ints, nonzero: bool) -> Sums:
+    if nonzero:
+        block = block != 0
     if (group < 0).any():
         block, group = block[np.flatnonzero(group >= 0)], group[group >= 0]
     groups, member = np.unique(group, return_inverse=True)
@@ -109,7 +114,7 @@ def _sum_block(block: Matrix, group: Ints) -> Sums:
     return Sums(groups, totals, float(values.min(initial=0)))
 
 
-def _sum_with_dask(matrix: Matrix, group: Ints, n_groups: int) -> Sums:
+def _sum_with_dask(matrix: Matrix, group: Ints, n_groups: int, nonzero: bool) -> Sums:
     """A graph of block sums and merges, which runs on whatever scheduler the user has set up."""
     import dask
 
@@ -117,7 +122,7 @@ def _sum_with_dask(matrix: Matrix, group: Ints, n_groups: int) -> Sums:
     strips = []
     for strip in matrix.to_delayed().T:
         parts = [
-            dask.delayed(_sum_block)(block, group[start:stop].astype(np.int32))
+            dask.delayed(_sum_block)(block, group[start:stop].astype(np.int32), nonzero)
             for block, start, stop in zip(strip, cell_ends, cell_ends[1:], strict=False)
             if (group[start:stop] >= 0).any()
         ]

@@ -1,6 +1,5 @@
 """`epb-bio fit`, `compare` and `demo`."""
 
-from dataclasses import replace
 from typing import Annotated
 
 import pandas as pd
@@ -17,7 +16,6 @@ from epb_bio.core.errors import InputError
 from epb_bio.data.annotated import origin_of, to_anndata
 from epb_bio.data.dataset import Dataset
 from epb_bio.results.result import Result
-from epb_bio.results.stratified import StratifiedResult
 
 _CELLS = "Single cells"
 
@@ -62,14 +60,13 @@ def fit(
         "sort_by": "p" if top and sort_by == "none" else sort_by,
         "confint": confint,
     }
-    if is_model:
-        if by or keys:
-            raise InputError("`design=` cannot go with `by=` or `sample=`. Sum the cells first.")
+    is_by_type = by or keys or (not isinstance(data, Dataset) and "by" in origin_of(data))
+    if is_model and not is_by_type:
         own, asked = request.model_arguments(data)
         tests, model = request.tests, fit_model(data, method=method, progress=progress, **own)
         results = {name: model.test(contrast, **asked) for name, contrast in tests.items()}
         deliver_tests(request, model, results, {n: _top(r, top, rows) for n, r in results.items()})
-    elif by or keys or (not isinstance(data, Dataset) and "by" in origin_of(data)):
+    elif is_by_type:
         adata = to_anndata(data) if isinstance(data, Dataset) else data
         cells: Keywords = {
             "by": by,
@@ -77,10 +74,14 @@ def fit(
             "min_cells": min_cells,
             "progress": progress,
         }
-        by_type = fit_by(adata, request.group, request.contrast, **cells, **arguments)
+        if is_model:
+            own, asked = request.model_arguments(data)
+            by_type = fit_by(adata, None, request.one_test, method=method, **cells, **own, **asked)
+        else:
+            by_type = fit_by(adata, request.group, request.contrast, **cells, **arguments)
         if not by_type.results:
             raise InputError(f"Nothing could be tested.\n{by_type}")
-        deliver(request, by_type, _top_by_type(by_type, top, rows))
+        deliver(request, by_type, by_type.top_table(top, each=True, **rows))
     else:
         result = fit_groups(data, request.group, request.contrast, **arguments)
         deliver(request, result, result.top_table(top, **rows))
@@ -104,10 +105,8 @@ def compare(
     data = request.read()
     chosen: Keywords = {"methods": split(methods) or None, "robust": robust}
     if request.is_model():
-        (own, asked), (contrast, *others) = request.model_arguments(data), request.tests.values()
-        if others:
-            raise InputError("A comparison is of one test. Pass `test=` once.")
-        both = compare_methods(data, contrast=contrast, **own, **asked, **chosen)
+        own, asked = request.model_arguments(data)
+        both = compare_methods(data, contrast=request.one_test, **own, **asked, **chosen)
     else:
         both = compare_methods(
             data, request.group, request.contrast, **request.arguments(data), **chosen
@@ -130,11 +129,3 @@ def _top(result: Result, top: int | None, rows: Keywords) -> pd.DataFrame:
     """Among several tests, an F-test goes without the intervals that the others have."""
     confint = rows["confint"] and len(result.estimates) == 1
     return result.top_table(top, sort_by=rows["sort_by"], confint=confint)
-
-
-def _top_by_type(outcome: StratifiedResult, top: int | None, rows: Keywords) -> pd.DataFrame:
-    parts = []
-    for name, result in outcome.results.items():
-        whole = outcome.table[(outcome.table[outcome.by] == name).to_numpy()]
-        parts.append(replace(result, table=whole).top_table(top, **rows))
-    return pd.concat(parts)

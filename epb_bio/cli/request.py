@@ -209,6 +209,14 @@ class Request:
             raise InputError("Say what to test: pass `test=` with a term, or a contrast of levels.")
         return tests
 
+    @property
+    def one_test(self) -> str | tuple[str, str, str]:
+        """The contrast, where there is room for only one."""
+        contrast, *others = self.tests.values()
+        if others:
+            raise InputError("This command takes one test at a time. Pass `test=` once.")
+        return contrast
+
     def _matrix_or_name(
         self, text: str | None, data: "Dataset | AnnData"
     ) -> str | pd.DataFrame | None:

@@ -4,13 +4,14 @@ Names are only ever looked up. Of Python, a formula may hold arithmetic and a fe
 """
 
 import ast
+import copy
 import re
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from epb_bio.core.arrays import Floats
+from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import as_floats
@@ -52,14 +53,7 @@ class Formula:
 
     def __init__(self, text: str, samples: pd.DataFrame, notes: Notes) -> None:
         self.text, parsed = text, _parse(text, samples)
-        uses = {
-            factor.expr: _names_in(factor.expr)
-            if factor.eval_method.name == "PYTHON"
-            else [factor.expr]
-            for term in parsed
-            for factor in term.factors
-            if factor.eval_method.name != "LITERAL"
-        }
+        uses = _uses(parsed)
         coded = {
             n for expr, used in uses.items() if expr.startswith(("C(", "factor(")) for n in used
         }
@@ -81,6 +75,12 @@ class Formula:
             for term, at in self._spec.term_indices.items()
         ]
 
+    def take(self, rows: Ints) -> Self:
+        """The formula for some of its samples. The coefficients keep their meaning."""
+        some = copy.copy(self)
+        some.variables, some.matrix = self.variables.iloc[rows], self.matrix.iloc[rows]
+        return some
+
     def rows(self, table: pd.DataFrame) -> Floats:
         """The matrix's rows for other values of the variables."""
         return np.asarray(self._evaluate(self._spec, table), dtype=float)
@@ -99,6 +99,19 @@ class Formula:
                 return formula.get_model_matrix(table, context={"factor": TRANSFORMS["C"]}, **keep)
         except Exception as error:  # A transform can fail in any way.
             raise InputError(f"The design {self.text!r} could not be worked out: {error}") from None
+
+
+def columns_in(text: str) -> list[str]:
+    """The columns that a formula's fixed part uses."""
+    uses = _uses(_parse(text, pd.DataFrame()))
+    return list(dict.fromkeys(name for used in uses.values() for name in used))
+
+
+def _uses(parsed: Matrix) -> dict[str, list[str]]:
+    factors = [f for term in parsed for f in term.factors if f.eval_method.name != "LITERAL"]
+    return {
+        f.expr: _names_in(f.expr) if f.eval_method.name == "PYTHON" else [f.expr] for f in factors
+    }
 
 
 def split_blocks(text: str) -> tuple[str, list[str] | None]:

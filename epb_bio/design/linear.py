@@ -126,7 +126,7 @@ def _checked(structure: Structure) -> Structure:
 
 
 def linear_design(
-    design: str | pd.DataFrame,
+    design: str | Formula | pd.DataFrame,
     samples: pd.DataFrame,
     block: pd.DataFrame | None,
     variance: pd.DataFrame | None,
@@ -138,7 +138,7 @@ def linear_design(
             f"The data has {n:,} samples, and the limit for a model is {MAX_SAMPLES:,}. If they "
             "are cells, sum them by donor with `epb.pseudobulk`."
         )
-    formula = None
+    formula = design if isinstance(design, Formula) else None
     if isinstance(design, str):
         fixed, units = split_blocks(design)
         if units and block is not None:

@@ -16,7 +16,7 @@ def from_r(arguments: RList) -> RList:
     """Translate R's ways: doubles for integers, assays by number, tables without names, priors."""
     mended = {name: value for name, value in arguments.items() if value is not None}
     data = mended.get("data", mended.get("counts"))
-    if "group" in arguments:
+    if "group" in arguments and "design" not in mended:
         mended.setdefault("group", "group")
     for name, value in mended.items():
         if isinstance(value, pd.Series) and len(value) == 1:

@@ -37,6 +37,7 @@ def fit_for_r(result: Result) -> RList:
         "table": frame_for_r(result.table),
         "prior": state.pop("prior", None),
         "method": result.method,
+        "estimates": texts(result.estimates),
         "contrast": texts(result.contrast),
         "alternative": result.settings.alternative,
         "samples": frame_for_r(result.samples),

@@ -57,7 +57,7 @@ epbFit <- function(object, group = "group", contrast = NULL, method = "dvepb", w
 }
 
 asFit <- function(fit) {
-  fit$genes <- fit$table[seq_len(match("logFC", names(fit$table)) - 1L)]
+  fit$genes <- fit$table[seq_len(match(fit$estimates[1L], names(fit$table)) - 1L)]
   fit$notes <- inRTerms(fit$notes)
   fit$warnings <- inRTerms(fit$warnings)
   fit$description <- inRTerms(fit$description)
@@ -70,6 +70,7 @@ checkFit <- function(fit) {
   if (!inherits(fit, "epbFit")) {
     stop("`fit` must come from epbFit(), or from the `results` of epbFitBy().", call. = FALSE)
   }
+  if (length(fit$estimates) > 1L) refuse("This is an F-test. Its results are in `fit$table`.")
   if (fit$format_version > 1L) {
     stop("This fit was saved by a later epbbio. Upgrade the package.", call. = FALSE)
   }
@@ -100,6 +101,10 @@ fitOptions <- function(..., except = NULL) {
 #' @param sample The column of donors, by which cells are summed.
 #' @param min.cells Within a type, drop the samples known to have fewer cells than this.
 #' @param progress Show a bar if the work is long.
+#' @param design In place of `group`: a formula over the columns, which may hold `(1 | donor)`.
+#'   `contrast` is then a column and two of its levels, or text such as `"stim - ctrl"`. Python
+#'   reads the formula, so of R's functions it knows only `factor`, `I`, `log`, `poly` and `bs`.
+#' @param variance,block With `design`: names of columns, as for [epbLmFit()].
 #' @param ... Other options of [epbFit()]. `weights` is `"voom"` by default.
 #' @return An `epbFitBy`: a list with one long `table`, whose `adj.P.Val.global` is the FDR across
 #'   all types; each type's fit in `results`; the reasons for the `skipped` types; and the
@@ -113,8 +118,13 @@ fitOptions <- function(..., except = NULL) {
 #' epbFitBy(pb, "group", contrast = c("case", "control"))
 #' @export
 epbFitBy <- function(object, group = "group", contrast = NULL, by = NULL, sample = NULL,
-                     min.cells = 10, progress = interactive(), ...) {
-  own <- pythonArguments(c("group", "contrast", "by", "sample", "min.cells", "progress"))
+                     min.cells = 10, progress = interactive(), ..., design = NULL, variance = NULL,
+                     block = NULL) {
+  if (!is.null(design)) {
+    if (missing(group)) group <- NULL
+    if (inherits(design, "formula")) design <- deparse1(design)
+  }
+  own <- pythonArguments(setdiff(names(formals()), c("object", "...")))
   fits <- callPython("fit_by", c(list(data = object), own, fitOptions(...)), sys.call())
   fits$results <- lapply(fits$results, asFit)
   fits$skipped[] <- inRTerms(fits$skipped)

@@ -47,7 +47,7 @@ def model_data(data: "Data", terms: ModelTerms, options: DataOptions, notes: Not
     used = np.flatnonzero(with_values(dataset, np.ones(len(dataset.samples), dtype=bool), notes))
     layers, dataset = dataset.layers, dataset.take_samples(used)
     block, variance = (None if table is None else table.iloc[used] for table in tables)
-    given = given if isinstance(given, str) else given.iloc[used]
+    given = given if isinstance(given, str) else given.take(used)
     design = linear_design(given, dataset.samples.copy(), block, variance, notes)
     note_stored_design(design, dataset.design, notes)
     groups = _groups(design)

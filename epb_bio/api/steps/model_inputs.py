@@ -12,6 +12,7 @@ from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset, as_floats, is_named
 from epb_bio.data.matching import ROW_NUMBERS, align, among, check_length, is_relabelled, shape_of
 from epb_bio.design.covariates import covariate_table
+from epb_bio.design.formula import Formula
 from epb_bio.design.linear import LinearDesign
 from epb_bio.r.arguments import by_position, plain, plain_covariates
 
@@ -54,7 +55,7 @@ def _aligned(table: pd.DataFrame, samples: pd.Index, what: str, is_from_r: bool)
     return align(table, samples, what)
 
 
-def design_of(given: object, dataset: Dataset) -> str | pd.DataFrame:
+def design_of(given: object, dataset: Dataset) -> str | Formula | pd.DataFrame:
     """A formula, or a matrix of numbers with named columns."""
     design = dataset.design if given is None else plain(given)
     if design is None:
@@ -62,7 +63,7 @@ def design_of(given: object, dataset: Dataset) -> str | pd.DataFrame:
             "This data has no design of its own. Pass `design=` with a formula, such as "
             f"'~ batch + group', or a matrix. The columns are {listing(dataset.samples, 30)}."
         )
-    if isinstance(design, str):
+    if isinstance(design, str | Formula):
         return design
     if len(shape_of(design)) != 2:
         raise InputError(

@@ -42,16 +42,21 @@ class Question(NamedTuple):
     alternative: str
 
 
+def check_question(question: Question) -> None:
+    """Refuse what an F-test cannot do."""
+    if len(question.contrast.names) > 1 and (question.lfc or question.alternative != "two-sided"):
+        raise InputError(
+            "An F-test has no direction and no threshold. Leave out `lfc=` and `alternative=`, or "
+            "test one contrast at a time."
+        )
+
+
 def answer(
     data: ModelData, options: ModelOptions, priors: Priors, question: Question, notes: Notes
 ) -> Result:
     """Test the contrasts. A prior that has to be fitted is added to `priors`."""
     design, (names, loadings) = data.design, question.contrast
-    if len(names) > 1 and (question.lfc or question.alternative != "two-sided"):
-        raise InputError(
-            "An F-test has no direction and no threshold. Leave out `lfc=` and `alternative=`, or "
-            "test one contrast at a time."
-        )
+    check_question(question)
     if design.block:
         check_replicated(design.block, design.basis, loadings, notes)
     cells, is_limmas = tested_cells(design, loadings)[0], options.method == MODERATED

@@ -1,0 +1,100 @@
+"""The same test in each cell type, with the reasons for those that are skipped."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.cells.samples import Samples
+from epb_bio.core.arrays import Bools, Texts
+from epb_bio.core.errors import InputError, listing, warn
+from epb_bio.core.notes import Notes
+from epb_bio.core.progress import track
+from epb_bio.data.dataset import Dataset
+from epb_bio.data.matching import labels, levels_of, unit_labels
+from epb_bio.results.result import Result
+from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
+
+# Tests the samples that are marked, and adds to the notes.
+OneType: TypeAlias = Callable[[Bools, Notes], Result]
+
+
+class Strata(NamedTuple):
+    """Each sample's cell type and group, whether the test concerns it, and why it is unusable."""
+
+    by: str | None
+    types: pd.Series
+    groups: pd.Series
+    compared: Bools
+    faults: Texts
+
+    @property
+    def usable(self) -> Bools:
+        usable: Bools = self.compared & (self.faults == "")
+        return usable
+
+
+def strata_of(
+    samples: Samples, levels: tuple[str, str] | None, min_cells: int, as_counts: bool, notes: Notes
+) -> Strata:
+    """Sort the samples. `levels` are the two groups to compare; a linear model takes all."""
+    table, faults = samples.dataset.samples, _faults(samples, min_cells, as_counts)
+    groups = pd.Series(labels(table[samples.group]) if levels else [""] * len(table), dtype=object)
+    types = pd.Series(
+        unit_labels(table[samples.by]) if samples.by else [ALL_CELLS] * len(table), dtype=object
+    )
+    unlabelled = (groups.isna() | types.isna()).to_numpy()
+    if (lost := unlabelled & (samples.n_cells != 0)).any():
+        names = listing(table.index[lost])
+        notes.warn(f"Left out {lost.sum():,} sample(s) with no group or cell type: {names}.")
+    compared = groups.isin(levels or [""]).to_numpy() & ~unlabelled
+    return Strata(samples.by, types, groups, compared, faults)
+
+
+def each_type(
+    dataset: Dataset,
+    strata: Strata,
+    test: OneType,
+    contrast: tuple[str, ...],
+    progress: bool,
+    shared: Notes,
+) -> StratifiedResult:
+    """A type that cannot be tested is skipped. A warning is issued once, with its types' names."""
+    by = strata.by or "cell_type"
+    about = {"sample": dataset.samples.index, "group": strata.groups, "reason": strata.faults}
+    dropped = pd.DataFrame({f"{by}.input" if by in about else by: strata.types, **about})
+    dropped = dropped[strata.compared & (strata.faults != "")].reset_index(drop=True)
+
+    results, skipped, warnings = {}, {}, defaultdict(list)
+    names = levels_of(strata.types)
+    for name in track(names, len(names), "Testing cell types", progress):
+        notes = Notes(quiet=True)
+        for reason, rows in dropped[dropped.iloc[:, 0] == name].groupby("reason"):
+            notes.add(f"Dropped for {reason}: {listing(rows['sample'])}.")
+        losses = list(notes.lines)
+        notes.adopt(shared.lines, shared.warnings)
+        try:
+            results[name] = test(strata.usable & (strata.types == name).to_numpy(), notes)
+        except InputError as error:
+            skipped[name] = " ".join([str(error), *losses])
+        for message in notes.warnings:
+            if name in results and message not in (*shared.warnings, *dataset.warnings):
+                warnings[message].append(name)
+    for message, names_warned in warnings.items():
+        warn(f"In {listing(names_warned)}: {message}" if strata.by else message)
+    if not results:
+        warn("No cell type could be tested. For {!r}: {}".format(*next(iter(skipped.items()))))
+    return StratifiedResult(by, contrast, results, skipped, dropped)
+
+
+def _faults(samples: Samples, min_cells: int, as_counts: bool) -> Texts:
+    """For each sample, why it cannot be used, or nothing."""
+    faults = np.full(len(samples.dataset.samples), "", dtype=object)
+    faults[samples.n_cells < min_cells] = f"fewer than {min_cells} cells"
+    if as_counts:
+        totals = samples.dataset.values.sum(axis=0)
+        faults[totals == 0] = "no counts"
+        faults[~np.isfinite(totals)] = "missing counts"
+    return faults
