@@ -97,8 +97,10 @@ def test_the_r_package_carries_a_working_engine_by_each_route(route, clone, tmp_
         run("R", "CMD", "build", "--no-build-vignettes", clone / "r_bridge", cwd=tmp_path, env=env)
         run("R", "CMD", "INSTALL", "--no-docs", *tmp_path.glob("*.tar.gz"), env=env)
     else:
-        code = "remotes::install_git(commandArgs(TRUE), 'r_bridge', dependencies = FALSE)"
-        run("Rscript", "-e", code, clone.as_uri(), env=env)
+        # The dependencies are there already, so no repository is asked for them.
+        code = """url <- commandArgs(TRUE); options(repos = c(CRAN = url), BioC_mirror = url)
+            remotes::install_git(url, 'r_bridge', dependencies = FALSE)"""
+        run("Rscript", "-e", code, clone.as_uri(), env=env | {"R_BIOC_VERSION": "3.16"})
     engine = tmp_path / "library/epbbio/python"
     for name in ("pyproject.toml", "epb_bio"):
         run("diff", "--recursive", clone / name, engine / name)
