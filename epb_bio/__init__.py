@@ -12,7 +12,7 @@ from epb_bio.api.fit_by import fit_by
 from epb_bio.api.fit_summary import fit_summary
 from epb_bio.api.model import Model, fit_model
 from epb_bio.api.pseudobulk import pseudobulk
-from epb_bio.api.rank_genes_groups import rank_genes_groups
+from epb_bio.api.rank_genes_groups import filter_rank_genes_groups, rank_genes_groups
 from epb_bio.api.read_table import read_table
 from epb_bio.api.store import restore, store
 from epb_bio.api.to_r import to_r
@@ -37,6 +37,7 @@ __all__ = [
     "__version__",
     "compare",
     "datasets",
+    "filter_rank_genes_groups",
     "fit",
     "fit_by",
     "fit_model",

@@ -1,13 +1,21 @@
-"""`rank_genes_groups`."""
+"""`rank_genes_groups`, and the filter of what it stores."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Unpack
 
+import numpy as np
+import pandas as pd
+
 from epb_bio.api.fit_by import fit_by
-from epb_bio.api.options import FitOptions
-from epb_bio.cells.scanpy_layout import scanpy_layout
-from epb_bio.core.errors import InputError
-from epb_bio.data.annotated import check_writable, is_anndata
+from epb_bio.api.options import CellOptions
+from epb_bio.api.steps.each_group import each_group
+from epb_bio.cells.scanpy_arguments import CORRECTIONS, gene_mask, without_scanpys_own
+from epb_bio.cells.scanpy_layout import Ranking, scanpy_layout
+from epb_bio.cells.sides import REST, Sides, fractions, stored_sides
+from epb_bio.core.arrays import Bools
+from epb_bio.core.checks import Keywords, check_choice, check_count
+from epb_bio.core.errors import InputError, warn
+from epb_bio.data.annotated import check_writable, in_memory, is_anndata
 from epb_bio.data.types import GroupPair
 from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
 
@@ -23,37 +31,163 @@ def rank_genes_groups(
     sample: str | Sequence[str] | None = None,
     by: str | None = None,
     key_added: str | None = None,
-    **options: Unpack[FitOptions],
-) -> StratifiedResult:
-    """Run `fit_by`, and write its results to `adata.uns` in scanpy's layout.
+    groups: str | Sequence[str] = "all",
+    reference: str = REST,
+    n_genes: int | None = None,
+    rankby_abs: bool = False,
+    pts: bool = False,
+    mask_var: str | Bools | None = None,
+    mask: str | Bools | None = None,
+    corr_method: str = "benjamini-hochberg",
+    copy: bool = False,
+    **options: Unpack[CellOptions],
+) -> "StratifiedResult | AnnData":
+    """Test groups of cells between donors, and store the results as scanpy's function does.
 
-    There is one scanpy group for each tested cell type or, without `by`, one named after the
-    contrast's first level. The score is `z`. scanpy's plots cannot draw NaN, so an untested gene
-    has score 0, logFC 0 and p-value 1; the extra field `status` tells those from tested ones.
-    As with scanpy's own `groups=`, a dot plot with `values_to_plot` needs an AnnData that holds
-    only the groups with results.
+    The score is `z`. scanpy's plots cannot draw NaN, so an untested gene has score 0, logFC 0 and
+    p-value 1; the extra field `status` tells those from tested ones. As with scanpy's own
+    `groups=`, a dot plot with `values_to_plot` needs an AnnData that holds only the groups with
+    results.
 
     Parameters
     ----------
+    adata
+        Cells or a pseudobulk, with raw counts in X or in a layer.
     groupby
-        The condition's column in `obs`.
-    contrast, sample, by, **options
-        As for `fit_by`, whose result is returned.
+        The column of `obs` with the conditions or the clusters.
+    groups, reference
+        As in scanpy: the groups to test, each against one group or against "rest". Donors who have
+        cells on both sides are taken as pairs, or as random blocks if fewer than half do.
+    contrast
+        In place of those: two groups, tested exactly as `fit_by` tests them.
+    sample
+        The donor's column. Cells need it, since they are not replicates.
+    by
+        Test within each cell type. The types are then scanpy's groups; with several `groups`, those
+        are named "type: group".
     key_added
         The key in `adata.uns`; "rank_genes_groups" by default.
+    n_genes, rankby_abs
+        Store only this many genes of each group; and rank by the size of the score.
+    pts
+        Also store the share of cells that have each gene, as `pts` and `pts_rest`. With `by`, those
+        are the two sides within each type.
+    mask_var, mask
+        Store only these genes, and adjust the p-values among them. The normalisation and the prior
+        still use all genes. scanpy has had both names.
+    corr_method
+        "benjamini-hochberg" or "bonferroni", for the stored p-values.
+    copy
+        Store in a copy, and return that in place of the results.
+    **options
+        As for `fit_by`, such as `layer` and `design`.
     """
     if not (is_anndata(adata) and isinstance(groupby, str)):
         raise InputError(
             "This needs an AnnData and a column of its obs. Otherwise use `epb.fit_by`."
         )
     check_writable(adata)
-    outcome = fit_by(adata, groupby, contrast, sample=sample, by=by, **options)
+    if copy and adata.isbacked:
+        raise InputError("A backed AnnData cannot be copied in memory. Leave out `copy=`.")
+    check_choice("corr_method", corr_method, tuple(CORRECTIONS))
+    check_count("n_genes", 1 if n_genes is None else n_genes, 1)
+    given: Keywords = without_scanpys_own({"sample": sample, "by": by, **options})
+    use_raw, layer = bool(given.get("use_raw")), given.get("layer")
+    genes = in_memory(adata.raw.var if use_raw and adata.raw is not None else adata.var)
+    flags = gene_mask(mask if mask_var is None else mask_var, genes)
+    if contrast is None:
+        outcome, sides = each_group(adata, groupby, groups, reference, given)
+    elif reference != REST or not (isinstance(groups, str) and groups == "all"):
+        raise InputError("Pass either `contrast=`, or `groups=` and `reference=`.")
+    else:
+        outcome, sides = _one_contrast(adata, groupby, contrast, given)
     if not outcome.results:
         raise InputError(f"Nothing could be tested, so nothing was written.\n{outcome}")
-    use_raw, layer = bool(options.get("use_raw")), options.get("layer")
     layer = layer or ("sum" if not use_raw and adata.X is None else None)
-    pooled = by is None and list(outcome.results) == [ALL_CELLS]
-    adata.uns[key_added or "rank_genes_groups"] = scanpy_layout(
-        outcome, groupby if pooled else None, layer, use_raw
+    entry = scanpy_layout(
+        dict(zip(sides, outcome.values(), strict=True)),
+        sides,
+        Ranking(flags, n_genes, bool(rankby_abs), corr_method),
+        {"use_raw": use_raw, "layer": layer},
     )
-    return outcome
+    if pts:
+        entry |= _shares(adata, sides, flags, layer, use_raw)
+    _warn_of_readers(adata, next(iter(sides.values())))
+    adata = adata.copy() if copy else adata
+    adata.uns[key_added or "rank_genes_groups"] = entry
+    return adata if copy else outcome
+
+
+def _one_contrast(
+    adata: "AnnData", groupby: str, contrast: GroupPair, options: Keywords
+) -> tuple[StratifiedResult, dict[str, Sides]]:
+    if "design" in options:
+        raise InputError("With `design=`, name the two groups as `groups=` and `reference=`.")
+    outcome = fit_by(adata, groupby, contrast, **options)
+    sides = Sides(groupby, *outcome.contrast)
+    if "by" not in options and list(outcome) == [ALL_CELLS]:
+        return outcome, {sides.level: sides}
+    return outcome, {name: sides._replace(by=outcome.by, kind=name) for name in outcome}
+
+
+def _shares(
+    adata: "AnnData", sides: dict[str, Sides], flags: Bools, layer: str | None, use_raw: bool
+) -> dict[str, pd.DataFrame]:
+    own, other = (table[flags] for table in fractions(adata, sides, layer, use_raw))
+    first = next(iter(sides.values()))
+    if first.by or first.reference == REST:
+        return {"pts": own, "pts_rest": other}
+    return {"pts": own.assign(**{first.reference: other.iloc[:, 0].to_numpy()})}
+
+
+def _warn_of_readers(adata: "AnnData", sides: Sides) -> None:
+    """Two of scanpy's readers go back to the cells, and cannot be told which were compared."""
+    if sides.by:
+        warn(
+            "scanpy's filter_rank_genes_groups and rank_genes_groups_violin would compare each "
+            f"{sides.by} with the others, which is not what was tested. Use "
+            "`epb.filter_rank_genes_groups` and `epb.pl.rank_genes_groups_violin`. Give its other "
+            f"plots of cells `groupby={[sides.by, sides.condition]!r}`."
+        )
+    elif sides.reference != REST and in_memory(adata.obs)[sides.condition].nunique() > 2:
+        warn(
+            "scanpy's filter_rank_genes_groups would compare each group with all others, and not "
+            f"with {sides.reference!r}. Use `epb.filter_rank_genes_groups`."
+        )
+
+
+def filter_rank_genes_groups(
+    adata: "AnnData",
+    *,
+    key: str = "rank_genes_groups",
+    key_added: str = "rank_genes_groups_filtered",
+    min_in_group_fraction: float = 0.25,
+    min_fold_change: float = 1.0,
+    max_out_group_fraction: float = 0.5,
+    compare_abs: bool = False,
+) -> None:
+    """scanpy's filter, on the comparison that `rank_genes_groups` made. A dropped name is NaN.
+
+    Parameters
+    ----------
+    adata
+        The cells, with the stored results.
+    key, key_added
+        Where in `adata.uns` the results are, and where the filtered ones go.
+    min_in_group_fraction, max_out_group_fraction
+        Keep genes that more than this share of the group's cells have, and less than that share of
+        the reference's. With `by`, both are within the cell type.
+    min_fold_change, compare_abs
+        Keep genes whose logFC, or its size, is above this.
+    """
+    check_writable(adata)
+    entry, sides = stored_sides(adata, key)
+    params = entry["params"]
+    own, other = fractions(adata, sides, params.get("layer"), bool(params["use_raw"]))
+    names, change = (pd.DataFrame(entry[field]) for field in ("names", "logfoldchanges"))
+    for group in sides:
+        is_usual = (own[group] > min_in_group_fraction) & (other[group] < max_out_group_fraction)
+        is_large = (change[group].abs() if compare_abs else change[group]) > min_fold_change
+        keep = names[group].isin(own.index[is_usual]) & is_large
+        names[group] = names[group].astype(object).where(keep, np.nan)
+    adata.uns[key_added] = {**entry, "names": names.to_records(index=False)}

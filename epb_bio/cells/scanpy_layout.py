@@ -1,9 +1,17 @@
 """Results as scanpy's getters and plots expect them."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from epb_bio.results.stratified import StratifiedResult
+from epb_bio.cells.scanpy_arguments import CORRECTIONS
+from epb_bio.cells.sides import Sides, sides_state
+from epb_bio.core.arrays import Bools
+from epb_bio.core.checks import Keywords
+from epb_bio.core.testing.adjust import adjust
+from epb_bio.results.result import Result
 from epb_bio.results.table import TESTED
 
 # scanpy's fields, with our column for each and its value for a gene that was not tested.
@@ -15,22 +23,29 @@ _FIELDS = {
 }
 
 
+class Ranking(NamedTuple):
+    """Which genes are listed, and how. See `rank_genes_groups`."""
+
+    mask: Bools
+    n_genes: int | None
+    by_size: bool
+    correction: str
+
+
 def scanpy_layout(
-    outcome: StratifiedResult, condition: str | None, layer: str | None, use_raw: bool
+    results: Mapping[str, Result], sides: Mapping[str, Sides], ranking: Ranking, source: Keywords
 ) -> dict[str, object]:
-    """The entry for `uns`. Without cell types, `condition` is the column of scanpy's groups."""
-    tables = {
-        outcome.contrast[0] if condition else name: _ranked(result.table)
-        for name, result in outcome.results.items()
-    }
+    """The entry for `uns`. `source` has the layer and use_raw."""
+    tables = {name: _ranked(result.table, ranking) for name, result in results.items()}
+    first = next(iter(sides.values()))
     params = {
-        "groupby": condition or outcome.by,
-        "reference": outcome.contrast[1],
-        "method": next(iter(outcome.results.values())).method,
-        "use_raw": use_raw,
-        "layer": layer,
-        "corr_method": "benjamini-hochberg",
-        "contrast": list(outcome.contrast),
+        "groupby": first.by or first.condition,
+        "reference": first.reference,
+        "method": next(iter(results.values())).method,
+        **source,
+        "corr_method": ranking.correction,
+        "contrast": [first.level, first.reference],
+        **sides_state(sides),
     }
     records = {
         field: np.rec.fromarrays(
@@ -42,10 +57,13 @@ def scanpy_layout(
     return {"params": params, **records}
 
 
-def _ranked(table: pd.DataFrame) -> pd.DataFrame:
+def _ranked(table: pd.DataFrame, ranking: Ranking) -> pd.DataFrame:
+    table = table[ranking.mask].copy()
+    table["adj.P.Val"] = adjust(table["P.Value"].to_numpy(), CORRECTIONS[ranking.correction])
     tested = (table["status"] == TESTED).to_numpy()
     fields = {
         field: np.where(tested, table[name], blank) for field, (name, blank) in _FIELDS.items()
     }
     ranked = pd.DataFrame({"names": table.index, **fields, "status": table["status"].to_numpy()})
-    return ranked.sort_values("scores", ascending=False, kind="stable")
+    key = abs if ranking.by_size else None
+    return ranked.sort_values("scores", ascending=False, kind="stable", key=key)[: ranking.n_genes]

@@ -1,5 +1,6 @@
 """Plots. Each draws on `ax`, or on a new figure, and returns the axes. They need matplotlib."""
 
+from epb_bio.pl._cells import rank_genes_groups_violin
 from epb_bio.pl._genes import ma, pvalues, volcano
 from epb_bio.pl._methods import against_limma, rejection_boundaries, study
 from epb_bio.pl._variances import prior, prior_fit, voom_trend
@@ -10,6 +11,7 @@ __all__ = [
     "prior",
     "prior_fit",
     "pvalues",
+    "rank_genes_groups_violin",
     "rejection_boundaries",
     "study",
     "volcano",
