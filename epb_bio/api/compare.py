@@ -14,6 +14,7 @@ from epb_bio.api.steps.analyse import analyse
 from epb_bio.api.steps.model_comparison import compare_tests
 from epb_bio.api.steps.prepare import Prepared, prepare
 from epb_bio.api.steps.summarise import summarise_prepared
+from epb_bio.api.steps.trend import has_trend, trend_values
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import Keywords, check_flag
 from epb_bio.core.errors import InputError
@@ -134,11 +135,12 @@ def _two_groups(
             results[name] = analyse(summarised, replace(of_method, method=name, prior=prior), notes)
             p_values[name] = results[name].table["P.Value"].to_numpy()
     if "limma" in methods:
+        along = trend_values(of_method.trend, prepared.features, prepared.kept, summarised.average)
         p = limma(
             prepared.values,
             prepared.weights,
             _limma_design(prepared),
-            trend=of_method.trend,
+            trend=along if has_trend(of_method.trend) else None,
             lfc=of_method.lfc,
             alternative=of_method.alternative,
         )

@@ -1,6 +1,6 @@
 """`fit`."""
 
-from epb_bio.api.options import Data, DataOptions, MethodOptions
+from epb_bio.api.options import Data, DataOptions, MethodOptions, TrendSpec
 from epb_bio.api.steps.analyse import analyse
 from epb_bio.api.steps.prepare import prepare
 from epb_bio.api.steps.summarise import summarise_prepared
@@ -25,7 +25,7 @@ def fit(
     use_raw: bool = False,
     covariates: Covariates | RObject = None,
     pair: Column | RObject | None = None,
-    trend: bool = False,
+    trend: TrendSpec = False,
     lfc: float = 0.0,
     alternative: str = "two-sided",
     guard: bool | str = "auto",
@@ -34,6 +34,9 @@ def fit(
     solver: str = "native",
     offset: Weights | RObject = None,
     size_factors: Column | RObject | None = None,
+    transform: str | None = None,
+    zeros: str | None = None,
+    normalise: str | None = None,
 ) -> Result:
     """Test each feature for a difference between two groups whose variances may differ.
 
@@ -67,7 +70,8 @@ def fit(
         A column or labels that match each sample to one in the other group. A sample with no
         partner is left out, with a warning.
     trend
-        Let the variance depend on average expression.
+        Let the variance depend on average expression; or on a column of the feature table, such as
+        the number of peptides, or on a number for each feature.
     lfc
         Test for a change beyond this size, as limma's treat does.
     alternative
@@ -88,6 +92,10 @@ def fit(
     size_factors
         For counts, in place of TMM: a factor for each sample, as in DESeq2, or a column's name.
         By default the data's own offsets, size factors or library sizes are used.
+    transform, zeros, normalise
+        For linear intensities, in this order: `zeros="missing"` takes 0 for not measured;
+        `transform="log2"` takes logs; and `normalise`, "median" or "quantile", makes the samples
+        alike, as limma's normalizeMedianValues and normalizeQuantiles do.
 
     Examples
     --------
@@ -101,8 +109,9 @@ def fit(
     Ling, Hong and Ignatiadis (2025). Empirical partially Bayes two sample testing.
     """
     of_data = DataOptions(
-        weights, filter_genes, span, layer, use_raw, covariates, pair, offset, size_factors
-    )
+        weights, filter_genes, span, layer, use_raw, covariates, pair, offset, size_factors,
+        transform, zeros, normalise,
+    )  # fmt: skip
     of_method = MethodOptions(method, trend, lfc, alternative, guard, prior, grid, solver)
     return run(data, group, contrast, of_data, of_method, Notes())
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from epb_bio.api.options import Data, DataOptions, ModelOptions
+from epb_bio.api.options import Data, DataOptions, ModelOptions, TrendSpec
 from epb_bio.api.steps.model_data import ModelTerms, model_data
 from epb_bio.api.steps.model_test import Priors, Question, answer
 from epb_bio.core.arrays import Array
@@ -122,13 +122,16 @@ def fit_model(
     span: float | str = 0.5,
     layer: str | None = None,
     use_raw: bool = False,
-    trend: bool = False,
+    trend: TrendSpec = False,
     guard: bool | str = "auto",
     prior: Prior | ModelPrior | None = None,
     grid: Grid = None,
     solver: str = "native",
     offset: Weights | RObject = None,
     size_factors: Column | RObject | None = None,
+    transform: str | None = None,
+    zeros: str | None = None,
+    normalise: str | None = None,
     progress: bool = True,
 ) -> Model:
     """Fit any linear model to each feature, with variances that may differ between its groups.
@@ -153,6 +156,8 @@ def fit_model(
     weights, filter_genes, span, layer, use_raw, trend, solver, offset, size_factors
         As for `fit`. voom and the filter see the whole design. voomByGroup's groups are those of
         `variance`, or else the cells that each contrast tests.
+    transform, zeros, normalise
+        As for `fit`.
     guard
         Mix a wide distribution into the prior. "auto" always does, except for two groups and
         nothing else, where it is as for `fit`.
@@ -172,8 +177,9 @@ def fit_model(
     402
     """
     of_data = DataOptions(
-        weights, filter_genes, span, layer, use_raw, None, None, offset, size_factors
-    )
+        weights, filter_genes, span, layer, use_raw, None, None, offset, size_factors,
+        transform, zeros, normalise,
+    )  # fmt: skip
     options = ModelOptions(method, trend, guard, prior, grid, solver, progress)
     with one_thread():
         terms = ModelTerms(design, samples, variance, block)

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from epb_bio.core.arrays import Array
 from epb_bio.core.checks import Keywords, check_choice, check_flag, check_number
 from epb_bio.core.errors import InputError, choices
+from epb_bio.core.normalisation import NORMALISATIONS
 from epb_bio.core.priors.estimation import Grid
 from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.priors.prior import Prior
@@ -27,7 +29,10 @@ if TYPE_CHECKING:
 VOOMS = ("voom", "voom_by_group")
 WEIGHTINGS = (*VOOMS, "equal")
 SOLVERS = ("native", "mosek")
+_STEPS = {"zeros": ("missing",), "transform": ("log2",), "normalise": tuple(NORMALISATIONS)}
 
+# True for average expression; or a column of the feature table, or a number for each feature.
+TrendSpec: TypeAlias = bool | str | Array | pd.Series
 # Log values or counts: a user's container, or what R's objects and files have become.
 Data: TypeAlias = "_Containers | RMatrix | RContainer | Dataset"
 _Containers: TypeAlias = "Array | pd.DataFrame | sparse.sparray | AnnData | Voom | RObject"
@@ -44,7 +49,7 @@ class FitOptions(TypedDict, total=False):
     use_raw: bool
     covariates: Covariates | RObject
     pair: Column | RObject | None
-    trend: bool
+    trend: TrendSpec
     lfc: float
     alternative: str
     guard: bool | str
@@ -53,6 +58,9 @@ class FitOptions(TypedDict, total=False):
     solver: str
     offset: Weights | RObject
     size_factors: Column | RObject | None
+    transform: str | None
+    zeros: str | None
+    normalise: str | None
 
 
 class CellOptions(FitOptions, total=False):
@@ -88,6 +96,9 @@ class DataOptions:
     pair: Column | RObject | None = None
     offset: Weights | RObject = None
     size_factors: Column | RObject | None = None
+    transform: str | None = None
+    zeros: str | None = None
+    normalise: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.weights, str):
@@ -96,6 +107,24 @@ class DataOptions:
         check_flag("use_raw", self.use_raw)
         if self.span != "adaptive":
             check_number("span", self.span, 1e-3, 1, 'or "adaptive"')
+        for name, known in _STEPS.items():
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), known)
+        if self.wants_voom:
+            self.refuse_steps()
+
+    @property
+    def steps(self) -> tuple[str, ...]:
+        """What is to be done to intensities, in order: "missing", "log2", a normalisation."""
+        return tuple(getattr(self, name) for name in _STEPS if getattr(self, name))
+
+    def refuse_steps(self) -> None:
+        """Counts are logged and normalised by voom."""
+        for name in (name for name in _STEPS if getattr(self, name)):
+            raise InputError(
+                f"`{name}=` is for intensities, and voom does all that to counts. Leave it out, or "
+                'pass the bare values with `weights="equal"`.'
+            )
 
     @property
     def wants_voom(self) -> bool:
@@ -108,7 +137,7 @@ class MethodOptions:
     """How a summary becomes p-values."""
 
     method: str = "dvepb"
-    trend: bool = False
+    trend: TrendSpec = False
     lfc: float = 0.0
     alternative: str = "two-sided"
     guard: bool | str = "auto"
@@ -120,7 +149,8 @@ class MethodOptions:
         check_choice("method", self.method, tuple(METHODS))
         check_choice("alternative", self.alternative, ALTERNATIVES)
         check_choice("solver", self.solver, SOLVERS)
-        check_flag("trend", self.trend)
+        if not (isinstance(self.trend, str) and self.trend) and not np.ndim(self.trend):
+            check_flag("trend", self.trend)
         check_number("lfc", self.lfc, 0, 1e100)
         if self.guard != "auto":
             check_flag("guard", self.guard)
@@ -164,7 +194,7 @@ class ModelOptions:
     """How a linear model's features become p-values. `fit_model` documents them."""
 
     method: str = "dvepb"
-    trend: bool = False
+    trend: TrendSpec = False
     guard: bool | str = "auto"
     prior: Prior | ModelPrior | None = None
     grid: Grid = None

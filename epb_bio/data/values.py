@@ -80,8 +80,9 @@ def check_logs(dataset: Dataset, layers: Layers, notes: Notes) -> None:
         raise InputError(
             f"{looks}, and the tests need log values. "
             + ('For counts, pass `weights="voom"`; for' if could_count else "For")
-            + " intensities, take log2 first, with those at or below 0 as missing. To test them as "
-            + 'they are, pass `weights="equal"`.'
+            + ' intensities, pass `transform="log2"`, and `zeros="missing"` if 0 means not '
+            "measured. "
+            + 'To test them as they are, pass `weights="equal"`.'
             + (f" There is also `{logged[0]}`." if logged else "")
         )
     if verdict.kind is Kind.PROPORTIONS:
@@ -93,7 +94,8 @@ def check_logs(dataset: Dataset, layers: Layers, notes: Notes) -> None:
     elif verdict.kind is not Kind.COUNTS and verdict.probably_linear:
         notes.warn(
             "These values do not look like logs: their spread grows with their mean, so logFC is "
-            'no fold change. Take log2 first, or pass `weights="equal"` to test them as they are.'
+            'no fold change. Pass `transform="log2"`, or `weights="equal"` to test them as they '
+            "are."
         )
     else:
         _warn_of_stray_values(dataset, notes)
@@ -123,10 +125,10 @@ def _corner(matrix: Matrix) -> Floats:
     return as_floats(matrix[:200][:, :2000])
 
 
-def finite_values(dataset: Dataset, notes: Notes) -> Floats:
+def finite_values(dataset: Dataset, were_logged: bool, notes: Notes) -> Floats:
     """The values, with infinities as missing."""
     values = dataset.values
-    _warn_of_stray_zeros(values, _FAR_FROM_ZERO_LOG, notes)
+    _warn_of_stray_zeros(values, _FAR_FROM_ZERO_LOG, notes, were_logged)
     if (infinite := np.isinf(values)).any():
         notes.warn(
             f"{infinite.sum():,} infinite value(s), such as log(0) gives, are treated as missing. "
@@ -143,14 +145,22 @@ def finite_values(dataset: Dataset, notes: Notes) -> Floats:
     return values
 
 
-def _warn_of_stray_zeros(values: Floats, far: float, notes: Notes) -> None:
+def _warn_of_stray_zeros(
+    values: Floats, far: float, notes: Notes, were_logged: bool = False
+) -> None:
     """Proteomics tools write 0 for what they did not measure."""
     sample = peek(values, 2000)
     sample = sample[~np.isnan(sample)]
     measured = sample[sample != 0]
-    if 0 < len(measured) < len(sample) and measured.min() > far:
+    is_apart = 0 < len(measured) < len(sample) and measured.min() > far
+    if is_apart and were_logged:
+        notes.warn(
+            "Some intensities are exactly 1, far below the others, and are tested as measurements. "
+            "If they stand for 'not measured', put NA in their place."
+        )
+    elif is_apart:
         notes.warn(
             f"Some values are exactly 0, while the others start at about {measured.min():,.0f}. "
-            "The zeros are tested as measurements. If they mean 'not measured', use log values "
-            "with NA in their place."
+            "The zeros are tested as measurements. If they mean 'not measured', pass "
+            '`zeros="missing"`, with log values or `transform="log2"`.'
         )

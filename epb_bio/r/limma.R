@@ -11,6 +11,7 @@ runLimma <- function(job) {
   fit <- suppressWarnings(limma::lmFit(
     job$values, job$design, weights = job$weights, block = job$block, correlation = correlation
   ))
+  if (job$trend) fit$Amean <- job$along
   # treat fails on a coefficient that could not be estimated, so those get stand-ins.
   unknown <- is.na(fit$coefficients)
   fit$coefficients[unknown] <- fit$stdev.unscaled[unknown] <- 1

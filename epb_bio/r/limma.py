@@ -27,7 +27,7 @@ def limma_p_values(
     *,
     tested: int = 1,
     block: Ints | None = None,
-    trend: bool = False,
+    trend: Floats | None = None,
     robust: bool = False,
     lfc: float = 0.0,
     alternative: str = "two-sided",
@@ -43,7 +43,8 @@ def limma_p_values(
             "design": RMatrix(design),
             "tested": tested,
             "block": block,
-            "trend": bool(trend),
+            "trend": trend is not None,
+            "along": None if trend is None else trend[rows],
             "robust": bool(robust),
             "lfc": float(lfc),
         }

@@ -6,6 +6,7 @@ from epb_bio.core.errors import listing
 from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.testing.methods import MODERATED
 from epb_bio.results.result import Result
+from epb_bio.results.sentences import steps
 from epb_bio.results.settings import TMM
 from epb_bio.results.table import TOO_FEW_COUNTS
 
@@ -62,13 +63,15 @@ def methods_paragraph(result: Result) -> Paragraph:
     else:
         tested = f"The contrast {first!r} was tested by"
     sided = {"two-sided": "", "greater": "higher", "less": "lower"}[settings.alternative]
+    along = settings.trend_by or "average expression"
     sentences = [
         *_count_sentences(result),
+        settings.steps and f"The values were analysed {steps(settings)}.",
         f"{tested} {test}, {version}.",
         *_model_sentences(result),
         settings.weighting == "given" and "Values were weighted by their given precisions.",
         settings.covariates and f"The comparison was adjusted for {listing(settings.covariates)}.",
-        settings.trend and "Variances were taken relative to their trend in average expression.",
+        settings.trend and f"Variances were taken relative to their trend in {along}.",
         is_learnt and settings.solver == "given" and "The distribution of the variances was given.",
         is_learnt
         and settings.solver != "given"

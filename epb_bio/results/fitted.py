@@ -34,6 +34,7 @@ class ModelData:
     trends: tuple[Trend, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    steps: tuple[str, ...] = ()
 
     @cached_property
     def average(self) -> Floats:

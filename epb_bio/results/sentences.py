@@ -18,6 +18,12 @@ _WEIGHTINGS = {
     "voom": "Counts as log2 CPM, with voom weights",
     "voom_by_group": "Counts as log2 CPM, with voomByGroup weights",
 }
+_STEPS = {
+    "missing": "with zeros as missing",
+    "log2": "log2-transformed",
+    "median": "median-normalised",
+    "quantile": "quantile-normalised",
+}
 
 
 def comparison(contrast: tuple[str, ...], samples: pd.DataFrame) -> str:
@@ -52,16 +58,23 @@ def hypothesis(contrast: tuple[str, ...], made: Settings) -> str:
     return f"logFC is {change(contrast)}; the test is for {sought}."
 
 
+def steps(made: Settings) -> str:
+    """What was done to intensities, if anything."""
+    return ", ".join(_STEPS[step] for step in made.steps)
+
+
 def model(made: Settings) -> str:
     """The values, the weights and the design."""
     linear = made.model
     parts = [
-        _WEIGHTINGS[made.weighting],
+        _WEIGHTINGS[made.weighting].replace("as given", steps(made) or "as given"),
         "differences within pairs" if made.paired else "",
         f"adjusted for {listing(made.covariates)}" if made.covariates else "",
         f"the design is {linear.design}" if linear else "",
         f"{linear.blocks:,} random blocks" if linear and linear.blocks else "",
-        "variances relative to their trend in expression" if made.trend else "",
+        f"variances relative to their trend in {made.trend_by or 'expression'}"
+        if made.trend
+        else "",
     ]
     return "; ".join(part for part in parts if part) + "."
 
@@ -77,7 +90,7 @@ def shared_variances(model: ModelSettings, table: pd.DataFrame) -> str:
         text += f" Their variances are typically as {' : '.join(map(_rounded, ratios))}."
     if model.blocks:
         low, typical, high = table["correlation"].quantile([0.1, 0.5, 0.9])
-        text += f" The correlation within a {model.block} is typically {typical:.2f}"
+        text += f" The correlation within one {model.block} is typically {typical:.2f}"
         text += f", and from {low:.2f} to {high:.2f} for 80% of features." if low < high else "."
     return text
 

@@ -32,6 +32,8 @@ class Settings:
     """How a result was made. `solver` is "given" when the user gave the prior.
 
     For counts, `scaling` is `TMM`, or a phrase for whatever else gave the library sizes.
+    For intensities, `steps` holds the values of `zeros`, `transform` and `normalise`. `trend_by`
+    names what the trend follows, if that is not average expression.
     """
 
     weighting: str
@@ -44,6 +46,8 @@ class Settings:
     versions: dict[str, str]
     scaling: str = TMM
     model: ModelSettings | None = None
+    steps: tuple[str, ...] = ()
+    trend_by: str = ""
 
 
 def versions() -> dict[str, str]:

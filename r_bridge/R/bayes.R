@@ -15,7 +15,7 @@
 #'
 #' @param fit From `lmFit()`, `contrasts.fit()` or `voomLmFit()`. Its rows may be a subset.
 #' @param object The data that was fitted. Other data is refused. After `voomLmFit()`, leave it out.
-#' @param trend Let the variance depend on average expression.
+#' @inheritParams epbFit
 #' @param lfc,fc Test for a log2 change, or a fold change, beyond this size, as `treat()` does.
 #' @param variance Which samples share a variance: labels, names of columns of the sample table, or
 #'   `"equal"`. By default, the groups that each column compares.
@@ -43,12 +43,13 @@ epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL
   if (!is.null(fc)) lfc <- log2(checkNumber(fc, 1))
   data <- fittedData(fit, object, weights)
   if (isTRUE(trend) && !isClose(fit$Amean, rowMeans(data$E, na.rm = TRUE))) trend <- fit$Amean
+  if (is.character(trend)) trend <- geneColumn(fit, trend)
   if (!is.null(coef)) fit <- fit[, coef]
   design <- fit$design
   dimnames(design) <- list(NULL, distinctNames(colnames(design), ncol(design)))
   arguments <- list(
     data = data, design = design, block = unname(fit$block), variance = variance, method = method,
-    trend = trend
+    trend = unname(trend)
   )
   contrasts <- if (!is.null(fit$contrasts)) `dimnames<-`(fit$contrasts, list(NULL, colnames(fit)))
   tested <- testModel(arguments, contrasts, attr(fit$design, "assign"), lfc, sys.call())
@@ -73,6 +74,11 @@ refuseOptions <- function(options) {
     paste0("The arguments are ", toString(utils::head(names(formals(epbBayes)), -1L)), ".")
   )
   refuse("epbBayes() has no argument `", name, "`. Leave it out. ", reason)
+}
+
+geneColumn <- function(fit, name) {
+  if (!is.numeric(fit$genes[[name]])) refuse("`fit$genes` has no column of numbers '", name, "'.")
+  fit$genes[[name]]
 }
 
 distinctNames <- function(given, n) {

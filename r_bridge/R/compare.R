@@ -45,11 +45,14 @@ compareFit <- function(fit, coef, methods, robust, alpha, call) {
   if (is.null(methods)) methods <- c(c(model$arguments$method, "dvepb")[1L], "limma")
   own <- list(methods = methods, robust = robust, alpha = alpha)
   if ("limma" %in% methods && !is.null(model$script)) {
+    script <- model$script
     trend <- model$arguments$trend
+    if (is.numeric(trend)) script$Amean <- trend
+    trend <- !isFALSE(trend)
     theirs <- if (model$lfc) {
-      limma::treat(model$script, lfc = model$lfc, trend = trend, robust = robust)
+      limma::treat(script, lfc = model$lfc, trend = trend, robust = robust)
     } else {
-      limma::eBayes(model$script, trend = trend, robust = robust)
+      limma::eBayes(script, trend = trend, robust = robust)
     }
     columns <- fit@epb$columns
     p <- if (ncol(fit) > 1L) theirs[, columns]$F.p.value else theirs$p.value[, columns]

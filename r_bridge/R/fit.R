@@ -19,7 +19,8 @@
 #' @param covariates Names of columns of the sample table, or a vector, matrix or data.frame.
 #'   The other columns of the object's own design are added to them.
 #' @param pair A column's name, or labels, that match each sample to one in the other group.
-#' @param trend Let the variance depend on average expression.
+#' @param trend Let the variance depend on average expression; or on a column of the genes'
+#'   table, such as the number of peptides, or on a number for each gene.
 #' @param lfc Test for a change beyond this size, as `limma::treat()` does.
 #' @param alternative `"two-sided"`, `"greater"` (the first group is higher) or `"less"`.
 #' @param guard Mix a wide distribution into the prior, so that a small panel is not overfitted.
@@ -33,6 +34,9 @@
 #' @param size.factors For counts: a size factor for each sample, as in DESeq2, or a column's name.
 #'   They take the place of TMM. By default an object's own offsets, size factors, normalisation
 #'   factors or library sizes are used.
+#' @param transform,zeros,normalise For linear intensities, in this order: `zeros = "missing"` takes
+#'   0 for not measured; `transform = "log2"` takes logs; and `normalise`, `"median"` or
+#'   `"quantile"`, makes the samples alike.
 #' @return An `epbFit`: a list of plain R data. Its `table` has a row for every gene, with each
 #'   group's mean, variance and df, and a `status` that says why a gene was not tested. It also
 #'   has the `prior`, the `samples` used, `notes` on what was used and left out, and the
@@ -51,7 +55,8 @@
 epbFit <- function(object, group = "group", contrast = NULL, method = "dvepb", weights = NULL,
                    filter.genes = TRUE, span = 0.5, assay = NULL, covariates = NULL, pair = NULL,
                    trend = FALSE, lfc = 0, alternative = "two-sided", guard = "auto", prior = NULL,
-                   grid = NULL, solver = "native", offset = NULL, size.factors = NULL) {
+                   grid = NULL, solver = "native", offset = NULL, size.factors = NULL,
+                   transform = NULL, zeros = NULL, normalise = NULL) {
   options <- pythonArguments(names(formals())[-1L])
   asFit(callPython("fit", c(list(data = object), options), sys.call()))
 }

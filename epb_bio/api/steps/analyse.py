@@ -5,6 +5,7 @@ import numpy as np
 from epb_bio.api.options import MethodOptions
 from epb_bio.api.steps.prior import check_kind, prior_for, trend_for, warn_if_fragile
 from epb_bio.api.steps.summarise import Summarised
+from epb_bio.api.steps.trend import has_trend, trend_name, trend_values
 from epb_bio.core.arrays import Floats, Texts
 from epb_bio.core.errors import InputError
 from epb_bio.core.model.trend import typical_variance
@@ -34,11 +35,12 @@ def analyse(
     summary = data.summary.take(tested)
     check_kind(method, options)
     prior = curve = None
-    if options.trend:
+    along = trend_values(options.trend, data.features, data.kept, data.average)
+    if has_trend(options.trend):
         if method.prior_kind and not options.prior:
             check_enough(factors_of(summary, method.prior_kind))
-        curve = trend_for(summary, data.average[tested], options.prior, notes)
-        summary = summary.reweighted(1 / typical_variance(curve, data.average[tested]))
+        curve = trend_for(summary, along[tested], options.prior, notes)
+        summary = summary.reweighted(1 / typical_variance(curve, along[tested]))
     if known:
         prior = known if known.contrast == data.contrast else mirror(known)
     elif method.prior_kind:
@@ -60,12 +62,14 @@ def analyse(
         data.weighting,
         data.covariates,
         paired,
-        bool(options.trend),
+        has_trend(options.trend),
         float(options.lfc),
         options.alternative,
         "given" if options.prior else options.solver,
         versions(),
         data.scaling,
+        steps=data.steps,
+        trend_by=trend_name(options.trend),
     )
     table = annotate(data.features, columns)
     return Result(

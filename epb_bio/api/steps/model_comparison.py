@@ -8,6 +8,7 @@ from scipy import linalg
 
 from epb_bio.api.options import ModelOptions
 from epb_bio.api.steps.model_test import Priors, Question, answer, weights_for
+from epb_bio.api.steps.trend import has_trend, trend_values
 from epb_bio.core.arrays import Floats
 from epb_bio.core.notes import Notes
 from epb_bio.core.testing.contrasts import independent_rows
@@ -44,7 +45,9 @@ def compare_tests(
             _with_contrasts_last(design.basis, tested),
             tested=len(tested),
             block=design.block and design.block.codes,
-            trend=options.trend,
+            trend=trend_values(options.trend, data.features, data.kept, data.average)
+            if has_trend(options.trend)
+            else None,
             lfc=question.lfc,
             alternative=question.alternative,
         )

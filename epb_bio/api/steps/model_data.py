@@ -82,6 +82,7 @@ def model_data(data: "Data", terms: ModelTerms, options: DataOptions, notes: Not
     return ModelData(
         design, dataset.features.copy(), samples, kept, values, weights, silent, weighting, scaling,
         options.span, counts, sizes, tuple(trends), tuple(notes.lines), tuple(notes.warnings),
+        options.steps,
     )  # fmt: skip
 
 

@@ -9,6 +9,7 @@ from scipy import special
 
 from epb_bio.api.options import ModelOptions
 from epb_bio.api.steps.prior import warn_if_uncertified, warn_of_other_weights
+from epb_bio.api.steps.trend import check_same_trend, has_trend, trend_name, trend_values
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_number
 from epb_bio.core.errors import InputError, listing
@@ -39,29 +40,31 @@ def model_prior(
     notes: Notes,
 ) -> tuple[Features, ModelPrior]:
     """The prior, and the features on its scale: with their trend, and their weights rescaled."""
+    along = trend_values(options.trend, data.features, data.kept, data.average)
     if options.method == MODERATED:
         _check_enough(int((features.pooled()[0] > 0).sum()), 2, "")
-        prior, trend = moderated_prior(features, data.average if options.trend else None)
+        prior, trend = moderated_prior(features, along if has_trend(options.trend) else None)
         return replace(features, trend=trend), prior
     known = kept.get(key)
     if not isinstance(known, ModelPrior):
         known = _given(options, groups, features) if options.prior else None
     if known:
-        features, prior = _on_scale(features, known.unit_weight, known.curve, data), known
+        features, prior = _on_scale(features, known.unit_weight, known.curve, along), known
         if key not in kept:
             warn_of_other_weights(prior.weighting, data.weighting, notes)
             _warn_of_misfit(features, prior, notes)
         else:
             return features, prior
     else:
-        features, prior = _fitted(features, groups, data, options)
+        features, prior = _fitted(features, groups, along, options)
+        prior = replace(prior, weighting=data.weighting, trend_by=trend_name(options.trend) or None)
         warn_if_uncertified(prior.gap, notes)
     kept[key] = prior = prior if options.guard else replace(prior, guard_weight=0.0)
     return features, prior
 
 
 def _fitted(
-    features: Features, groups: tuple[str, ...], data: ModelData, options: ModelOptions
+    features: Features, groups: tuple[str, ...], along: Floats, options: ModelOptions
 ) -> tuple[Features, ModelPrior]:
     unit, curve = 1.0, None
     if features.weights is not None:
@@ -72,18 +75,18 @@ def _fitted(
             ]
         )
         unit = float(np.exp(np.nanmean(logs)))
-    df, variance = _on_scale(features, unit, None, data).pooled()
+    df, variance = _on_scale(features, unit, None, along).pooled()
     varies = variance > 0
     _check_enough(int(varies.sum()), MIN_FEATURES, ', or `method="moderated_t"`')
-    if options.trend:
-        curve = variance_curve(variance[varies], df[varies], data.average[varies])
+    if has_trend(options.trend):
+        curve = variance_curve(variance[varies], df[varies], along[varies])
     if options.grid is not None:
         if not isinstance(options.grid, numbers.Real) or options.method != "dvepb":
             raise InputError(
                 "For this design `grid=` can only be the number of DVEPB's scales. Leave it out."
             )
         check_number("grid", options.grid, 2, 300)
-    features = _on_scale(features, unit, curve, data)
+    features = _on_scale(features, unit, curve, along)
     prior = fit_model_prior(
         features,
         groups,
@@ -93,11 +96,11 @@ def _fitted(
         solver=solve_with_mosek if options.solver == "mosek" else solve,
         progress=options.progress,
     )
-    return features, replace(prior, curve=curve, weighting=data.weighting, unit_weight=unit)
+    return features, replace(prior, curve=curve, unit_weight=unit)
 
 
-def _on_scale(features: Features, unit: float, curve: Floats | None, data: ModelData) -> Features:
-    trend = None if curve is None else np.nan_to_num(typical_variance(curve, data.average), nan=1.0)
+def _on_scale(features: Features, unit: float, curve: Floats | None, along: Floats) -> Features:
+    trend = None if curve is None else np.nan_to_num(typical_variance(curve, along), nan=1.0)
     return replace(features, unit_weight=unit, trend=trend)
 
 
@@ -123,11 +126,12 @@ def _given(options: ModelOptions, groups: tuple[str, ...], features: Features) -
         "it is for another method": np.isnan(prior.gap)
         or (prior.scale_df > 0) != (options.method == "dvepb"),
         f"it was fitted with `trend={prior.curve is not None}`": (prior.curve is not None)
-        != options.trend,
+        != has_trend(options.trend),
         "only one of the two has blocks": structure.has_blocks != prior.shapes[:, -1].any(),
     }
     for fault in (fault for fault, applies in faults.items() if applies):
         raise InputError(f"The prior cannot serve this test: {fault}. Leave out `prior=`.")
+    check_same_trend(prior.trend_by, options.trend)
     order = [*map(prior.groups.index, groups), -1]
     return replace(prior, groups=groups, shapes=prior.shapes[:, order])
 

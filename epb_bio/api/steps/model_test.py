@@ -9,6 +9,7 @@ import numpy as np
 
 from epb_bio.api.options import ModelOptions
 from epb_bio.api.steps.model_prior import model_prior
+from epb_bio.api.steps.trend import has_trend, trend_name
 from epb_bio.api.steps.two_groups import difference_of, is_two_plain_groups, two_group_result
 from epb_bio.core.arrays import Array, Bools, Floats, Texts, divide
 from epb_bio.core.errors import InputError
@@ -108,8 +109,9 @@ def answer(
         "status": spread(status, data.kept, TOO_FEW_COUNTS),
     }
     settings = Settings(
-        data.weighting, (), False, bool(options.trend), float(question.lfc), question.alternative,
-        "given" if options.prior else options.solver, versions(), data.scaling, model,
+        data.weighting, (), False, has_trend(options.trend), float(question.lfc),
+        question.alternative, "given" if options.prior else options.solver, versions(),
+        data.scaling, model, data.steps, trend_name(options.trend),
     )  # fmt: skip
     return Result(
         annotate(data.features, columns), prior, options.method, contrast, samples,

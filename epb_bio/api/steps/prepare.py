@@ -9,11 +9,14 @@ from epb_bio.api.options import VOOMS, Data, DataOptions
 from epb_bio.api.steps.normalise import scale_counts, voom_weights
 from epb_bio.api.steps.unpack import weighted_dataset
 from epb_bio.core.arrays import Bools, Floats
-from epb_bio.core.errors import block_advice
+from epb_bio.core.errors import InputError, block_advice
+from epb_bio.core.normalisation import NORMALISATIONS
 from epb_bio.core.notes import Notes
 from epb_bio.counts.voom import Trend
 from epb_bio.data import values as checks
 from epb_bio.data.dataset import Dataset
+from epb_bio.data.intensities import logged
+from epb_bio.data.kinds import judge
 from epb_bio.data.samples.checks import Layout, check_samples
 from epb_bio.data.types import Column, GroupPair, Layers, RObject
 from epb_bio.data.weights import check_weights, warn_of_unused_weights
@@ -40,6 +43,7 @@ class Prepared:
     no_counts: Bools | None = None
     trends: tuple[Trend, ...] = ()
     scaling: str = TMM
+    steps: tuple[str, ...] = ()
 
 
 def prepare(
@@ -79,21 +83,30 @@ def prepare(
     values = checked_logs(dataset, layers, options, notes)
     check_samples(dataset, values, layout, False, notes)
     kept = np.ones(len(values), dtype=bool)
-    return Prepared(dataset.features, samples, design, kept, values, dataset.weights, weighting)
+    return Prepared(
+        dataset.features, samples, design, kept, values, dataset.weights, weighting,
+        steps=options.steps,
+    )  # fmt: skip
 
 
 def checked_logs(dataset: Dataset, layers: Layers, options: DataOptions, notes: Notes) -> Floats:
     """The values as logs, with NaN for those that are infinite or have no weight."""
-    if not isinstance(options.weights, str):
+    if options.transform or options.zeros:
+        dataset = logged(dataset, bool(options.transform), bool(options.zeros), notes)
+    if options.normalise and judge(dataset.values).surely_linear:
+        raise InputError(
+            '`normalise=` works on logs, which these are not. Pass `transform="log2"`.'
+        )
+    if not isinstance(options.weights, str) and not options.transform:
         checks.check_logs(dataset, layers, notes)
     if options.weights is None and dataset.weights is None:
         warn_of_unused_weights(layers, notes)
-    values = checks.finite_values(dataset, notes)
+    values = checks.finite_values(dataset, bool(options.transform), notes)
     if dataset.weights is not None:
         check_weights(dataset.weights, values, dataset)
         if (unweighted := dataset.weights == 0).any():
             values = np.where(unweighted, np.nan, values)
-    return values
+    return NORMALISATIONS[options.normalise](values) if options.normalise else values
 
 
 def _pair_advice(column: str) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from epb_bio.api.options import MethodOptions
 from epb_bio.api.steps.summarise import Summarised
+from epb_bio.api.steps.trend import check_same_trend, has_trend, trend_name
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError
 from epb_bio.core.model.summary import Summary
@@ -38,11 +39,13 @@ def check_kind(method: Method, options: MethodOptions) -> None:
             f"The prior is of kind {prior.kind!r}, but {method.label} takes {needs}. "
             f"That prior is for {_USES[prior.kind]}."
         )
-    if prior and prior.contrast and prior.trend != options.trend and kind != "variance_ratio":
-        raise InputError(
-            f"The prior's variances mean something else with `trend={options.trend}`. Pass "
-            f"`trend={prior.trend}`, with which it was fitted."
-        )
+    if prior and prior.contrast and kind != "variance_ratio":
+        if prior.trend != (wanted := has_trend(options.trend)):
+            raise InputError(
+                f"The prior's variances mean something else with `trend={wanted}`. Pass "
+                f"`trend={prior.trend_by or prior.trend!r}`, with which it was fitted."
+            )
+        check_same_trend(prior.trend_by, options.trend)
 
 
 def trend_for(summary: Summary, average: Floats, prior: Prior | None, notes: Notes) -> Floats:
@@ -80,7 +83,8 @@ def prior_for(
         prior = replace(
             fit_prior(summary, kind, options.grid, solver),
             contrast=data.contrast,
-            trend=options.trend,
+            trend=has_trend(options.trend),
+            trend_by=trend_name(options.trend) or None,
             curve=curve,
             weighting=data.weighting if len(data.samples) else None,
         )

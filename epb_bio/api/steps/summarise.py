@@ -28,6 +28,7 @@ class Summarised:
     covariates: tuple[str, ...] = ()
     trends: tuple[Trend, ...] = ()
     scaling: str = TMM
+    steps: tuple[str, ...] = ()
 
 
 def summarise_prepared(prepared: Prepared) -> Summarised:
@@ -62,4 +63,5 @@ def summarise_prepared(prepared: Prepared) -> Summarised:
         design.terms,
         prepared.trends,
         prepared.scaling,
+        prepared.steps,
     )

@@ -79,7 +79,7 @@ def two_group_result(
     summarised = summarise_prepared(
         Prepared(
             data.features, samples, design, data.kept, data.values, weights, data.weighting,
-            no_counts, trends, data.scaling,
+            no_counts, trends, data.scaling, data.steps,
         )
     )  # fmt: skip
     summary = summarised.summary

@@ -30,6 +30,7 @@ def weighted_dataset(data: "Data", options: DataOptions, notes: Notes) -> tuple[
     weights, transposed = plain_weights(options.weights), is_anndata(data)
     offset, size_factors = plain_weights(options.offset), plain_weights(options.size_factors)
     if options.wants_voom or (weights is None and dataset.holds_counts):
+        options.refuse_steps()
         dataset = with_offset(dataset, offset, size_factors, transposed, notes)
         return replace(dataset, weights=None), weights or "voom"
     if dataset.source == "DGEList":

@@ -53,6 +53,7 @@ class ModelPrior:
     weighting: str | None = None
     # The weight that counts as 1.
     unit_weight: float = 1.0
+    trend_by: str | None = None
 
     @property
     def mass(self) -> Floats:

@@ -38,9 +38,9 @@ class Prior:
     contrast
         The groups that a fitted prior describes. If one of them is on the other side of a later
         contrast, the prior is mirrored.
-    trend, curve
+    trend, curve, trend_by
         Whether a fitted prior's variances are relative to a trend, and that trend: a row of
-        average expressions, and a row of log variances.
+        average expressions, or of what `trend_by` names, and a row of log variances.
     weighting
         The kind of weights under which it was fitted: "equal", "given", "voom" or "voom_by_group".
 
@@ -61,6 +61,7 @@ class Prior:
     trend: bool
     curve: Floats | None = None
     weighting: str | None = None
+    trend_by: str | None = None
 
     def __init__(
         self,
@@ -76,6 +77,7 @@ class Prior:
         trend: bool = False,
         curve: ArrayLike | None = None,
         weighting: str | None = None,
+        trend_by: str | None = None,
     ) -> None:
         atoms = np.array(support, dtype=float, ndmin=1)
         if atoms.shape[1:] == (1,):
@@ -110,6 +112,7 @@ class Prior:
             trend=bool(trend),
             curve=None if curve is None else np.array(curve, dtype=float).reshape(2, -1),
             weighting=weighting,
+            trend_by=trend_by,
         )
 
     def __repr__(self) -> str:

@@ -30,7 +30,7 @@ from epb_bio.results.fitted import ModelData
 
 MODEL_VERSION = 1
 _ARRAYS = ("kept", "values", "weights", "silent", "counts", "sizes")
-_ABOUT = ("weighting", "scaling", "span", "notes", "warnings")
+_ABOUT = ("weighting", "scaling", "span", "notes", "warnings", "steps")
 
 
 class StoredModel(NamedTuple):
@@ -81,9 +81,9 @@ def model_from_entry(state: State) -> StoredModel:
         own and Partition(np.array(own[0]), tuple(own[1]), own[2]) for own in about["partitions"]
     )
     parts: Keywords = {name: arrays.get(name) for name in _ARRAYS} | {
-        name: about[name] for name in _ABOUT
+        name: about.get(name, ()) for name in _ABOUT
     }
-    parts.update(notes=tuple(about["notes"]), warnings=tuple(about["warnings"]))
+    parts |= {name: tuple(parts[name]) for name in ("notes", "warnings", "steps")}
     data = ModelData(
         LinearDesign(matrix, table, formula, block, variance),
         frame_from(state["features"]),

@@ -83,7 +83,8 @@ def result_from(state: State, table: pd.DataFrame, samples: pd.DataFrame) -> Res
     about = json.loads(state["about"])
     if state["format_version"] == 1:
         about["warnings"], about["settings"]["scaling"] = (), scaling_in_format_1(about["notes"])
-    made = about["settings"] | {"covariates": tuple(about["settings"]["covariates"])}
+    made = about["settings"]
+    made |= {name: tuple(made.get(name, ())) for name in ("covariates", "steps")}
     if model := made.get("model"):
         made["model"] = ModelSettings(
             **model | {name: tuple(model[name]) for name in ("contrasts", "voom_groups")}
