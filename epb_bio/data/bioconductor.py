@@ -17,6 +17,7 @@ from epb_bio.data.types import Names, RList, RValue
 
 _COUNT_ASSAYS = ("counts", "logcounts", "exprs")
 _LOG_ASSAYS = ("logcounts", "exprs", "counts")
+_NF_CORE = ("counts_length_scaled", "counts_scaled", "gene_counts", "transcript_counts")
 # What edgeR and limma keep of their own estimates and sources. None bears on our analysis.
 _NOT_NEEDED = {
     *("common.dispersion", "trended.dispersion", "tagwise.dispersion", "bin.dispersion"),
@@ -55,7 +56,12 @@ class RContainer:
     @property
     def has_assay_for_each_type(self) -> bool:
         """Whether this is laid out like muscat's pseudobulk."""
-        return len(self.assays) > 1 and not set(self.assays) & set(_COUNT_ASSAYS)
+        return len(self.assays) > 1 and not (set(self.assays) & set(_COUNT_ASSAYS) or self._nf_core)
+
+    @property
+    def _nf_core(self) -> list[str]:
+        """nf-core's assays of counts, with those that are corrected for length first."""
+        return [name for end in _NF_CORE for name in self.assays if name.endswith(end)]
 
     def tables(self, notes: Notes) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame | None]:
         """The features' table, the samples', and the design if there is one."""
@@ -99,7 +105,12 @@ class RContainer:
                 "each as a cell type with `epb.fit_by`."
             )
         wants_counts |= self.parts["kind"] == "DESeqDataSet"
-        preferred = [layer, *(_COUNT_ASSAYS if wants_counts else _LOG_ASSAYS), *assays]
+        preferred = [
+            layer,
+            *(_COUNT_ASSAYS if wants_counts else _LOG_ASSAYS),
+            *self._nf_core,
+            *assays,
+        ]
         return next(name for name in preferred if name is not None and name in assays)
 
 

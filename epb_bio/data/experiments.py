@@ -24,8 +24,11 @@ def container_to_anndata(container: RContainer) -> "AnnData":
         for name, matrix in container.renamed_assays().items()
         if name not in container.parts.get("partial", ())
     }
+    chosen = container.choose(None, True)
+    if chosen not in ("counts", "exprs") and len(matrices) > 1:
+        notes.add(f"The values are those of assay {chosen!r}.")
     origin = origin_entry(container.parts["kind"], notes.lines, notes.warnings)
-    adata = new_anndata(matrices[container.choose(None, True)], samples, genes, **origin)
+    adata = new_anndata(matrices[chosen], samples, genes, **origin)
     adata.layers.update(matrices)
     if design is not None:
         adata.obsm["design"] = design.set_axis(adata.obs_names)

@@ -1,13 +1,16 @@
 """Rows of cells as a rectangle under a header, whatever stands above and below it."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
+from typing import Self
 
 import numpy as np
 
-from epb_bio.core.arrays import Array, Ints
+from epb_bio.core.arrays import Array, Bools, Ints
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.io.readers.text import Row
@@ -23,12 +26,30 @@ class Grid:
     cells: Array
     lines: Ints
 
+    @cached_property
+    def keys(self) -> list[str]:
+        """The header, without what R or a spreadsheet may have changed in it."""
+        return [key_of(name) for name in self.header]
+
+    def find(self, *keys: str) -> int | None:
+        """The column with the first of these keys that there is."""
+        return next((self.keys.index(key) for key in keys if key in self.keys), None)
+
+    def take(self, rows: Bools) -> Self:
+        """Some of the rows."""
+        return type(self)(self.header, self.cells[rows], self.lines[rows])
+
     def place(self, row: int, column: int) -> str:
         """Where a cell is, and what it holds, for a message."""
         return (
             f"Line {self.lines[row]}, column {self.header[column]!r}, "
             f"has {str(self.cells[row, column])!r}"
         )
+
+
+def key_of(name: str) -> str:
+    """A heading's letters and digits, in lower case."""
+    return re.sub(r"[\W_]+", "", name).casefold()
 
 
 def filled(cells: list[str]) -> int:

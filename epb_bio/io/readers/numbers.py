@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from epb_bio.core.arrays import Array, Floats
 from epb_bio.core.errors import InputError
@@ -107,3 +108,17 @@ def _shows_decimal(text: str, mark: str) -> bool:
     if text[last] != mark or text.count(mark) > 1:
         return False
     return not re.fullmatch(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}", text)
+
+
+def typed(texts: list[str]) -> pd.Series:
+    """Numbers if every value is plainly one; text, as typed, otherwise."""
+    # Among words, "null" is a genotype.
+    in_words = not all(is_number(text) or text in MISSING for text in texts)
+    missing = MISSING - {"null", "NULL"} if in_words else MISSING
+    values = pd.Series([None if text in missing else text for text in texts], dtype=object)
+    plain = r"-?(?:0|[1-9]\d*)(?:[.,]\d+)?(?:[eE][-+]\d+)?"
+    if not all(re.fullmatch(plain, text) for text in values.dropna()):
+        return values
+    numbers = pd.to_numeric(values.map(lambda text: text and text.replace(",", ".")))
+    # 1.1 and 1.10 are two labels, and one number.
+    return numbers if numbers.nunique() == values.nunique() else values

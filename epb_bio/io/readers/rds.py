@@ -24,6 +24,16 @@ _LIST_PARTS = {"E", "counts", "weights", "genes", "targets", "samples", "design"
 _LIST_PARTS |= {"offset", "offset.prior"}
 
 
+def is_r_data(data: bytes) -> bool:
+    """Whether saveRDS() or save() wrote this."""
+    return is_workspace(data) or bool(re.match(rb"X\n\0\0\0[\2\3]|A\r?\n[23]\r?\n", data))
+
+
+def is_workspace(data: bytes) -> bool:
+    """Whether save() wrote this."""
+    return bool(re.match(rb"RD[XA][23]\n", data))
+
+
 def parse_rds(data: bytes) -> RValue:
     """A vector, matrix, table or Bioconductor container; None for any other object."""
     with _parsing():
@@ -179,9 +189,9 @@ class _Node:
         columns = None if isinstance(samples.index, pd.RangeIndex) else samples.index
         stored = {n: v.value() for n, v in self["assays"]["data"]["listData"].items().items()}
         assays = {
-            name: RMatrix(matrix.values, names, columns)
-            for name, matrix in stored.items()
-            if isinstance(matrix, RMatrix)
+            name: RMatrix(m.values if isinstance(m, RMatrix) else as_floats(m), names, columns)
+            for name, m in stored.items()
+            if isinstance(m, RMatrix | pd.DataFrame)
         }
         parts = {"assays": assays, "genes": genes["elementMetadata"].value(), "samples": samples}
         parts["others"] = [name for name in stored if name not in assays]

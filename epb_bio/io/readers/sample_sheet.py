@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -10,39 +10,19 @@ import pandas as pd
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.io.readers.grid import filled, to_grid
-from epb_bio.io.readers.numbers import MISSING, is_number
+from epb_bio.io.readers.names import one_to_one, respelt, short_names, spellings
+from epb_bio.io.readers.numbers import is_number, typed
 from epb_bio.io.readers.text import Row
 
-_ALIGNMENT = re.compile(r"(?:.*[/\\])?([^/\\]+)[/\\]([^/\\]+)$|([^/\\]+)$")
-_EXTENSION = re.compile(r"\.(?:bam|sam|cram)$", re.IGNORECASE)
-_ALIGNERS_SUFFIX = re.compile(
-    r"(?:[._-]?Aligned|[._-](?:sortedByCoord|out|sorted|sort|markdup|dedup|rmdup))+$"
-)
-
-
-def spellings(name: str) -> list[str]:
-    """What a sheet may call a sample. For a BAM file's path, the likeliest comes first."""
-    parts = _ALIGNMENT.match(name)
-    if not (parts and _EXTENSION.search(name)):
-        return [name] * 6
-    file = parts[2] or parts[3]
-    stem = _EXTENSION.sub("", file)
-    return [_ALIGNERS_SUFFIX.sub("", stem), parts[1] or "", stem, stem.split(".")[0], file, name]
-
-
-def short_names(names: Sequence[str], known: Iterable[str] = ()) -> list[str]:
-    """The names under the spelling that keeps them distinct, and that `known` shares most of."""
-    known = set(known)
-    ways = [list(way) for way in zip(*map(spellings, names), strict=True)]
-    usable = [way for way in ways if all(way) and len(set(way)) == len(set(names))]
-    return max(usable, key=lambda way: len(known.intersection(way)), default=list(names))
+_OF_LANES = re.compile(r"fastq|fq|lane|file|path|run|flowcell|accession|md5|bam|read|^r[12]$", re.I)
 
 
 @dataclass(frozen=True)
 class SampleSheet:
-    """A sheet's table, indexed by its names for the samples."""
+    """A sheet's table, indexed by the data's names. `own` has the sheet's, where those differ."""
 
     table: pd.DataFrame
+    own: Mapping[str, str]
 
     def lists(self, columns: Sequence[str]) -> set[str]:
         """Those of the data's columns that the sheet has a row for."""
@@ -50,16 +30,59 @@ class SampleSheet:
         return {name for name, own in zip(columns, short, strict=True) if own in self.table.index}
 
 
-def read_sheet(rows: Iterator[Row], names: Sequence[str], notes: Notes) -> SampleSheet:
-    """A sheet, found and indexed with the help of the `names` that the data has."""
+def read_sheet(
+    rows: Iterator[Row], names: Sequence[str], notes: Notes, files: Mapping[str, str] | None = None
+) -> SampleSheet:
+    """A sheet, found and indexed with the help of the `names` that the data has.
+
+    For a folder, `files` gives the sample of each file's name and path.
+    """
     known = {spelling for name in names for spelling in spellings(name) if spelling}
-    grid = to_grid(rows, lambda head: _find_header(head, known), notes)
+    grid = to_grid(rows, lambda head: _find_header(head, known | set(files or ())), notes)
     columns = [column.tolist() for column in grid.cells.T]
-    key = _name_column(grid.header, columns, known)
-    table = pd.DataFrame({j: _typed(column) for j, column in enumerate(columns)})
+    by_file = [[_sample_of(cell, files or {}) for cell in column] for column in columns]
+    hits = [len(set(column) - {None}) for column in by_file]
+    if max(hits) > 1:
+        key = hits.index(max(hits))
+        index = [name or cell for name, cell in zip(by_file[key], columns[key], strict=True)]
+    else:
+        key = _name_column(grid.header, columns, known, names, files is not None)
+        index = columns[key]
+    table = pd.DataFrame({j: typed(column) for j, column in enumerate(columns)})
     table[key] = columns[key]
-    table = table.set_axis(grid.header, axis=1).set_axis(pd.Index(columns[key]))
-    return SampleSheet(table.loc[:, [bool(name) for name in grid.header]])
+    table = table.set_axis(grid.header, axis=1).set_axis(pd.Index(index))
+    table = _without_lanes(table.loc[:, [bool(name) for name in grid.header]], notes)
+    short = short_names(names, index)
+    if len(set(short) & set(index)) < 2:
+        short = list(names)
+    own = one_to_one(respelt(short, index, files is not None))
+    if own:
+        pairs = [f"{name} = {match}" for name, match in own.items()]
+        notes.add(f"These names were matched to the sheet's: {listing(pairs, 6)}.")
+    return SampleSheet(table.rename({match: name for name, match in own.items()}), own)
+
+
+def _sample_of(path: str, files: Mapping[str, str]) -> str | None:
+    parts = re.split(r"[/\\]", path) if files else []
+    ends = ("/".join(parts[at:]).casefold() for at in range(len(parts)))
+    return next((files[end] for end in ends if end in files), None)
+
+
+def _without_lanes(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """One row for each sample, where a sheet has one for each lane."""
+    named = table[table.index != ""]
+    if named.index.is_unique or not table.columns.is_unique:
+        return table
+    differs = named.groupby(level=0).nunique(dropna=False) > 1
+    dropped = differs.columns[differs.any()]
+    for name in (name for name in dropped if not _OF_LANES.search(name)):
+        raise InputError(
+            f"These samples stand more than once, with different values of {name!r}: "
+            f"{listing(differs.index[differs[name]])}. Make their rows agree, or name them apart."
+        )
+    left = f" The columns {listing(dropped)} were left out." if len(dropped) else ""
+    notes.add(f"The sheet's {len(named)} rows describe {len(differs)} samples.{left}")
+    return named[~named.index.duplicated()].drop(columns=dropped)
 
 
 def _find_header(rows: list[Row], known: set[str]) -> int:
@@ -86,10 +109,23 @@ def _find_header(rows: list[Row], known: set[str]) -> int:
     return 0
 
 
-def _name_column(header: list[str], columns: list[list[str]], known: set[str]) -> int:
-    def merit(j: int) -> tuple[int, bool, bool]:
+def _name_column(
+    header: list[str],
+    columns: list[list[str]],
+    known: set[str],
+    names: Sequence[str],
+    are_files: bool,
+) -> int:
+    def merit(j: int) -> tuple[int, int, bool, bool]:
         about_samples = re.search("sample|name|id$", header[j], re.IGNORECASE) is not None
-        return len(known.intersection(columns[j])), about_samples, bool(header[j])
+        exact = len(known.intersection(columns[j]))
+        alike = respelt(names, columns[j], are_files) if exact < len(set(columns[j])) else {}
+        return (
+            exact + len({own[0] for own in alike.values()}),
+            exact,
+            about_samples,
+            bool(header[j]),
+        )
 
     merits = [merit(j) for j in range(len(columns))]
     best = [j for j, own in enumerate(merits) if own == max(merits)]
@@ -104,17 +140,3 @@ def _name_column(header: list[str], columns: list[list[str]], known: set[str]) -
             "names, in different orders. Call the right one 'sample', and the other something else."
         )
     return best[0]
-
-
-def _typed(texts: list[str]) -> pd.Series:
-    """Numbers if every value is plainly one; text, as typed, otherwise."""
-    # Among words, "null" is a genotype.
-    in_words = not all(is_number(text) or text in MISSING for text in texts)
-    missing = MISSING - {"null", "NULL"} if in_words else MISSING
-    values = pd.Series([None if text in missing else text for text in texts], dtype=object)
-    plain = r"-?(?:0|[1-9]\d*)(?:[.,]\d+)?(?:[eE][-+]\d+)?"
-    if not all(re.fullmatch(plain, text) for text in values.dropna()):
-        return values
-    numbers = pd.to_numeric(values.map(lambda text: text and text.replace(",", ".")))
-    # 1.1 and 1.10 are two labels, and one number.
-    return numbers if numbers.nunique() == values.nunique() else values

@@ -7,7 +7,8 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
@@ -16,7 +17,7 @@ from epb_bio.core.errors import InputError
 MAX_BYTES = 500 * 10**6
 MAX_CELLS = 100 * 10**6
 
-_OPENERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+_OPENERS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
@@ -48,6 +49,31 @@ def read_bytes(path: Path) -> bytes:
     if not data.strip():
         raise InputError("It is empty. Check that it was saved completely.")
     return data
+
+
+@contextmanager
+def streamed(path: Path) -> Iterator[io.BufferedIOBase]:
+    """A file's content, to be read a part at a time."""
+    if not path.is_file():
+        raise InputError("There is no such file. Check the path.")
+    try:
+        with path.open("rb") as file:
+            head = file.peek(10)
+            opener = next((own for magic, own in _OPENERS.items() if re.match(magic, head)), None)
+            yield opener(file) if opener else file
+    except _DAMAGE as error:
+        raise InputError(f"It is damaged or cut short ({error}). Copy it again.") from error
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Begin an error's message with the name of the file that caused it."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith("Cannot read "):
+            raise
+        raise InputError(f"Cannot read {str(path)!r}. {error}") from error.__cause__
 
 
 def check_cells(cells: int) -> None:
@@ -85,7 +111,11 @@ def _decompressed(data: bytes) -> bytes:
         )
     for magic, opener in _OPENERS.items():
         if re.match(magic, data):
-            # Measure first: a small file can unpack to any size.
+            # A small file can unpack to any size, so anything large is measured first.
+            stream = opener(io.BytesIO(data))
+            if len(start := stream.read(2**24)) < 2**24:
+                _check_bytes(len(start))
+                return start
             _read_all(opener(io.BytesIO(data)), keep=False)
             return _read_all(opener(io.BytesIO(data)))
     if not data.startswith(b"PK\x03\x04"):

@@ -3,7 +3,7 @@
 import re
 import statistics
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -15,7 +15,7 @@ from epb_bio.data.dataset import Dataset, blank_table
 from epb_bio.data.frames import is_annotation_name
 from epb_bio.data.tallies import tally_rows
 from epb_bio.io.readers.grid import Grid, filled
-from epb_bio.io.readers.numbers import MISSING, is_number, parse_columns
+from epb_bio.io.readers.numbers import MISSING, is_number, parse_columns, typed
 from epb_bio.io.readers.text import Row
 
 _NAMES_FEATURES = re.compile(
@@ -60,7 +60,7 @@ def to_dataset(
 ) -> Dataset:
     """Sort the columns. `listed` are those that a sample sheet names, if there is one."""
     header = grid.header
-    annotation = _annotation_columns(header, annotation, listed or ())
+    annotation = annotation_columns(header, annotation, listed or ())
     samples = [
         j for j, name in enumerate(header) if name not in annotation and _is_sample(grid, j, listed)
     ]
@@ -90,16 +90,39 @@ def to_dataset(
     return Dataset(values, features, blank_table(len(names), names))
 
 
-def without_tallies(dataset: Dataset, notes: Notes) -> Dataset:
-    """Drop the rows that are not features."""
+def from_columns(
+    grid: Grid, samples: Mapping[int, str], about: Sequence[int], decimal: str | None, notes: Notes
+) -> Dataset:
+    """Where a format says which columns are samples. The first of `about` names the features."""
+    if repeated := [name for name, count in Counter(samples.values()).items() if count > 1]:
+        raise InputError(
+            f"These sample names stand more than once: {listing(repeated)}. Rename them."
+        )
+    if not len(grid.cells):
+        raise InputError("It has no features left to read. Check that it is the whole table.")
+    first, *rest = about
+    index = pd.Index(grid.cells[:, first].tolist(), name=grid.header[first] or None)
+    features = pd.DataFrame(
+        {grid.header[j]: typed(grid.cells[:, j].tolist()) for j in rest}, range(len(index))
+    )
+    values = parse_columns(grid, list(samples), decimal, notes)
+    return Dataset(
+        values, features.set_axis(index), blank_table(len(samples), list(samples.values()))
+    )
+
+
+def without_tallies(dataset: Dataset, notes: Notes, expected: bool = False) -> Dataset:
+    """Drop the rows that are not features. Where those are `expected`, that needs no warning."""
     if not (tallies := tally_rows(dataset)):
         return dataset
-    notes.warn(f"Dropped rows that are not features: {listing(tallies.values())}.")
+    (notes.add if expected else notes.warn)(
+        f"Dropped rows that are not features: {listing(tallies.values())}."
+    )
     kept = ~np.isin(np.arange(len(dataset.values)), list(tallies))
     return Dataset(dataset.values[kept], dataset.features[kept], dataset.samples)
 
 
-def _annotation_columns(
+def annotation_columns(
     header: list[str], annotation: Collection[str], listed: Collection[str]
 ) -> set[str]:
     """The columns that are named, or that match a pattern and are not in the sample sheet."""

@@ -25,26 +25,35 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-# Lines of GEO's series matrix and of Perseus that are as wide as the table, and no part of it.
-_METADATA = {"!series_matrix_table_begin": r"(?m)^!.*", "\n#!{": r"(?m)^#!\{.*"}
+# Perseus's lines that are as wide as the table, and no part of it.
+_PERSEUS = re.compile(r"(?m)^#!\{.*")
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 
 
-def text_rows(data: bytes, sep: str | None, encoding: str | None, notes: Notes) -> Iterator[Row]:
-    """The rows of a delimited file."""
-    text = _INVISIBLE.sub("", _decode(data, encoding, notes))
-    text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+def to_text(data: bytes, encoding: str | None, notes: Notes) -> str:
+    """A file's text, with plain line ends."""
+    text = _decode(data, encoding, notes)
+    if not text.isascii() or "\x1a" in text:
+        text = _INVISIBLE.sub("", text)
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text)
     if "\0" in text:
         raise InputError("It is not text. Save it as CSV, TSV, xlsx, h5ad or rds.")
+    return text
+
+
+def text_rows(text: str, sep: str | None) -> Iterator[Row]:
+    """The rows of delimited text."""
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's hint
         sep, text = sep or declared[1], text[declared.end() - 1 :]
     # Blanked and not removed, so that lines keep their numbers.
-    for sign, metadata in _METADATA.items():
-        text = re.sub(metadata, "", text) if sign in text[: 2**22] else text
+    text = _PERSEUS.sub("", text) if "\n#!{" in text[: 2**22] else text
     sep = {"\\t": "\t", "tab": "\t"}.get(sep or "", sep) or _separator(text[: 2**22])
     if len(sep) != 1 or sep in '"\n':
         raise InputError(f"`sep=` must be one character, but got {sep!r}.")
     check_cells(text.count("\n") + (text.count(sep) if sep != " " else 0))
+    # One of MaxQuant's cells can list a hundred thousand spectra.
+    csv.field_size_limit(max(csv.field_size_limit(), 2**24))
     return _rows(text, sep)
 
 
