@@ -1,0 +1,188 @@
+"""A folder with a file for each sample, as one table."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.core.arrays import Floats, Ints, Texts
+from epb_bio.core.errors import InputError, listing
+from epb_bio.core.notes import Notes
+from epb_bio.data.dataset import Dataset, blank_table
+from epb_bio.io.readers.formats import nanostring, per_sample, transcripts
+from epb_bio.io.readers.formats.per_sample import Tool
+from epb_bio.io.readers.options import FileOptions
+from epb_bio.io.readers.sample_files import (
+    files_under,
+    names_of,
+    of_one_tool,
+    sample_files,
+    spellings_of,
+    start_of,
+)
+from epb_bio.io.readers.sample_sheet import SampleSheet
+from epb_bio.io.readers.sheets import open_sheet
+from epb_bio.io.readers.source import check_cells, read_bytes, reading
+from epb_bio.io.readers.table import without_tallies
+from epb_bio.io.readers.text import to_text
+
+_STRANDS = ("unstranded", "forward", "reverse")
+
+
+def read_folder(
+    folder: Path, sheet_path: Path | None, options: FileOptions, notes: Notes
+) -> tuple[Dataset, SampleSheet | None]:
+    """The samples that the sheet lists, or else all; and that sheet."""
+    given = [path.resolve() for path in (sheet_path, options.tx2gene) if path]
+    found = [own for own in sample_files(folder) if own.path.resolve() not in given]
+    if len(found) < 2:
+        raise InputError(
+            "It is a folder, but not with a file for each sample from HTSeq, featureCounts, STAR, "
+            "salmon, kallisto, RSEM or NanoString. For one table of all samples, pass that file."
+        )
+    tool, paths = of_one_tool(found, notes)
+    files, sheet = names_of(paths, folder), None
+    unread = [p for p in sorted(set(files_under(folder)) - set(paths)) if p.resolve() not in given]
+    if sheet_path:
+        sheet = open_sheet(
+            sheet_path, list(files), options.encoding, notes, spellings_of(files, folder)
+        )
+        files = _listed(files, sheet, unread, notes)
+    elif alike := [p for p in unread if _is_like(p, list(files.values()))]:
+        raise InputError(_broken(alike[0]))
+    values, features = _table(folder, tool, list(files.values()), options, notes)
+    data = Dataset(values, features, blank_table(len(files), list(files)))
+    if tool not in per_sample.OF_TRANSCRIPTS:
+        data = without_tallies(data, notes, expected=True)
+    notes.add(f"Read {len(files)} files of {tool.name}, with {len(data.values):,} features.")
+    return data, sheet
+
+
+def _is_like(path: Path, files: list[Path]) -> bool:
+    """Whether its name ends as theirs all do, in more than a common extension."""
+    ending = "".join(files[0].suffixes)
+    is_telling = ending.lower().removesuffix(".gz") not in ("", ".txt", ".tsv", ".csv")
+    if all(own.name == path.name for own in files):
+        return True
+    shared = all(own.name.endswith(ending) for own in (*files, path))
+    return shared and (is_telling or not start_of(path).strip())
+
+
+def _broken(path: Path) -> str:
+    with reading(path):
+        read_bytes(path)
+    return f"{str(path)!r} is not a whole file like the others. Copy it again, or move it away."
+
+
+def _listed(
+    files: dict[str, Path], sheet: SampleSheet, unread: list[Path], notes: Notes
+) -> dict[str, Path]:
+    if absent := [name for name in sheet.table.index if name and name not in files]:
+        for path in unread:
+            if absent[0].casefold() in str(path).casefold() and _is_like(
+                path, list(files.values())
+            ):
+                raise InputError(_broken(path))
+        raise InputError(
+            f"The sheet's samples {listing(absent)} have no file. The files are those of "
+            f"{listing(files)}. Mend the names, or take those rows out."
+        )
+    if spare := [name for name in files if name not in sheet.table.index]:
+        notes.warn(f"Left out the files of {listing(spare)}, which the sheet does not list.")
+    return {name: files[name] for name in sheet.table.index if name}
+
+
+def _table(
+    folder: Path, tool: Tool, paths: list[Path], options: FileOptions, notes: Notes
+) -> tuple[Floats, pd.DataFrame]:
+    label = {per_sample.RSEM: "geneid", per_sample.RCC: "codeclass"}.get(tool)
+    with reading(paths[0]):
+        first = to_text(read_bytes(paths[0]), options.encoding, Notes(quiet=True))
+        names, _, labels = per_sample.read_columns(first, tool, label)
+    check_cells(len(names) * len(paths))
+    each = _each(paths, tool, names, options, notes)
+    if tool in per_sample.OF_TRANSCRIPTS:
+        own = names if tool is per_sample.RSEM_GENES else labels
+        return transcripts.gene_counts(
+            each, _genes(folder, names, own, tool, options, notes), notes
+        )
+    values = np.empty((len(tool.columns) - 1, len(paths), len(names)))
+    for at, sample in enumerate(each):
+        values[:, at] = sample.T
+    counts = values[
+        _strand(values[..., 4:], paths, options, notes) if tool is per_sample.STAR else 0
+    ].T
+    if labels is None:
+        return counts, blank_table(len(names), names)
+    kept = nanostring.genes_among(labels.astype(str), notes)
+    return counts[kept], blank_table(kept.sum(), names[kept])
+
+
+def _each(
+    paths: list[Path], tool: Tool, names: Texts, options: FileOptions, notes: Notes
+) -> Iterator[Floats]:
+    """Each file's numbers, in the order of the first file's features."""
+    wanted, unended = pd.Index(names, dtype=object), []
+    for path in paths:
+        with reading(path):
+            text = to_text(read_bytes(path), options.encoding, notes)
+            own, values, _ = per_sample.read_columns(text, tool)
+            if not np.array_equal(own, names):
+                values = values[_order(pd.Index(own, dtype=object), wanted, paths[0])]
+        unended += [path] * (not text.endswith("\n"))
+        yield values
+    if 0 < len(unended) < len(paths) / 2:
+        raise InputError(
+            f"{str(unended[0])!r} stops in the middle of a line, and the other files do not. If it "
+            "is cut short, copy it again; if not, end its last line."
+        )
+
+
+def _order(own: pd.Index, wanted: pd.Index, first: Path) -> Ints:
+    if own.is_unique and len(own) == len(wanted) and wanted.is_unique and own.isin(wanted).all():
+        return own.get_indexer(wanted)
+    raise InputError(
+        f"It has other features than {str(first)!r}: {len(own):,} against {len(wanted):,}, and "
+        "only one of them has "
+        f"{listing(own.symmetric_difference(wanted), 3) or 'some name twice'}. Check that neither "
+        "is cut short, and that both were made with one annotation."
+    )
+
+
+def _strand(counts: Floats, paths: list[Path], options: FileOptions, notes: Notes) -> int:
+    """In a stranded library, nearly all reads of genes lie on one strand."""
+    _, forward, reverse = counts.sum(axis=2)
+    votes = (forward > 4 * reverse) + 2 * (reverse > 4 * forward)
+    if np.ptp(votes) and options.values is None:
+        odd = paths[int((votes != votes[0]).argmax())]
+        raise InputError(
+            f"{paths[0].name!r} looks {_STRANDS[votes[0]]}, and {str(odd)!r} does not. Check the "
+            f"libraries, and choose the column with `values=`, from {listing(_STRANDS)}."
+        )
+    return _STRANDS.index(options.choose(_STRANDS, _STRANDS[votes[0]], "strand", notes))
+
+
+def _genes(
+    folder: Path, names: Texts, own: Texts | None, tool: Tool, options: FileOptions, notes: Notes
+) -> pd.DataFrame:
+    """By the user's map; or by the files' own genes; or by the one map that the folder holds."""
+    path = options.tx2gene if tool is not per_sample.RSEM_GENES else None
+    if path:
+        options.used.add("tx2gene")
+    elif own is not None:
+        return pd.DataFrame({"gene": own})
+    else:
+        maps = [
+            p
+            for p in folder.iterdir()
+            if "tx2gene" in p.name.lower() or (p.is_file() and transcripts.is_gtf(start_of(p)))
+        ]
+        if len(maps) != 1:
+            raise InputError(
+                f"{tool.name} counts transcripts. Pass `tx2gene=` with the GTF, or with a table of "
+                "each transcript's gene."
+            )
+        path = maps[0]
+        notes.add(f"The genes are those of {path.name!r}. For others, pass `tx2gene=`.")
+    return transcripts.genes_of(names, transcripts.read_map(path, options.encoding, notes), notes)
