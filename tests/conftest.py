@@ -1,4 +1,5 @@
 import os
+import shlex
 import shutil
 import subprocess
 from functools import cache
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import epb_bio as epb
+from epb_bio.cli import main
 from epb_bio.r.session import check_limma
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -91,3 +93,18 @@ def r():
         else voom(..., span = span, adaptive.span = FALSE)
     }""")
     return robjects.r
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs a command line in an empty folder, checks its status, and gives what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main(shlex.split(line))
+        said = capsys.readouterr()
+        assert stop.value.code == status, said.err
+        return said
+
+    return run

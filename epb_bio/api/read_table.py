@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from epb_bio.data.annotated import to_anndata
 from epb_bio.data.dataset import Dataset
-from epb_bio.io.readers.recognise import FileOptions, read_data
+from epb_bio.io.readers.options import FileOptions
+from epb_bio.io.readers.recognise import read_data
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -22,21 +23,28 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
     annotation: str | Sequence[str] = (),
+    tx2gene: str | os.PathLike[str] | None = None,
+    values: str | None = None,
+    long: tuple[str, str, str] | None = None,
+    samples_in_rows: bool | None = None,
 ) -> "AnnData":
     """Read a table of values, and its sample sheet, as an AnnData that `fit` accepts.
 
-    Text and workbooks have a row for each feature and a column for each sample. The first column
-    names the features, and other columns of text go to `var`. An EList's weights and design, and
-    a DGEList's factors, are kept for `fit`. The limit is 500 MB after decompression, except for
-    h5ad, whose matrices stay on disk if the file holds more than 1 GB.
+    The format is told by the content. In a plain table the first column names the features, and
+    other columns of text go to `var`. What was read and what was dropped is listed in
+    `uns["epb_bio"]["notes"]`, and again in each result. An EList's weights and design, and a
+    DGEList's factors, are kept for `fit`. The limit is 500 MB for a file after decompression,
+    except for h5ad, whose matrices stay on disk if the file holds more than 1 GB.
 
     Parameters
     ----------
     path
-        Delimited text (plain, gzip, bzip2, xz or zip), xlsx, h5ad or rds.
+        Delimited text (plain, gzip, bzip2, xz or zip), xlsx, h5ad, rds or rda; a file of GEO, GSEA,
+        MaxQuant, DIA-NN, NanoString or Olink; or a folder with a file for each sample, from HTSeq,
+        featureCounts, STAR, salmon, kallisto, RSEM or NanoString.
     samples
-        A sheet with a row for each sample, as text, xlsx or rds. It is matched by name, and goes
-        to `obs`.
+        A sheet with a row for each sample, or for each lane, as text, xlsx or rds. It is matched by
+        name, and goes to `obs`. A CLS file works too.
     sep, decimal, encoding
         For text; by default they are worked out. `encoding` applies to both files.
     sheet
@@ -44,8 +52,22 @@ def read_table(
     annotation
         Columns of numbers that are not samples. Patterns such as "Peptides *" match only columns
         that the sample sheet does not list, so "*" leaves just the sheet's samples.
+        With samples in rows, columns of numbers that are not features.
+    tx2gene
+        For transcripts: a GTF, or a table of each transcript's gene. The genes' counts are
+        corrected for length, as tximport's lengthScaledTPM.
+    values
+        Where a file offers several: MaxQuant's family of columns, such as "iBAQ"; the quantity in
+        DIA-NN's report; STAR's "unstranded", "forward" or "reverse"; or an rda's object.
+    long
+        For a table with a row for each value: its columns of features, samples and values.
+    samples_in_rows
+        Whether each row is a sample; by default this is worked out.
     """
     names = [annotation] if isinstance(annotation, str) else list(annotation)
-    options = FileOptions(sep, decimal, encoding, sheet, names)
+    genes = None if tx2gene is None else Path(tx2gene)
+    options = FileOptions(
+        sep, decimal, encoding, sheet, names, genes, values, long, samples_in_rows
+    )
     data = read_data(Path(path), None if samples is None else Path(samples), options)
     return to_anndata(data) if isinstance(data, Dataset) else data

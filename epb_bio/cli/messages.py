@@ -26,7 +26,7 @@ def say(message: str, kind: str = "") -> None:
         warned.add(message)
     elif not kind:
         message = "\n".join(line for line in message.split("\n") if line not in warned)
-    text = re.sub(r"`([A-Za-z_.]+)(?:(=)([^`]*))?`", _as_flag, message)
+    text = re.sub(r"`([A-Za-z_.][\w.]*)(?:(=)([^`]*))?`", _as_flag, message)
     print(f"{kind}: {text}" if kind else text, file=sys.stderr)
 
 
@@ -36,7 +36,7 @@ def _as_flag(code: re.Match[str]) -> str:
         return known
     if not is_argument:
         return code[0]
-    flag = name.replace("_", "-")
+    flag = "trend-by" if name == "trend" and value.startswith("'") else name.replace("_", "-")
     if value in ("True", "False"):
         return f"--{flag}" if value == "True" else f"--no-{flag}"
     if value.startswith(("(", "[")):

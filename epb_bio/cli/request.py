@@ -20,7 +20,9 @@ from epb_bio.core.priors.prior import Prior
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.matching import labels, named_column
 from epb_bio.io.readers.h5ad import open_h5ad
-from epb_bio.io.readers.recognise import FileOptions, read_data
+from epb_bio.io.readers.options import FileOptions
+from epb_bio.io.readers.recognise import read_data
+from epb_bio.io.readers.sample_files import sample_files
 from epb_bio.io.readers.source import is_hdf5
 from epb_bio.io.writing import TABLE_SUFFIXES, check_output
 from epb_bio.report.page import REPORT_SUFFIXES
@@ -43,8 +45,10 @@ _design, _values, _test, _files, _output = (
 class Request:
     """Each field is an argument or an option of the command."""
 
-    data: Annotated[Path, Argument(help="Counts or log values: delimited text, xlsx, h5ad or rds.")]
-    samples: Annotated[Path | None, _design("The sample sheet: text, xlsx or rds.", "FILE")] = None
+    data: Annotated[Path, Argument(help="A table, a pipeline's own file, or a folder of files.")]
+    samples: Annotated[Path | None, _design("The sample sheet: text, xlsx, rds, cls.", "FILE")] = (
+        None
+    )
     group: Annotated[str, _design("The column that holds the groups.", "COLUMN")] = "group"
     contrast: Annotated[
         tuple[str, str] | None, _design("The groups to compare. logFC is A minus B.", "A B")
@@ -83,11 +87,17 @@ class Request:
     size_factors: Annotated[
         str | None, _values("For counts: the column with size factors.", "COLUMN")
     ] = None
+    transform: Annotated[str | None, _values("For linear intensities: log2.")] = None
+    zeros: Annotated[str | None, _values("missing, if 0 means not measured.")] = None
+    normalise: Annotated[str | None, _values("For intensities: median or quantile.")] = None
     filter_genes: Annotated[bool, _values("Leave genes with few counts untested.")] = True
     span: Annotated[str, _values("The span of voom's trend, or adaptive.")] = "0.5"
     layer: Annotated[str | None, _values("The layer or assay with the values.")] = None
     use_raw: Annotated[bool, _values("Take the values from an h5ad's .raw.")] = False
     trend: Annotated[bool, _test("Let the variance depend on expression.")] = False
+    trend_by: Annotated[
+        str | None, _test("Let it depend on a column of the features instead.", "COLUMN")
+    ] = None
     lfc: Annotated[float, _test("Test for a change beyond this logFC.")] = 0.0
     alternative: Annotated[str, _test("two-sided, greater or less.")] = "two-sided"
     guard: Annotated[
@@ -108,6 +118,16 @@ class Request:
         list[str] | None,
         _files("Columns of numbers that are not samples; * is a wildcard.", "COLUMN,..."),
     ] = None
+    tx2gene: Annotated[
+        Path | None, _files("For salmon, kallisto or RSEM: a table or GTF of genes.", "FILE")
+    ] = None
+    values: Annotated[
+        str | None, _files("Which values to read, where a file has several kinds.", "NAME")
+    ] = None
+    long: Annotated[
+        tuple[str, str, str] | None, _files("A long table's columns.", "FEATURE SAMPLE VALUE")
+    ] = None
+    samples_in_rows: Annotated[bool | None, _files("Whether each row is a sample.")] = None
     out: Annotated[
         Path | None, _output("A tsv, csv, xlsx or h5ad file; by default TSV on stdout.", "FILE")
     ] = None
@@ -124,11 +144,13 @@ class Request:
             self.data,
             self.samples,
             self.prior,
+            self.tx2gene,
             _file(self.weights),
             _file(self.offset),
             _file(self.design),
         ]
         taken = [path for path in given if path]
+        taken += [own.path for own in sample_files(self.data)] if self.data.is_dir() else []
         if self.destination:
             check_output(self.destination, (*TABLE_SUFFIXES, ".h5ad"), taken)
         if self.report:
@@ -138,13 +160,15 @@ class Request:
     def read(self, donor: str | None = None) -> "Dataset | AnnData":
         """The data, with its sample sheet. For cells, the sheet may describe the `donor` column."""
         options = FileOptions(
-            self.sep, self.decimal, self.encoding, self.sheet, split(self.annotation)
-        )
+            self.sep, self.decimal, self.encoding, self.sheet, split(self.annotation),
+            self.tx2gene, self.values, self.long, self.samples_in_rows,
+        )  # fmt: skip
         data = read_data(self.data, self.samples, options, donor)
         table = data.samples if isinstance(data, Dataset) else data.obs
         if table.columns.empty and not _file(self.design):
             raise InputError(
-                "The data does not say which group each sample is in. Pass `samples=`."
+                "The data does not say which group each sample is in. Pass `samples=`; or, if its "
+                "rows are the samples, `samples_in_rows=True`."
             )
         # Headings are typed by hand, and so are the flags that name them.
         for name in (
@@ -162,7 +186,8 @@ class Request:
 
     def arguments(self, data: "Dataset | AnnData") -> Keywords:
         """The keyword arguments of `fit`."""
-        same = ("pair", "filter_genes", "layer", "use_raw", "trend", "lfc", "alternative", "solver")
+        same = ("pair", "filter_genes", "layer", "use_raw", "lfc", "alternative", "solver")
+        steps = ("transform", "zeros", "normalise")
         table = data.samples if isinstance(data, Dataset) else data.obs
         names = [*split(self.covariates, table), *split(self.factors, table)]
         for name in names:
@@ -170,7 +195,8 @@ class Request:
         grid = [_number(point) for point in split([self.grid] if self.grid else [])]
         if not all(isinstance(point, float) for point in grid):
             raise InputError(f"`grid=` must be a number or a list of them, but got {self.grid!r}.")
-        return {name: getattr(self, name) for name in same} | {
+        return {name: getattr(self, name) for name in (*same, *steps)} | {
+            "trend": self.trend_by or self.trend,
             "weights": self._matrix_or_name(self.weights, data),
             "offset": self._matrix_or_name(self.offset, data),
             "size_factors": self.size_factors,
@@ -225,7 +251,11 @@ class Request:
         return self._read_frame(path) if isinstance(data, Dataset) else self._read_frame(path).T
 
     def _read_frame(self, path: Path) -> pd.DataFrame:
-        table = read_data(path, None, FileOptions(decimal=self.decimal, encoding=self.encoding))
+        table = read_data(
+            path,
+            None,
+            FileOptions(decimal=self.decimal, encoding=self.encoding, samples_in_rows=False),
+        )
         if not isinstance(table, Dataset):
             return pd.DataFrame(table.to_df().T)
         return pd.DataFrame(table.values, table.features.index, table.samples.index)

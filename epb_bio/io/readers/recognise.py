@@ -1,9 +1,7 @@
-"""Recognise a file by its content, and join its sample sheet."""
+"""Recognise a file by its content, hand it to its reader, and join its sample sheet."""
 
-import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,33 +15,28 @@ from epb_bio.data.bioconductor import RContainer, from_container, from_r_matrix
 from epb_bio.data.dataset import Dataset, is_named
 from epb_bio.data.experiments import container_to_anndata
 from epb_bio.data.frames import from_frame
-from epb_bio.data.matching import is_relabelled, labels, named_column, positions
+from epb_bio.data.matching import labels, named_column
 from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RValue
-from epb_bio.io.readers.grid import to_grid
+from epb_bio.io.readers.folder import read_folder
+from epb_bio.io.readers.formats import diann, geo, gsea, long, maxquant, nanostring, sample_rows
+from epb_bio.io.readers.grid import Grid, to_grid
 from epb_bio.io.readers.h5ad import open_h5ad
-from epb_bio.io.readers.rds import parse_rds
-from epb_bio.io.readers.sample_sheet import SampleSheet, read_sheet, short_names
-from epb_bio.io.readers.source import is_hdf5, read_bytes
+from epb_bio.io.readers.names import short_names
+from epb_bio.io.readers.options import FileOptions
+from epb_bio.io.readers.rds import is_r_data, is_workspace, parse_rds, parse_workspace
+from epb_bio.io.readers.sheets import frame_rows, joined, open_sheet
+from epb_bio.io.readers.source import is_hdf5, read_bytes, reading
 from epb_bio.io.readers.table import find_header, to_dataset, without_tallies
-from epb_bio.io.readers.text import Row, text_rows
+from epb_bio.io.readers.text import Row, text_rows, to_text
 from epb_bio.io.readers.workbook import is_workbook, worksheets
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-_RDS = re.compile(rb"X\n\0\0\0[\2\3]|A\r?\n[23]\r?\n|RD[XA][23]\n")
-
-
-@dataclass(frozen=True)
-class FileOptions:
-    """What a user can say about a file that does not say it itself. See `read_table`."""
-
-    sep: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    annotation: Sequence[str] = ()
+# Each has `recognises` and `read`. A table that none knows has features in rows.
+_TEXTS = (geo, gsea)
+_TABLES = (maxquant, diann, nanostring, long, sample_rows)
 
 
 def read_data(
@@ -53,30 +46,18 @@ def read_data(
     if options.decimal is not None:
         check_choice("decimal", options.decimal, (".", ","))
     notes, sheet = Notes(), None
-    with _reading(path):
-        content = None if is_hdf5(path) else read_bytes(path)
-        if content is None:
-            data = open_h5ad(path)
-        elif _RDS.match(content):
-            data = _from_rds(parse_rds(content), notes)
+    with reading(path):
+        if path.is_dir():
+            data, sheet = read_folder(path, sheet_path, options, notes)
         else:
-            grid = to_grid(_table_rows(content, options, notes), find_header, notes)
-            if sheet_path:
-                sheet = _sample_sheet(sheet_path, grid.header, options.encoding, notes)
-            # A workbook's numbers are numbers, and have no locale unless they were typed as text.
-            typed = is_workbook(content) and not any("," in cell for cell in grid.cells[:50, -1])
-            decimal = options.decimal or ("." if typed else None)
-            listed = sheet and sheet.lists(grid.header)
-            if sheet and not listed and sheet.table.index.isin(grid.cells[:, 0].tolist()).any():
-                raise InputError("Its samples are in rows. Transpose it: they must be in columns.")
-            data = to_dataset(grid, listed or None, options.annotation, decimal, notes)
-            data = without_tallies(data, notes)
+            data = _read_file(path, sheet_path, options, notes)
+        options.check_all_used()
     samples = data.samples if isinstance(data, Dataset) else data.obs
     if sheet_path:
         names = samples.index if key not in samples else named_column(samples, str(key), "sample")
         texts = [text or "" for text in labels(names)]
-        sheet = sheet or _sample_sheet(sheet_path, texts, options.encoding, notes)
-        samples = _joined(samples, texts, sheet, key in samples, notes)
+        sheet = sheet or open_sheet(sheet_path, texts, options.encoding, notes)
+        samples = joined(samples, texts, sheet, key in samples, notes)
     elif isinstance(data, Dataset) and is_named(samples.index):
         samples = samples.set_axis(short_names(list(map(str, samples.index))))
     if isinstance(data, Dataset):
@@ -86,20 +67,63 @@ def read_data(
     return data
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    """Begin an error's message with the name of the file that caused it."""
-    try:
-        yield
-    except InputError as error:
-        if str(error).startswith("Cannot read "):
-            raise
-        raise InputError(f"Cannot read {str(path)!r}. {error}") from error.__cause__
+def _read_file(
+    path: Path, sheet_path: Path | None, options: FileOptions, notes: Notes
+) -> "Dataset | AnnData":
+    if is_hdf5(path):
+        return open_h5ad(path)
+    content = read_bytes(path)
+    if content.startswith(b"PAR1"):
+        raise InputError(
+            "It is a Parquet file. From DIA-NN, pass report.pg_matrix.tsv; or save a TSV."
+        )
+    if is_r_data(content):
+        value = (
+            _one_object(content, options, notes) if is_workspace(content) else parse_rds(content)
+        )
+        if not isinstance(value, pd.DataFrame) or _is_plain(value, options):
+            return _from_r(value, notes)
+        grid, decimal = to_grid(frame_rows(value), lambda _: 0, notes), "."
+    elif is_workbook(content):
+        grid = to_grid(_worksheet(content, options, notes), find_header, notes)
+        # A workbook's numbers are numbers, and have no locale unless they were typed as text.
+        decimal = "" if any("," in cell for cell in grid.cells[:50, -1]) else "."
+    else:
+        text = to_text(content, options.encoding, notes)
+        for form in (form for form in _TEXTS if form.recognises(text)):
+            data: Dataset = form.read(text, options, notes)
+            return gsea.with_classes(data, path, notes) if form is gsea and not sheet_path else data
+        grid, decimal = to_grid(text_rows(text, options.sep), find_header, notes), ""
+    return _from_grid(
+        grid, sheet_path, replace(options, decimal=options.decimal or decimal or None), notes
+    )
 
 
-def _table_rows(content: bytes, options: FileOptions, notes: Notes) -> Iterator[Row]:
-    if not is_workbook(content):
-        return text_rows(content, options.sep, options.encoding, notes)
+def _from_grid(grid: Grid, sheet_path: Path | None, options: FileOptions, notes: Notes) -> Dataset:
+    def listed_among(names: Sequence[str]) -> set[str]:
+        """What the sheet says is said when it is joined."""
+        if not sheet_path:
+            return set()
+        return open_sheet(sheet_path, names, options.encoding, Notes(quiet=True)).lists(names)
+
+    grid = maxquant.without_flagged(grid, notes)
+    is_chosen = options.long or options.samples_in_rows
+    listed = set() if is_chosen else listed_among(grid.header)
+    if len(listed) < 2 and len(grid.cells) <= sample_rows.MOST and options.samples_in_rows is None:
+        first = grid.cells[:, 0].tolist()
+        if sheet_path and len(set(first)) == len(first) < 2 * len(listed_among(first)):
+            options = replace(options, samples_in_rows=True)
+    for form in (long if options.long else sample_rows,) if is_chosen else _TABLES:
+        is_overruled = len(listed) > 1 and form not in (diann, nanostring)
+        if not is_overruled and form.recognises(grid, options):
+            data: Dataset = form.read(grid, options, notes)
+            return data
+    data = to_dataset(grid, listed or None, options.annotation, options.decimal, notes)
+    long.check_is_wide(grid, data)
+    return without_tallies(data, notes)
+
+
+def _worksheet(content: bytes, options: FileOptions, notes: Notes) -> Iterator[Row]:
     sheets = worksheets(content, options.sheet, notes)
     if len(sheets) != 1:
         raise InputError(
@@ -108,7 +132,27 @@ def _table_rows(content: bytes, options: FileOptions, notes: Notes) -> Iterator[
     return next(iter(sheets.values()))
 
 
-def _from_rds(value: RValue, notes: Notes) -> "Dataset | AnnData":
+def _one_object(content: bytes, options: FileOptions, notes: Notes) -> RValue:
+    kinds = RContainer | RMatrix | pd.DataFrame
+    objects = {n: v for n, v in parse_workspace(content).items() if isinstance(v, kinds)}
+    if not objects:
+        return None
+    name = options.choose(
+        list(objects), next(iter(objects)) if len(objects) == 1 else None, "object", notes
+    )
+    notes.add(f"Read the object {name!r} of an R workspace.")
+    return objects[name]
+
+
+def _is_plain(frame: pd.DataFrame, options: FileOptions) -> bool:
+    """Whether a data.frame has features in rows, so that its numbers need not be read as text."""
+    head = frame.head(sample_rows.MOST + 1)
+    grid = to_grid(frame_rows(head), lambda _: 0, Notes(quiet=True))
+    is_known = maxquant.flag_columns(grid) or long.columns_of(grid)
+    return not (is_known or any(form.recognises(grid, options) for form in _TABLES))
+
+
+def _from_r(value: RValue, notes: Notes) -> "Dataset | AnnData":
     if isinstance(value, RContainer):
         if value.parts["kind"] in ("EList", "DGEList") or value.weights is not None:
             return from_container(value, None, True)
@@ -122,62 +166,3 @@ def _from_rds(value: RValue, notes: Notes) -> "Dataset | AnnData":
         value = value.set_index(value.columns[0]) if value.dtypes.iloc[0].kind == "O" else value
     dataset = from_r_matrix(value) if isinstance(value, RMatrix) else from_frame(value)
     return without_tallies(dataset, notes)
-
-
-def _sample_sheet(
-    path: Path, names: Sequence[str], encoding: str | None, notes: Notes
-) -> SampleSheet:
-    with _reading(path):
-        content = read_bytes(path)
-        if _RDS.match(content):
-            return read_sheet(_frame_rows(parse_rds(content)), names, notes)
-        if not is_workbook(content):
-            return read_sheet(text_rows(content, None, encoding, notes), names, notes)
-        sheets = {title: list(rows) for title, rows in worksheets(content, None, notes).items()}
-        # The right sheet names a sample in each of many rows.
-        known = set(short_names(names))
-        hits = {
-            t: sum(not known.isdisjoint(c) for _, c in rows[1:2000]) for t, rows in sheets.items()
-        }
-        narrow = [t for t in sheets if hits[t] > 1 and len(sheets[t]) < 1000] or list(sheets)
-        if len(narrow) != 1:
-            raise InputError(
-                f"These sheets could describe the samples: {listing(narrow)}. Save the right one "
-                "as a file of its own."
-            )
-        return read_sheet(iter(sheets[narrow[0]]), names, notes)
-
-
-def _frame_rows(frame: RValue) -> Iterator[Row]:
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError("It is not a data.frame. Save one with a row for each sample.")
-    frame = frame.reset_index(names="") if is_named(frame.index) else frame
-    for line, row in enumerate([frame.columns, *frame.itertuples(index=False)]):
-        yield line, [text or "" for text in labels(row)]
-
-
-def _joined(
-    samples: pd.DataFrame, names: list[str], sheet: SampleSheet, by_key: bool, notes: Notes
-) -> pd.DataFrame:
-    """The data's own sample table, with the sheet's columns added or put in place of its own."""
-    short = pd.Index(short_names(names, sheet.table.index))
-    wanted = short.unique() if by_key else short
-    try:
-        rows = sheet.table.iloc[positions(wanted, sheet.table.index, "the sample sheet")]
-    except InputError as error:
-        hint = (
-            " To leave a sample out, list it with a blank group. Name columns that are not "
-            'samples in `annotation=`, where "*" stands for all that the sheet lacks.'
-        )
-        raise InputError(f"{error}{hint if ' not in ' in str(error) else ''}") from None
-    if len(spare := sheet.table.index.difference(wanted)):
-        notes.warn(f"The sample sheet lists samples that the data lacks: {listing(spare)}.")
-    rows = rows.iloc[wanted.get_indexer(short)].set_axis(samples.index)
-    both = samples.columns.intersection(rows.columns)
-    if changed := [name for name in both if is_relabelled(samples[name], rows[name])]:
-        notes.warn(
-            f"The sample sheet and the data's own sample table disagree on {listing(changed)}. "
-            "The sheet is used."
-        )
-    joined = pd.concat([samples.drop(columns=rows.columns, errors="ignore"), rows], axis=1)
-    return joined if by_key else joined.set_axis(short)

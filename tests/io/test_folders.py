@@ -1,0 +1,136 @@
+"""Folders with a file for each sample. The small files are invented."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import epb_bio as epb
+from tests.io.test_formats import CLEAN, NAMES, SAVED, SHEET, assert_clean, tabbed
+
+COUNTS = CLEAN.astype(int)
+TALLIES = ("N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous")
+
+
+def htseq(name):
+    return f"{name}.counts.txt", tabbed(COUNTS[name], header=False) + "__no_feature\t900\n"
+
+
+def star(name):
+    table = pd.DataFrame({"all": COUNTS[name] + 1, "forward": 1, "reverse": COUNTS[name]})
+    text = "".join(f"{tally}\t9\t9999999\t9\n" for tally in TALLIES) + tabbed(table, header=False)
+    return f"{name}/ReadsPerGene.out.tab", text
+
+
+def feature_counts(name):
+    about = {"Chr": "1;1", "Start": "1;50", "End": "9;90", "Strand": "+;+", "Length": 50}
+    table = pd.DataFrame(about | {f"/bams/{name}.bam": COUNTS[name]})
+    text = "# Program:featureCounts\n" + tabbed(
+        table[:: -1 if name == "2b" else 1], index_label="Geneid"
+    )
+    return f"run7_{name}_S3.txt", text
+
+
+def rcc(name):
+    rows = "".join(f"Endogenous,{gene},NM_1,{n}\n" for gene, n in COUNTS[name].items())
+    summary = f"CodeClass,Name,Accession,Count\nPositive,POS_A,ERCC,5\n{rows}"
+    return (
+        f"{name}.RCC",
+        f"<Header>\nFileVersion,1.7\n</Header>\n<Code_Summary>\n{summary}</Code_Summary>\n",
+    )
+
+
+@pytest.fixture
+def folder(tmp_path):
+    def write(form, save=str.encode):
+        for path, text in map(form, NAMES):
+            (tmp_path / path).parent.mkdir(exist_ok=True)
+            (tmp_path / path).write_bytes(save(text))
+        (tmp_path / "sheet.csv").write_text(SHEET)
+        (tmp_path / "run.summary").write_text("Status\tx.bam\nAssigned\t5\nLost\t3\nOther\t1\n")
+        return tmp_path, tmp_path / "sheet.csv"
+
+    return write
+
+
+@pytest.mark.parametrize("saved", SAVED)
+@pytest.mark.parametrize("form", [htseq, star, feature_counts, rcc])
+def test_a_folder_gives_the_clean_table_however_it_is_saved(folder, form, saved):
+    assert_clean(epb.read_table(*folder(form, SAVED[saved])))
+
+
+def test_the_strand_can_be_chosen_and_a_column_of_files_decides_the_match(folder):
+    assert_allclose(epb.read_table(*folder(star), values="unstranded").X.T, CLEAN + 1)
+    path, sheet = folder(star)
+    files = [star(name)[0] for name in NAMES[::-1]]
+    pd.DataFrame({"sample": NAMES, "file": files, "group": list("bbaa")}).to_csv(sheet, index=False)
+    assert_clean(epb.read_table(path, sheet))
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "cause"),
+    [
+        ("2b.counts.txt", lambda text: text[: text.index("P9")], r"2b.counts.*other features"),
+        ("2b.counts.txt", lambda text: text[:-2], r"2b.counts.*middle of a line"),
+        ("2b.counts.txt", lambda text: "", r"2b.counts.*It is empty"),
+        ("2b.counts.txt", lambda text: text.replace("P11\t", "P11\t-"), r"'P11' lacks a number"),
+        ("2b.htseq", lambda text: text, "one sample twice"),
+        ("sheet.csv", lambda text: SHEET + "3b,b\n", "'3b' have no file"),
+    ],
+)
+def test_a_faulty_folder_is_refused_with_the_file_and_the_cause(folder, name, change, cause):
+    path, sheet = folder(htseq)
+    (path / name).write_text(change(htseq("2b")[1]))
+    with pytest.raises(epb.InputError, match=cause):
+        epb.read_table(path, sheet)
+
+
+def test_the_limit_on_cells_holds_for_a_folder(folder, monkeypatch):
+    monkeypatch.setattr("epb_bio.io.readers.source.MAX_CELLS", 40)
+    with pytest.raises(epb.InputError, match="the limit is 40"):
+        epb.read_table(*folder(htseq))
+
+
+HEADINGS = {
+    "salmon": ("quant.sf", "Name Length EffectiveLength TPM NumReads"),
+    "kallisto": ("abundance.tsv", "target_id length eff_length tpm est_counts"),
+    "rsem": ("x.isoforms.results", "transcript_id length effective_length TPM expected_count"),
+}
+
+
+@pytest.mark.r
+@pytest.mark.parametrize("tool", HEADINGS)
+def test_genes_counts_are_tximports(folder, r, tool):
+    rng, (file, headings) = np.random.default_rng(0), HEADINGS[tool]
+    pairs = pd.DataFrame({"tx": [f"T{k}" for k in range(30)], "gene": np.arange(30) // 2 + 100})
+
+    def form(name):
+        length, reads = rng.uniform(200, 3000, 30), rng.poisson(50, 30) * (rng.random(30) < 0.6)
+        columns = [
+            pairs["tx"] + ".2",
+            3100,
+            length,
+            1e6 * reads / length / (reads / length).sum(),
+            reads,
+        ]
+        table = pd.DataFrame(dict(zip(headings.split(), columns, strict=True)))
+        if tool != "salmon":
+            table = table.iloc[:, [0, 1, 2, 4, 3]]
+        if tool == "rsem":
+            table.insert(1, "gene_id", "unused")
+        return f"{name}/{file}", tabbed(
+            table.assign(FPKM=1) if tool == "rsem" else table, index=False
+        )
+
+    path, sheet = folder(form)
+    if tool != "rsem":
+        with pytest.raises(epb.InputError, match="`tx2gene=`"):
+            epb.read_table(path, sheet)
+    pairs[:27].to_csv(path / "map.csv", index=False)
+    with pytest.warns(epb.EPBWarning, match="Dropped 3 transcript"):
+        ours = epb.read_table(path, sheet, tx2gene=path / "map.csv")
+    theirs = r("""function(files, tool, map) suppressMessages(tximport::tximport(
+        unlist(files), tool, tx2gene = read.csv(map), countsFromAbundance = "lengthScaledTPM",
+        ignoreTxVersion = TRUE, dropInfReps = TRUE, txIn = TRUE, importer = read.delim
+    ))$counts""")([str(path / name / file) for name in NAMES], tool, str(path / "map.csv"))
+    assert_allclose(ours.X.T, np.asarray(theirs), rtol=1e-10)

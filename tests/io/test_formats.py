@@ -1,0 +1,176 @@
+"""Each format gives the numbers of a clean table. The small files are invented."""
+
+import gzip
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import epb_bio as epb
+
+NAMES, GROUPS = ["A-1", "A-2", "1b", "2b"], ["a", "a", "b", "b"]
+CLEAN = pd.DataFrame(np.arange(1.0, 49).reshape(12, 4) ** 2, [f"P{k}" for k in range(12)], NAMES)
+SHEET = "sample,group\n" + "".join(f"{n},{g}\n" for n, g in zip(NAMES, GROUPS, strict=True))
+SAVED = {
+    "plain": str.encode,
+    "gzip": lambda text: gzip.compress(text.encode()),
+    "UTF-16, CRLF": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "CR, empty rows": lambda text: text.replace("\n", "\r\r").encode(),
+}
+
+
+def tabbed(table, **options):
+    return table.to_csv(sep="\t", **options)
+
+
+def maxquant():
+    table = pd.concat([CLEAN.add_prefix("iBAQ ") + 1, CLEAN.add_prefix("LFQ intensity ")], axis=1)
+    table = table.assign(Peptides=3, Reverse="", **{"Potential contaminant": ""})
+    table.loc["REV__X"], table.loc["CON__Y"] = [5] * 9 + ["+", ""], [5] * 9 + ["", "+"]
+    return tabbed(table, index_label="Protein IDs")
+
+
+def diann_matrix():
+    table = CLEAN.rename(columns=r"D:\runs\{}.raw".format)
+    table.loc["Cont_P1"] = 7
+    about = pd.DataFrame({"Protein.Names": "N", "Genes": "G", "N.Sequences": 4}, table.index)
+    return tabbed(about.join(table), index_label="Protein.Group")
+
+
+def long_table(feature, sample, value):
+    return CLEAN.rename_axis(index=feature, columns=sample).stack().rename(value).reset_index()
+
+
+def diann_report():
+    rows = long_table("Protein.Group", "Run", "PG.MaxLFQ").assign(Genes="G", **{"Q.Value": 0.001})
+    doubtful = rows[:1].assign(**{"Q.Value": 0.2, "PG.MaxLFQ": 99})
+    rows = pd.concat([rows, rows, doubtful], ignore_index=True)
+    return tabbed(rows, index_label="Precursor.Id")
+
+
+def olink():
+    rows = long_table("OlinkID", "SampleID", "NPX").assign(Panel="Inflammation")
+    return pd.concat([rows, rows[:1].assign(SampleID="CONTROL_SAMPLE_1")]).to_csv(
+        sep=";", index=False
+    )
+
+
+def nanostring():
+    table = CLEAN.rename_axis("Name").reset_index().assign(Accession="NM_1")
+    table.insert(0, "Code Class", ["Endogenous"] * 11 + ["Housekeeping"])
+    table.loc[12] = ["Negative", "NEG_A", 1, 2, 3, 4, "ERCC"]
+    return table.to_csv(index=False)
+
+
+def gct():
+    table = CLEAN.assign(Description="na")[["Description", *NAMES]]
+    return "#1.2\n12\t4\n" + tabbed(table, index_label="NAME")
+
+
+def series_matrix():
+    traits = '"group: a"\t"age: 4"\t"group: b"\t"group: b"', '"age: 3"\t"group: a"\t""\t"age: 6"'
+    above = "".join(f"!Sample_characteristics_ch1\t{row}\n" for row in traits)
+    table = tabbed(CLEAN, index_label="ID_REF")
+    return f"!Series_title\tX\n{above}!series_matrix_table_begin\n{table}!series_matrix_table_end\n"
+
+
+def in_rows():
+    return CLEAN.T.assign(Group=GROUPS, Age=[3, 4, 5, 6]).to_csv(index_label="Sample ID")
+
+
+def renamed_by_r():
+    return tabbed(CLEAN.set_axis(["A.1", "X.data.a.2.sorted.bam", "X1b", "X2b"], axis=1))
+
+
+FORMATS = [maxquant, diann_matrix, diann_report, olink, nanostring, gct, series_matrix, in_rows]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_text(text, sheet=SHEET, save=str.encode, **options):
+        (tmp_path / "data").write_bytes(save(text))
+        (tmp_path / "sheet").write_bytes(save(sheet or ""))
+        return epb.read_table(tmp_path / "data", sheet and tmp_path / "sheet", **options)
+
+    return read_text
+
+
+def assert_clean(adata, group="group"):
+    assert list(adata.var_names) == list(CLEAN.index)
+    assert_allclose(adata.to_df().loc[NAMES].T, CLEAN)
+    assert list(adata.obs.loc[NAMES, group]) == GROUPS
+    assert adata.uns["epb_bio"]["notes"]
+
+
+@pytest.mark.parametrize("saved", SAVED)
+@pytest.mark.parametrize("form", [*FORMATS, renamed_by_r])
+def test_a_format_gives_the_clean_table_however_it_is_saved(read, form, saved):
+    assert_clean(read(form(), save=SAVED[saved]))
+
+
+@pytest.mark.parametrize("form", [maxquant, diann_matrix, diann_report, olink, nanostring])
+def test_headings_may_have_another_case(read, form):
+    header, rest = form().split("\n", 1)
+    assert_clean(read(f"{header.upper()}\n{rest}"))
+
+
+def test_some_formats_need_no_sheet(read):
+    assert_clean(read(series_matrix(), None))
+    assert_clean(rows := read(in_rows(), None), "Group")
+    assert list(rows.obs["Age"]) == [3, 4, 5, 6]
+    assert_clean(read(gct(), "4 2 1\n# a b\n0 0 1 1\n"))
+    table = pd.concat([pd.DataFrame([GROUPS], ["group"], NAMES), CLEAN])
+    assert_clean(read("#1.3\n12\t4\t0\t1\n" + tabbed(table, index_label="id"), None))
+
+
+def test_a_choice_is_said_and_can_be_made_otherwise(read):
+    assert "it can be 'iBAQ'" in " ".join(read(maxquant()).uns["epb_bio"]["notes"])
+    assert_allclose(read(maxquant(), values="ibaq").X.T, CLEAN + 1)
+    odd = long_table("what", "who", "level").to_csv(index=False)
+    with pytest.raises(epb.InputError, match="`long=`"):
+        read(odd, None)
+    assert_clean(read(odd, long=("what", "who", "level")))
+    assert_clean(read(tabbed(CLEAN.T)))
+    with pytest.raises(epb.InputError, match="`values=` is for"):
+        read(gct(), values="iBAQ")
+
+
+def test_a_sheet_of_lanes_gives_a_row_for_each_sample_if_they_agree(read):
+    lanes = pd.concat([pd.read_csv(io.StringIO(SHEET))] * 2).assign(fastq_1=list("stuvwxyz"))
+    assert_clean(read(tabbed(CLEAN), lanes.to_csv(index=False)))
+    lanes.iloc[-1, 1] = "a"
+    with pytest.raises(epb.InputError, match="different values of 'group': '2b'"):
+        read(tabbed(CLEAN), lanes.to_csv(index=False))
+
+
+@pytest.mark.parametrize(
+    ("text", "sheet", "cause"),
+    [
+        (gct()[: gct().index("P9")], None, "promises 12 features"),
+        (gct(), "3 2 1\n# a b\n0 0 1\n", "the data has 4"),
+        (series_matrix()[:-40], None, "cut short"),
+        (olink() + "P0;A-1;7;Inflammation\n", None, "several values"),
+        (renamed_by_r(), SHEET + "A+1,b\n", "matches 'A\\+1', 'A-1'"),
+    ],
+)
+def test_a_cut_or_ambiguous_file_is_named_with_the_cause(read, text, sheet, cause):
+    with pytest.raises(epb.InputError, match=f"Cannot read .*{cause}"):
+        read(text, sheet)
+
+
+@pytest.mark.r
+def test_nf_cores_experiment_and_a_workspace_are_read(r, tmp_path):
+    CLEAN.to_csv(tmp_path / "x.csv")
+    (tmp_path / "sheet").write_text(SHEET)
+    r("""function(folder) {
+        x <- read.csv(file.path(folder, "x.csv"), row.names = 1)
+        assays <- list(salmon.merged.gene_tpm = x / 7, salmon.merged.gene_counts = x)
+        se <- SummarizedExperiment::SummarizedExperiment(assays)
+        saveRDS(se, file.path(folder, "se.rds")); save(se, x, file = file.path(folder, "both.rda"))
+    }""")(str(tmp_path))
+    assert_clean(epb.read_table(tmp_path / "se.rds", tmp_path / "sheet"))
+    with pytest.raises(epb.InputError, match="`values=`, from 'se', 'x'"):
+        epb.read_table(tmp_path / "both.rda")
+    assert_clean(epb.read_table(tmp_path / "both.rda", tmp_path / "sheet", values="x"))
