@@ -9,6 +9,7 @@ import numpy as np
 
 from epb_bio.api.options import ModelOptions
 from epb_bio.api.steps.model_prior import model_prior
+from epb_bio.api.steps.observed import observed_of
 from epb_bio.api.steps.trend import has_trend, trend_name
 from epb_bio.api.steps.two_groups import difference_of, is_two_plain_groups, two_group_result
 from epb_bio.core.arrays import Array, Bools, Floats, Texts, divide
@@ -80,13 +81,16 @@ def answer(
     samples = data.samples.assign(
         variance_group=np.array(groups.levels, dtype=object)[groups.codes]
     )
+    observed = observed_of(data, weights, cells, loadings, options.trend)
     if sides and is_two_plain_groups(design, groups, cells, options):
+        key += " by the paper's likelihood"
         plain_options = options.for_two_groups(question.lfc, question.alternative)
         result = two_group_result(
             data, weights, trends, cells, sides, plain_options, priors.get(key), notes
         )
         priors[key] = cast("Prior", result.prior)
-        return replace(result, contrast=contrast, settings=replace(result.settings, model=model))
+        settings = replace(result.settings, model=model)
+        return replace(result, contrast=contrast, settings=settings, observed=observed)
 
     structure = design.structure(groups.codes, loadings, scaled=is_limmas)
     features = Features(structure, data.values, weights, None if is_limmas else data.silent)
@@ -116,7 +120,7 @@ def answer(
     return Result(
         annotate(data.features, columns), prior, options.method, contrast, samples,
         tuple(notes.lines), settings, replace(test, difference=scores.estimate[0]), trends,
-        tuple(notes.warnings),
+        tuple(notes.warnings), observed,
     )  # fmt: skip
 
 

@@ -1,0 +1,61 @@
+"""The samples' values behind a result, for its plots and its report."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epb_bio.core.arrays import Bools, Floats, Ints, row_means
+
+_MOST_VARIABLE = 500
+
+
+class SampleMap(NamedTuple):
+    """Two coordinates for each sample, and the share of the variance that each one shows."""
+
+    places: Floats
+    shares: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """The `kept` features' log values and weights, with the design and the contrasts' `loadings`.
+
+    `table` has all that is known of the samples, and `shown_by` names its column for what was
+    tested. `units` numbers pairs or donors, which are random if `are_blocks`. `along` is what a
+    trend follows.
+    """
+
+    values: Floats
+    weights: Floats | None
+    kept: Bools
+    table: pd.DataFrame
+    shown_by: str
+    design: Floats
+    loadings: Floats
+    units: Ints | None = None
+    are_blocks: bool = False
+    along: Floats | None = None
+
+    def sample_map(self) -> SampleMap:
+        """Principal components of the most variable features. A missing value counts as average."""
+        some = self.values[:: len(self.values) // 50_000 + 1]
+        centred = np.nan_to_num(some - row_means(some)[:, None])
+        top = centred[np.argsort((centred**2).sum(axis=1))[-_MOST_VARIABLE:]]
+        _, strength, axes = np.linalg.svd(np.pad(top, ((0, 1), (0, 0))), full_matrices=False)
+        axes = axes[:2] * np.where(axes[:2, :1] > 0, -1, 1)
+        shares = strength[:2] ** 2 / max((strength**2).sum(), 1e-300)
+        return SampleMap(axes.T * strength[:2] / np.sqrt(len(top)), shares)
+
+
+def with_column(table: pd.DataFrame, name: str, values: object) -> tuple[pd.DataFrame, str]:
+    """A copy of the table that has these values, and their column's name."""
+    table = table.loc[:, ~table.columns.astype(str).duplicated()].rename(columns=str)
+    texts = np.asarray(values).astype(str)
+    for own, column in table.items():
+        if np.array_equal(column.astype(str).to_numpy(), texts):
+            return table.assign(**{str(own): texts}), str(own)
+    while name in table:
+        name += " (tested)"
+    return table.assign(**{name: texts}), name
