@@ -1,5 +1,6 @@
 """`fit_model`, and the `Model` that it gives."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -19,9 +20,10 @@ from epb_bio.core.threads import one_thread
 from epb_bio.data.types import Column, Covariates, RObject, Values, Weights
 from epb_bio.design.conditions import Condition, condition
 from epb_bio.design.contrast import ContrastSpec, find_contrasts
+from epb_bio.design.factors import distinct
 from epb_bio.r.arguments import plain
 from epb_bio.results.fitted import ModelData
-from epb_bio.results.result import Result
+from epb_bio.results.result import Result, report_on
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,6 +97,22 @@ class Model:
         with one_thread():
             question, notes = question_of(self, contrast, lfc, alternative)
             return answer(self.data, self.options, self.priors, question, notes)
+
+    def report(
+        self, path: str | os.PathLike[str], *contrasts: "ContrastSpec", values: bool = True
+    ) -> None:
+        """Test each contrast, and write one HTML file in which the reader chooses among them.
+
+        Parameters
+        ----------
+        path, values
+            As for a `Result`.
+        *contrasts
+            Each is whatever `test` takes.
+        """
+        results = [self.test(contrast) for contrast in contrasts]
+        titles = distinct([result.title for result in results])
+        report_on(dict(zip(titles, results, strict=True)), path, values)
 
 
 def question_of(

@@ -19,11 +19,22 @@ DEFAULT_KEY = "epb_bio_result"
 
 
 def store(
-    adata: "AnnData", result: Result | StratifiedResult | Model, key: str = DEFAULT_KEY
+    adata: "AnnData",
+    result: Result | StratifiedResult | Model,
+    key: str = DEFAULT_KEY,
+    *,
+    values: bool = False,
 ) -> None:
     """Put a result or a model in `adata.uns[key]`, where h5ad and zarr files keep it whole.
 
-    A model and its results hold the values that were tested.
+    Parameters
+    ----------
+    adata, key
+        Where it goes.
+    result
+        What to store. A model and its results hold the values that were tested.
+    values
+        Also keep a result's values and sample table, for the plots and panels that show samples.
 
     Examples
     --------
@@ -42,11 +53,17 @@ def store(
             f"Only a model, or a result of a test or of `epb.fit_by`, can be stored; not a "
             f"{type(result).__name__}. For a comparison, store each of its `results`."
         )
-    adata.uns[key] = to_entry(result)
+    adata.uns[key] = to_entry(result, values)
 
 
 def restore(adata: "AnnData", key: str = DEFAULT_KEY) -> Result | StratifiedResult | Model:
-    """The result or the model that `store` put in `adata.uns[key]`."""
+    """The result or the model that `store` put in `adata.uns[key]`.
+
+    Parameters
+    ----------
+    adata, key
+        Where it was stored.
+    """
     stored = [k for k, item in adata.uns.items() if isinstance(item, Mapping) and "about" in item]
     if key not in stored:
         raise InputError(

@@ -1,5 +1,6 @@
 """What `compare` gives back."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_number
 from epb_bio.core.testing.adjust import adjust
 from epb_bio.results import sentences
-from epb_bio.results.result import Result
+from epb_bio.results.result import Result, report_on
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +66,10 @@ class Comparison:
         rows = rows[np.argsort(best[rows], kind="stable")]
         finders = [", ".join(np.array(self.methods)[marks]) for marks in found[rows]]
         return self.table.iloc[rows].assign(found_by=pd.array(finders, dtype=object))
+
+    def report(self, path: str | os.PathLike[str], *, values: bool = True) -> None:
+        """Write one HTML file that works offline. `path` and `values` are as for a `Result`."""
+        report_on(self, path, values)
 
     def _found(self, alpha: float) -> pd.DataFrame:
         check_number("alpha", alpha, 0, 1)

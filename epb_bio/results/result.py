@@ -22,6 +22,7 @@ from epb_bio.core.testing.methods import critical_values, label_of, method_for
 from epb_bio.core.threads import one_thread
 from epb_bio.counts.voom import Trend
 from epb_bio.results import sentences
+from epb_bio.results.observed import Observed
 from epb_bio.results.settings import Settings
 from epb_bio.results.table import SORT_KEYS, TESTED, row_order
 
@@ -49,10 +50,10 @@ class Result:
         What was used, what was left out and why, and any warnings.
     warnings
         Those of the notes that were warnings.
-    settings, statistics, voom_trends
+    settings, statistics, voom_trends, observed
         What intervals, plots and the report are made from: the options, the tested features'
-        statistics after any trend is taken out, and voom's curves. Their parts may change
-        between releases.
+        statistics after any trend is taken out, voom's curves, and the samples' values. Their
+        parts may change between releases.
     """
 
     table: pd.DataFrame
@@ -65,6 +66,7 @@ class Result:
     statistics: Summary | ContrastTest
     voom_trends: tuple[Trend, ...]
     warnings: tuple[str, ...] = ()
+    observed: Observed | None = None
 
     def __repr__(self) -> str:
         return self.summary()
@@ -149,9 +151,23 @@ class Result:
             )
         return pd.DataFrame([values.to_numpy()], [self.title], values.index.astype(str))
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write a self-contained HTML page with the plots, the table and the methods."""
-        report_on(self, path)
+    def report(self, path: str | os.PathLike[str], *, values: bool = True) -> None:
+        """Write one HTML file that works offline, with the samples, the genes and the methods.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        values
+            False leaves out the samples' values and the sample table.
+        """
+        report_on(self, path, values)
+
+    @property
+    def flagged(self) -> Bools:
+        """The samples that some warning names."""
+        said = " ".join(self.warnings)
+        return np.array([repr(str(name)) in said for name in self.samples.index], dtype=bool)
 
     @property
     def label(self) -> str:
@@ -197,7 +213,7 @@ class Result:
 
 
 @functools.singledispatch
-def report_on(outcome: object, path: str | os.PathLike[str]) -> None:
+def report_on(outcome: object, path: str | os.PathLike[str], values: bool) -> None:
     """Write a report. Results know nothing of plots or files: `epb_bio.report` registers here."""
     raise TypeError(f"There is no report for a {type(outcome).__name__}.")
 

@@ -1,5 +1,6 @@
 """What `fit_by` gives back."""
 
+import os
 from collections import defaultdict
 from collections.abc import ItemsView, Iterator, KeysView, ValuesView
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import choices, listing
 from epb_bio.core.testing.adjust import adjust
 from epb_bio.results import sentences
-from epb_bio.results.result import Result
+from epb_bio.results.result import Result, report_on
 from epb_bio.results.table import SORT_KEYS, row_order, stacked
 
 # The name of the only stratum, when there is no cell type.
@@ -120,6 +121,10 @@ class StratifiedResult:
         """
         rows = [result.scores(column).set_axis([name]) for name, result in self.items()]
         return pd.concat(rows or [pd.DataFrame()]).fillna(0.0)
+
+    def report(self, path: str | os.PathLike[str], *, values: bool = True) -> None:
+        """Write one HTML file that works offline. `path` and `values` are as for a `Result`."""
+        report_on(self, path, values)
 
     @property
     def question(self) -> str:

@@ -1,5 +1,7 @@
 """From the features' statistics to a `Result`: fit the prior, test and tabulate."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from epb_bio.api.options import MethodOptions
@@ -71,10 +73,11 @@ def analyse(
         steps=data.steps,
         trend_by=trend_name(options.trend),
     )
+    observed = data.observed and replace(data.observed, along=along if settings.trend else None)
     table = annotate(data.features, columns)
     return Result(
         table, prior, options.method, data.contrast, data.samples, tuple(notes.lines), settings,
-        summary, data.trends, tuple(notes.warnings),
+        summary, data.trends, tuple(notes.warnings), observed,
     )  # fmt: skip
 
 

@@ -44,6 +44,7 @@ class Prepared:
     trends: tuple[Trend, ...] = ()
     scaling: str = TMM
     steps: tuple[str, ...] = ()
+    table: pd.DataFrame | None = None
 
 
 def prepare(
@@ -78,14 +79,14 @@ def prepare(
         samples[list(scaled.libraries.columns)] = scaled.libraries.to_numpy()
         return Prepared(
             dataset.features, samples, design, scaled.kept, logs, precisions, weighting,
-            no_counts, tuple(trends), scaled.scaling,
+            no_counts, tuple(trends), scaled.scaling, table=dataset.samples,
         )  # fmt: skip
     values = checked_logs(dataset, layers, options, notes)
     check_samples(dataset, values, layout, False, notes)
     kept = np.ones(len(values), dtype=bool)
     return Prepared(
         dataset.features, samples, design, kept, values, dataset.weights, weighting,
-        steps=options.steps,
+        steps=options.steps, table=dataset.samples,
     )  # fmt: skip
 
 

@@ -9,6 +9,7 @@ from epb_bio.api.steps.prepare import Prepared
 from epb_bio.core.arrays import Bools, Floats, divide, row_means
 from epb_bio.core.model.summary import Summary, summarise, summarise_pairs
 from epb_bio.counts.voom import Trend
+from epb_bio.results.observed import Observed, with_column
 from epb_bio.results.settings import TMM
 
 
@@ -29,6 +30,7 @@ class Summarised:
     trends: tuple[Trend, ...] = ()
     scaling: str = TMM
     steps: tuple[str, ...] = ()
+    observed: Observed | None = None
 
 
 def summarise_prepared(prepared: Prepared) -> Summarised:
@@ -64,4 +66,13 @@ def summarise_prepared(prepared: Prepared) -> Summarised:
         prepared.trends,
         prepared.scaling,
         prepared.steps,
+        None if prepared.table is None else _observed(prepared, prepared.table),
     )
+
+
+def _observed(prepared: Prepared, table: pd.DataFrame) -> Observed:
+    design, matrix = prepared.design, prepared.design.matrix.to_numpy()
+    table, name = with_column(table, "group", np.array(design.levels)[design.group])
+    first, second = np.linalg.pinv(matrix)[:2]
+    parts = prepared.values, prepared.weights, prepared.kept, table, name, matrix
+    return Observed(*parts, (first - second)[None], design.pair)

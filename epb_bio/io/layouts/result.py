@@ -24,6 +24,7 @@ from epb_bio.io.layouts.linear import (
     model_prior_from,
     model_prior_state,
 )
+from epb_bio.io.layouts.observed import observed_from, observed_state
 from epb_bio.results.result import Result
 from epb_bio.results.settings import TMM, ModelSettings, Settings
 
@@ -40,7 +41,7 @@ def check_version(state: State, newest: int = FORMAT_VERSION) -> None:
         )
 
 
-def model_state(result: Result) -> State:
+def model_state(result: Result, with_values: bool = False) -> State:
     """All of a result but its two tables, which each container stores in its own way."""
     about = {
         "method": result.method,
@@ -56,6 +57,8 @@ def model_state(result: Result) -> State:
         state["summary"] = {name: getattr(result.statistics, name).flatten() for name in _SUMMARY}
     if result.prior:
         state["prior"] = prior_state(result.prior)
+    if with_values and result.observed:
+        state["observed"] = observed_state(result.observed)
     return state | trends_state(result.voom_trends)
 
 
@@ -103,6 +106,7 @@ def result_from(state: State, table: pd.DataFrame, samples: pd.DataFrame) -> Res
         else _summary(state["summary"], settings.paired),
         trends_from(state),
         tuple(about["warnings"]),
+        observed_from(state["observed"]) if "observed" in state else None,
     )
 
 

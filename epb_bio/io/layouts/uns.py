@@ -9,18 +9,21 @@ from epb_bio.results.result import Result
 from epb_bio.results.stratified import StratifiedResult
 
 
-def to_entry(result: Result | StratifiedResult) -> State:
+def to_entry(result: Result | StratifiedResult, with_values: bool = False) -> State:
     """What h5ad and zarr files can hold of a result, which is all of it."""
     if isinstance(result, Result):
         tables = {"table": frame_state(result.table), "samples": frame_state(result.samples)}
-        return {**model_state(result), **tables}
+        return {**model_state(result, with_values), **tables}
     about = {name: getattr(result, name) for name in ("by", "contrast", "skipped")}
     return {
         "format_version": FORMAT_VERSION,
         "about": json.dumps({**about, "types": list(result.results)}),
         "dropped": frame_state(result.dropped),
         # Numbered, because a cell type's name may hold a slash, which a file's keys cannot.
-        **{f"type_{k}": to_entry(part) for k, part in enumerate(result.results.values())},
+        **{
+            f"type_{k}": to_entry(part, with_values)
+            for k, part in enumerate(result.results.values())
+        },
     }
 
 
