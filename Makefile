@@ -37,6 +37,7 @@ benchmark: test-env r-package
 	$(BIN)/python -m benchmarks.models
 	$(BIN)/python -m benchmarks.cell_types
 	$(BIN)/python -m benchmarks.files
+	$(BIN)/python -m benchmarks.report
 
 vignettes: test-env r-package
 	$(BIN)/python -m tests.documents

@@ -27,7 +27,7 @@ def deliver(request: Request, outcome: Outcome, table: pd.DataFrame) -> None:
     """Write one outcome, and say what it found."""
     path = request.destination
     if request.report:
-        write_report(outcome, request.report)
+        write_report(outcome, request.report, request.report_values)
     if path and path.suffix.lower() == ".h5ad":
         stored = outcome.results if isinstance(outcome, Comparison) else {DEFAULT_KEY: outcome}
         _write_h5ad(stored, table, path)
@@ -43,7 +43,7 @@ def deliver_tests(
     path, suffix = request.destination, (request.destination or Path()).suffix.lower()
     is_one = len(results) == 1
     if request.report:
-        write_report(next(iter(results.values())) if is_one else results, request.report)
+        write_report(results, request.report, request.report_values)
     long = next(iter(tables.values())) if is_one else stacked(tables, "test")
     if path and suffix == ".h5ad":
         keys = [DEFAULT_KEY] if is_one else [f"test_{k + 1}" for k in range(len(results))]

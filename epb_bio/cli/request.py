@@ -14,7 +14,7 @@ from typer import Argument, Option
 from epb_bio.api.options import WEIGHTINGS
 from epb_bio.api.store import restore
 from epb_bio.core.checks import Keywords
-from epb_bio.core.errors import InputError, import_extra
+from epb_bio.core.errors import InputError
 from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.priors.prior import Prior
 from epb_bio.data.dataset import Dataset
@@ -131,7 +131,8 @@ class Request:
     out: Annotated[
         Path | None, _output("A tsv, csv, xlsx or h5ad file; by default TSV on stdout.", "FILE")
     ] = None
-    report: Annotated[Path | None, _output("An HTML report with plots.", "FILE")] = None
+    report: Annotated[Path | None, _output("An interactive HTML report.", "FILE")] = None
+    report_values: Annotated[bool, _output("Put the samples' values in the report.")] = True
 
     @property
     def destination(self) -> Path | None:
@@ -155,7 +156,6 @@ class Request:
             check_output(self.destination, (*TABLE_SUFFIXES, ".h5ad"), taken)
         if self.report:
             check_output(self.report, REPORT_SUFFIXES, taken)
-            import_extra("matplotlib", "plot")
 
     def read(self, donor: str | None = None) -> "Dataset | AnnData":
         """The data, with its sample sheet. For cells, the sheet may describe the `donor` column."""

@@ -20,7 +20,7 @@ _REFERENCES = {
     "Law et al., 2014": "Law CW, Chen Y, Shi W, Smyth GK (2014). voom: precision weights unlock "
     "linear model analysis tools for RNA-seq read counts. Genome Biology 15:R29.",
     "Ling et al., 2025": "Ling W, Hong W, Ignatiadis N (2025). Empirical partially Bayes two "
-    "sample testing.",
+    "sample testing. arXiv:2510.00432.",
     "McCarthy and Smyth, 2009": "McCarthy DJ, Smyth GK (2009). Testing significance relative to "
     "a fold-change threshold is a TREAT. Bioinformatics 25:765.",
     "Robinson and Oshlack, 2010": "Robinson MD, Oshlack A (2010). A scaling normalization method "

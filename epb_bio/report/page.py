@@ -1,136 +1,92 @@
 """Gather what the page shows, and fill in its template."""
 
-import base64
-import io
 import os
 import platform
-import warnings
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
+from importlib import resources
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from epb_bio import pl
-from epb_bio.core.errors import InputError, import_extra
-from epb_bio.core.model.summary import Summary
-from epb_bio.core.priors.solver import TOLERANCE
+from epb_bio.core.arrays import Ints
+from epb_bio.core.checks import Keywords, check_flag
+from epb_bio.core.errors import InputError
 from epb_bio.io.writing import atomically, check_output
-from epb_bio.report.methods import methods_paragraph
+from epb_bio.report import content
+from epb_bio.report.figures import figures_of
 from epb_bio.results.comparison import Comparison
+from epb_bio.results.observed import Observed
 from epb_bio.results.result import Result, report_on
 from epb_bio.results.stratified import StratifiedResult
 
 REPORT_SUFFIXES = (".html", ".htm")
-# More rows than this, over all the page's tables, make a browser slow.
-_MOST_ROWS = 100_000
+# More than these make a browser slow: rows of one table, rows of all, and samples' values.
+_MOST_ROWS, _MOST_ROWS_IN_ALL, _MOST_VALUES = 60_000, 200_000, 4_000_000
 
 
-@report_on.register(Result)
 def write_report(
     outcome: Result | StratifiedResult | Comparison | Mapping[str, Result],
     path: str | os.PathLike[str],
+    values: bool = True,
 ) -> None:
     """Write the page for a result, for several by name or cell type, or for a comparison."""
     import jinja2
 
+    check_flag("values", values)
     check_output(Path(path), REPORT_SUFFIXES, [])
-    overview = ""
-    if isinstance(outcome, StratifiedResult | Comparison):
-        results, overview = outcome.results, repr(outcome)
-    else:
-        results = {"": outcome} if isinstance(outcome, Result) else dict(outcome)
+    by_name = outcome.results if isinstance(outcome, StratifiedResult | Comparison) else outcome
+    results = {"": by_name} if isinstance(by_name, Result) else dict(by_name)
     if not results:
-        raise InputError("There is no result to report on. A report needs one of our methods.")
-    figures = []
-    if isinstance(outcome, Comparison):
-        results, figures = dict([next(iter(results.items()))]), _comparison_figures(outcome)
+        raise InputError("There is no result to report on. Name a contrast, or one of our methods.")
+    comparison = outcome if isinstance(outcome, Comparison) else None
+    results = {"": next(iter(results.values()))} if comparison else results
+    most_rows = min(_MOST_ROWS, _MOST_ROWS_IN_ALL // len(results))
+    made = [content.section(name, result, most_rows) for name, result in results.items()]
+    sections, pools = [own for own, _ in made], []
+    if values:
+        pools = _add_samples(sections, list(results.values()), [rows for _, rows in made])
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), autoescape=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    by_type, first = (
+        outcome if isinstance(outcome, StratifiedResult) else None,
+        next(iter(results.values())),
+    )
     page = environment.get_template("page.html").render(
-        title="; ".join(dict.fromkeys(result.title for result in results.values())),
-        overview=overview,
-        overview_figures=figures,
-        sections=[_section(name, r, _MOST_ROWS // len(results)) for name, r in results.items()],
-        tolerance=TOLERANCE,
-        versions={
-            **next(iter(results.values())).settings.versions,
-            "Python": platform.python_version(),
-        },
+        title=f"{by_type.question}, by {by_type.by}"
+        if by_type
+        else "; ".join(s["name"] for s in sections),
+        unit=by_type.by if by_type else "Test",
+        results=results,
+        skipped=by_type.skipped if by_type else {},
+        comparison=comparison and {"text": repr(comparison), "figures": figures_of(comparison)},
+        page={"sections": sections, "pools": pools, "withValues": values, "alpha": content.ALPHA},
+        versions={**first.settings.versions, "Python": platform.python_version()},
+        asset=lambda name: (resources.files(__package__) / name).read_text(encoding="utf-8"),
     )
     with atomically(Path(path)) as temporary:
         temporary.write_text(page, encoding="utf-8")
 
 
-def _section(name: str, result: Result, most_rows: int) -> dict[str, object]:
-    plots: dict[str, Callable[..., object]] = {
-        "Volcano plot: evidence against fold change.": pl.volcano,
-        "MA plot: fold change against expression.": pl.ma,
-        "P-values. Expect a flat histogram, with a peak at zero if features differ.": pl.pvalues,
-    }
-    if result.prior:
-        plots["The distribution of the variances, as learnt across features."] = pl.prior
-        plots["Observed variances, and what the prior predicts. They should agree."] = pl.prior_fit
-    if result.voom_trends:
-        plots["Variability against counts in each group, and voom's trend."] = pl.voom_trend
-    top = result.top_table(most_rows)
-    return {
-        "name": name,
-        "result": result,
-        "sentences": result.sentences,
-        "figures": [_figure(caption, partial(plot, result)) for caption, plot in plots.items()],
-        "features": _table(
-            top.drop(columns=["df_a", "df_b"], errors="ignore").rename(columns=_headings(result)),
-            "feature",
-        ),
-        "rows_left_out": len(result.table) - len(top),
-        "samples": _table(result.samples, "sample"),
-        "methods": methods_paragraph(result),
-    }
+def _add_samples(sections: list[Keywords], results: list[Result], shown: list[Ints]) -> list[str]:
+    """The values of the strongest rows, held once however many of a model's tests show them."""
+    sharing: dict[int, list[tuple[Keywords, Observed, Ints]]] = {}
+    for own, result, rows in zip(sections, results, shown, strict=True):
+        own["samples"] = content.samples_of(result)
+        if seen := result.observed:
+            among = np.where(seen.kept, seen.kept.cumsum() - 1, -1)[rows]
+            sharing.setdefault(id(seen.values), []).append((own, seen, among))
+    pools: list[str] = []
+    for tests in sharing.values():
+        values = tests[0][1].values
+        room = _MOST_VALUES // (len(sharing) * values.shape[1])
+        each = room if len(values) <= room else room // len(tests)
+        held = np.unique(np.concatenate([among[among >= 0][:each] for _, _, among in tests]))
+        for own, _, among in tests:
+            places = np.where(np.isin(among, held), np.searchsorted(held, among), -1)
+            own |= {"pool": len(pools), "places": places.tolist()}
+        pools.append(content.packed(values[held]))
+    return pools
 
 
-def _comparison_figures(comparison: Comparison) -> list[dict[str, str]]:
-    figures, (method, first) = [], next(iter(comparison.results.items()))
-    if isinstance(first.statistics, Summary) and not first.settings.paired:
-        draw = partial(pl.rejection_boundaries, comparison)
-        figures.append(_figure("What each method asks of a feature, by its variance ratio.", draw))
-    if "limma" in comparison.methods:
-        draw = partial(pl.against_limma, comparison, method)
-        figures.append(_figure(f"{first.label} against limma.", draw))
-    return figures
-
-
-def _figure(caption: str, draw: Callable[..., object]) -> dict[str, str]:
-    # A bare Figure needs no display, and leaves pyplot's state alone.
-    figure = import_extra("matplotlib.figure", "plot").Figure((5.2, 4), layout="constrained")
-    draw(ax=figure.subplots())
-    with io.BytesIO() as image, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Glyph .* missing")
-        figure.savefig(image, format="png", dpi=130)
-        return {"caption": caption, "png": base64.b64encode(image.getvalue()).decode()}
-
-
-def _headings(result: Result) -> dict[str, str]:
-    sides = zip("ab", result.contrast if len(result.contrast) == 2 else (), strict=False)
-    return {
-        f"{what}_{side}": f"{what} in {group}"
-        for side, group in sides
-        for what in ("mean", "variance")
-    }
-
-
-def _table(table: pd.DataFrame, unit: str) -> dict[str, object]:
-    columns: list[list[object]] = [[str(name) for name in table.index]]
-    for _, column in table.items():
-        if column.dtype.kind in "iuf":
-            numbers = column.to_numpy(dtype=float, na_value=np.nan).tolist()
-            columns.append([_short(number) for number in numbers])
-        else:
-            columns.append([None if pd.isna(value) else str(value) for value in column])
-    return {"names": [str(table.index.name or unit), *map(str, table.columns)], "columns": columns}
-
-
-def _short(number: float) -> float | None:
-    if not abs(number) < np.inf:
-        return None
-    return number if number.is_integer() else float(f"{number:.5g}")
+for _kind in (Result, StratifiedResult, Comparison, dict):
+    report_on.register(_kind, write_report)

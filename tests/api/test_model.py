@@ -139,6 +139,13 @@ def test_a_group_with_no_df_joins_the_pool():
         assert model.test("E - B").settings.model.variance_groups == {"B": 4, "the rest": 12}
 
 
+def test_a_mean_and_a_difference_of_two_groups_can_be_tested_in_either_order():
+    first, second = model_of("~ genotype"), model_of("~ genotype")
+    mean, difference = first.test("Intercept"), first.test("genotype")
+    assert_allclose(p_values(second.test("genotype")), p_values(difference))
+    assert_allclose(p_values(second.test("Intercept")), p_values(mean))
+
+
 def test_a_prior_is_fitted_once_for_each_set_of_variance_groups():
     model = model_of()
     assert model.test("A - B").prior is model.test("group").prior
@@ -240,7 +247,7 @@ def test_every_plot_and_the_report_take_a_models_result(method, contrast, tmp_pa
     result = model.test(contrast)
     result.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 6
+    assert page.count('"png":') == 2
     assert "levels of person had a random intercept" in page
     assert "Correlation in a person" in epb.pl.prior(result).child_axes[0].get_xlabel()
 

@@ -124,7 +124,7 @@ def test_compare_gives_the_aligned_table(run):
     [
         (FIT.removesuffix("--weights voom"), "pass --weights voom;"),
         (FIT.replace("--contrast KO WT", ""), "With --contrast 'KO' 'WT',"),
-        (FIT.replace("--samples samples.csv", ""), "Pass --samples."),
+        (FIT.replace("--samples samples.csv", ""), "Pass --samples;"),
         (FIT.replace("counts", "absent"), "no such file"),
         (f"{FIT} --group grp", "Did you mean 'group'?"),
         (f"{FIT} --grid many", "--grid must be"),

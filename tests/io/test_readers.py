@@ -193,7 +193,7 @@ def edited(line, change):
         (" \n", None, "empty"),
         (b"\x89PNG\r\n\0\0\0\1" + bytes(range(256)), None, "not text"),
         (gzip.compress(CSV.encode())[:-30], None, "damaged"),
-        (b"X\n\0\0\0\3broken", None, "as an .rds"),
+        (b"X\n\0\0\0\3broken", None, "as R data"),
         (b"\x89HDF\r\n broken", None, "as h5ad"),
         (workbook({"one": X, "two": X}), None, "'one', 'two'.*sheet="),
         (SHEET[["group"]].to_csv(), None, "no columns of numbers"),
