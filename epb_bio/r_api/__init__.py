@@ -35,6 +35,8 @@ def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> byt
         "voom": lambda **arguments: elist_parts(voom(**arguments)),
         "compare": partial(groups.compare, runner),
         "confint": groups.confint,
+        "report": groups.report,
+        "model_report": models.report,
         "model": models.fit_and_test,
         "model_f": models.f_test,
         "model_confint": models.confint,

@@ -13,10 +13,12 @@ from epb_bio.core.priors.prior import Prior
 from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RList, RValue
 from epb_bio.io.layouts.result import model_state, result_from
+from epb_bio.r.arguments import plain
 from epb_bio.r.limma import Runner
 from epb_bio.r.session import frame_for_r
 from epb_bio.results.comparison import Comparison
-from epb_bio.results.result import Result, intervals
+from epb_bio.results.result import Result, intervals, report_on
+from epb_bio.results.stratified import StratifiedResult
 
 # Of the lists that R reads. Their `state`, which only Python reads, has a version of its own.
 _FORMAT_VERSION = 1
@@ -29,7 +31,7 @@ def texts(values: RValue) -> RValue:
 
 def fit_for_r(result: Result) -> RList:
     """The parts of an `epbFit`."""
-    state = dict(model_state(result))
+    state = dict(model_state(result, with_values=True))
     if isinstance(result.prior, Prior) and result.prior.support.ndim == 2:
         state["prior"]["support"] = RMatrix(result.prior.support, None, list(result.contrast))
     return {
@@ -101,3 +103,18 @@ def confint(
     result = replace(result_from(state, table, pd.DataFrame()), prior=prior)
     low, high = intervals(result, level, np.array(rows, dtype=int, ndmin=1) - 1, "confint")
     return pd.DataFrame({"CI.L": low, "CI.R": high})
+
+
+def report(
+    fits: RList, path: str, values: bool, by: str | None = None, skipped: RList | None = None
+) -> None:
+    """The report of an `epbFit`; or, with `by`, of the fits of an `epbFitBy`."""
+    results = {}
+    for name, own in fits.items():
+        state = own["state"] | ({"prior": own["prior"]} if own.get("prior") else {})
+        if "support" in state.get("prior", ()):
+            state["prior"]["support"] = np.asarray(plain(state["prior"]["support"]))
+        results[name] = result_from(state, own["table"], own["samples"])
+    first = next(iter(results.values()))
+    by_type = StratifiedResult(by or "", first.contrast, results, skipped or {}, pd.DataFrame())
+    report_on(by_type if by else first, path, values)

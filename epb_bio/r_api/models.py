@@ -28,7 +28,7 @@ from epb_bio.design.linear import LinearDesign
 from epb_bio.io.layouts.result import prior_from, prior_state
 from epb_bio.r.limma import Runner, limma_p_values
 from epb_bio.r_api.groups import comparison_for_r, texts
-from epb_bio.results.result import Result
+from epb_bio.results.result import Result, report_on
 
 # Each donor's coefficient has variance groups of its own, and so costs a prior.
 _ALL_TESTED_UP_TO = 12
@@ -196,3 +196,14 @@ def _usual_f_tests(
 
 def _f_columns(model: Model, result: Result) -> pd.DataFrame:
     return result.table.loc[model.data.kept, ["F", "P.Value"]].reset_index(drop=True)
+
+
+def report(path: str, values: bool, **arguments: RValue) -> None:
+    """The report of each of a fit's columns, and of their F-test."""
+    model, (whole, lfc, _) = reopened(**arguments)
+    contrasts = {name: Contrast((name,), row[None]) for name, row in zip(*whole, strict=True)}
+    if len(contrasts) > 1 and not lfc:
+        contrasts["All of these (F-test)"] = whole
+    with one_thread():
+        results = {name: _test(model, own, lfc, quiet=True) for name, own in contrasts.items()}
+    report_on(results, path, values)

@@ -23,7 +23,8 @@ epbBayes(
 
 \item{object}{The data that was fitted. Other data is refused. After \code{voomLmFit()}, leave it out.}
 
-\item{trend}{Let the variance depend on average expression.}
+\item{trend}{Let the variance depend on average expression; or on a column of the genes'
+table, such as the number of peptides, or on a number for each gene.}
 
 \item{lfc, fc}{Test for a log2 change, or a fold change, beyond this size, as \code{treat()} does.}
 

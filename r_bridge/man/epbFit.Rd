@@ -23,7 +23,10 @@ epbFit(
   grid = NULL,
   solver = "native",
   offset = NULL,
-  size.factors = NULL
+  size.factors = NULL,
+  transform = NULL,
+  zeros = NULL,
+  normalise = NULL
 )
 }
 \arguments{
@@ -53,7 +56,8 @@ The other columns of the object's own design are added to them.}
 
 \item{pair}{A column's name, or labels, that match each sample to one in the other group.}
 
-\item{trend}{Let the variance depend on average expression.}
+\item{trend}{Let the variance depend on average expression; or on a column of the genes'
+table, such as the number of peptides, or on a number for each gene.}
 
 \item{lfc}{Test for a change beyond this size, as \code{limma::treat()} does.}
 
@@ -75,6 +79,10 @@ a value for each sample, or the name of an assay. It takes the place of TMM.}
 \item{size.factors}{For counts: a size factor for each sample, as in DESeq2, or a column's name.
 They take the place of TMM. By default an object's own offsets, size factors, normalisation
 factors or library sizes are used.}
+
+\item{transform, zeros, normalise}{For linear intensities, in this order: \code{zeros = "missing"} takes
+0 for not measured; \code{transform = "log2"} takes logs; and \code{normalise}, \code{"median"} or
+\code{"quantile"}, makes the samples alike.}
 }
 \value{
 An \code{epbFit}: a list of plain R data. Its \code{table} has a row for every gene, with each

@@ -12,7 +12,10 @@ epbFitBy(
   sample = NULL,
   min.cells = 10,
   progress = interactive(),
-  ...
+  ...,
+  design = NULL,
+  variance = NULL,
+  block = NULL
 )
 }
 \arguments{
@@ -34,6 +37,12 @@ other groups are dropped before anything else.}
 \item{progress}{Show a bar if the work is long.}
 
 \item{...}{Other options of \code{\link[=epbFit]{epbFit()}}. \code{weights} is \code{"voom"} by default.}
+
+\item{design}{In place of \code{group}: a formula over the columns, which may hold \code{(1 | donor)}.
+\code{contrast} is then a column and two of its levels, or text such as \code{"stim - ctrl"}. Python
+reads the formula, so of R's functions it knows only \code{factor}, \code{I}, \code{log}, \code{poly} and \code{bs}.}
+
+\item{variance, block}{With \code{design}: names of columns, as for \code{\link[=epbLmFit]{epbLmFit()}}.}
 }
 \value{
 An \code{epbFitBy}: a list with one long \code{table}, whose \code{adj.P.Val.global} is the FDR across

@@ -87,3 +87,15 @@ test_that("a fit saved in the first layout opens whole, and a later one is refus
   saved$fit@epb$format_version <- 99L
   expect_error(topTable(saved$fit, 1), "Upgrade")
 })
+
+test_that("each kind of fit gives a report", {
+  path <- withr::local_tempfile(fileext = ".html")
+  page <- function(...) paste(readLines(epbReport(..., file = path), warn = FALSE), collapse = "")
+  expect_match(page(fit, coef = 1:2), '"name":"CvA".*"name":"Symbol".*F-test')
+  expect_match(page(epbFit(logs, group, contrast)), '"shownBy":"group"')
+  expect_no_match(page(epbFit(logs, group, contrast, "vrepb"), values = FALSE), '"shownBy"')
+  expect_match(page(readRDS(test_path("format-1.rds"))$fit), '"samples":null')
+  sums <- SummarizedExperiment::SummarizedExperiment(list(B = reads, NK = reads), colData = targets)
+  fits <- epbFitBy(sums, design = ~group, contrast = c("group", "B", "A"))
+  expect_match(page(fits), "B minus A, by cell_type")
+})

@@ -1,0 +1,39 @@
+#' An interactive report
+#'
+#' Writes one HTML file that works offline: the samples, linked plots and a table of the genes,
+#' limma's test beside ours, and a methods paragraph.
+#'
+#' @param fit From [epbBayes()], [epbLmFit()], [epbFit()] or [epbFitBy()].
+#' @param file The file to write.
+#' @param coef For an MArrayLM, the columns among which the reader chooses. By default, all that
+#'   were tested but the intercept.
+#' @param values `FALSE` leaves out the samples' values and the sample table.
+#' @return `file`, invisibly.
+#' @examples
+#' fit <- epbFit(matrix(rnorm(500 * 8), ncol = 8), rep(c("a", "b"), 4), contrast = c("a", "b"))
+#' epbReport(fit, tempfile(fileext = ".html"))
+#' @export
+epbReport <- function(fit, file = "report.html", coef = NULL, values = TRUE) {
+  own <- list(path = path.expand(file), values = values)
+  if (inherits(fit, "epbLM")) {
+    checkWhole(fit)
+    is_tested <- colSums(!is.na(fit$p.value)) > 0L
+    is_intercept <- modelOf(fit)$names[fit@epb$columns] == "(Intercept)" & ncol(fit) > 1L
+    fit <- fit[, if (is.null(coef)) is_tested & !is_intercept else coef]
+    callPython("model_report", c(reopening(fit@epb), own), sys.call())
+    return(invisible(file))
+  }
+  if (!is.null(coef)) refuse("This fit has one contrast. Leave `coef` out.")
+  fits <- list(only = fit)
+  if (inherits(fit, "epbFitBy")) {
+    fits <- fit$results
+    own$by <- names(fit$table)[1L]
+    if (length(fit$skipped)) own$skipped <- as.list(fit$skipped)
+  } else {
+    checkFit(fit)
+  }
+  if (!length(fits)) refuse("No cell type was tested, so there is nothing to report.")
+  own$fits <- lapply(fits, function(one) unclass(one)[c("state", "prior", "table", "samples")])
+  callPython("report", own, sys.call())
+  invisible(file)
+}
