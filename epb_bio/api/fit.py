@@ -37,6 +37,7 @@ def fit(
     transform: str | None = None,
     zeros: str | None = None,
     normalise: str | None = None,
+    n_jobs: int | None = None,
 ) -> Result:
     """Test each feature for a difference between two groups whose variances may differ.
 
@@ -96,6 +97,9 @@ def fit(
         For linear intensities, in this order: `zeros="missing"` takes 0 for not measured;
         `transform="log2"` takes logs; and `normalise`, "median" or "quantile", makes the samples
         alike, as limma's normalizeMedianValues and normalizeQuantiles do.
+    n_jobs
+        The number of threads, or -1 for all cores; the result is the same. By default up to four,
+        within the CPU quota and OMP_NUM_THREADS, and one in a worker's thread.
 
     Examples
     --------
@@ -112,7 +116,7 @@ def fit(
         weights, filter_genes, span, layer, use_raw, covariates, pair, offset, size_factors,
         transform, zeros, normalise,
     )  # fmt: skip
-    of_method = MethodOptions(method, trend, lfc, alternative, guard, prior, grid, solver)
+    of_method = MethodOptions(method, trend, lfc, alternative, guard, prior, grid, solver, n_jobs)
     return run(data, group, contrast, of_data, of_method, Notes())
 
 

@@ -84,7 +84,10 @@ def fit_by(
             check_one_type(dataset.samples, samples.group, samples.covariates)
     strata = strata_of(samples, levels, min_cells, of_data.wants_voom, notes)
     if terms:
-        shared = {name: getattr(of_method, name) for name in ("trend", "guard", "grid", "solver")}
+        shared = {
+            name: getattr(of_method, name)
+            for name in ("trend", "guard", "grid", "solver", "n_jobs")
+        }
         of_model = ModelOptions(**shared, **own, progress=False)
         asked = contrast, of_method.lfc, of_method.alternative
         test, names = model_test(dataset, strata.usable, terms, asked, (of_data, of_model), notes)

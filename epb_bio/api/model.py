@@ -151,6 +151,7 @@ def fit_model(
     zeros: str | None = None,
     normalise: str | None = None,
     progress: bool = True,
+    n_jobs: int | None = None,
 ) -> Model:
     """Fit any linear model to each feature, with variances that may differ between its groups.
 
@@ -174,7 +175,7 @@ def fit_model(
     weights, filter_genes, span, layer, use_raw, trend, solver, offset, size_factors
         As for `fit`. voom and the filter see the whole design. voomByGroup's groups are those of
         `variance`, or else the cells that each contrast tests.
-    transform, zeros, normalise
+    transform, zeros, normalise, n_jobs
         As for `fit`.
     guard
         Mix a wide distribution into the prior. "auto" always does, except for two groups and
@@ -198,7 +199,7 @@ def fit_model(
         weights, filter_genes, span, layer, use_raw, None, None, offset, size_factors,
         transform, zeros, normalise,
     )  # fmt: skip
-    options = ModelOptions(method, trend, guard, prior, grid, solver, progress)
+    options = ModelOptions(method, trend, guard, prior, grid, solver, progress, n_jobs)
     with one_thread():
         terms = ModelTerms(design, samples, variance, block)
         return Model(model_data(data, terms, of_data, Notes()), options)

@@ -17,6 +17,7 @@ from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.priors.prior import Prior
 from epb_bio.core.testing.methods import METHODS, MODEL_METHODS, MODERATED
 from epb_bio.core.testing.null import ALTERNATIVES
+from epb_bio.core.threads import check_jobs
 from epb_bio.data.bioconductor import RContainer
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.r_values import RMatrix
@@ -56,6 +57,7 @@ class FitOptions(TypedDict, total=False):
     prior: Prior | ModelPrior | None
     grid: Grid
     solver: str
+    n_jobs: int | None
     offset: Weights | RObject
     size_factors: Column | RObject | None
     transform: str | None
@@ -144,6 +146,7 @@ class MethodOptions:
     prior: Prior | None = None
     grid: Grid = None
     solver: str = "native"
+    n_jobs: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, tuple(METHODS))
@@ -151,6 +154,7 @@ class MethodOptions:
         check_choice("solver", self.solver, SOLVERS)
         if not (isinstance(self.trend, str) and self.trend) and not np.ndim(self.trend):
             check_flag("trend", self.trend)
+        check_jobs(self.n_jobs)
         check_number("lfc", self.lfc, 0, 1e100)
         if self.guard != "auto":
             check_flag("guard", self.guard)
@@ -200,6 +204,7 @@ class ModelOptions:
     grid: Grid = None
     solver: str = "native"
     progress: bool = True
+    n_jobs: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, MODEL_METHODS)
@@ -213,5 +218,6 @@ class ModelOptions:
         method = "dvepb" if self.method == MODERATED else self.method
         prior = None if isinstance(self.prior, ModelPrior) else self.prior
         return MethodOptions(
-            method, self.trend, lfc, alternative, self.guard, prior, self.grid, self.solver
-        )
+            method, self.trend, lfc, alternative, self.guard, prior, self.grid, self.solver,
+            self.n_jobs,
+        )  # fmt: skip

@@ -110,6 +110,7 @@ class Request:
         None
     )
     solver: Annotated[str, _test("native, or mosek, which needs a licence.")] = "native"
+    n_jobs: Annotated[int | None, _test("The number of threads; -1 for all cores.", "N")] = None
     sep: Annotated[str | None, _files("The table's separator.")] = None
     decimal: Annotated[str | None, _files("The table's decimal mark.")] = None
     encoding: Annotated[str | None, _files("The encoding of text that is not Unicode.")] = None
@@ -187,7 +188,7 @@ class Request:
     def arguments(self, data: "Dataset | AnnData") -> Keywords:
         """The keyword arguments of `fit`."""
         same = ("pair", "filter_genes", "layer", "use_raw", "lfc", "alternative", "solver")
-        steps = ("transform", "zeros", "normalise")
+        more = ("transform", "zeros", "normalise", "n_jobs")
         table = data.samples if isinstance(data, Dataset) else data.obs
         names = [*split(self.covariates, table), *split(self.factors, table)]
         for name in names:
@@ -195,7 +196,7 @@ class Request:
         grid = [_number(point) for point in split([self.grid] if self.grid else [])]
         if not all(isinstance(point, float) for point in grid):
             raise InputError(f"`grid=` must be a number or a list of them, but got {self.grid!r}.")
-        return {name: getattr(self, name) for name in (*same, *steps)} | {
+        return {name: getattr(self, name) for name in (*same, *more)} | {
             "trend": self.trend_by or self.trend,
             "weights": self._matrix_or_name(self.weights, data),
             "offset": self._matrix_or_name(self.offset, data),

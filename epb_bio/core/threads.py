@@ -1,19 +1,103 @@
-"""How many threads the linear algebra may use."""
+"""Threads over blocks of features, each with BLAS on one thread.
+
+The blocks are the same for any number of threads, and are added up in order. So are the digits.
+"""
 
 import functools
-from contextlib import AbstractContextManager
+import itertools
+import numbers
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar, copy_context
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from epb_bio.core.errors import InputError
+
+_Item, _Outcome = TypeVar("_Item"), TypeVar("_Outcome")
+_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "SLURM_CPUS_PER_TASK")
+# More threads than this mostly wait for the interpreter's lock.
+_MOST_BY_DEFAULT = 4
+_wanted: ContextVar[int | None] = ContextVar("n_jobs", default=None)
 
 
 def one_thread() -> AbstractContextManager[object]:
     """A context in which BLAS uses one thread.
 
-    The matrices are small, so threads mostly wait for each other, and one thread gives the same
-    digits on every machine.
+    The matrices are small, so its threads mostly wait for each other, and one thread gives the
+    same digits on every machine.
     """
     context: AbstractContextManager[object] = _blas().limit(limits=1, user_api="blas")
     return context
+
+
+def check_jobs(n_jobs: object) -> None:
+    """Refuse what is no number of threads."""
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Real) or not n_jobs or n_jobs % 1):
+        raise InputError(f"`n_jobs=` needs a number of threads, or -1 for all, but got {n_jobs!r}.")
+
+
+@contextmanager
+def jobs(n_jobs: int | None) -> Iterator[None]:
+    """A context in which `in_order` uses this many threads; −1 is one for each core."""
+    token = _wanted.set(_wanted.get() if n_jobs is None else int(n_jobs))
+    try:
+        yield
+    finally:
+        _wanted.reset(token)
+
+
+def thread_count() -> int:
+    """By default the least of the cores, the CPU quota and the usual variables.
+
+    A thread other than the main one, such as a Dask worker's, is taken to have one core.
+    """
+    if (wanted := _wanted.get()) is not None:
+        return wanted if wanted > 0 else max(_cores() + 1 + wanted, 1)
+    if threading.current_thread() is not threading.main_thread():
+        return 1
+    limits = [int(own) for name in _LIMITS if (own := os.environ.get(name, "")).isdecimal()]
+    return max(min([_cores(), _MOST_BY_DEFAULT, *limits]), 1)
+
+
+def in_order(
+    work: Callable[[_Item], _Outcome], items: Iterable[_Item], batch: int = 1
+) -> Iterator[_Outcome]:
+    """`map`, on threads that take a `batch` at a time. Few wait, so Ctrl-C stops it at once."""
+    remaining = iter(items)
+    start = list(itertools.islice(remaining, 2 * batch))
+    remaining = itertools.chain(start, remaining)
+    if len(start) < 2 * batch or (threads := thread_count()) == 1:
+        yield from map(work, remaining)
+        return
+
+    def run(part: list[_Item]) -> list[_Outcome]:
+        _wanted.set(1)
+        return [work(item) for item in part]
+
+    pending: deque[Future[list[_Outcome]]] = deque()
+    pool = ThreadPoolExecutor(threads, "epb_bio")
+    try:
+        while part := list(itertools.islice(remaining, batch)):
+            pending.append(pool.submit(copy_context().run, run, part))
+            if len(pending) > threads:
+                yield from pending.popleft().result()
+        while pending:
+            yield from pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@functools.cache
+def _cores() -> int:
+    from joblib import cpu_count
+
+    return int(cpu_count())
 
 
 @functools.cache

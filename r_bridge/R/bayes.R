@@ -36,7 +36,8 @@
 #' summary(limma::decideTests(fit))
 #' @export
 epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL, method = "dvepb",
-                     weights = NULL, coef = NULL, fc = NULL, proportion = 0.01, ...) {
+                     weights = NULL, coef = NULL, fc = NULL, proportion = 0.01, n.jobs = NULL,
+                     ...) {
   refuseOptions(list(...))
   if (methods::is(fit, "epbLM")) fit <- scriptFit(fit)
   checkLimmaFit(fit)
@@ -50,7 +51,7 @@ epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL
   dimnames(design) <- list(NULL, distinctNames(colnames(design), ncol(design)))
   arguments <- list(
     data = data, design = design, block = unname(fit$block), variance = variance, method = method,
-    trend = unname(trend)
+    trend = unname(trend), n_jobs = n.jobs
   )
   contrasts <- if (!is.null(fit$contrasts)) `dimnames<-`(fit$contrasts, list(NULL, colnames(fit)))
   tested <- testModel(arguments, contrasts, attr(fit$design, "assign"), lfc, sys.call())

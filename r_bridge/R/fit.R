@@ -37,6 +37,7 @@
 #' @param transform,zeros,normalise For linear intensities, in this order: `zeros = "missing"` takes
 #'   0 for not measured; `transform = "log2"` takes logs; and `normalise`, `"median"` or
 #'   `"quantile"`, makes the samples alike.
+#' @param n.jobs The number of threads, or -1 for all cores. By default up to four.
 #' @return An `epbFit`: a list of plain R data. Its `table` has a row for every gene, with each
 #'   group's mean, variance and df, and a `status` that says why a gene was not tested. It also
 #'   has the `prior`, the `samples` used, `notes` on what was used and left out, and the
@@ -56,7 +57,7 @@ epbFit <- function(object, group = "group", contrast = NULL, method = "dvepb", w
                    filter.genes = TRUE, span = 0.5, assay = NULL, covariates = NULL, pair = NULL,
                    trend = FALSE, lfc = 0, alternative = "two-sided", guard = "auto", prior = NULL,
                    grid = NULL, solver = "native", offset = NULL, size.factors = NULL,
-                   transform = NULL, zeros = NULL, normalise = NULL) {
+                   transform = NULL, zeros = NULL, normalise = NULL, n.jobs = NULL) {
   options <- pythonArguments(names(formals())[-1L])
   asFit(callPython("fit", c(list(data = object), options), sys.call()))
 }

@@ -16,6 +16,7 @@ from epb_bio.core.priors.estimation import check_enough, factors_of
 from epb_bio.core.priors.prior import Prior, mirror
 from epb_bio.core.testing.adjust import adjust
 from epb_bio.core.testing.methods import Method, method_for, scores
+from epb_bio.core.threads import jobs
 from epb_bio.results.result import Result
 from epb_bio.results.settings import Settings, versions
 from epb_bio.results.table import TESTED, TOO_FEW_COUNTS, annotate, spread
@@ -25,6 +26,11 @@ def analyse(
     data: Summarised, options: MethodOptions, notes: Notes, known: Prior | None = None
 ) -> Result:
     """Test every feature that the method can test. `known` is this very data's fitted prior."""
+    with jobs(options.n_jobs):
+        return _analyse(data, options, notes, known)
+
+
+def _analyse(data: Summarised, options: MethodOptions, notes: Notes, known: Prior | None) -> Result:
     paired = data.summary.paired
     method = method_for(options.method, paired)
     status = _status(data, method)

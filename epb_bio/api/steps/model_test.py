@@ -21,6 +21,7 @@ from epb_bio.core.priors.prior import Prior
 from epb_bio.core.testing.adjust import adjust
 from epb_bio.core.testing.contrasts import ContrastScores, ContrastTest
 from epb_bio.core.testing.methods import MODERATED
+from epb_bio.core.threads import jobs
 from epb_bio.counts.voom import Trend, weights_by_group
 from epb_bio.data.kinds import peek
 from epb_bio.design.blocks import check_replicated
@@ -57,6 +58,13 @@ def answer(
     data: ModelData, options: ModelOptions, priors: Priors, question: Question, notes: Notes
 ) -> Result:
     """Test the contrasts. A prior that has to be fitted is added to `priors`."""
+    with jobs(options.n_jobs):
+        return _answer(data, options, priors, question, notes)
+
+
+def _answer(
+    data: ModelData, options: ModelOptions, priors: Priors, question: Question, notes: Notes
+) -> Result:
     design, (names, loadings) = data.design, question.contrast
     check_question(question)
     if design.block:

@@ -1,8 +1,9 @@
 """The features of a linear model, and their restricted likelihoods under a set of shapes."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from epb_bio.core.arrays import Bools, Floats, Ints, Rows, divide
 from epb_bio.core.model.linear import ShapeFit, fit_shapes
 from epb_bio.core.model.structure import Structure
 from epb_bio.core.progress import track
+from epb_bio.core.threads import in_order
 
 # Entries (features × shapes) in a chunk; up to which all are doubles; and that are kept at most.
 _CHUNK, _DOUBLES, _KEPT = 2**21, 2 * 10**7, 8 * 10**7
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -65,11 +68,29 @@ class Features:
         self, shapes: Floats, contrasts: Floats | None = None, task: str | None = None
     ) -> Iterator[tuple[slice, ShapeFit]]:
         """Run by run. With a `task` to name it, long work shows its progress."""
-        runs = list(
-            self.structure.runs(len(self), len(shapes), 0 if contrasts is None else len(contrasts))
-        )
-        for rows in track(runs, len(runs), task or "", bool(task)):
-            yield rows, self.take(rows).fit(shapes, contrasts)
+        return self._through(lambda rows, fit: (rows, fit), shapes, contrasts, task)
+
+    def each_fit(
+        self,
+        use: Callable[[slice, ShapeFit], None],
+        shapes: Floats,
+        contrasts: Floats | None = None,
+        task: str | None = None,
+    ) -> None:
+        """As `fits`, where each run's fit is used by the thread that made it."""
+        deque(self._through(use, shapes, contrasts, task), maxlen=0)
+
+    def _through(
+        self,
+        use: Callable[[slice, ShapeFit], _T],
+        shapes: Floats,
+        contrasts: Floats | None,
+        task: str | None,
+    ) -> Iterator[_T]:
+        width = 0 if contrasts is None else len(contrasts)
+        runs = list(self.structure.runs(len(self), len(shapes), width))
+        done = in_order(lambda rows: use(rows, self.take(rows).fit(shapes, contrasts)), runs, 2)
+        return track(done, len(runs), task or "", bool(task))
 
     def pooled(self, shape: Floats | None = None) -> tuple[Floats, Floats]:
         """Each feature's residual df and variance under one shape; by default, equal variances."""
@@ -118,7 +139,10 @@ class Evidence:
         # Single precision errs by 1e-7 of each likelihood, which averages out over many features.
         rss, level = np.empty((2, self.n_shapes, len(features)), float if self.is_small else "f4")
         df = np.empty(len(features))
-        for run, fit in features.fits(self._shapes):
+
+        def keep(run: slice, fit: ShapeFit) -> None:
             df[run], rss[:, run] = fit.df, fit.rss.T
             level[:, run] = ((fit.log_det.min(axis=1, keepdims=True) - fit.log_det) / 2).T
+
+        features.each_fit(keep, self._shapes)
         return Chunk(rows, df, rss, level)

@@ -10,6 +10,7 @@ from epb_bio.core.arrays import Floats, Ints, blocks
 from epb_bio.core.model.features import Chunk, Evidence
 from epb_bio.core.priors.likelihood import Likelihood
 from epb_bio.core.priors.solver import roughly
+from epb_bio.core.threads import in_order
 
 _LOG_FLOOR = -120.0
 _MOST_BINS, _HELD = 4 * 10**6, 25 * 10**6
@@ -143,11 +144,17 @@ class ScaleLikelihood(Likelihood):
         slope, curvature = np.zeros(len(atoms)), np.zeros((len(atoms), len(atoms)))
         weight = self.share / density
         root = np.sqrt(self.share) / density
-        for rows, columns in self.columns(atoms):
-            slope += columns @ weight[rows]
+
+        def of_block(block: tuple[slice, Floats]) -> tuple[Floats, Floats]:
+            rows, columns = block
+            reach = columns @ weight[rows]
             columns *= root[rows]
             rough = columns.clip(1e-15, 1e15, out=columns).astype(np.float32)
-            curvature += rough @ rough.T
+            return reach, rough @ rough.T
+
+        for reach, part in in_order(of_block, self.columns(atoms), 3):
+            slope += reach
+            curvature += part
         # The rounding must not cost the matrix its positive definiteness.
         curvature[np.diag_indices(len(atoms))] *= 1 + 1e-5
         return slope, curvature

@@ -50,8 +50,8 @@ class ContrastTest:
         estimate, variances = np.empty((q, n)), np.empty((len(prior.groups), n))
         statistic, p, z, correlation = np.full((4, n), np.nan)
         independent = independent_rows(self.contrasts)
-        task = "Testing" if progress else None
-        for rows, fit in self.features.fits(prior.shapes, self.contrasts, task):
+
+        def test(rows: slice, fit: ShapeFit) -> None:
             posterior = posterior_of(prior, fit)
             estimates = fit.estimate.swapaxes(1, 2)[:, posterior.shape]
             estimate[:, rows] = posterior.average(estimates)
@@ -68,6 +68,8 @@ class ContrastTest:
                 law = self._law(fit, posterior, estimates[0])
                 statistic[rows] = estimate[0, rows] / np.sqrt(posterior.average(law.error**2))
                 p[rows], z[rows] = law.test(estimate[0, rows], threshold, alternative)
+
+        self.features.each_fit(test, prior.shapes, self.contrasts, "Testing" if progress else None)
         if self.features.trend is not None:
             variances *= self.features.trend
         return ContrastScores(estimate, statistic, p, z, variances, correlation)
@@ -75,11 +77,14 @@ class ContrastTest:
     def bounds(self, prior: ModelPrior, rows: Ints, tail: float) -> tuple[Floats, Floats]:
         """For some features, the last values that one-sided tests at level `tail` accept."""
         low, high = np.empty((2, len(rows)))
-        for run, fit in self.features.take(rows).fits(prior.shapes, self.contrasts):
+
+        def solve(run: slice, fit: ShapeFit) -> None:
             posterior = posterior_of(prior, fit)
             law = self._law(fit, posterior, fit.estimate[0].T[posterior.shape])
             low[run] = law.lower_bound(tail)
             high[run] = -replace(law, estimate=-law.estimate).lower_bound(tail)
+
+        self.features.take(rows).each_fit(solve, prior.shapes, self.contrasts)
         return low, high
 
     def _law(self, fit: ShapeFit, posterior: Posterior, estimates: Floats) -> ContrastLaw:

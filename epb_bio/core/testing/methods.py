@@ -1,6 +1,6 @@
 """The five tests. Each turns a summary, and perhaps a prior, into null laws."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors.prior import Prior, components
 from epb_bio.core.testing import behrens_fisher, classical, partially_bayes
 from epb_bio.core.testing.null import NullLaw
+from epb_bio.core.threads import in_order
 
 
 @dataclass(frozen=True)
@@ -65,21 +66,30 @@ def scores(
 ) -> Scores:
     """Test every feature of the summary."""
     t, p, z = np.empty((3, len(summary)))
-    for rows, law in _laws(method, summary, prior):
+
+    def test(rows: slice, law: NullLaw) -> None:
         t[rows] = summary.difference[rows] / law.standard_error
         p[rows], z[rows] = law.test(summary.difference[rows], threshold, alternative)
+
+    _each_law(method, summary, prior, test)
     return Scores(t, p, z)
 
 
 def critical_values(method: Method, summary: Summary, prior: Prior | None, tail: float) -> Floats:
     """For each feature, the difference that its null law exceeds with probability `tail`."""
     critical = np.empty(len(summary))
-    for rows, law in _laws(method, summary, prior):
+
+    def solve(rows: slice, law: NullLaw) -> None:
         critical[rows] = law.critical_value(tail)
+
+    _each_law(method, summary, prior, solve)
     return critical
 
 
-def _laws(method: Method, summary: Summary, prior: Prior | None) -> Iterator[tuple[slice, NullLaw]]:
+def _each_law(
+    method: Method, summary: Summary, prior: Prior | None, use: Callable[[slice, NullLaw], None]
+) -> None:
     atoms = components(prior) if prior else ()
-    for rows in blocks(len(summary), len(atoms[0]) if atoms else method.typical_components):
-        yield rows, method.law(summary.take(rows), *atoms)
+    runs = blocks(len(summary), len(atoms[0]) if atoms else method.typical_components)
+    for _ in in_order(lambda rows: use(rows, method.law(summary.take(rows), *atoms)), runs, 4):
+        pass

@@ -13,6 +13,8 @@ from epb_bio.core.testing import student
 ALTERNATIVES = ("two-sided", "greater", "less")
 # Differences are capped at this many scales, so that squares cannot overflow.
 _FARTHEST = 1e150
+# A weight that is nothing beside most tails; and a normal score whose tail is less still.
+_SLIGHT, _NORMAL_REACH = 1e-28, 12.0
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,18 @@ class NullLaw:
 
     @classmethod
     def posterior(cls, log_joint: Floats, variance: Floats, df: Floats) -> Self:
-        """The law whose weights are proportional to exp(`log_joint`)."""
+        """The law with weights in proportion to exp(`log_joint`). Variances may be shared."""
         log_weight = log_joint - log_joint.max(axis=0)
         weight = _exp(log_weight)
         total = weight.sum(axis=0)
-        standard_error = np.sqrt(np.einsum("jn,jn->n", weight, variance) / total)
-        return cls(log_weight - np.log(total), np.sqrt(variance), df, standard_error)
+        log_weight -= np.log(total)
+        weight /= total
+        scale, variance = (
+            np.broadcast_to(own, weight.shape) for own in (np.sqrt(variance), variance)
+        )
+        law = cls(log_weight, scale, df, np.sqrt(np.einsum("jn,jn->n", weight, variance)))
+        vars(law)["_weight"] = weight
+        return law
 
     def test(self, difference: Floats, threshold: float, alternative: str) -> tuple[Floats, Floats]:
         """The p-value for a difference beyond `threshold`, and its signed normal score."""
@@ -58,14 +66,27 @@ class NullLaw:
 
     def log_tail(self, x: Floats) -> Floats:
         """log P(d > x), accurate however far out x lies."""
-        t = np.minimum(np.abs(x) / self.scale, _FARTHEST)
-        tail = self._average(student.upper_tail(t, self.df))
-        lost = tail < 1e-250
+        t, is_normal = np.abs(x) / self.scale, np.isinf(self.df).all()
+        np.minimum(t, _NORMAL_REACH if is_normal else _FARTHEST, out=t)
+        if is_normal and len(t) > 1:
+            # Components of no weight are skipped. Together they add less than 1e-12 of a tail
+            # that is not `lost`.
+            counts = self._weight > _SLIGHT
+            if np.count_nonzero(counts) > 0.7 * counts.size:
+                tails = special.ndtr(np.negative(t, out=t), out=t)
+            else:
+                tails = np.zeros_like(t)
+                tails[counts] = special.ndtr(-t[counts])
+        else:
+            tails = student.upper_tail(t, self.df)
+        tail = self._average(tails)
+        lost = tail < (_SLIGHT * 1e12 * len(t) if is_normal else 1e-100)
         log_tail = np.log(np.where(lost, 1.0, tail))
         if lost.any():
-            terms = self.log_weight[:, lost] + student.log_upper_tail(t[:, lost], self.df[lost])
+            far = np.minimum(np.abs(x[lost]) / self.scale[:, lost], _FARTHEST)
+            terms = self.log_weight[:, lost] + student.log_upper_tail(far, self.df[lost])
             log_tail[lost] = special.logsumexp(terms, axis=0)
-        return np.where(x >= 0, log_tail, np.log1p(-tail))
+        return np.where(x >= 0, log_tail, np.log1p(-np.exp(log_tail)))
 
     def critical_value(self, tail: float) -> Floats:
         """The x with P(d > x) = `tail`."""
@@ -125,5 +146,5 @@ class NullLaw:
 
 def _exp(log_value: Floats) -> Floats:
     """exp, stopping short of the subnormal numbers, which are slow and never matter here."""
-    value: Floats = np.exp(np.maximum(log_value, -690.0))
-    return value
+    value: Floats = np.maximum(log_value, -300.0)
+    return np.exp(value, out=value)

@@ -14,7 +14,8 @@ from epb_bio.core.testing.null import NullLaw
 def given_variances(summary: Summary, support: Floats, mass: Floats) -> NullLaw:
     """DVEPB, and its paired form: with the variances known, the difference is normal."""
     log_joint = _log_joint(summary, "variance_pair", support, mass)
-    return NullLaw.posterior(log_joint, support @ (1 / summary.size), np.full(len(summary), np.inf))
+    size = summary.size if np.ptp(summary.size, axis=1).any() else summary.size[:, :1]
+    return NullLaw.posterior(log_joint, support @ (1 / size), np.full(len(summary), np.inf))
 
 
 def given_ratio(summary: Summary, support: Floats, mass: Floats) -> NullLaw:
@@ -26,7 +27,8 @@ def given_ratio(summary: Summary, support: Floats, mass: Floats) -> NullLaw:
 
 
 def _log_joint(summary: Summary, kind: str, support: Floats, mass: Floats) -> Floats:
-    log_joint: Floats = np.log(mass)[:, None]
-    for factor, points in zip(factors_of(summary, kind), support.T, strict=True):
-        log_joint = log_joint + factor.log_kernels(points, np.zeros(len(summary)))
+    pairs = zip(factors_of(summary, kind), support.T, strict=True)
+    log_joint, *rest = (factor.log_kernels(at, np.zeros(len(summary))) for factor, at in pairs)
+    for part in (*rest, np.log(mass)[:, None]):
+        log_joint += part
     return log_joint
