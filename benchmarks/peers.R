@@ -33,6 +33,12 @@ if (job %in% c("counts", "logs", "plain")) {
     topTable(eBayes(fit), 3L, Inf)
   }
   cat(if (job == "blocks") system.time(test())[["elapsed"]] else medianSeconds(test, 3L))
+} else if (job == "arrays") {
+  values <- readMatrix("values", 20L)
+  design <- cbind(rep(1:0, each = 10L), 1)
+  cat(medianSeconds(function() {
+    limma::topTable(limma::eBayes(limma::lmFit(values, design)), 1L, Inf)
+  }, 1L))
 } else if (job == "types") {
   suppressMessages(library(edgeR))
   types <- lapply(seq_along(Sys.glob("counts*")) - 1L, function(k) {

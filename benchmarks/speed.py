@@ -1,6 +1,6 @@
 """Speed and memory, as ratios to a peer in the same run. Peers that are absent are left out.
 
-python -m benchmarks.speed [limma floor mixsqp pydeseq2 scale intervals startup bridge cells]
+python -m benchmarks.speed [the names of some of the functions that `run_parts` is given below]
 """
 
 import importlib.metadata
@@ -175,6 +175,20 @@ def scale(folder):
         ratio_row(f"20,000 features, 200 v 200, {label}", ours, "3 v 9", base)
 
 
+def arrays(folder):
+    data = simulated(850_000, 10, 10)
+    data[0].tofile(folder / "values")
+    if has_r("limma"):
+        ours = seconds(lambda: epb.fit(*data).top_table(None), times=1)
+        ratio_row("850,000 × 20, no weights, DVEPB", ours, "limma", *in_r(folder, "arrays"))
+
+
+def threads(_):
+    data = simulated(1_000_000, 3, 9)
+    two, one = (once(partial(epb.fit, *data, n_jobs=n)) for n in (2, 1))
+    ratio_row("1,000,000 features on two threads, DVEPB", two, "one", one)
+
+
 def intervals(_):
     for name, method in METHODS.items():
         fit = partial(epb.fit, *simulated(20_000, 3, 9), method=name)
@@ -297,4 +311,6 @@ def cells(folder):
 
 
 if __name__ == "__main__":
-    run_parts(limma, floor, mixsqp, pydeseq2, scale, intervals, startup, bridge, cells)
+    run_parts(
+        limma, floor, mixsqp, pydeseq2, arrays, threads, scale, intervals, startup, bridge, cells
+    )

@@ -7,11 +7,15 @@ from typing import Self
 import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints, blocks
+from epb_bio.core.priors import mesh
 from epb_bio.core.priors.factors import Factor
 from epb_bio.core.priors.likelihood import Likelihood, Sketch
+from epb_bio.core.threads import in_order
 
 # Factor matrices are kept between passes up to this many entries, and recomputed beyond it.
 _CACHE_ENTRIES = 2**22
+# The blocks that a thread takes at a time.
+_BATCH = 8
 
 
 class GridLikelihood(Likelihood):
@@ -44,10 +48,36 @@ class GridLikelihood(Likelihood):
 
     def gradient(self, density: Floats) -> Floats:
         weight = self.share / density
-        gradient = np.zeros(self.shape)
-        for rows, (first, *rest) in self._cache or self._whole_blocks():
-            gradient += (first * weight[rows]) @ rest[0].T if rest else first @ weight[rows]
-        return gradient.ravel()
+
+        def of_block(block: tuple[slice, list[Floats]]) -> Floats:
+            rows, (first, *rest) = block
+            return (first * weight[rows]) @ rest[0].T if rest else first @ weight[rows]
+
+        parts: Iterable[Floats] = map(of_block, self._cache or ())
+        if self._cache is None:
+            runs = blocks(self.n, sum(self.shape), 64)
+            parts = in_order(lambda rows: of_block(self._block(self.axes, rows)), runs, _BATCH)
+        return sum(parts, np.zeros(self.shape)).ravel()
+
+    def mixture(self, atoms: Ints, mass: Floats) -> Floats:
+        if self._cache is not None:
+            return super().mixture(atoms, mass)
+        used, index = self._used(atoms)
+        masses = np.zeros([len(points) for points in used])
+        np.add.at(masses, index, mass)
+
+        def of_block(rows: slice) -> Floats:
+            first, *rest = self._block(used, rows)[1]
+            return np.einsum("jn,jn->n", masses.T @ first, rest[0]) if rest else masses @ first
+
+        runs = blocks(self.n, sum(masses.shape), 64)
+        return np.concatenate(list(in_order(of_block, runs, _BATCH)))
+
+    def _used(self, atoms: Ints) -> tuple[list[Floats], tuple[Ints, ...]]:
+        """The points of each axis that the atoms use, and the atoms' places among those."""
+        index = np.unravel_index(atoms, self.shape)
+        used, places = zip(*(np.unique(at, return_inverse=True) for at in index), strict=True)
+        return [axis[at] for axis, at in zip(self.axes, used, strict=True)], places
 
     def candidates(self, gradient: Floats) -> Ints:
         """The atoms where the gradient exceeds 1 and its neighbours along each axis."""
@@ -60,11 +90,10 @@ class GridLikelihood(Likelihood):
         return np.flatnonzero(peak)
 
     def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
-        index = np.unravel_index(atoms, self.shape)
+        index: tuple[Ints, ...] = np.unravel_index(atoms, self.shape)
         source: Iterable[tuple[slice, list[Floats]]] | None = self._cache
         if source is None:
-            used, index = zip(*(np.unique(at, return_inverse=True) for at in index), strict=True)
-            points = [axis[at] for axis, at in zip(self.axes, used, strict=True)]
+            points, index = self._used(atoms)
             source = self._blocks(points, len(atoms), at_least=256)
         for rows, matrices in source:
             columns = matrices[0][index[0]]
@@ -92,6 +121,8 @@ class GridLikelihood(Likelihood):
         small = self._binned(0.03 if is_line else 0.2)
         if small.n > self.n / 2:
             return None
+        if self._cache is None and mesh.is_worthwhile(self.factors):
+            return Sketch(small, None, mesh.Mesh(self.factors, self.axes, self.share).gradient)
         return Sketch(small, self._beside if is_line else None)
 
     def _beside(self, atoms: Ints) -> Ints:
@@ -129,9 +160,11 @@ class GridLikelihood(Likelihood):
     def _blocks(
         self, points: Sequence[Floats], width: int, at_least: int = 64
     ) -> Iterator[tuple[slice, list[Floats]]]:
-        for rows in blocks(self.n, width, at_least):
-            parts = zip(self.factors, points, self._peak, strict=True)
-            yield rows, [factor.take(rows).scaled(at, peak[rows]) for factor, at, peak in parts]
+        return (self._block(points, rows) for rows in blocks(self.n, width, at_least))
+
+    def _block(self, points: Sequence[Floats], rows: slice) -> tuple[slice, list[Floats]]:
+        parts = zip(self.factors, points, self._peak, strict=True)
+        return rows, [factor.take(rows).scaled(at, peak[rows]) for factor, at, peak in parts]
 
 
 def _summit(factor: Factor, axis: Floats) -> tuple[Ints, Floats]:

@@ -5,7 +5,8 @@ With f = Lπ and Dⱼ = meanᵢ Lᵢⱼ/fᵢ, concavity bounds the shortfall in 
 set of atoms (Wang, 2007, JRSS B 69:185), started from the optimum of a smaller sketch.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, optimize
@@ -43,8 +44,10 @@ def solve(problem: Likelihood) -> Solution:
     """Climb until the gap is within `TOLERANCE`, or the steps run out."""
     if (sketch := problem.sketch()) is None:
         return _climb(problem, *problem.cover(), TOLERANCE)
-    small, nearby = sketch
+    small, nearby, close_gradient = sketch
     start = _climb(small, *small.cover(), TOLERANCE / 10 if nearby else 1e-3)
+    if close_gradient:
+        start = _approach(close_gradient, small, start)
     near = (
         _polish(problem, start, nearby(start.atoms)) if nearby else _correct(problem, small, start)
     )
@@ -75,6 +78,22 @@ def _polish(problem: Likelihood, start: Solution, nearby: Ints) -> Solution:
     cost = np.ones(problem.n_atoms)
     atoms, mass, _ = _newton_step(problem, start.atoms, start.mass, density, nearby, cost)
     return certify(problem, atoms, mass)
+
+
+def _approach(
+    close_gradient: Callable[[Ints, Floats], Floats], small: Likelihood, start: Solution
+) -> Solution:
+    """As `_correct`, with a cheap gradient, so that one exact pass is usually all that is left."""
+    last_gap = np.inf
+    while True:
+        atoms, mass = start.atoms, start.mass
+        gap = _gap(gradient := close_gradient(atoms, mass))
+        if not TOLERANCE / 2 < gap <= min(0.9 * last_gap, 1.0):
+            return start
+        own = small.gradient(small.mixture(atoms, mass))
+        cost = own / np.maximum(gradient, own / 100)
+        step = _climb(small, atoms, mass, max(gap / 100, TOLERANCE / 10), cost)
+        start, last_gap = replace(step, mass=step.mass / step.mass.sum()), gap
 
 
 def _correct(problem: Likelihood, small: Likelihood, start: Solution) -> Solution:

@@ -1,0 +1,74 @@
+"""The gradient of a grid's likelihood to about seven digits, at a cost that is free of n.
+
+Where all features share their df, a feature's part in the gradient is a smooth function of its two
+log variances. Interpolating that function on a mesh turns the sum over features into a sum over
+nodes. This only steers the solver: the certificate is always from an exact pass.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epb_bio.core.arrays import Floats, Ints, blocks
+from epb_bio.core.priors.factors import Factor
+
+# The nodes' spacing, in likelihood widths; and the offsets of those that share a feature.
+_SPACING, _STENCIL = 0.06, np.arange(-2, 4)
+_MOST_NODES = 4_000_000
+
+
+def is_worthwhile(factors: Sequence[Factor]) -> bool:
+    """Whether a mesh applies, and is much less work than the features."""
+    if len(factors) != 2 or any(np.ptp(factor.df) or not factor.df.all() for factor in factors):
+        return False
+    nodes = len(_nodes(factors[0])) * len(_nodes(factors[1]))
+    return nodes < min(12 * len(factors[0].estimate), _MOST_NODES)
+
+
+def _nodes(factor: Factor) -> Floats:
+    low, high = np.log([factor.estimate.min(), factor.estimate.max()])
+    step = _SPACING * float(factor.take(slice(1)).width[0])
+    nodes: Floats = low + step * np.arange(-3, (high - low) / step + 5)
+    return nodes
+
+
+class Mesh:
+    """The features' shares, spread on the nodes by Lagrange's weights."""
+
+    def __init__(self, factors: Sequence[Factor], axes: Sequence[Floats], share: Floats) -> None:
+        nodes = [_nodes(factor) for factor in factors]
+        self._kernels = [_kernels(*own) for own in zip(factors, nodes, axes, strict=True)]
+        spread, width = np.zeros(len(nodes[0]) * len(nodes[1])), len(nodes[1])
+        for rows in blocks(len(share), 1):
+            (row, first), (column, second) = (
+                _stencil(np.log(f.estimate[rows]), own)
+                for f, own in zip(factors, nodes, strict=True)
+            )
+            at = row * width + column
+            for down, weight in zip(_STENCIL, first * share[rows], strict=True):
+                for across, other in zip(_STENCIL, second, strict=True):
+                    np.add.at(spread, at + (down * width + across), weight * other)
+        self._spread = spread.reshape(-1, width)
+
+    def gradient(self, atoms: Ints, mass: Floats) -> Floats:
+        """At every atom, under the prior with these masses."""
+        first, second = self._kernels
+        prior = np.bincount(atoms, mass, len(first) * len(second)).reshape(len(first), -1)
+        density = np.maximum(first.T @ prior @ second, 1e-100)
+        gradient: Floats = (first @ (self._spread / density) @ second.T).ravel()
+        return gradient
+
+
+def _kernels(factor: Factor, nodes: Floats, axis: Floats) -> Floats:
+    at_nodes = type(factor)(np.exp(nodes), factor.df[:, :1].repeat(len(nodes), axis=1))
+    return at_nodes.scaled(axis, at_nodes.log_kernels(axis, np.zeros(len(nodes))).max(axis=0))
+
+
+def _stencil(x: Floats, nodes: Floats) -> tuple[Ints, Floats]:
+    """The node below each point, and the weights of those around it."""
+    below, within = np.divmod((x - nodes[0]) / (nodes[1] - nodes[0]), 1)
+    weights = np.ones((len(_STENCIL), len(x)))
+    for weight, own in zip(weights, _STENCIL, strict=True):
+        for other in _STENCIL[own != _STENCIL]:
+            weight *= (within - other) / (own - other)
+    return below.astype(np.int64), weights

@@ -1,0 +1,66 @@
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import epb_bio as epb
+from epb_bio.core import threads
+from epb_bio.core.priors import mesh
+from epb_bio.core.priors.factors import Variance
+from epb_bio.core.priors.grid import GridLikelihood
+from tests.models import SAMPLES, logs, weights
+
+
+def test_the_digits_are_the_same_for_any_number_of_threads():
+    data = epb.datasets.simulated(features=30_000)
+    one, three = (epb.fit(data, "group", ("A", "B"), n_jobs=n) for n in (1, 3))
+    assert_frame_equal(one.table, three.table, check_exact=True)
+    assert three.prior.gap <= 1e-6
+    options = {"samples": SAMPLES, "weights": weights(3000)}
+    one, three = (
+        epb.fit_model(logs(3000), "~ group", n_jobs=n, **options).test("A - B") for n in (1, 3)
+    )
+    assert_frame_equal(one.table, three.table, check_exact=True)
+
+
+def test_the_default_respects_the_environment_and_a_workers_thread(monkeypatch):
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(threads.thread_count).result() == 1
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert threads.thread_count() == 1
+    with threads.jobs(3):
+        assert threads.thread_count() == 3
+        assert set(threads.in_order(lambda _: threads.thread_count(), range(9))) == {1}
+    with pytest.raises(epb.InputError, match="`n_jobs=`"):
+        epb.fit(logs(), SAMPLES["genotype"], ("KO", "WT"), n_jobs=0)
+
+
+def test_ctrl_c_stops_the_work_and_leaves_no_thread():
+    done = []
+
+    def work(item):
+        done.append(item)
+        if item == 5:
+            signal.raise_signal(signal.SIGINT)
+
+    with threads.jobs(2), pytest.raises(KeyboardInterrupt):
+        list(threads.in_order(work, range(100_000)))
+    assert len(done) < 100
+    assert not [own for own in threading.enumerate() if own.name.startswith("epb_bio")]
+
+
+def test_the_mesh_gives_the_exact_gradient_to_six_digits():
+    rng, n = np.random.default_rng(0), 5000
+    level = np.exp(rng.normal(size=n))
+    factors = [
+        Variance(level * rng.chisquare(df, n) / df, np.full((1, n), df)) for df in (2.0, 9.0)
+    ]
+    axes = [np.geomspace(*np.quantile(factor.estimate, [0.01, 1]), 30) for factor in factors]
+    problem = GridLikelihood(factors, axes)
+    atoms, mass = np.arange(900), np.full(900, 1 / 900)
+    close = mesh.Mesh(problem.factors, axes, problem.share).gradient(atoms, mass)
+    assert_allclose(close, problem.gradient(problem.mixture(atoms, mass)), atol=1e-6)
