@@ -10,7 +10,7 @@ export RETICULATE_PYTHON := $(BIN)/python
 export R_LIBS := $(abspath .rlib)$(if $(R_LIBS),:$(R_LIBS))
 HAS_R = Rscript -e 'for (p in c("edgeR", "reticulate", "testthat")) loadNamespace(p)' >/dev/null 2>&1
 
-.PHONY: demo test test-python test-r test-env system r-package lint benchmark vignettes
+.PHONY: demo test test-python test-r test-env system r-package lint benchmark vignettes docs
 
 demo: $(VENV)/installed
 	$(BIN)/epb-bio demo
@@ -41,6 +41,11 @@ benchmark: test-env r-package
 
 vignettes: test-env r-package
 	$(BIN)/python -m tests.documents
+
+docs: system $(VENV)/installed
+	$(BIN)/pip install --quiet -c $(CONSTRAINTS) --group docs
+	$(BIN)/python scripts/gather_pages.py
+	$(BIN)/mkdocs build --strict --config-file docs/mkdocs.yml
 
 system:
 	@scripts/install-system-packages

@@ -21,7 +21,11 @@ VIGNETTES = sorted(ROOT.glob("vignettes/*.md"))
 R_VIGNETTE = ROOT / "r_bridge/vignettes/limma.Rmd"
 
 
-def run_document(path, languages=("python", "r", "sh"), save_figures=False):
+def installs(code):
+    return bool(re.search(r"(?m)^make |pip install|CMD INSTALL", code))
+
+
+def run_document(path, save_figures=False):
     """Run the blocks in order, in the working directory, and give the text with fresh output."""
     namespace, printed = {}, io.StringIO()
 
@@ -35,11 +39,11 @@ def run_document(path, languages=("python", "r", "sh"), save_figures=False):
             plt.close("all")
         elif language == "text":
             return f"```text\n{printed.getvalue()}```"
-        elif language == "python" and language in languages:
+        elif language == "python":
             printed.truncate(printed.seek(0))
             with contextlib.redirect_stdout(printed):
                 exec(compile(code, path.name, "exec"), namespace)
-        elif language in languages:
+        elif language in ("r", "sh") and not installs(code):
             subprocess.run(
                 ["Rscript", "-"] if language == "r" else ["bash", "-e"],
                 input=code,

@@ -1,3 +1,4 @@
+import inspect
 import re
 
 import pytest
@@ -30,9 +31,8 @@ def test_every_block_runs_and_prints_what_the_page_shows(path, tmp_path, monkeyp
     if "pbmc_covid()" in shown:
         request.getfixturevalue("pbmc_all")
     monkeypatch.chdir(tmp_path)
-    # The README's shell blocks install things, so test_packaging.py runs them, in a clean clone.
-    languages = ("python", "r") if path.name == "README.md" else ("python", "r", "sh")
-    assert steady(run_document(path, languages)) == steady(shown)
+    # The shell blocks that install things are left to test_packaging.py.
+    assert steady(run_document(path)) == steady(shown)
 
 
 @pytest.mark.r_package
@@ -60,3 +60,20 @@ def test_every_file_that_states_the_version_agrees():
         assert re.search(
             rf"^[Vv]ersion: {epb.__version__}$", (ROOT / name).read_text(), re.MULTILINE
         )
+
+
+def public_functions():
+    for module in (epb, epb.pl, epb.datasets):
+        for thing in (getattr(module, name) for name in module.__all__):
+            own = vars(thing).values() if inspect.isclass(thing) else [thing]
+            yield from (f for f in own if inspect.isfunction(f) and not f.__name__.startswith("_"))
+
+
+def test_help_explains_every_parameter():
+    unexplained = []
+    for function in public_functions():
+        section = inspect.getdoc(function).partition("Parameters\n----------\n")[2]
+        explained = re.findall(r"\w+", " ".join(re.findall(r"(?m)^\S.*(?=\n    )", section)))
+        missing = set(inspect.signature(function).parameters) - {"self", *explained}
+        unexplained += [f"{function.__qualname__}: {name}" for name in missing]
+    assert unexplained == []

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.documents import PIECES
+from tests.documents import PIECES, installs
 from tests.helpers import ROOT
 
 pytestmark = pytest.mark.packaging
@@ -18,6 +18,8 @@ assert not any(map(importlib.util.find_spec, ["matplotlib", "mosek", "rpy2"]))
 sys.addaudithook(lambda event, _: event in ("socket.connect", "socket.getaddrinfo") and 1 / 0)
 sys.argv = sys.argv[1:]
 runpy.run_path(sys.argv[0], run_name="__main__")"""
+MODEL_AND_REPORT = """import epb_bio as epb
+epb.fit_model(epb.datasets.leukemia()[:, :500], "~ group").report("report.html", "group")"""
 
 
 def run(*command, **options):
@@ -56,15 +58,15 @@ def test_a_wheel_an_sdist_and_a_git_url_each_run_the_demo_offline(clone, tmp_pat
         run(python, "-m", "pip", "install", source, cwd=tmp_path)
         demo = python, "-c", OFFLINE_DEMO, python.with_name("epb-bio"), "demo"
         assert "dvepb             402" in run(*demo, cwd=tmp_path, env={"PATH": ""})
+        run(python, "-c", MODEL_AND_REPORT, cwd=tmp_path)
+        assert "Apache ECharts" in (tmp_path / "report.html").read_text(encoding="utf-8")
         run(python, "-m", "pip", "uninstall", "--yes", "epb_bio")
 
 
 @pytest.mark.r_package
 def test_the_readme_works_on_a_clean_clone_and_r_finds_its_python(clone, tmp_path):
     blocks = [(piece[1], piece[2]) for piece in PIECES.finditer((ROOT / "README.md").read_text())]
-    commands = "".join(
-        code for language, code in blocks if language == "sh" and "counts" not in code
-    )
+    commands = "".join(code for language, code in blocks if language == "sh" and installs(code))
     # `make test` is what is running this test.
     assert "\nmake test\n" in (ROOT / ".ci/run").read_text()
     commands = commands.replace("make test ", ": ")

@@ -55,8 +55,8 @@ def fit_summary(
         The variances' degrees of freedom: n − 1 by default, and required with weights.
     contrast
         The names of groups a and b.
-
-    The other parameters are those of `fit`.
+    method, trend, lfc, alternative, guard, prior, grid, solver
+        As for `fit`.
 
     Examples
     --------

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from epb_bio.api.options import Data, DataOptions, ModelOptions, TrendSpec
+from epb_bio.api.steps.answer import Priors, Question, answer
 from epb_bio.api.steps.model_data import ModelTerms, model_data
-from epb_bio.api.steps.model_test import Priors, Question, answer
 from epb_bio.core.arrays import Array
 from epb_bio.core.errors import listing
 from epb_bio.core.notes import Notes

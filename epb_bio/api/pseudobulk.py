@@ -30,6 +30,8 @@ def pseudobulk(
 
     Parameters
     ----------
+    adata
+        The cells.
     sample, by
         Columns of `obs`: the donor or sample, and the cell type. Several columns may make one
         sample; the first is then taken for the donor.

@@ -18,6 +18,11 @@ def to_r(value: Result | StratifiedResult | Comparison | pd.DataFrame | Voom) ->
 
     This needs R and the `r` extra. The rows stay in input order. As in limma's topTable,
     repeated feature names go in an `ID` column.
+
+    Parameters
+    ----------
+    value
+        A result, a comparison, a DataFrame, or the output of `voom`.
     """
     if isinstance(value, Result | StratifiedResult | Comparison):
         value = value.table

@@ -124,7 +124,9 @@ def gather(
         _warn_of_unsummed(adata, notes)
     else:
         dataset = replace(from_anndata(adata, layer, use_raw), samples=obs, donor=donor)
-    return Samples(dataset, group, by, pair, covariates, keys or [donor] * (donor in obs))
+    return Samples(
+        dataset, group, by, pair, covariates, keys or ([str(donor)] if donor in obs else [])
+    )
 
 
 def _as_anndata(data: object, layer: str | None, by: str | None) -> tuple["AnnData", str | None]:

@@ -19,7 +19,8 @@ from threadpoolctl import ThreadpoolController
 
 from epb_bio.core.errors import InputError
 
-_Item, _Outcome = TypeVar("_Item"), TypeVar("_Outcome")
+_Item = TypeVar("_Item")
+_Outcome = TypeVar("_Outcome")
 _LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "SLURM_CPUS_PER_TASK")
 # More threads than this mostly wait for the interpreter's lock.
 _MOST_BY_DEFAULT = 4

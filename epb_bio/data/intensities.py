@@ -30,8 +30,8 @@ def logged(dataset: Dataset, take_logs: bool, zeros_are_missing: bool, notes: No
         values = np.log2(np.where(lost, np.nan, values))
     if (empty := np.isnan(values).all(axis=0)).any():
         raise InputError(
-            f"Samples {listing(dataset.samples.index[empty])} have no value left that is not "
-            "missing. Leave them out."
+            f"Samples {listing(dataset.samples.index[np.flatnonzero(empty)])} have no value left "
+            "that is not missing. Leave them out."
         )
     return replace(dataset, values=values)
 

@@ -17,6 +17,8 @@ def simulated(
 ) -> "AnnData":
     """One simulated experiment with groups "A" and "B", of which a tenth of features differ.
 
+    The truth is in `var`: `effect`, `true_variance_a` and `true_variance_b`.
+
     Parameters
     ----------
     scenario
@@ -24,8 +26,8 @@ def simulated(
         (log-uniform from e⁻⁵ to e⁵).
     k_a, k_b, features
         The numbers of samples in each group, and of features.
-
-    The truth is in `var`: `effect`, `true_variance_a` and `true_variance_b`.
+    seed
+        The same seed gives the same data.
     """
     values, effect, variance = draw(scenario, k_a, k_b, features, np.random.default_rng(seed))
     names = [f"{group}{k + 1}" for group, size in (("A", k_a), ("B", k_b)) for k in range(size)]

@@ -15,7 +15,17 @@ if TYPE_CHECKING:
 
 
 def volcano(result: Result, *, alpha: float = 0.1, ax: "Axes | None" = None) -> "Axes":
-    """−log10 p against logFC, with the discoveries at FDR `alpha` in colour."""
+    """−log10 p against logFC, with the discoveries at FDR `alpha` in colour.
+
+    Parameters
+    ----------
+    result
+        The result of a test.
+    alpha
+        The FDR at which a feature counts as a discovery.
+    ax
+        The axes to draw on; by default a new figure.
+    """
     table = _tested(result)
     ax = axes(ax, _change(result), "−log10 p")
     heights = minus_log10(table["P.Value"].to_numpy())
@@ -24,7 +34,17 @@ def volcano(result: Result, *, alpha: float = 0.1, ax: "Axes | None" = None) -> 
 
 
 def ma(result: Result, *, alpha: float = 0.1, ax: "Axes | None" = None) -> "Axes":
-    """logFC against average expression, with the discoveries at FDR `alpha` in colour."""
+    """logFC against average expression, with the discoveries at FDR `alpha` in colour.
+
+    Parameters
+    ----------
+    result
+        The result of a test.
+    alpha
+        The FDR at which a feature counts as a discovery.
+    ax
+        The axes to draw on; by default a new figure.
+    """
     table = _tested(result)
     ax = axes(ax, "Average expression", _change(result))
     _by_outcome(ax, result, table["AveExpr"].to_numpy(), _estimates(result), alpha)
@@ -33,7 +53,15 @@ def ma(result: Result, *, alpha: float = 0.1, ax: "Axes | None" = None) -> "Axes
 
 
 def pvalues(result: Result, *, ax: "Axes | None" = None) -> "Axes":
-    """The histogram of p-values. It should be flat, but for a peak at zero."""
+    """The histogram of p-values. It should be flat, but for a peak at zero.
+
+    Parameters
+    ----------
+    result
+        The result of a test.
+    ax
+        The axes to draw on; by default a new figure.
+    """
     p = _tested(result)["P.Value"].to_numpy()
     ax = axes(ax, f"{result.label} p-value, {result.title}", "Features")
     edges = np.linspace(0, 1, 41 if len(p) > 1000 else 11)

@@ -35,6 +35,15 @@ def rejection_boundaries(
 
     t is Welch's statistic, and the points are the features. The lines are for a feature with the
     median df, weights and overall variance; only DVEPB's depends on that last.
+
+    Parameters
+    ----------
+    comparison
+        The result of `compare`.
+    p_value
+        The p-value that the lines stand for.
+    ax
+        The axes to draw on; by default a new figure.
     """
     check_type(comparison, Comparison, "the result of `epb.compare`")
     results = {name: result for name, result in comparison.results.items() if name != MODERATED}
@@ -73,7 +82,19 @@ def rejection_boundaries(
 def against_limma(
     comparison: Comparison, method: str = "dvepb", *, alpha: float = 0.1, ax: "Axes | None" = None
 ) -> "Axes":
-    """A method's p-values against limma's, coloured by which of the two discovers the feature."""
+    """A method's p-values against limma's, coloured by which of the two discovers the feature.
+
+    Parameters
+    ----------
+    comparison
+        The result of `compare`.
+    method
+        Which of its methods to show.
+    alpha
+        The FDR at which a feature counts as a discovery.
+    ax
+        The axes to draw on; by default a new figure.
+    """
     check_type(comparison, Comparison, "the result of `epb.compare`")
     if not {method, "limma"} <= set(comparison.methods):
         raise InputError(
@@ -110,7 +131,21 @@ def study(
     alpha: float = 0.1,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """A panel of the paper's figures: "fdr" or "power" from `simulate`, against group B's size."""
+    """A panel of the paper's figures: "fdr" or "power" from `simulate`, against group B's size.
+
+    Parameters
+    ----------
+    table
+        The output of `simulate`.
+    measure
+        "fdr" or "power".
+    scenario, k_a
+        The scenario, and group A's size.
+    alpha
+        The nominal FDR, which is drawn as a line.
+    ax
+        The axes to draw on; by default a new figure.
+    """
     check_type(table, pd.DataFrame, "the table from `epb.simulate`")
     check_choice("measure", measure, ("fdr", "power"))
     rows = table[(table["scenario"] == scenario) & (table["k_a"] == k_a)]

@@ -38,6 +38,13 @@ def prior(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     The dashed line is where the variances are equal. A small panel's guard is not drawn. For a
     linear model, each group's variance has a distribution function, and so has the correlation
     within any blocks.
+
+    Parameters
+    ----------
+    result
+        The result of a test.
+    ax
+        The axes to draw on; by default a new figure.
     """
     if isinstance(getattr(result, "prior", None), ModelPrior):
         return model_prior_plot(result, ax)
@@ -80,6 +87,13 @@ def prior_fit(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     """Histograms of the sample variances, or their ratio, under the curves the prior predicts.
 
     Where the curves miss the histograms, the model of normal noise does not fit.
+
+    Parameters
+    ----------
+    result
+        The result of a test.
+    ax
+        The axes to draw on; by default a new figure.
     """
     if isinstance(getattr(result, "prior", None), ModelPrior):
         return model_prior_fit(result, ax)
@@ -115,7 +129,15 @@ def prior_fit(result: Result, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def voom_trend(source: Result | Voom, *, ax: "Axes | None" = None) -> "Axes":
-    """Each group's variability against its counts, and the trend that gave voom's weights."""
+    """Each group's variability against its counts, and the trend that gave voom's weights.
+
+    Parameters
+    ----------
+    source
+        A result from counts, or the output of `voom`.
+    ax
+        The axes to draw on; by default a new figure.
+    """
     check_type(source, Result | Voom, "a result of `epb.fit` or `epb.voom`")
     trends = (
         source.trends

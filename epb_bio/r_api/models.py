@@ -13,8 +13,8 @@ import pandas as pd
 
 from epb_bio.api.model import Model, fit_model, question_of
 from epb_bio.api.options import method_names
+from epb_bio.api.steps.answer import Question, answer, residual_sd
 from epb_bio.api.steps.model_comparison import compare_tests
-from epb_bio.api.steps.model_test import Question, answer, residual_sd
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import EPBWarning, InputError, listing
 from epb_bio.core.notes import Notes
@@ -133,7 +133,8 @@ def _test(model: Model, contrast: Contrast, lfc: float, quiet: bool = False) -> 
 
 def _named(model: Model, contrasts: RList, lfc: float) -> tuple[list[str], Floats]:
     """A text may stand for several contrasts, which then keep their own names."""
-    names, rows = [], []
+    names: list[str] = []
+    rows = []
     for name, spec in zip(np.atleast_1d(contrasts["names"]), contrasts["each"], strict=True):
         own = spec if isinstance(spec, str | pd.Series) else np.atleast_1d(spec)
         found = question_of(model, own, lfc)[0].contrast
@@ -148,7 +149,7 @@ def _each_coefficient(
     """Nobody asked for any one of them, so one that cannot be tested does not stop the others."""
     model.options.for_two_groups(lfc)
     design = model.data.design
-    names, loadings = list(design.matrix), np.full(design.matrix.shape[::-1], np.nan)
+    names, loadings = list(map(str, design.matrix)), np.full(design.matrix.shape[::-1], np.nan)
     results: list[Result | None] = [None] * len(names)
     skipped, errors = [], []
     for at, (name, unit) in enumerate(zip(names, np.eye(len(names)), strict=True)):

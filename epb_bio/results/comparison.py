@@ -50,16 +50,34 @@ class Comparison:
         return "\n".join([title, counts.rename_axis(None).to_string(), self.variances, *self.notes])
 
     def discoveries(self, alpha: float = 0.1) -> "pd.Series[int]":
-        """The number of features with an adjusted p-value of at most `alpha`, by method."""
+        """The number of features with an adjusted p-value of at most `alpha`, by method.
+
+        Parameters
+        ----------
+        alpha
+            The FDR at which a feature counts as a discovery.
+        """
         return self._found(alpha).sum().rename("discoveries").rename_axis("method")
 
     def overlap(self, alpha: float = 0.1) -> pd.DataFrame:
-        """The number of discoveries that each two methods share."""
+        """The number of discoveries that each two methods share.
+
+        Parameters
+        ----------
+        alpha
+            The FDR at which a feature counts as a discovery.
+        """
         found = self._found(alpha).to_numpy(dtype=int)
         return pd.DataFrame(found.T @ found, list(self.methods), list(self.methods))
 
     def disagreements(self, alpha: float = 0.1) -> pd.DataFrame:
-        """The rows of `table` that only some methods discover, strongest first, with `found_by`."""
+        """The rows of `table` that only some methods discover, strongest first, with `found_by`.
+
+        Parameters
+        ----------
+        alpha
+            The FDR at which a feature counts as a discovery.
+        """
         found = self._found(alpha).to_numpy()
         rows = np.flatnonzero(found.any(axis=1) & ~found.all(axis=1))
         best = self.table[[f"P.Value.{method}" for method in self.methods]].min(axis=1).to_numpy()
@@ -68,7 +86,15 @@ class Comparison:
         return self.table.iloc[rows].assign(found_by=pd.array(finders, dtype=object))
 
     def report(self, path: str | os.PathLike[str], *, values: bool = True) -> None:
-        """Write one HTML file that works offline. `path` and `values` are as for a `Result`."""
+        """Write one HTML file that works offline.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        values
+            False leaves out the samples' values and the sample table.
+        """
         report_on(self, path, values)
 
     def _found(self, alpha: float) -> pd.DataFrame:

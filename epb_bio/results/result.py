@@ -130,6 +130,11 @@ class Result:
 
         An interval excludes zero exactly when the p-value without a threshold is below
         1 − level. After a one-sided test it is one-sided too.
+
+        Parameters
+        ----------
+        level
+            The intervals' coverage.
         """
         low, high = intervals(self, level, np.arange(len(self.table)))
         return pd.DataFrame({"CI.L": low, "CI.R": high}, self.table.index)

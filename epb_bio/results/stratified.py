@@ -123,7 +123,15 @@ class StratifiedResult:
         return pd.concat(rows or [pd.DataFrame()]).fillna(0.0)
 
     def report(self, path: str | os.PathLike[str], *, values: bool = True) -> None:
-        """Write one HTML file that works offline. `path` and `values` are as for a `Result`."""
+        """Write one HTML file that works offline.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        values
+            False leaves out the samples' values and the sample table.
+        """
         report_on(self, path, values)
 
     @property

@@ -52,6 +52,8 @@ def simulate(
     n_jobs
         Processes to use; -1 for all cores. If a `dask.distributed` client is active, its cluster
         is used.
+    progress
+        Show a bar if the work is long.
 
     Returns
     -------

@@ -15,6 +15,7 @@ epbBayes(
   coef = NULL,
   fc = NULL,
   proportion = 0.01,
+  n.jobs = NULL,
   ...
 )
 }
@@ -39,6 +40,8 @@ table, such as the number of peptides, or on a number for each gene.}
 coefficients, the intercept and those of the donors are left NA.}
 
 \item{proportion}{The share of genes that change. It affects only \code{B}.}
+
+\item{n.jobs}{The number of threads, or -1 for all cores. By default up to four.}
 
 \item{...}{Arguments of \code{eBayes()} that have no meaning here are refused, with advice.}
 }

@@ -26,7 +26,8 @@ epbFit(
   size.factors = NULL,
   transform = NULL,
   zeros = NULL,
-  normalise = NULL
+  normalise = NULL,
+  n.jobs = NULL
 )
 }
 \arguments{
@@ -83,6 +84,8 @@ factors or library sizes are used.}
 \item{transform, zeros, normalise}{For linear intensities, in this order: \code{zeros = "missing"} takes
 0 for not measured; \code{transform = "log2"} takes logs; and \code{normalise}, \code{"median"} or
 \code{"quantile"}, makes the samples alike.}
+
+\item{n.jobs}{The number of threads, or -1 for all cores. By default up to four.}
 }
 \value{
 An \code{epbFit}: a list of plain R data. Its \code{table} has a row for every gene, with each

@@ -117,7 +117,7 @@ def test_advice_that_names_another_verb_or_a_change_to_the_data_works(tmp_path):
         (epb.fit, Y.T, {}, "Transpose", Y),
         (epb.fit, gap, {"weights": "voom"}, "put 0", gap.fillna(0)),
         (epb.fit, X.assign(**{"KO-1": 0}), {"weights": "voom"}, "Leave them out", X.iloc[:, 1:]),
-        (epb.fit, intensities, {}, "take log2", logged),
+        (epb.fit, intensities, {}, 'transform="log2"', logged),
     ]:
         call, message = refusal(verb, data=data, **options)
         assert words in message

@@ -129,8 +129,10 @@ def test_genes_counts_are_tximports(folder, r, tool):
     pairs[:27].to_csv(path / "map.csv", index=False)
     with pytest.warns(epb.EPBWarning, match="Dropped 3 transcript"):
         ours = epb.read_table(path, sheet, tx2gene=path / "map.csv")
-    theirs = r("""function(files, tool, map) suppressMessages(tximport::tximport(
-        unlist(files), tool, tx2gene = read.csv(map), countsFromAbundance = "lengthScaledTPM",
-        ignoreTxVersion = TRUE, dropInfReps = TRUE, txIn = TRUE, importer = read.delim
+    theirs = r("""function(files, tool, map) suppressMessages(tximport::summarizeToGene(
+        tximport::tximport(
+            unlist(files), tool, txOut = TRUE, dropInfReps = TRUE, importer = read.delim
+        ),
+        read.csv(map), countsFromAbundance = "lengthScaledTPM", ignoreTxVersion = TRUE
     ))$counts""")([str(path / name / file) for name in NAMES], tool, str(path / "map.csv"))
     assert_allclose(ours.X.T, np.asarray(theirs), rtol=1e-10)

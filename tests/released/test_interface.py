@@ -47,6 +47,8 @@ def test_a_released_r_package_runs_on_this_python_package(release, tmp_path):
     subprocess.run(["R", "CMD", "INSTALL", "-l", tmp_path, release / "epbbio.tgz"], check=True)
     script = """
         library(epbbio, lib.loc = getwd())
+        # It would refuse any other version. What is tested is that its calls still work.
+        assignInNamespace("checkPythonVersion", function(found) NULL, "epbbio")
         saved <- readRDS(Sys.getenv("SAVED"))
         group <- rep(c("KO", "WT"), 5)
         fit <- epbFit(saved$counts, group, c("KO", "WT"), weights = "voom")

@@ -108,5 +108,9 @@ def _with_blocks(
     columns["group_"] = samples.group
     adata = adata[adata.obs[samples.group].isin(levels).to_numpy()].copy()
     adata.obs = adata.obs.assign(**{alias: adata.obs[name] for alias, name in columns.items()})
-    model = {"design": f"~ {' + '.join(columns)}", "block": samples.keys[0], "covariates": None}
+    model: Keywords = {
+        "design": f"~ {' + '.join(columns)}",
+        "block": samples.keys[0],
+        "covariates": None,
+    }
     return fit_by(adata, contrast=("group_", *levels), **options | model)

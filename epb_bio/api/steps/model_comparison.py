@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from epb_bio.api.options import ModelOptions
-from epb_bio.api.steps.model_test import Priors, Question, answer, weights_for
+from epb_bio.api.steps.answer import Priors, Question, answer, weights_for
 from epb_bio.api.steps.trend import has_trend, trend_values
 from epb_bio.core.arrays import Floats
 from epb_bio.core.notes import Notes

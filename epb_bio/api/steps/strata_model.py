@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from epb_bio.api.options import DataOptions, ModelOptions
+from epb_bio.api.steps.answer import Question, answer, check_question
 from epb_bio.api.steps.model_data import ModelTerms, model_data
-from epb_bio.api.steps.model_test import Question, answer, check_question
 from epb_bio.api.steps.strata import OneType
 from epb_bio.core.arrays import Bools
 from epb_bio.core.errors import InputError

@@ -71,6 +71,7 @@ class NullLaw:
         if is_normal and len(t) > 1:
             # Components of no weight are skipped. Together they add less than 1e-12 of a tail
             # that is not `lost`.
+            tails: Floats
             counts = self._weight > _SLIGHT
             if np.count_nonzero(counts) > 0.7 * counts.size:
                 tails = special.ndtr(np.negative(t, out=t), out=t)

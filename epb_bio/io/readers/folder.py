@@ -130,7 +130,7 @@ def _each(
             own, values, _ = per_sample.read_columns(text, tool)
             if not np.array_equal(own, names):
                 values = values[_order(pd.Index(own, dtype=object), wanted, paths[0])]
-        unended += [path] * (not text.endswith("\n"))
+        unended += [path] * (not text.endswith(("\n", ">")))
         yield values
     if 0 < len(unended) < len(paths) / 2:
         raise InputError(

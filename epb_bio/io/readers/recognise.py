@@ -116,8 +116,7 @@ def _from_grid(grid: Grid, sheet_path: Path | None, options: FileOptions, notes:
     for form in (long if options.long else sample_rows,) if is_chosen else _TABLES:
         is_overruled = len(listed) > 1 and form not in (diann, nanostring)
         if not is_overruled and form.recognises(grid, options):
-            data: Dataset = form.read(grid, options, notes)
-            return data
+            return without_tallies(form.read(grid, options, notes), notes)
     data = to_dataset(grid, listed or None, options.annotation, options.decimal, notes)
     long.check_is_wide(grid, data)
     return without_tallies(data, notes)

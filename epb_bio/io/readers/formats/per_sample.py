@@ -9,6 +9,7 @@ import pandas as pd
 
 from epb_bio.core.arrays import Floats, Texts
 from epb_bio.core.errors import InputError
+from epb_bio.data.types import Matrix
 from epb_bio.io.readers.grid import key_of
 
 
@@ -62,7 +63,7 @@ def _first_rows(text: str) -> tuple[int, str, list[list[str]]]:
 def tool_of(start: str) -> Tool | None:
     """The tool that wrote a file which starts with this text."""
     rows = _first_rows(start)[2]
-    first = " ".join(map(key_of, rows[0])) if rows else ""
+    first = " ".join(map(key_of, rows[0])).rstrip() if rows else ""
     for tool in (tool for tool in TOOLS if re.fullmatch(tool.first_row, first)):
         are_counts = len(rows) > 2 and all(
             len(row) == len(rows[0]) and row[-1].strip().isdigit() for row in rows[1:-1]
@@ -81,20 +82,20 @@ def read_columns(
             raise InputError("It is cut short: its Code_Summary has no end. Copy it again.")
         text = summary[1]
     at, sep, rows = _first_rows(text)
+    if len(rows) < 2:
+        raise InputError("It has no rows of data. Copy it again.")
     keys = [key_of(cell) for cell in rows[0]]
-    if (
-        tool is FEATURE_COUNTS
-        and sum(cell.strip().isdigit() for cell in rows[-1 if len(rows) < 2 else 1][6:]) > 1
-    ):
+    if tool is FEATURE_COUNTS and sum(cell.strip().isdigit() for cell in rows[1][6:]) > 1:
         raise InputError("It holds several samples. Pass this file itself, and not its folder.")
     places = [keys.index(own) if isinstance(own, str) else own % len(keys) for own in tool.columns]
     texts = [places[0], *([keys.index(label)] if label else [])]
+    kinds: Matrix = dict.fromkeys(texts, object) | dict.fromkeys(places[1:], float)
+    blanks: Matrix = {j: [""] for j in places[1:]}
     try:
         table = pd.read_csv(
             io.BytesIO(text[at:].encode()), sep=sep, header=None, skiprows=int(tool.has_header),
             names=range(len(keys)), usecols=[*texts, *places[1:]], index_col=False,
-            dtype=dict.fromkeys(texts, object) | dict.fromkeys(places[1:], float),
-            keep_default_na=False, na_values={j: [""] for j in places[1:]},
+            dtype=kinds, keep_default_na=False, na_values=blanks,
         )  # fmt: skip
     except ValueError as error:
         raise InputError(f"It is not a whole {tool.name} file ({error}). Copy it again.") from None

@@ -65,6 +65,10 @@ def read(grid: Grid, options: FileOptions, notes: Notes) -> Dataset:
         or _is_text(grid, j)
     ]
     features, names = sorted(set(rest) - set(about)), pd.Index(grid.cells[:, 0].tolist())
+    if len({grid.header[j] for j in features}) < len(features) / 2:
+        raise InputError(
+            "Most of its headings repeat. Give it one header, with the features' names."
+        )
     if not names.is_unique:
         raise InputError(
             "Its rows are samples, and these stand more than once: "
