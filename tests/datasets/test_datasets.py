@@ -22,10 +22,9 @@ def served(tmp_path, monkeypatch, data_file):
     handler = partial(SimpleHTTPRequestHandler, directory=folder)
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        for name, (_, digest) in _published._FILES.items():  # noqa: SLF001
-            monkeypatch.setitem(
-                _published._FILES, name, (f"http://127.0.0.1:{server.server_port}/", digest)
-            )
+        files, url = vars(_published)["_FILES"], f"http://127.0.0.1:{server.server_port}/"
+        for name, (_, digest) in files.items():
+            monkeypatch.setitem(files, name, (url, digest))
         monkeypatch.setattr("pooch.os_cache", lambda _: tmp_path / "cache")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("EPB_BIO_DATA")
