@@ -22,6 +22,7 @@ plugins:
             show_root_heading: true
             show_source: false
             show_bases: false
+            inherited_members: true
             separate_signature: true
             filters: ["!^_"]
 nav:

@@ -16,6 +16,7 @@ from epb_bio.core.arrays import Bools
 from epb_bio.core.checks import Keywords, check_count
 from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
+from epb_bio.core.threads import jobs
 from epb_bio.data.annotated import is_anndata
 from epb_bio.data.kinds import judge
 from epb_bio.data.matching import find_contrast, labels, levels_of
@@ -91,7 +92,8 @@ def fit_by(
         of_model = ModelOptions(**shared, **own, progress=False)
         asked = contrast, of_method.lfc, of_method.alternative
         test, names = model_test(dataset, strata.usable, terms, asked, (of_data, of_model), notes)
-        outcome = each_type(dataset, strata, test, names, progress, notes)
+        with jobs(of_method.n_jobs):
+            outcome = each_type(dataset, strata, test, names, progress, notes)
         return replace(outcome, contrast=next((r.contrast for r in outcome.values()), names))
     assert levels
 
@@ -105,7 +107,8 @@ def fit_by(
         subset = dataset.take_samples(np.flatnonzero(used))
         return run(subset, samples.group, levels, of_data, of_method, own_notes)
 
-    return each_type(dataset, strata, two_groups, levels, progress, notes)
+    with jobs(of_method.n_jobs):
+        return each_type(dataset, strata, two_groups, levels, progress, notes)
 
 
 def _check_one_kind(

@@ -23,7 +23,8 @@ from epb_bio.design.contrast import ContrastSpec, find_contrasts
 from epb_bio.design.factors import distinct
 from epb_bio.r.arguments import plain
 from epb_bio.results.fitted import ModelData
-from epb_bio.results.result import Result, report_on
+from epb_bio.results.reportable import report_on
+from epb_bio.results.result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,27 +3,21 @@
 import functools
 import inspect
 from collections.abc import Callable, Container
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
 import pandas as pd
 from typer import Argument, Option
 
-from epb_bio.api.options import WEIGHTINGS
-from epb_bio.api.store import restore
+from epb_bio.cli.files import SideFiles, file_named
 from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import InputError
-from epb_bio.core.priors.model_prior import ModelPrior
-from epb_bio.core.priors.prior import Prior
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.matching import labels, named_column
-from epb_bio.io.readers.h5ad import open_h5ad
 from epb_bio.io.readers.options import FileOptions
 from epb_bio.io.readers.recognise import read_data
 from epb_bio.io.readers.sample_files import sample_files
-from epb_bio.io.readers.source import is_hdf5
 from epb_bio.io.writing import TABLE_SUFFIXES, check_output
 from epb_bio.report.page import REPORT_SUFFIXES
 
@@ -140,6 +134,10 @@ class Request:
         """The output file, or None for standard output."""
         return None if str(self.out) == "-" else self.out
 
+    @property
+    def _files(self) -> SideFiles:
+        return SideFiles(self.decimal, self.encoding)
+
     def check_outputs(self) -> None:
         """Find out before the work whether its results can be written."""
         given = [
@@ -147,9 +145,9 @@ class Request:
             self.samples,
             self.prior,
             self.tx2gene,
-            _file(self.weights),
-            _file(self.offset),
-            _file(self.design),
+            file_named(self.weights),
+            file_named(self.offset),
+            file_named(self.design),
         ]
         taken = [path for path in given if path]
         taken += [own.path for own in sample_files(self.data)] if self.data.is_dir() else []
@@ -166,7 +164,7 @@ class Request:
         )  # fmt: skip
         data = read_data(self.data, self.samples, options, donor)
         table = data.samples if isinstance(data, Dataset) else data.obs
-        if table.columns.empty and not _file(self.design):
+        if table.columns.empty and not file_named(self.design):
             raise InputError(
                 "The data does not say which group each sample is in. Pass `samples=`; or, if its "
                 "rows are the samples, `samples_in_rows=True`."
@@ -198,14 +196,14 @@ class Request:
             raise InputError(f"`grid=` must be a number or a list of them, but got {self.grid!r}.")
         return {name: getattr(self, name) for name in (*same, *more)} | {
             "trend": self.trend_by or self.trend,
-            "weights": self._matrix_or_name(self.weights, data),
-            "offset": self._matrix_or_name(self.offset, data),
+            "weights": self._files.matrix_or_name(self.weights, not isinstance(data, Dataset)),
+            "offset": self._files.matrix_or_name(self.offset, not isinstance(data, Dataset)),
             "size_factors": self.size_factors,
             "covariates": list(dict.fromkeys(names)),
             "span": _number(self.span),
             "guard": "auto" if self.guard is None else self.guard,
             "grid": grid[0] if len(grid) == 1 else grid or None,
-            "prior": self.prior and self._read_prior(self.prior),
+            "prior": self.prior and self._files.prior(self.prior, bool(self.pair)),
         }
 
     def is_model(self) -> bool:
@@ -221,9 +219,9 @@ class Request:
         """The keyword arguments of `fit_model`, and those of `test`."""
         own, table = self.arguments(data), data.samples if isinstance(data, Dataset) else data.obs
         del own["covariates"], own["pair"]
-        variance, path = split(self.variance, table), _file(self.design)
+        variance, path = split(self.variance, table), file_named(self.design)
         own |= {"variance": variance[0] if len(variance) == 1 else variance, "block": self.block}
-        own["design"] = self._read_frame(path) if path else self.design
+        own["design"] = self._files.frame(path) if path else self.design
         return own, {name: own.pop(name) for name in ("lfc", "alternative")}
 
     @property
@@ -243,38 +241,6 @@ class Request:
         if others:
             raise InputError("This command takes one test at a time. Pass `test=` once.")
         return contrast
-
-    def _matrix_or_name(
-        self, text: str | None, data: "Dataset | AnnData"
-    ) -> str | pd.DataFrame | None:
-        if not (path := _file(text)):
-            return text
-        return self._read_frame(path) if isinstance(data, Dataset) else self._read_frame(path).T
-
-    def _read_frame(self, path: Path) -> pd.DataFrame:
-        table = read_data(
-            path,
-            None,
-            FileOptions(decimal=self.decimal, encoding=self.encoding, samples_in_rows=False),
-        )
-        if not isinstance(table, Dataset):
-            return pd.DataFrame(table.to_df().T)
-        return pd.DataFrame(table.values, table.features.index, table.samples.index)
-
-    def _read_prior(self, path: Path) -> Prior | ModelPrior:
-        if is_hdf5(path):
-            prior = getattr(restore(open_h5ad(path)), "prior", None)
-            if not isinstance(prior, Prior | ModelPrior):
-                raise InputError(f"{str(path)!r} has no one prior. Use a result of VREPB or DVEPB.")
-            return prior
-        table = self._read_frame(path)
-        if "mass" not in table:
-            raise InputError(
-                f"{str(path)!r} needs a column called mass, after a column of variance ratios or "
-                "two columns of variances."
-            )
-        prior = Prior(np.array(table.drop(columns="mass")), table["mass"])
-        return replace(prior, kind="difference_variance") if self.pair else prior
 
 
 def takes_request(command: Callable[..., None]) -> Callable[..., None]:
@@ -297,14 +263,6 @@ def split(values: list[str] | None, whole: Container[str] = ()) -> list[str]:
     """The items of a repeatable option that may list several, unless `whole` has the very text."""
     parts = ([value] if value in whole else value.split(",") for value in values or [])
     return [item.strip() for items in parts for item in items if item.strip()]
-
-
-def _file(text: str | None) -> Path | None:
-    return (
-        Path(text)
-        if text and text not in WEIGHTINGS and len(text) < 250 and Path(text).exists()
-        else None
-    )
 
 
 def _number(text: str) -> float | str:

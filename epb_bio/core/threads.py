@@ -25,6 +25,7 @@ _LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "SLURM_
 # More threads than this mostly wait for the interpreter's lock.
 _MOST_BY_DEFAULT = 4
 _wanted: ContextVar[int | None] = ContextVar("n_jobs", default=None)
+_is_worker = ContextVar("is_worker", default=False)
 
 
 def one_thread() -> AbstractContextManager[object]:
@@ -46,7 +47,7 @@ def check_jobs(n_jobs: object) -> None:
 @contextmanager
 def jobs(n_jobs: int | None) -> Iterator[None]:
     """A context in which `in_order` uses this many threads; −1 is one for each core."""
-    token = _wanted.set(_wanted.get() if n_jobs is None else int(n_jobs))
+    token = _wanted.set(_wanted.get() if n_jobs is None or _is_worker.get() else int(n_jobs))
     try:
         yield
     finally:
@@ -79,6 +80,7 @@ def in_order(
 
     def run(part: list[_Item]) -> list[_Outcome]:
         _wanted.set(1)
+        _is_worker.set(True)
         return [work(item) for item in part]
 
     pending: deque[Future[list[_Outcome]]] = deque()

@@ -17,7 +17,8 @@ from epb_bio.r.arguments import plain
 from epb_bio.r.limma import Runner
 from epb_bio.r.session import frame_for_r
 from epb_bio.results.comparison import Comparison
-from epb_bio.results.result import Result, intervals, report_on
+from epb_bio.results.reportable import report_on
+from epb_bio.results.result import Result, intervals
 from epb_bio.results.stratified import StratifiedResult
 
 # Of the lists that R reads. Their `state`, which only Python reads, has a version of its own.

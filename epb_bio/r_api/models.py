@@ -28,7 +28,8 @@ from epb_bio.design.linear import LinearDesign
 from epb_bio.io.layouts.result import prior_from, prior_state
 from epb_bio.r.limma import Runner, limma_p_values
 from epb_bio.r_api.groups import comparison_for_r, texts
-from epb_bio.results.result import Result, report_on
+from epb_bio.results.reportable import report_on
+from epb_bio.results.result import Result
 
 # Each donor's coefficient has variance groups of its own, and so costs a prior.
 _ALL_TESTED_UP_TO = 12

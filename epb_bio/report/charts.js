@@ -60,7 +60,7 @@ function line(data, color = "#555", type = "dashed", more = {}) {
 }
 
 // The samples by a column's levels. Many numbers are cut into thirds.
-function levelsOf(column) {
+function levelsOf(column, compared) {
   let labels = column.values.map((value) => (value === null ? "missing" : String(short(value))));
   const sorted = column.values.filter((value) => value !== null).sort((a, b) => a - b);
   if (column.isNumber && new Set(sorted).size > 7) {
@@ -69,13 +69,16 @@ function levelsOf(column) {
     labels = column.values.map((value) => (value === null ? "missing" : third(value)));
   }
   const names = [...new Set(labels)].sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
-  return names.map((name, k) => ({ name, colour: COLOURS[k % COLOURS.length], symbol: SHAPES[k % SHAPES.length],
+  // The compared groups have the colours that they have in the volcano plot.
+  const palette = [...new Set([...compared.filter((name) => names.includes(name)), ...names])];
+  return names.map((name, k) => ({ name, colour: COLOURS[palette.indexOf(name) % COLOURS.length],
+    symbol: SHAPES[k % SHAPES.length],
     members: labels.flatMap((label, at) => (label === name ? [at] : [])) }));
 }
 
 function drawSamples(samples, column) {
   const { ids, places: [x, y], shares, sizes, flagged } = samples;
-  const levels = levelsOf(column);
+  const levels = levelsOf(column, samples.compared);
   const tip = (at) => `${ids[at]}: ${short(column.values[at])}`;
   const [pc1, pc2] = shares.map((share, k) => axis(`PC${k + 1}, ${Math.round(100 * share)}% of the variance`));
   const marked = ids.flatMap((_, at) => (flagged[at] ? [[x[at], y[at], at]] : []));
@@ -102,7 +105,7 @@ function meanAndSd(values) {
 function drawGene(name, values, samples, column) {
   const seen = (members) => members.filter((at) => !Number.isNaN(values[at]));
   const everyone = samples.ids.map((_, at) => at);
-  const levels = column.isNumber ? [{ members: everyone, colour: COLOURS[1] }] : levelsOf(column);
+  const levels = column.isNumber ? [{ members: everyone, colour: COLOURS[1] }] : levelsOf(column, samples.compared);
   const x = [...column.values], series = [], spreads = [];
   levels.forEach((own, k) => {
     const members = seen(own.members);

@@ -153,6 +153,7 @@ def samples_of(result: Result) -> Keywords | None:
         "ids": [str(name) for name in table.index],
         "columns": columns_of(table),
         "shownBy": seen.shown_by,
+        "compared": result.contrast,
         "places": [_numbers(own) for own in places.T],
         "shares": shares.tolist(),
         "sizes": None if sizes is None else _numbers(sizes),

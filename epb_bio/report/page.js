@@ -41,8 +41,9 @@ function showTest(number) {
   const estimates = test.statistics.slice(0, test.estimates);
   test.sizes = rows.map((row) => estimates.map((own) => own.values[row]).reduce((a, b) => (Math.abs(b) > Math.abs(a) ? b : a)));
   const extra = [["limma's adj.P.Val", test.limma], ["Variance ratio", test.ratio?.values]];
-  columns = [{ name: "Feature", values: test.ids }, ...test.annotation, ...test.statistics,
-    ...extra.filter(([, values]) => values).map(([name, values]) => ({ name, values, isNumber: true }))];
+  columns = [{ name: "Feature", values: test.ids }, ...test.annotation.slice(0, 1), ...test.statistics,
+    ...extra.filter(([, values]) => values).map(([name, values]) => ({ name, values, isNumber: true })),
+    ...test.annotation.slice(1)];
   if (test.status.some(Boolean)) columns.push({ name: "Not tested", values: test.status });
   [sorting, chosen] = [null, 0];
   document.querySelectorAll(".choice").forEach((choice, k) => choice.classList.toggle("chosen", k === number));
@@ -79,7 +80,7 @@ function showSamples() {
 }
 
 function update() {
-  const query = byId("search").value.trim().toLowerCase(), texts = columns.slice(0, 1 + test.annotation.length);
+  const query = byId("search").value.trim().toLowerCase(), texts = [columns[0], ...test.annotation];
   const matches = (row) => !query || texts.some(({ values }) => String(values[row] ?? "").toLowerCase().includes(query));
   listed = rows.filter(lists()[byId("which").selectedIndex][1]).filter(matches);
   if (sorting) {
@@ -170,7 +171,7 @@ function showLimma() {
 
 // An apostrophe keeps a spreadsheet from running a name as a formula.
 function download() {
-  const cell = (value) => (typeof value !== "string" ? value ?? "" : `"${value.replace(/^(?=\s*[-+=@])/, "'").replaceAll('"', '""')}"`);
+  const cell = (value) => (typeof value !== "string" ? value ?? "" : `"${value.replace(/^(?=\s*[-+=@].)/s, "'").replaceAll('"', '""')}"`);
   const lines = [columns.map(({ name }) => name), ...listed.map((row) => columns.map(({ values }) => values[row]))];
   const text = "\ufeff" + lines.map((own) => own.map(cell).join(",") + "\r\n").join("");
   save("results.csv", URL.createObjectURL(new Blob([text], { type: "text/csv" })));

@@ -16,7 +16,8 @@ from epb_bio.report import content
 from epb_bio.report.figures import figures_of
 from epb_bio.results.comparison import Comparison
 from epb_bio.results.observed import Observed
-from epb_bio.results.result import Result, report_on
+from epb_bio.results.reportable import Reportable, report_on
+from epb_bio.results.result import Result
 from epb_bio.results.stratified import StratifiedResult
 
 REPORT_SUFFIXES = (".html", ".htm")
@@ -88,5 +89,5 @@ def _add_samples(sections: list[Keywords], results: list[Result], shown: list[In
     return pools
 
 
-for _kind in (Result, StratifiedResult, Comparison, dict):
+for _kind in (Reportable, dict):
     report_on.register(_kind, write_report)

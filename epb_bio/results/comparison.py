@@ -1,6 +1,5 @@
 """What `compare` gives back."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -11,11 +10,12 @@ from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_number
 from epb_bio.core.testing.adjust import adjust
 from epb_bio.results import sentences
-from epb_bio.results.result import Result, report_on
+from epb_bio.results.reportable import Reportable
+from epb_bio.results.result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Reportable):
     """The outcome of `compare`.
 
     Attributes
@@ -84,18 +84,6 @@ class Comparison:
         rows = rows[np.argsort(best[rows], kind="stable")]
         finders = [", ".join(np.array(self.methods)[marks]) for marks in found[rows]]
         return self.table.iloc[rows].assign(found_by=pd.array(finders, dtype=object))
-
-    def report(self, path: str | os.PathLike[str], *, values: bool = True) -> None:
-        """Write one HTML file that works offline.
-
-        Parameters
-        ----------
-        path
-            The file to write.
-        values
-            False leaves out the samples' values and the sample table.
-        """
-        report_on(self, path, values)
 
     def _found(self, alpha: float) -> pd.DataFrame:
         check_number("alpha", alpha, 0, 1)

@@ -1,9 +1,7 @@
 """What a fit gives back."""
 
-import functools
 import math
 import numbers
-import os
 from dataclasses import dataclass
 from typing import cast
 
@@ -23,12 +21,13 @@ from epb_bio.core.threads import one_thread
 from epb_bio.counts.voom import Trend
 from epb_bio.results import sentences
 from epb_bio.results.observed import Observed
+from epb_bio.results.reportable import Reportable
 from epb_bio.results.settings import Settings
 from epb_bio.results.table import SORT_KEYS, TESTED, row_order
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Reportable):
     """The outcome of `fit`, `fit_summary` or a model's `test`. Print it for a summary.
 
     Attributes
@@ -156,18 +155,6 @@ class Result:
             )
         return pd.DataFrame([values.to_numpy()], [self.title], values.index.astype(str))
 
-    def report(self, path: str | os.PathLike[str], *, values: bool = True) -> None:
-        """Write one HTML file that works offline, with the samples, the genes and the methods.
-
-        Parameters
-        ----------
-        path
-            The file to write.
-        values
-            False leaves out the samples' values and the sample table.
-        """
-        report_on(self, path, values)
-
     @property
     def flagged(self) -> Bools:
         """The samples that some warning names."""
@@ -215,12 +202,6 @@ class Result:
             "variances": groups,
             "certificate": sentences.certificate(self.prior, made.solver),
         }
-
-
-@functools.singledispatch
-def report_on(outcome: object, path: str | os.PathLike[str], values: bool) -> None:
-    """Write a report. Results know nothing of plots or files: `epb_bio.report` registers here."""
-    raise TypeError(f"There is no report for a {type(outcome).__name__}.")
 
 
 def intervals(

@@ -1,6 +1,5 @@
 """What `fit_by` gives back."""
 
-import os
 from collections import defaultdict
 from collections.abc import ItemsView, Iterator, KeysView, ValuesView
 from dataclasses import dataclass, replace
@@ -12,7 +11,8 @@ from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import choices, listing
 from epb_bio.core.testing.adjust import adjust
 from epb_bio.results import sentences
-from epb_bio.results.result import Result, report_on
+from epb_bio.results.reportable import Reportable
+from epb_bio.results.result import Result
 from epb_bio.results.table import SORT_KEYS, row_order, stacked
 
 # The name of the only stratum, when there is no cell type.
@@ -20,7 +20,7 @@ ALL_CELLS = "all"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StratifiedResult:
+class StratifiedResult(Reportable):
     """The outcome of `fit_by`. Like a dict, it gives each tested type's `Result` by its name.
 
     Attributes
@@ -121,18 +121,6 @@ class StratifiedResult:
         """
         rows = [result.scores(column).set_axis([name]) for name, result in self.items()]
         return pd.concat(rows or [pd.DataFrame()]).fillna(0.0)
-
-    def report(self, path: str | os.PathLike[str], *, values: bool = True) -> None:
-        """Write one HTML file that works offline.
-
-        Parameters
-        ----------
-        path
-            The file to write.
-        values
-            False leaves out the samples' values and the sample table.
-        """
-        report_on(self, path, values)
 
     @property
     def question(self) -> str:

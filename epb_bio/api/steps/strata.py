@@ -12,6 +12,7 @@ from epb_bio.core.arrays import Bools, Texts
 from epb_bio.core.errors import InputError, listing, warn
 from epb_bio.core.notes import Notes
 from epb_bio.core.progress import track
+from epb_bio.core.threads import in_order, one_thread
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.matching import labels, levels_of, unit_labels
 from epb_bio.results.result import Result
@@ -67,18 +68,25 @@ def each_type(
     dropped = pd.DataFrame({f"{by}.input" if by in about else by: strata.types, **about})
     dropped = dropped[strata.compared & (strata.faults != "")].reset_index(drop=True)
 
-    results, skipped, warnings = {}, {}, defaultdict(list)
-    names = levels_of(strata.types)
-    for name in track(names, len(names), "Testing cell types", progress):
+    names, warnings = levels_of(strata.types), defaultdict(list)
+
+    def attempt(name: str) -> tuple[Result | str, Notes]:
         notes = Notes(quiet=True)
         for reason, rows in dropped[dropped.iloc[:, 0] == name].groupby("reason"):
             notes.add(f"Dropped for {reason}: {listing(rows['sample'])}.")
         losses = list(notes.lines)
         notes.adopt(shared.lines, shared.warnings)
         try:
-            results[name] = test(strata.usable & (strata.types == name).to_numpy(), notes)
+            return test(strata.usable & (strata.types == name).to_numpy(), notes), notes
         except InputError as error:
-            skipped[name] = " ".join([str(error), *losses])
+            return " ".join([str(error), *losses]), notes
+
+    with one_thread():
+        made = list(track(in_order(attempt, names), len(names), "Testing cell types", progress))
+    outcomes = {name: outcome for name, (outcome, _) in zip(names, made, strict=True)}
+    results = {name: own for name, own in outcomes.items() if isinstance(own, Result)}
+    skipped = {name: own for name, own in outcomes.items() if isinstance(own, str)}
+    for name, (_, notes) in zip(names, made, strict=True):
         for message in notes.warnings:
             if name in results and message not in (*shared.warnings, *dataset.warnings):
                 warnings[message].append(name)
