@@ -44,7 +44,7 @@ EXAMPLES = {
 @pytest.mark.parametrize("name", EXAMPLES)
 @given(row=st.integers(0, 699), value=st.sampled_from([-3, 0.5, 80, 1e7, np.nan, np.inf]))
 def test_each_kind_is_known_by_its_shape_whatever_one_cell_holds(name, row, value):
-    values, kind = np.array(EXAMPLES[name][0], dtype=float), EXAMPLES[name][1]
+    values, kind = np.array(EXAMPLES[name][0], dtype=float).copy(), EXAMPLES[name][1]
     before = judge(values)
     values[row, row % 9] = value
     after = judge(values)

@@ -100,7 +100,7 @@ HEADINGS = {
 
 @pytest.mark.r
 @pytest.mark.parametrize("tool", HEADINGS)
-def test_genes_counts_are_tximports(folder, r, tool):
+def test_the_corrected_counts_are_tximports(folder, r, tool):
     rng, (file, headings) = np.random.default_rng(0), HEADINGS[tool]
     pairs = pd.DataFrame({"tx": [f"T{k}" for k in range(30)], "gene": np.arange(30) // 2 + 100})
 
@@ -131,7 +131,7 @@ def test_genes_counts_are_tximports(folder, r, tool):
         ours = epb.read_table(path, sheet, tx2gene=path / "map.csv")
     theirs = r("""function(files, tool, map) suppressMessages(tximport::summarizeToGene(
         tximport::tximport(
-            unlist(files), tool, txOut = TRUE, dropInfReps = TRUE, importer = read.delim
+            unlist(files), tool, txIn = TRUE, txOut = TRUE, dropInfReps = TRUE, importer = read.delim
         ),
         read.csv(map), countsFromAbundance = "lengthScaledTPM", ignoreTxVersion = TRUE
     ))$counts""")([str(path / name / file) for name in NAMES], tool, str(path / "map.csv"))

@@ -6,6 +6,9 @@ from scipy import special
 from epb_bio.core.arrays import Floats
 from epb_bio.core.testing.mixture import Posterior
 
+# Beyond this many df, the F tail of SciPy 1.16 is less exact than that of χ².
+_AS_INFINITE = 1e11
+
 
 def wald_test(posterior: Posterior, estimate: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     """F and its p-value. The last axes of `estimate` and `covariance` are features × shapes.
@@ -42,4 +45,6 @@ def wald_test(posterior: Posterior, estimate: Floats, covariance: Floats) -> tup
     known, tails = posterior.n_known, np.empty_like(beyond)
     tails[:known] = special.chdtrc(df[:known], beyond[:known])
     tails[known:] = special.fdtrc(df[known:], posterior.df, beyond[known:] / df[known:])
+    if posterior.df.min(initial=np.inf) > _AS_INFINITE:
+        tails[known:] = special.chdtrc(df[known:], beyond[known:])
     return statistic / q, np.minimum(posterior.average(tails), 1.0)
