@@ -131,7 +131,8 @@ def test_the_corrected_counts_are_tximports(folder, r, tool):
         ours = epb.read_table(path, sheet, tx2gene=path / "map.csv")
     theirs = r("""function(files, tool, map) suppressMessages(tximport::summarizeToGene(
         tximport::tximport(
-            unlist(files), tool, txIn = TRUE, txOut = TRUE, dropInfReps = TRUE, importer = read.delim
+            unlist(files), tool, txIn = TRUE, txOut = TRUE, dropInfReps = TRUE,
+            importer = read.delim
         ),
         read.csv(map), countsFromAbundance = "lengthScaledTPM", ignoreTxVersion = TRUE
     ))$counts""")([str(path / name / file) for name in NAMES], tool, str(path / "map.csv"))
