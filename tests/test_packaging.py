@@ -99,10 +99,15 @@ def test_the_r_package_carries_a_working_engine_by_each_route(route, clone, tmp_
         run("R", "CMD", "build", "--no-build-vignettes", clone / "r_bridge", cwd=tmp_path, env=env)
         run("R", "CMD", "INSTALL", "--no-docs", *tmp_path.glob("*.tar.gz"), env=env)
     else:
-        # The dependencies are there already, so no repository is asked for them.
-        code = """url <- commandArgs(TRUE); options(repos = c(CRAN = url), BioC_mirror = url)
-            remotes::install_git(url, 'r_bridge', dependencies = FALSE)"""
-        run("Rscript", "-e", code, clone.as_uri(), env=env | {"R_BIOC_VERSION": "3.16"})
+        # The dependencies are there already, so empty repositories keep this off the network.
+        parts = ("bioc", "data/annotation", "data/experiment", "workflows", "books")
+        for part in (".", *(f"packages/3.16/{name}" for name in parts)):
+            (folder := tmp_path / "empty" / part / "src/contrib").mkdir(parents=True)
+            (folder / "PACKAGES").touch()
+        code = """url <- commandArgs(TRUE); options(repos = c(CRAN = url[2]), BioC_mirror = url[2])
+            remotes::install_git(url[1], 'r_bridge', dependencies = FALSE)"""
+        urls = clone.as_uri(), (tmp_path / "empty").as_uri()
+        run("Rscript", "-e", code, *urls, env=env | {"R_BIOC_VERSION": "3.16"})
     engine = tmp_path / "library/epbbio/python"
     for name in ("pyproject.toml", "epb_bio"):
         run("diff", "--recursive", clone / name, engine / name)
