@@ -90,12 +90,16 @@ test_that("a fit saved in the first layout opens whole, and a later one is refus
 
 test_that("each kind of fit gives a report", {
   path <- withr::local_tempfile(fileext = ".html")
-  page <- function(...) paste(readLines(epbReport(..., file = path), warn = FALSE), collapse = "")
-  expect_match(page(fit, coef = 1:2), '"name":"CvA".*"name":"Symbol".*F-test')
-  expect_match(page(epbFit(logs, group, contrast)), '"shownBy":"group"')
-  expect_no_match(page(epbFit(logs, group, contrast, "vrepb"), values = FALSE), '"shownBy"')
-  expect_match(page(readRDS(test_path("format-1.rds"))$fit), '"samples":null')
+  # The page is too long for testthat to match or to print in good time.
+  has <- function(words, ...) {
+    lines <- readLines(epbReport(..., file = path), warn = FALSE)
+    vapply(words, function(own) any(grepl(own, lines, fixed = TRUE, useBytes = TRUE)), NA)
+  }
+  expect_true(all(has(c('"name":"CvA"', '"name":"Symbol"', "F-test"), fit, coef = 1:2)))
+  expect_true(has('"shownBy":"group"', epbFit(logs, group, contrast)))
+  expect_false(has('"shownBy"', epbFit(logs, group, contrast, "vrepb"), values = FALSE))
+  expect_true(has('"samples":null', readRDS(test_path("format-1.rds"))$fit))
   sums <- SummarizedExperiment::SummarizedExperiment(list(B = reads, NK = reads), colData = targets)
   fits <- epbFitBy(sums, design = ~group, contrast = c("group", "B", "A"))
-  expect_match(page(fits), "B minus A, by cell_type")
+  expect_true(has("B minus A, by cell_type", fits))
 })
