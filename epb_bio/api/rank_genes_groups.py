@@ -11,9 +11,9 @@ from epb_bio.api.options import CellOptions
 from epb_bio.api.steps.each_group import each_group
 from epb_bio.cells.scanpy_arguments import CORRECTIONS, gene_mask, without_scanpys_own
 from epb_bio.cells.scanpy_layout import Ranking, scanpy_layout
-from epb_bio.cells.sides import REST, Sides, fractions, stored_sides
+from epb_bio.cells.sides import REST, Sides, find_genes, fractions, stored_sides, stored_source
 from epb_bio.core.arrays import Bools
-from epb_bio.core.checks import Keywords, check_choice, check_count
+from epb_bio.core.checks import Keywords, check_choice, check_count, check_flag, check_number
 from epb_bio.core.errors import InputError, warn
 from epb_bio.data.annotated import check_writable, in_memory, is_anndata
 from epb_bio.data.types import GroupPair
@@ -159,7 +159,10 @@ def _warn_of_readers(adata: "AnnData", sides: Sides) -> None:
 def filter_rank_genes_groups(
     adata: "AnnData",
     *,
-    key: str = "rank_genes_groups",
+    key: str | None = None,
+    groupby: str | None = None,
+    layer: str | None = None,
+    use_raw: bool | None = None,
     key_added: str = "rank_genes_groups_filtered",
     min_in_group_fraction: float = 0.25,
     min_fold_change: float = 1.0,
@@ -168,12 +171,19 @@ def filter_rank_genes_groups(
 ) -> None:
     """scanpy's filter, on the comparison that `rank_genes_groups` made. A dropped name is NaN.
 
+    As with scanpy's filter, anndata cannot write such names: delete `uns[key_added]` before saving.
+
     Parameters
     ----------
     adata
         The cells, with the stored results.
     key, key_added
-        Where in `adata.uns` the results are, and where the filtered ones go.
+        Where in `adata.uns` the results are, "rank_genes_groups" by default; and where the
+        filtered ones go.
+    groupby
+        If given, it must be a column that was tested, since the comparison is fixed.
+    layer, use_raw
+        The matrix that shows which cells have a gene; by default the one that was tested.
     min_in_group_fraction, max_out_group_fraction
         Keep genes that more than this share of the group's cells have, and less than that share of
         the reference's. With `by`, both are within the cell type.
@@ -181,13 +191,24 @@ def filter_rank_genes_groups(
         Keep genes whose logFC, or its size, is above this.
     """
     check_writable(adata)
-    entry, sides = stored_sides(adata, key)
-    params = entry["params"]
-    own, other = fractions(adata, sides, params.get("layer"), bool(params["use_raw"]))
+    check_number("min_in_group_fraction", min_in_group_fraction, -np.inf)
+    check_number("max_out_group_fraction", max_out_group_fraction, -np.inf)
+    check_number("min_fold_change", min_fold_change, -np.inf)
+    check_flag("compare_abs", compare_abs)
+    entry, sides = stored_sides(adata, key or "rank_genes_groups")
+    first = next(iter(sides.values()))
+    if groupby not in (None, first.condition, first.by):
+        raise InputError(
+            f"The stored results compare cells by {first.condition!r}, not by {groupby!r}. Leave "
+            "out `groupby=`."
+        )
+    own, other = fractions(adata, sides, *stored_source(entry, layer, use_raw))
     names, change = (pd.DataFrame(entry[field]) for field in ("names", "logfoldchanges"))
     for group in sides:
         is_usual = (own[group] > min_in_group_fraction) & (other[group] < max_out_group_fraction)
         is_large = (change[group].abs() if compare_abs else change[group]) > min_fold_change
-        keep = names[group].isin(own.index[is_usual]) & is_large
+        listed = pd.Index(names[group].dropna())
+        usual = listed[is_usual.to_numpy()[find_genes(listed, own.index)]]
+        keep = names[group].isin(usual) & is_large
         names[group] = names[group].astype(object).where(keep, np.nan)
     adata.uns[key_added] = {**entry, "names": names.to_records(index=False)}

@@ -143,6 +143,11 @@ def detected(adata: "AnnData", member: Ints, layer: str | None, use_raw: bool) -
     """For each numbered set of cells, how many of them have each gene."""
     _, matrix, genes, rows, columns = _located(adata, layer, use_raw)
     sums = sum_by_group(matrix, member, rows, progress=False, nonzero=True)
+    if sums.lowest < 0:
+        raise InputError(
+            "The values have been scaled, so they no longer show which cells have a gene. Pass "
+            "`layer=` with the counts or their logs, or `use_raw=True`."
+        )
     return pd.DataFrame(sums.totals[:, columns], columns=genes.index[columns])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.cells.aggregation import cells_in_rows, detected, number_combinations
-from epb_bio.core.arrays import Bools
+from epb_bio.core.arrays import Bools, Ints
 from epb_bio.core.errors import InputError, listing
 from epb_bio.data.annotated import in_memory
 from epb_bio.data.matching import labels, named_column
@@ -29,14 +29,28 @@ class Sides(NamedTuple):
     kind: str = ""
 
     def cells(self, obs: pd.DataFrame) -> tuple[Bools, Bools]:
-        """The rows on each side."""
+        """The rows on each side, neither of which is empty."""
         groups, within = _texts(obs, self.condition), np.ones(len(obs), dtype=bool)
         if self.by:
             within = (_texts(obs, self.by) == self.kind).to_numpy()
         first, second = groups == self.level, groups == self.reference
         if self.reference == REST and not second.any():
             second = ~first & groups.notna()
-        return first.to_numpy() & within, second.to_numpy() & within
+        own, other = first.to_numpy() & within, second.to_numpy() & within
+        if not (own.any() and other.any()):
+            where = f" in {self.by} {self.kind!r}" if self.by else ""
+            raise InputError(
+                f"No cell{where} has {self.condition} "
+                f"{self.reference if own.any() else self.level!r} any more. Use the cells and "
+                "labels that were tested, or run `epb.rank_genes_groups` again."
+            )
+        return own, other
+
+    def stored_as(self, name: str) -> "Sides":
+        """AnnData's `rename_categories` renames the stored groups, but not our record of them."""
+        if not self.by:
+            return self._replace(level=name)
+        return self if name == f"{self.kind}: {self.level}" else self._replace(kind=name)
 
 
 def _texts(obs: pd.DataFrame, name: str) -> pd.Series:
@@ -59,7 +73,31 @@ def stored_sides(adata: "AnnData", key: str) -> tuple[State, dict[str, Sides]]:
         )
     rows = zip(*(entry["params"][f"sides_{name}"] for name in Sides._fields), strict=True)
     groups = entry["names"].dtype.names
-    return entry, {name: Sides(*map(str, row)) for name, row in zip(groups, rows, strict=True)}
+    sides = (Sides(*map(str, row)) for row in rows)
+    return entry, {name: own.stored_as(name) for name, own in zip(groups, sides, strict=True)}
+
+
+def stored_source(entry: State, layer: str | None, use_raw: bool | None) -> tuple[str | None, bool]:
+    """The matrix that the user names, or else the one that was tested."""
+    if layer is None and use_raw is None:
+        return entry["params"].get("layer"), bool(entry["params"]["use_raw"])
+    return layer, bool(use_raw)
+
+
+def find_genes(names: pd.Index, genes: pd.Index) -> Ints:
+    """Where each stored gene stands among the data's."""
+    if len(lost := names[~names.isin(genes)]):
+        raise InputError(
+            f"The data no longer has the genes {listing(lost, 5)}. Use the AnnData that was "
+            "tested, or pass `use_raw=True` if its .raw has them."
+        )
+    places = np.flatnonzero(genes.isin(names))
+    if not (own := genes[places]).is_unique:
+        raise InputError(
+            f"Some genes share a name: {listing(own[own.duplicated()].unique(), 5)}. Call "
+            "`adata.var_names_make_unique()`, and run `epb.rank_genes_groups` again."
+        )
+    return places[own.get_indexer(names)]
 
 
 def fractions(
@@ -72,7 +110,7 @@ def fractions(
             "The rows of this data are sums, so the share of cells that have a gene is unknown. "
             "Use the cells, or leave out `pts=`."
         )
-    columns = [obs[name] for name in (first.condition, first.by) if name]
+    columns = [named_column(obs, name, "groupby") for name in (first.condition, first.by) if name]
     member = number_combinations(columns, [first.condition])
     counts = detected(adata, member, layer, use_raw)
     shares: list[dict[str, pd.Series]] = [{}, {}]

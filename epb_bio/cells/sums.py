@@ -88,20 +88,27 @@ def _blocks(matrix: Matrix, group: Ints) -> Iterator[tuple[slice | Ints, slice]]
 
 
 def _sum_block(block: Matrix, group: Ints, nonzero: bool) -> Sums:
-    if nonzero:
-        block = block != 0
     if (group < 0).any():
         block, group = block[np.flatnonzero(group >= 0)], group[group >= 0]
+    if nonzero and is_sparse(block) and not getattr(block, "has_canonical_format", False):
+        # A value that is stored in several parts must count once.
+        block = block.tocsr(copy=True)
+        block.sum_duplicates()
     groups, member = np.unique(group, return_inverse=True)
     shape = len(groups), block.shape[1]
     if not is_sparse(block):
         values = np.asarray(block, dtype=float)
+        counted = (values != 0).astype(float) if nonzero else values
         marks = (np.ones(len(member)), (member, np.arange(len(member))))
-        totals = sparse.csr_array(marks, shape=(len(groups), len(member))) @ values
+        totals = sparse.csr_array(marks, shape=(len(groups), len(member))) @ counted
     elif block.format == "csc":
         # Renumbering the rows makes duplicate entries, and `toarray` adds duplicates up.
         values = block.data
-        merged = values.astype(float), member[block.indices], block.indptr
+        merged = (
+            (values != 0 if nonzero else values).astype(float),
+            member[block.indices],
+            block.indptr,
+        )
         totals = sparse.csc_array(merged, shape=shape).toarray()
     else:
         block = block.tocsr()
@@ -109,7 +116,8 @@ def _sum_block(block: Matrix, group: Ints, nonzero: bool) -> Sums:
             order = np.argsort(member, kind="stable")
             block, member = block[order], member[order]
         values, starts = block.data, np.searchsorted(member, np.arange(len(groups) + 1))
-        merged = values.astype(float), block.indices, block.indptr[starts]
+        counted = (values != 0 if nonzero else values).astype(float)
+        merged = counted, block.indices, block.indptr[starts]
         totals = sparse.csr_array(merged, shape=shape).toarray()
     return Sums(groups, totals, float(values.min(initial=0)))
 
