@@ -1,6 +1,6 @@
 """`fit_by`: the same test in every cell type."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from typing import Unpack
 
@@ -29,6 +29,8 @@ from epb_bio.r.session import from_rpy2
 from epb_bio.results.result import Result
 from epb_bio.results.stratified import StratifiedResult
 
+MIN_CELLS = 10
+
 
 def fit_by(
     data: "Data",
@@ -40,7 +42,7 @@ def fit_by(
     block: str | None = None,
     by: str | None = None,
     sample: str | Sequence[str] | None = None,
-    min_cells: int = 10,
+    min_cells: int = MIN_CELLS,
     progress: bool = True,
     **options: Unpack[FitOptions],
 ) -> StratifiedResult:
@@ -51,7 +53,8 @@ def fit_by(
     data
         Cells, or a pseudobulk from `pseudobulk`, scanpy's `aggregate`, decoupler or muscat.
     group, contrast, **options
-        As for `fit`, except that `weights` is "voom" by default.
+        As for `fit`, except that `weights` is "voom" by default, and is never an array. The
+        contrast may start with the group's column, as in PyDESeq2.
     design, variance, block
         In place of `group`: a formula, and names of columns, as for `fit_model`. `contrast` is then
         whatever a model's `test` takes, such as `("condition", "stim", "ctrl")`.
@@ -66,6 +69,29 @@ def fit_by(
     progress
         Show a bar if the work is long.
     """
+    given: Keywords = {"design": design, "variance": variance, "block": block, "by": by}
+    given |= {"sample": sample, "min_cells": min_cells, "progress": progress}
+    return fit_types(data, group, contrast, Notes(), **given, **options)
+
+
+def fit_types(
+    data: "Data",
+    group: Column | RObject | None,
+    contrast: "GroupPair | ContrastSpec",
+    notes: Notes,
+    only: Container[str] | None = None,
+    /,
+    *,
+    design: str | None = None,
+    variance: str | Sequence[str] | None = None,
+    block: str | None = None,
+    by: str | None = None,
+    sample: str | Sequence[str] | None = None,
+    min_cells: int = MIN_CELLS,
+    progress: bool = True,
+    **options: Unpack[FitOptions],
+) -> StratifiedResult:
+    """`fit_by`, for `only` some types, and with notes that may be quiet."""
     check_count("min_cells", min_cells, 0)
     if isinstance(group, str) and group.lstrip().startswith("~") and design is None:
         group, design = None, group
@@ -76,14 +102,15 @@ def fit_by(
     given: Keywords = dict(options)
     own = {name: given.pop(name) for name in ("method", "prior") if terms and name in given}
     of_data, of_method = split_options(given)
-    notes = Notes()
     samples, of_data = summed(data, plain(group), terms, (by, sample), of_data, progress, notes)
     dataset, levels = samples.dataset, None
     if not terms:
-        levels = find_contrast(plain(contrast), levels_of(labels(dataset.samples[samples.group])))
+        known = levels_of(labels(dataset.samples[samples.group]))
+        levels = find_contrast(two_levels(plain(contrast), samples.group), known)
         if samples.by is None and sample is None:
             check_one_type(dataset.samples, samples.group, samples.covariates)
     strata = strata_of(samples, levels, min_cells, of_data.wants_voom, notes)
+    strata = strata if only is None else strata.only(only)
     if terms:
         shared = {
             name: getattr(of_method, name)
@@ -109,6 +136,13 @@ def fit_by(
 
     with jobs(of_method.n_jobs):
         return each_type(dataset, strata, two_groups, levels, progress, notes)
+
+
+def two_levels(contrast: object, column: str) -> object:
+    """A contrast, without the column's name that PyDESeq2 puts first."""
+    if isinstance(contrast, list | tuple) and len(contrast) == 3 and str(contrast[0]) == column:
+        return contrast[1:]
+    return contrast
 
 
 def _check_one_kind(

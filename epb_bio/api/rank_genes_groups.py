@@ -1,21 +1,23 @@
 """`rank_genes_groups`, and the filter of what it stores."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.fit_by import fit_by
+from epb_bio.api.fit_by import fit_by, two_levels
 from epb_bio.api.options import CellOptions
 from epb_bio.api.steps.each_group import each_group
-from epb_bio.cells.scanpy_arguments import CORRECTIONS, gene_mask, without_scanpys_own
+from epb_bio.api.store import check_key
+from epb_bio.cells.scanpy_arguments import CORRECTIONS, gene_mask, is_all, without_scanpys_own
 from epb_bio.cells.scanpy_layout import Ranking, scanpy_layout
 from epb_bio.cells.sides import REST, Sides, find_genes, fractions, stored_sides, stored_source
 from epb_bio.core.arrays import Bools
 from epb_bio.core.checks import Keywords, check_choice, check_count, check_flag, check_number
-from epb_bio.core.errors import InputError, warn
+from epb_bio.core.errors import InputError, listing, warn
 from epb_bio.data.annotated import check_writable, in_memory, is_anndata
+from epb_bio.data.matching import find_contrast, labels, levels_of, named_column
 from epb_bio.data.types import GroupPair
 from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
 
@@ -31,7 +33,7 @@ def rank_genes_groups(
     sample: str | Sequence[str] | None = None,
     by: str | None = None,
     key_added: str | None = None,
-    groups: str | Sequence[str] = "all",
+    groups: str | Iterable[str] = "all",
     reference: str = REST,
     n_genes: int | None = None,
     rankby_abs: bool = False,
@@ -57,9 +59,11 @@ def rank_genes_groups(
         The column of `obs` with the conditions or the clusters.
     groups, reference
         As in scanpy: the groups to test, each against one group or against "rest". Donors who have
-        cells on both sides are taken as pairs, or as random blocks if fewer than half do.
+        cells on both sides are taken as pairs, or as random blocks if fewer than half do. That
+        is settled in each type, among the sums of at least `min_cells` cells.
     contrast
-        In place of those: two groups, tested exactly as `fit_by` tests them.
+        In place of those: two groups, tested exactly as `fit_by` tests them, so with no pairs
+        unless `pair=` or `design=` asks for them.
     sample
         The donor's column. Cells need it, since they are not replicates.
     by
@@ -68,7 +72,8 @@ def rank_genes_groups(
     key_added
         The key in `adata.uns`; "rank_genes_groups" by default.
     n_genes, rankby_abs
-        Store only this many genes of each group; and rank by the size of the score.
+        Store only this many genes of each group; and rank by the size of the score. Otherwise the
+        highest score comes first, or the lowest under `alternative="less"`.
     pts
         Also store the share of cells that have each gene, as `pts` and `pts_rest`. With `by`, those
         are the two sides within each type.
@@ -87,6 +92,10 @@ def rank_genes_groups(
             "This needs an AnnData and a column of its obs. Otherwise use `epb.fit_by`."
         )
     check_writable(adata)
+    key_added = key_added or "rank_genes_groups"
+    check_key("key_added", key_added, adata)
+    for name, flag in {"rankby_abs": rankby_abs, "pts": pts, "copy": copy}.items():
+        check_flag(name, flag)
     if copy and adata.isbacked:
         raise InputError("A backed AnnData cannot be copied in memory. Leave out `copy=`.")
     check_choice("corr_method", corr_method, tuple(CORRECTIONS))
@@ -97,24 +106,30 @@ def rank_genes_groups(
     flags = gene_mask(mask if mask_var is None else mask_var, genes)
     if contrast is None:
         outcome, sides = each_group(adata, groupby, groups, reference, given)
-    elif reference != REST or not (isinstance(groups, str) and groups == "all"):
+    elif reference != REST or not is_all(groups):
         raise InputError("Pass either `contrast=`, or `groups=` and `reference=`.")
     else:
         outcome, sides = _one_contrast(adata, groupby, contrast, given)
     if not outcome.results:
         raise InputError(f"Nothing could be tested, so nothing was written.\n{outcome}")
+    if outcome.skipped:
+        name, reason = next(iter(outcome.skipped.items()))
+        warn(
+            f"{listing(outcome.skipped)} could not be tested, and so is not among the stored "
+            f"groups. For {name!r}: {reason}"
+        )
     layer = layer or ("sum" if not use_raw and adata.X is None else None)
     entry = scanpy_layout(
         dict(zip(sides, outcome.values(), strict=True)),
         sides,
-        Ranking(flags, n_genes, bool(rankby_abs), corr_method),
+        Ranking(flags, n_genes, rankby_abs, corr_method),
         {"use_raw": use_raw, "layer": layer},
     )
     if pts:
         entry |= _shares(adata, sides, flags, layer, use_raw)
     _warn_of_readers(adata, next(iter(sides.values())))
     adata = adata.copy() if copy else adata
-    adata.uns[key_added or "rank_genes_groups"] = entry
+    adata.uns[key_added] = entry
     return adata if copy else outcome
 
 
@@ -122,7 +137,9 @@ def _one_contrast(
     adata: "AnnData", groupby: str, contrast: GroupPair, options: Keywords
 ) -> tuple[StratifiedResult, dict[str, Sides]]:
     if "design" in options:
-        raise InputError("With `design=`, name the two groups as `groups=` and `reference=`.")
+        known = levels_of(labels(named_column(in_memory(adata.obs), groupby, "groupby").unique()))
+        level, reference = find_contrast(two_levels(contrast, groupby), known)
+        return each_group(adata, groupby, [level], reference, options)
     outcome = fit_by(adata, groupby, contrast, **options)
     sides = Sides(groupby, *outcome.contrast)
     if "by" not in options and list(outcome) == [ALL_CELLS]:
@@ -146,10 +163,18 @@ def _warn_of_readers(adata: "AnnData", sides: Sides) -> None:
         warn(
             "scanpy's filter_rank_genes_groups and rank_genes_groups_violin would compare each "
             f"{sides.by} with the others, which is not what was tested. Use "
-            "`epb.filter_rank_genes_groups` and `epb.pl.rank_genes_groups_violin`. Give its other "
-            f"plots of cells `groupby={[sides.by, sides.condition]!r}`."
+            "`epb.filter_rank_genes_groups` and `epb.pl.rank_genes_groups_violin`. To see both "
+            "sides in its dot, matrix, heat map and stacked violin plots, pass "
+            f"`groupby={[sides.by, sides.condition]!r}`."
         )
-    elif sides.reference != REST and in_memory(adata.obs)[sides.condition].nunique() > 2:
+        return
+    levels = levels_of(labels(in_memory(adata.obs)[sides.condition].unique()))
+    if len(levels) > 2 and sides.reference == REST and REST in levels:
+        warn(
+            "scanpy's filter_rank_genes_groups and rank_genes_groups_violin would take the group "
+            '"rest" for all other groups. Rename it, or use our functions of the same names.'
+        )
+    elif len(levels) > 2 and sides.reference != REST:
         warn(
             "scanpy's filter_rank_genes_groups would compare each group with all others, and not "
             f"with {sides.reference!r}. Use `epb.filter_rank_genes_groups`."
@@ -195,6 +220,7 @@ def filter_rank_genes_groups(
     check_number("max_out_group_fraction", max_out_group_fraction, -np.inf)
     check_number("min_fold_change", min_fold_change, -np.inf)
     check_flag("compare_abs", compare_abs)
+    check_key("key_added", key_added, adata)
     entry, sides = stored_sides(adata, key or "rank_genes_groups")
     first = next(iter(sides.values()))
     if groupby not in (None, first.condition, first.by):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from epb_bio.api.model import Model
 from epb_bio.api.options import ModelOptions
 from epb_bio.core.errors import InputError, listing
-from epb_bio.data.annotated import check_writable
+from epb_bio.data.annotated import ORIGIN_KEY, check_writable, origin_of
 from epb_bio.io.layouts.model import StoredModel, model_entry, model_from_entry
 from epb_bio.io.layouts.uns import from_entry, to_entry
 from epb_bio.results.result import Result
@@ -45,6 +45,7 @@ def store(
     ('A', 'B')
     """
     check_writable(adata)
+    check_key("key", key, adata)
     if isinstance(result, Model):
         adata.uns[key] = model_entry(StoredModel(result.data, vars(result.options), result.priors))
         return
@@ -54,6 +55,14 @@ def store(
             f"{type(result).__name__}. For a comparison, store each of its `results`."
         )
     adata.uns[key] = to_entry(result, values)
+
+
+def check_key(argument: str, key: object, adata: "AnnData") -> None:
+    """Refuse a key that no file could hold, or that holds what is known of the data itself."""
+    if not (isinstance(key, str) and key):
+        raise InputError(f"`{argument}=` must be a name, but got {key!r}.")
+    if key == ORIGIN_KEY and {"sample", "by", "source"} & set(origin_of(adata)):
+        raise InputError(f"uns[{key!r}] describes this data. Choose another `{argument}=`.")
 
 
 def restore(adata: "AnnData", key: str = DEFAULT_KEY) -> Result | StratifiedResult | Model:

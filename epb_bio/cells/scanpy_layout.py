@@ -36,7 +36,7 @@ def scanpy_layout(
     results: Mapping[str, Result], sides: Mapping[str, Sides], ranking: Ranking, source: Keywords
 ) -> dict[str, object]:
     """The entry for `uns`. `source` has the layer and use_raw."""
-    tables = {name: _ranked(result.table, ranking) for name, result in results.items()}
+    tables = {name: _ranked(result, ranking) for name, result in results.items()}
     first = next(iter(sides.values()))
     params = {
         "groupby": first.by or first.condition,
@@ -57,13 +57,14 @@ def scanpy_layout(
     return {"params": params, **records}
 
 
-def _ranked(table: pd.DataFrame, ranking: Ranking) -> pd.DataFrame:
-    table = table[ranking.mask].copy()
+def _ranked(result: Result, ranking: Ranking) -> pd.DataFrame:
+    table = result.table[ranking.mask].copy()
     table["adj.P.Val"] = adjust(table["P.Value"].to_numpy(), CORRECTIONS[ranking.correction])
     tested = (table["status"] == TESTED).to_numpy()
     fields = {
         field: np.where(tested, table[name], blank) for field, (name, blank) in _FIELDS.items()
     }
     ranked = pd.DataFrame({"names": table.index, **fields, "status": table["status"].to_numpy()})
-    key = abs if ranking.by_size else None
-    return ranked.sort_values("scores", ascending=False, kind="stable", key=key)[: ranking.n_genes]
+    sign = -1 if result.settings.alternative == "less" else 1
+    strength = np.abs(fields["scores"]) if ranking.by_size else sign * fields["scores"]
+    return ranked.iloc[np.argsort(-strength, kind="stable")[: ranking.n_genes]]

@@ -10,6 +10,7 @@ import pandas as pd
 from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import choices, listing
 from epb_bio.core.testing.adjust import adjust
+from epb_bio.data.matching import label
 from epb_bio.results import sentences
 from epb_bio.results.reportable import Reportable
 from epb_bio.results.result import Result
@@ -49,12 +50,16 @@ class StratifiedResult(Reportable):
         table.insert(after, "adj.P.Val.global", adjust(table["P.Value"].to_numpy()))
         return table
 
-    def __getitem__(self, name: str) -> Result:
+    def __getitem__(self, key: object) -> Result:
+        name = label(key) or ""
         if name in self.skipped:
             raise KeyError(f"{name!r} was skipped. {self.skipped[name]}")
         if name not in self.results:
             raise KeyError(f"There is no {self.by} {name!r}. {choices(name, self.results)}")
         return self.results[name]
+
+    def __contains__(self, key: object) -> bool:
+        return label(key) in self.results
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.results)
@@ -117,7 +122,7 @@ class StratifiedResult(Reportable):
         Parameters
         ----------
         column
-            "z", "t" or "logFC".
+            "z", "t" or "logFC"; or "F", for an F-test.
         """
         rows = [result.scores(column).set_axis([name]) for name, result in self.items()]
         return pd.concat(rows or [pd.DataFrame()]).fillna(0.0)

@@ -133,7 +133,7 @@ def test_muscats_pseudobulk_gives_the_same_from_r(muscat, data_file, tmp_path):
     assert_allclose(table["adj.P.Val.global"], muscat.table["adj.P.Val.global"], rtol=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore:scanpy's filter")
+@pytest.mark.filterwarnings("ignore:scanpy's filter", "ignore:'rare' could not be")
 @pytest.mark.parametrize("by", [None, "cell_type"])
 @pytest.mark.parametrize("suffix", ["h5ad", "zarr"])
 def test_scanpy_reads_and_plots_the_results_after_a_round_trip(cells, by, suffix, tmp_path):

@@ -1,7 +1,7 @@
 """The same test in each cell type, with the reasons for those that are skipped."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -30,11 +30,17 @@ class Strata(NamedTuple):
     groups: pd.Series
     compared: Bools
     faults: Texts
+    # The types to test.
+    names: list[str]
 
     @property
     def usable(self) -> Bools:
         usable: Bools = self.compared & (self.faults == "")
         return usable
+
+    def only(self, names: Container[str]) -> "Strata":
+        """The same samples, of which only some types are tested."""
+        return self._replace(names=[name for name in self.names if name in names])
 
 
 def strata_of(
@@ -51,7 +57,7 @@ def strata_of(
         names = listing(table.index[lost])
         notes.warn(f"Left out {lost.sum():,} sample(s) with no group or cell type: {names}.")
     compared = groups.isin(levels or [""]).to_numpy() & ~unlabelled
-    return Strata(samples.by, types, groups, compared, faults)
+    return Strata(samples.by, types, groups, compared, faults, levels_of(types))
 
 
 def each_type(
@@ -62,13 +68,16 @@ def each_type(
     progress: bool,
     shared: Notes,
 ) -> StratifiedResult:
-    """A type that cannot be tested is skipped. A warning is issued once, with its types' names."""
+    """A type that cannot be tested is skipped. A warning is issued once, with its types' names.
+
+    If `shared` is quiet, the warnings are only kept in the results.
+    """
     by = strata.by or "cell_type"
     about = {"sample": dataset.samples.index, "group": strata.groups, "reason": strata.faults}
     dropped = pd.DataFrame({f"{by}.input" if by in about else by: strata.types, **about})
-    dropped = dropped[strata.compared & (strata.faults != "")].reset_index(drop=True)
-
-    names, warnings = levels_of(strata.types), defaultdict(list)
+    names, warnings = strata.names, defaultdict(list)
+    is_dropped = strata.compared & (strata.faults != "") & strata.types.isin(names)
+    dropped = dropped[is_dropped].reset_index(drop=True)
 
     def attempt(name: str) -> tuple[Result | str, Notes]:
         notes = Notes(quiet=True)
@@ -83,9 +92,12 @@ def each_type(
 
     with one_thread():
         made = list(track(in_order(attempt, names), len(names), "Testing cell types", progress))
-    outcomes = {name: outcome for name, (outcome, _) in zip(names, made, strict=True)}
+    outcomes = {name: own for name, (own, _) in zip(names, made, strict=True)}
     results = {name: own for name, own in outcomes.items() if isinstance(own, Result)}
     skipped = {name: own for name, own in outcomes.items() if isinstance(own, str)}
+    outcome = StratifiedResult(by, contrast, results, skipped, dropped)
+    if shared.quiet:
+        return outcome
     for name, (_, notes) in zip(names, made, strict=True):
         for message in notes.warnings:
             if name in results and message not in (*shared.warnings, *dataset.warnings):
@@ -94,7 +106,7 @@ def each_type(
         warn(f"In {listing(names_warned)}: {message}" if strata.by else message)
     if not results:
         warn("No cell type could be tested. For {!r}: {}".format(*next(iter(skipped.items()))))
-    return StratifiedResult(by, contrast, results, skipped, dropped)
+    return outcome
 
 
 def _faults(samples: Samples, min_cells: int, as_counts: bool) -> Texts:

@@ -68,7 +68,15 @@ def model_test(
         raise InputError("No sample has enough cells and counts. Try a lower `min_cells=`.")
     formula = Formula(terms.fixed, table, shared)
     whole = LinearDesign(formula.matrix, table, formula, None, None)
-    names, loadings = contrast = find_contrasts(whole, plain(spec), shared)
+    try:
+        names, loadings = contrast = find_contrasts(whole, plain(spec), shared)
+    except InputError as error:
+        if usable.all():
+            raise
+        raise InputError(
+            f"{error} That is after {np.count_nonzero(~usable):,} sample(s) were left out, such as "
+            "those below `min_cells=`."
+        ) from None
     check_question(Question(contrast, lfc, alternative))
     vectors = loadings @ formula.matrix.to_numpy()
     variance = "equal" if terms.variance == ["equal"] else terms.variance
