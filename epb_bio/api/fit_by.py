@@ -96,7 +96,7 @@ def fit_types(
     if isinstance(group, str) and group.lstrip().startswith("~") and design is None:
         group, design = None, group
     _check_one_kind(group, design, variance, block, options)
-    terms = None if design is None else NamedTerms.of(design, block, variance)
+    terms = None if design is None else NamedTerms.of(design, block, variance, contrast)
     if options.get("weights") is None:
         options["weights"] = "voom"
     given: Keywords = dict(options)
@@ -173,7 +173,9 @@ def summed(
         raise InputError('By cell type, `weights=` must be "voom", "voom_by_group" or "equal".')
     (by, sample), layer, as_counts = units, options.layer, options.wants_voom
     pair, covariates = plain(options.pair), plain_covariates(options.covariates)
-    roles = Roles(group, by, pair, covariates, terms.columns if terms else ())
+    roles = Roles(group, by, pair, covariates)
+    if terms:
+        roles = replace(roles, terms=terms.columns, tested=terms.tested)
     source = from_rpy2(data, layer, True)
     samples = gather(source, roles, sample, layer, options.use_raw, as_counts, progress, notes)
     options = replace(

@@ -1,7 +1,7 @@
 """Cells or sums that would be pooled across something that should keep them apart."""
 
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,9 @@ _CONTROLS = {"ctrl", "control", "untreated", "mock", "vehicle", "dmso", "wt", "h
 _CONTROLS |= {"pre", "before", "baseline"}
 # These say what a cell is, and so are never what was done to it.
 _IDENTITY = re.compile("type|cluster|leiden|louvain|annot|phase|doublet")
+_OF_CELLS = re.compile("cell.?type|^type$|cluster|leiden|louvain|phase|doublet")
+# scanpy's and Seurat's measures of a cell's quality, which may take only a few values.
+_MEASURE = re.compile("n_?genes|n_?counts?|total_counts|nfeature|pct_|percent[._]|mito|doublet")
 _MOST_CONDITIONS = 24
 
 
@@ -83,20 +86,42 @@ def check_one_type(table: pd.DataFrame, group: str, terms: Container[str]) -> No
                 )
 
 
-def splitting_columns(terms: Iterable[pd.Series], unit: Ints, are_sums: bool) -> list[str]:
+def splitting_columns(
+    terms: Sequence[pd.Series], unit: Ints, are_sums: bool, tested: str, notes: Notes
+) -> list[str]:
     """Those of a design's columns that vary within a donor's cells of one type, each a `unit`."""
-    splitting = []
-    for column in terms:
-        codes, values = pd.factorize(column)
-        pairs = np.unique((unit * (len(values) + 1) + codes + 1)[unit >= 0])
-        counts = np.bincount(pairs // (len(values) + 1), minlength=1)
-        typical = np.median(counts)
-        if not are_sums and (typical > _MOST_CONDITIONS or (typical > 2 and len(values) > 100)):
+    codes = {str(column.name): pd.factorize(column)[0][unit >= 0] + 1 for column in terms}
+    unit = unit[unit >= 0]
+    splitting = [name for name, own in codes.items() if _parts(unit, [own]).max(initial=1) > 1]
+    for column in (column for column in terms if str(column.name) in splitting):
+        name = str(column.name)
+        others = [codes[other] for other in splitting if other != name]
+        # Weighted by cells, since a rare type has few values of anything.
+        typical = np.median(_parts(unit, [codes[name]])[unit])
+        is_fine = typical > _MOST_CONDITIONS or (typical > 2 and codes[name].max() > 100)
+        splits_more = (_parts(unit, [*others, codes[name]]) > _parts(unit, others)).any()
+        is_measure = column.dtype.kind in "iuf" and _MEASURE.search(name.lower()) and splits_more
+        if not are_sums and (is_fine or is_measure):
             raise InputError(
-                f"The design's column {column.name!r} describes cells: it has about {typical:,.0f} "
-                "values within a donor, so each cell would be a sample. Leave it out, or replace "
+                f"The design's column {name!r} describes cells: it has about {typical:,.0f} "
+                "value(s) within a donor, and each would make a sample. Leave it out, or replace "
                 "it with its mean over each donor's cells."
             )
-        if counts.max() > 1:
-            splitting.append(str(column.name))
+        if others and splits_more and name != tested and _OF_CELLS.search(name.lower()):
+            rest = listing(other for other in splitting if other != name)
+            notes.warn(
+                f"The design's column {name!r} splits each donor's cells of one {rest} into "
+                f"several samples. They are not replicates, so the p-values for {rest} are too "
+                f"small. To test that, leave {name!r} out of the design, or pass it as `by=`."
+            )
     return splitting
+
+
+def _parts(unit: Ints, columns: Iterable[Ints]) -> Ints:
+    """For each unit, into how many parts the columns cut it."""
+    part = unit
+    for codes in columns:
+        part = pd.factorize(part * (codes.max(initial=0) + 1) + codes)[0]
+    owner = np.zeros(part.max(initial=-1) + 1, dtype=np.int64)
+    owner[part] = unit
+    return np.bincount(owner)

@@ -18,6 +18,7 @@ from epb_bio.data.annotated import (
     is_anndata,
     layers_of,
     origin_of,
+    select_matrix,
     stored_design,
 )
 from epb_bio.data.bioconductor import RContainer
@@ -26,6 +27,7 @@ from epb_bio.data.experiments import container_to_anndata
 from epb_bio.data.matching import among, check_column_name, labels, named_column, sample_column
 from epb_bio.data.offsets import CORRECTIONS
 from epb_bio.data.r_values import RMatrix
+from epb_bio.data.samples.donors import look_like_cells
 from epb_bio.data.types import Column, Covariates
 from epb_bio.design.covariates import each_covariate
 
@@ -34,13 +36,15 @@ if TYPE_CHECKING:
 
 # The layers that scanpy's aggregate can make, which are not cell types.
 _AGGREGATES = {"sum", "mean", "median", "var", "count_nonzero"}
+# More rows than this may well be cells.
+MOST_SAMPLES = 100
 
 
 @dataclass(frozen=True)
 class Roles:
     """What describes the samples, as the user gave it: names of columns, or values.
 
-    A linear model has no `group`, and `terms` names its columns.
+    A linear model has no `group`, and `terms` names its columns; `tested` is the contrast's.
     """
 
     group: Column | None
@@ -48,6 +52,7 @@ class Roles:
     pair: Column | None
     covariates: Covariates
     terms: Sequence[str] = ()
+    tested: str = ""
 
 
 @dataclass(frozen=True)
@@ -102,7 +107,10 @@ def gather(
     conditions = [group] if group else []
     if keys and terms:
         are_sums = cells_in_rows(adata, obs) is not None
-        conditions += splitting_columns(terms, number_combinations(units), are_sums) or keys[:1]
+        unit = number_combinations(units)
+        conditions += splitting_columns(terms, unit, are_sums, roles.tested, notes) or keys[:1]
+    elif terms:
+        _check_not_cells(adata, obs, layer, use_raw)
     member = (
         number_combinations([*units, *(obs[name] for name in conditions)], conditions)
         if keys
@@ -126,6 +134,24 @@ def gather(
         dataset = replace(from_anndata(adata, layer, use_raw), samples=obs, donor=donor)
     return Samples(
         dataset, group, by, pair, covariates, keys or ([str(donor)] if donor in obs else [])
+    )
+
+
+def _check_not_cells(adata: "AnnData", obs: pd.DataFrame, layer: str | None, use_raw: bool) -> None:
+    """Judged from the first rows, before the whole matrix is made dense."""
+    if len(obs) > MOST_SAMPLES and cells_in_rows(adata, obs) is None:
+        matrix, genes = select_matrix(adata, layer, use_raw)
+        first = Dataset(as_floats(matrix[:MOST_SAMPLES]).T, genes, obs.iloc[:MOST_SAMPLES])
+        if look_like_cells(first):
+            raise needs_donors(obs)
+
+
+def needs_donors(obs: pd.DataFrame) -> InputError:
+    """The error for cells that come without `sample=`."""
+    return InputError(
+        "Cells are not replicates, so the test must know whose they are. Pass `sample=` with "
+        f"the column of donors, among {listing(obs.select_dtypes(exclude='number'))}. "
+        "If each row is a sample of its own, name a column in which all rows differ."
     )
 
 

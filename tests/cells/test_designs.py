@@ -127,3 +127,37 @@ def test_the_glioblastoma_patients_give_the_reference_counts(data_file):
     options = {"pair": "patient_id", "weights": "voom", "methods": ["dvepb", "limma"]}
     both = epb.compare(sums, "condition", ("panobinostat", "ctrl"), **options)
     assert both.discoveries(0.1).to_dict() == {"dvepb": 116, "limma": 113}
+
+
+def test_a_measure_of_cells_is_named_even_if_it_is_coarse_or_most_types_are_rare(timed):
+    timed.obs["n_genes_mito"] = np.arange(timed.n_obs) % 5
+    with pytest.raises(epb.InputError, match="'n_genes_mito' describes cells"):
+        epb.fit_by(timed, "~ donor + time + n_genes_mito", TRIPLE, sample="donor")
+    timed.obs["fine"] = np.maximum(np.arange(timed.n_obs) - 2300, 0)
+    with pytest.raises(epb.InputError, match="'depth' describes cells"):
+        epb.fit_by(timed, "~ time + depth", TRIPLE, sample="donor", by="fine")
+    means = timed.obs.groupby(["donor", "time"], observed=True)["n_genes_mito"].transform("mean")
+    timed.obs["n_genes_mito"] = means
+    fits = epb.fit_by(timed, "~ donor + time + n_genes_mito", TRIPLE, sample="donor")
+    assert len(fits["all"].samples) == 24
+
+
+def test_cell_types_in_the_formula_are_not_silently_taken_for_replicates(timed):
+    with pytest.warns(epb.EPBWarning, match="'cell_type' splits.*for 'time' are too small"):
+        epb.fit_by(timed, "~ donor + cell_type + time", TRIPLE, sample="donor")
+    fits = epb.fit_by(
+        timed, "~ donor + time + cell_type", ("cell_type", "B", "γδT"), sample="donor"
+    )
+    assert not fits.warnings
+
+
+def test_a_formula_is_never_fitted_to_the_cells_themselves(timed):
+    with pytest.raises(epb.InputError, match="Pass `sample=`"):
+        epb.fit_by(timed, "~ time", TRIPLE, by="cell_type")
+    few = timed[:150].copy()
+    few.obs["row"] = few.obs_names
+    with pytest.warns(epb.EPBWarning, match="look like single cells"):
+        fits = epb.fit_by(
+            few, "~ time", TRIPLE, sample="row", method="moderated_t", weights="equal"
+        )
+    assert len(fits["all"].samples) == 150

@@ -12,11 +12,11 @@ from epb_bio.api.fit_by import MIN_CELLS, fit_types, summed
 from epb_bio.api.options import DataOptions
 from epb_bio.api.steps.strata_model import NamedTerms
 from epb_bio.cells.aggregation import cells_in_rows
-from epb_bio.cells.samples import Samples
+from epb_bio.cells.samples import MOST_SAMPLES, Samples, needs_donors
 from epb_bio.cells.scanpy_arguments import chosen_groups, in_scanpys_order
 from epb_bio.cells.sides import REST, Sides
 from epb_bio.core.checks import Keywords, check_count
-from epb_bio.core.errors import InputError, listing, warn
+from epb_bio.core.errors import InputError, warn
 from epb_bio.core.notes import Notes
 from epb_bio.core.testing.methods import MODEL_METHODS
 from epb_bio.data.annotated import ORIGIN_KEY, in_memory, to_anndata
@@ -27,7 +27,6 @@ from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
 if TYPE_CHECKING:
     from anndata import AnnData
 
-_MOST_SAMPLES = 100
 _OF_DATA = ("weights", "layer", "use_raw", "covariates", "pair", "offset", "size_factors")
 
 
@@ -38,15 +37,12 @@ def each_group(
     options, notes = {"weights": "voom"} | options, Notes()
     check_count("min_cells", options.get("min_cells", MIN_CELLS), 0)
     obs = in_memory(adata.obs)
-    if "sample" not in options and len(obs) > _MOST_SAMPLES and cells_in_rows(adata, obs) is None:
-        raise InputError(
-            "Cells are not replicates, so the test must know whose they are. Pass `sample=` with "
-            f"the column of donors, among {listing(obs.select_dtypes(exclude='number'))}. "
-            "If each row is a sample of its own, name two groups as `contrast=`."
-        )
+    if "sample" not in options and len(obs) > MOST_SAMPLES and cells_in_rows(adata, obs) is None:
+        raise needs_donors(obs)
     terms = None
     if "design" in options:
-        terms = NamedTerms.of(options["design"], options.get("block"), options.get("variance"))
+        block, variance = options.get("block"), options.get("variance")
+        terms = NamedTerms.of(options["design"], block, variance, groupby)
     of_data = DataOptions(**{name: options.pop(name) for name in _OF_DATA if name in options})
     units, progress = (
         (options.pop("by", None), options.pop("sample", None)),

@@ -30,9 +30,11 @@ class NamedTerms(NamedTuple):
     fixed: str
     block: list[str]
     variance: list[str]
+    # The column that the contrast names, if it names one.
+    tested: str = ""
 
     @classmethod
-    def of(cls, design: object, block: object, variance: object) -> Self:
+    def of(cls, design: object, block: object, variance: object, contrast: object) -> Self:
         """Cells are summed by these, so they must all be columns."""
         names = [
             np.atleast_1d([] if own is None else plain(own)).tolist() for own in (block, variance)
@@ -45,7 +47,8 @@ class NamedTerms(NamedTuple):
         fixed, units = split_blocks(str(design))
         if units and names[0]:
             raise InputError("The design has a random term, and `block=` gives a second. Keep one.")
-        return cls(fixed, units or names[0], names[1])
+        first = contrast[0] if isinstance(contrast, list | tuple) and contrast else contrast
+        return cls(fixed, units or names[0], names[1], first if isinstance(first, str) else "")
 
     @property
     def columns(self) -> list[str]:
