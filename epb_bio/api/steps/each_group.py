@@ -115,7 +115,7 @@ def _tests(
         elif way == "blocks":
             yield kinds, partial(_with_blocks, adata, samples, levels, kinds, options)
         else:
-            own = options | ({"pair": samples.keys[0]} if way == "pairs" else {})
+            own: Keywords = options | ({"pair": samples.keys[0]} if way == "pairs" else {})
             yield kinds, partial(fit_types, adata, samples.group, levels, notes, kinds, **own)
 
 
