@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.core.arrays import Floats
+from epb_bio.pl._labels import change_name, side_names
 from epb_bio.pl._style import GREY, GROUP_COLOURS, axes, check_type, dots, legend, minus_log10
-from epb_bio.results import sentences
 from epb_bio.results.result import Result
 
 if TYPE_CHECKING:
@@ -27,9 +27,10 @@ def volcano(result: Result, *, alpha: float = 0.1, ax: "Axes | None" = None) -> 
         The axes to draw on; by default a new figure.
     """
     table = _tested(result)
-    ax = axes(ax, _change(result), "−log10 p")
+    ax = axes(ax, change_name(result), "−log10 p")
     heights = minus_log10(table["P.Value"].to_numpy())
     _by_outcome(ax, result, _estimates(result), heights, alpha)
+    ax.update_datalim([(0, 0)])
     return ax
 
 
@@ -46,7 +47,7 @@ def ma(result: Result, *, alpha: float = 0.1, ax: "Axes | None" = None) -> "Axes
         The axes to draw on; by default a new figure.
     """
     table = _tested(result)
-    ax = axes(ax, "Average expression", _change(result))
+    ax = axes(ax, "Average expression", change_name(result))
     _by_outcome(ax, result, table["AveExpr"].to_numpy(), _estimates(result), alpha)
     ax.axhline(0, color="black", linewidth=0.6)
     return ax
@@ -78,12 +79,6 @@ def _tested(result: Result) -> pd.DataFrame:
     return result.table[result.table["P.Value"].notna()]
 
 
-def _change(result: Result) -> str:
-    if len(result.estimates) > 1:
-        return "The largest of the contrasts"
-    return f"logFC, {sentences.change(result.contrast)}"
-
-
 def _estimates(result: Result) -> Floats:
     """logFC; or, for an F-test, each feature's contrast that is farthest from zero."""
     each = _tested(result)[list(result.estimates)].to_numpy()
@@ -95,9 +90,9 @@ def _by_outcome(ax: "Axes", result: Result, x: Floats, y: Floats, alpha: float) 
     table = _tested(result)
     found, up = (table["adj.P.Val"] <= alpha).to_numpy(), _estimates(result) > 0
     dots(ax, x[~found], y[~found], GREY)
-    is_difference = len(result.contrast) == 2 and len(result.estimates) == 1
-    sides = [f"Higher in {group}" for group in result.contrast] if is_difference else ["Up", "Down"]
-    for side, colour, own in zip(sides, GROUP_COLOURS, (found & up, found & ~up), strict=True):
+    sides = side_names(result)
+    parts = [found & up, found & ~up] if len(sides) == 2 else [found]
+    for side, colour, own in zip(sides, GROUP_COLOURS, parts, strict=False):
         dots(ax, x[own], y[own], colour, f"{side}: {own.sum():,}", markersize=3.2)
     legend(
         ax,

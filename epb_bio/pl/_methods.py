@@ -56,9 +56,8 @@ def rejection_boundaries(
         f"Sample variance ratio, {' / '.join(comparison.contrast)}",
         f"|t| needed for p = {p_value:g}",
     )
-    dots(
-        ax, seen.variance_ratio, np.abs(seen.difference) / _welch_error(seen), GREY, markersize=1.5
-    )
+    welch_t = np.abs(seen.difference) / _welch_error(seen)
+    dots(ax, seen.variance_ratio, welch_t, GREY, markersize=1.5 if len(seen) > 2000 else 3.5)
     lowest, highest = np.quantile(seen.variance_ratio, [0.005, 0.995])
     ratio = np.geomspace(lowest, highest, 150)
     df, size = (

@@ -10,7 +10,8 @@ from epb_bio.core.model.features import Features
 from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.priors.shapes import group_variances
 from epb_bio.core.testing.contrasts import ContrastTest
-from epb_bio.pl._style import MORE_COLOURS, axes, legend, literal, log_scale
+from epb_bio.pl._labels import group_colours
+from epb_bio.pl._style import axes, bins, legend, literal, log_scale
 from epb_bio.results.result import Result
 
 if TYPE_CHECKING:
@@ -26,8 +27,8 @@ def model_prior_plot(result: Result, ax: "Axes | None") -> "Axes":
     heights = np.linspace(0, 1, _DRAWS)
     ax = axes(ax, _measure(result, "Variance"), "Share of features at or below")
     variances = _comparable(drawn[:, :-1] * prior.unit_weight, prior)
-    for k, (group, own) in enumerate(zip(prior.groups, variances.T, strict=True)):
-        colour = MORE_COLOURS[k % len(MORE_COLOURS)]
+    colours = group_colours(result, prior.groups)
+    for group, own, colour in zip(prior.groups, variances.T, colours, strict=True):
         ax.plot(np.sort(own), heights, color=colour, label=literal(group))
     ax.set_xlim(*(np.quantile(variances, [0.002, 0.998]) * [0.7, 1.4]))
     log_scale(ax, "x")
@@ -63,15 +64,18 @@ def model_prior_fit(result: Result, ax: "Axes | None") -> "Axes":
         "Density, on the log scale",
     )
     low, high = np.nanquantile(observed, [0.002, 0.998])
-    edges = np.linspace(low - 0.3, high + 0.3, 41)
-    for k, group in enumerate(prior.groups):
+    edges = np.linspace(low - 0.3, high + 0.3, min(bins(result.table["P.Value"].count()), 40) + 1)
+    # Within pairs, the two groups' residuals mirror each other.
+    is_shared = len(prior.groups) > 1 and np.allclose(observed, observed[:, :1], equal_nan=True)
+    groups = ("Within blocks",) if is_shared else prior.groups
+    for k, (group, colour) in enumerate(zip(groups, group_colours(result, groups), strict=True)):
         own, expected = (
             np.histogram(logs[:, k], edges)[0]
             / max(np.isfinite(logs[:, k]).sum(), 1)
             / np.diff(edges)
             for logs in (observed, fitted)
         )
-        colour, middles = MORE_COLOURS[k % len(MORE_COLOURS)], np.exp((edges[1:] + edges[:-1]) / 2)
+        middles = np.exp((edges[1:] + edges[:-1]) / 2)
         ax.stairs(own, np.exp(edges), fill=True, color=colour, alpha=0.25)
         ax.plot(middles, expected, color=colour, label=literal(group))
     log_scale(ax, "x")

@@ -1,12 +1,14 @@
 """Plots of the samples' own values."""
 
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from epb_bio.core.errors import InputError, choices
+from epb_bio.core.errors import InputError, choices, listing
 from epb_bio.data.matching import labels, levels_of, named_column
+from epb_bio.pl._labels import group_colours, value_name
 from epb_bio.pl._style import GREY, MORE_COLOURS, axes, check_type, legend, literal
 from epb_bio.results.observed import Observed
 from epb_bio.results.result import Result
@@ -36,15 +38,19 @@ def samples(result: Result, *, colour: str | None = None, ax: "Axes | None" = No
     )
     ax = axes(ax, *(f"PC{k + 1}, {share:.0%} of the variance" for k, share in enumerate(shares)))
     if column.dtype.kind in "iuf":
-        ax.figure.colorbar(
-            ax.scatter(places[:, 0], places[:, 1], c=column), label=literal(str(column.name))
-        )
+        shades = column.to_numpy(float, na_value=np.nan)
+        known = ~np.isnan(shades)
+        points = ax.scatter(places[known, 0], places[known, 1], c=shades[known])
+        ax.figure.colorbar(points, label=literal(str(column.name)))
+        ax.plot(*places[~known].T, "x", color=GREY)
     else:
         own = np.array([text or "missing" for text in labels(column)])
-        for k, level in enumerate(levels_of(own)):
-            shade, marker = MORE_COLOURS[k % len(MORE_COLOURS)], _MARKERS[k % len(_MARKERS)]
+        levels = levels_of(own)
+        for level, shade, marker in zip(levels, group_colours(result, levels), cycle(_MARKERS)):
             ax.plot(*places[own == level].T, marker, color=shade, label=literal(level))
-        legend(ax, "best", title=literal(str(column.name)))
+        # Inside the axes, the legend's markers would pass for samples.
+        title, columns = literal(str(column.name)), -(-len(levels) // 16)
+        legend(ax, "upper left", bbox_to_anchor=(1, 1), title=title, ncols=columns)
     for name, (x, y) in zip(seen.table.index[result.flagged], places[result.flagged], strict=True):
         ax.annotate(literal(str(name)), (x, y), xytext=(4, 4), textcoords="offset points")
     return ax
@@ -60,22 +66,23 @@ def gene(
     result
         A result that has its values.
     name
-        The feature.
+        The feature's name; or any of its annotation that no other has, such as its symbol.
     by
         A column of the sample table; by default what was tested.
     ax
         The axes to draw on; by default a new figure.
     """
-    seen, names = _observed(result), result.table.index.astype(str)
-    if not len(rows := np.flatnonzero((names == str(name)) & seen.kept)):
-        why = "It has too few counts." if str(name) in names else choices(name, names[:50_000])
-        raise InputError(f"There are no values of {name!r}. {why}")
+    seen, row = _observed(result), _row_of(result, str(name))
+    if not seen.kept[row]:
+        raise InputError(f"There are no values of {name!r}. It has too few counts.")
     values, column = (
-        seen.values[seen.kept[: rows[0]].sum()],
+        seen.values[seen.kept[:row].sum()],
         named_column(seen.table, by or seen.shown_by, "by"),
     )
-    ax = axes(ax, str(column.name), "Log value")
-    ax.set_title(literal(f"{name}: adjusted p = {result.table['adj.P.Val'].iloc[rows[0]]:.2g}"))
+    ax = axes(ax, str(column.name), value_name(result))
+    adjusted, title = result.table["adj.P.Val"].iloc[row], str(name)
+    outcome = "not tested" if np.isnan(adjusted) else f"adjusted p = {adjusted:.2g}"
+    ax.set_title(literal(f"{title if len(title) <= 22 else title[:21] + '…'}: {outcome}"))
     if column.dtype.kind in "iuf":
         x = column.to_numpy(float, na_value=np.nan)
         ax.plot(x, values, "o", color=MORE_COLOURS[1])
@@ -83,15 +90,34 @@ def gene(
         levels = levels_of(own := [text or "missing" for text in labels(column)])
         codes = pd.Index(levels).get_indexer(pd.Index(own))
         x = codes + np.arange(len(codes)) * 0.618 % 1 * 0.2 - 0.1
-        for k in range(len(levels)):
-            part, shade = pd.Series(values[codes == k]), MORE_COLOURS[k % len(MORE_COLOURS)]
+        for k, shade in enumerate(group_colours(result, levels)):
+            part = pd.Series(values[codes == k])
             ax.plot(x[codes == k], part, "o", color=shade)
             ax.errorbar(k + 0.22, part.mean(), np.nan_to_num(part.std()), fmt="_", color=shade)
         ax.set_xticks(range(len(levels)), [literal(level) for level in levels])
+        ax.set_xlim(-0.5, len(levels) - 0.5)
+        if len(levels) * max(map(len, levels)) > 45:
+            ax.tick_params("x", labelrotation=90)
     for unit in () if seen.units is None else np.unique(seen.units):
         order = [at for at in np.argsort(x) if seen.units is not None and seen.units[at] == unit]
         ax.plot(x[order], values[order], color=GREY, linewidth=0.8, zorder=0)
     return ax
+
+
+def _row_of(result: Result, name: str) -> int:
+    table = result.table
+    names, annotation = table.index.astype(str), table.loc[:, : result.estimates[0]].iloc[:, :-1]
+    rows = np.flatnonzero(names == name)
+    if not len(rows):
+        rows = np.flatnonzero(annotation.astype(str).eq(name).any(axis=1))
+    if not len(rows):
+        raise InputError(f"There is no feature {name!r}. {choices(name, names[:50_000])}")
+    if len(rows) > 1:
+        remedy = f"Name one of {listing(names[rows])}."
+        if names[rows].has_duplicates:
+            remedy = "Make the names unique, and fit again."
+        raise InputError(f"{len(rows):,} features are called {name!r}. {remedy}")
+    return int(rows[0])
 
 
 def _observed(result: Result) -> Observed:

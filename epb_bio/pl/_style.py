@@ -80,6 +80,11 @@ def legend(ax: "Axes", location: str, **style: object) -> None:
     ax.legend(loc=location, fontsize="small", framealpha=0.8, edgecolor="none", **style)  # type: ignore[call-overload]
 
 
+def bins(n: int) -> int:
+    """How many bars a histogram of `n` variances can fill."""
+    return int(np.clip(1.5 * np.sqrt(n), 8, 50))
+
+
 def minus_log10(p: Floats) -> Floats:
     """−log10 p, finite where p has underflowed."""
     height: Floats = -np.log10(np.maximum(p, 1e-300))

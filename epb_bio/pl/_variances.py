@@ -1,6 +1,7 @@
 """Plots of the variances, and of what was learnt about them."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -14,11 +15,13 @@ from epb_bio.core.priors.estimation import factors_of
 from epb_bio.core.priors.factors import Factor
 from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.priors.prior import Prior, components
+from epb_bio.pl._labels import group_colours, prior_groups
 from epb_bio.pl._model import model_prior_fit, model_prior_plot
 from epb_bio.pl._style import (
     GROUP_COLOURS,
     MORE_COLOURS,
     axes,
+    bins,
     check_type,
     dots,
     legend,
@@ -105,9 +108,11 @@ def prior_fit(result: Result, *, ax: "Axes | None" = None) -> "Axes":
         if not len(factor.estimate):
             continue
         low, high = np.quantile(np.log(factor.estimate), [0.002, 0.998]) + np.array([-0.3, 0.3])
-        counts, edges = np.histogram(np.log(factor.estimate), 50, (low, high))
+        counts, edges = np.histogram(
+            np.log(factor.estimate), bins(len(factor.estimate)), (low, high)
+        )
         height = counts / len(factor.estimate) / np.diff(edges)
-        group = f" in {_two_groups(result)[k]}" if len(names) > 1 else ""
+        group = f" in {prior_groups(result)[k]}" if len(names) > 1 else ""
         ax.stairs(
             height,
             np.exp(edges),
@@ -149,8 +154,9 @@ def voom_trend(source: Result | Voom, *, ax: "Axes | None" = None) -> "Axes":
     ax = axes(ax, "Mean log2 count", "√(standard deviation of log2 CPM)")
     curves = [trend.curve for trend in trends.values()]
     shared = all(np.array_equal(curve, curves[0]) for curve in curves)
-    for k, (group, trend) in enumerate(trends.items()):
-        colour = MORE_COLOURS[k % len(MORE_COLOURS)]
+    names = list(trends)
+    colours = cycle(MORE_COLOURS) if isinstance(source, Voom) else group_colours(source, names)
+    for (group, trend), colour in zip(trends.items(), colours, strict=False):
         dots(ax, trend.genes[0], trend.genes[1], colour, markersize=1.5, alpha=0.15)
         # Under one shared trend, each group's own shows what voomByGroup would change.
         own = (
@@ -172,12 +178,6 @@ def voom_trend(source: Result | Voom, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _two_groups(result: Result) -> tuple[str, ...]:
-    """The groups in the order of a two-group prior, which a model's contrast may not name."""
-    own = getattr(result.prior, "contrast", None)
-    return own if own and result.settings.model else result.contrast
-
-
 def _trend_names(result: Result) -> Sequence[str]:
     return result.settings.model.voom_groups if result.settings.model else result.contrast
 
@@ -187,7 +187,7 @@ def _prior_and_names(result: Result) -> tuple[Prior, list[str]]:
     check_type(result, Result, "a result of `epb.fit`, or one of this object's `results`")
     if not isinstance(result.prior, Prior):
         raise InputError(f'{result.label} has no prior. Fit with `method="dvepb"` or "vrepb".')
-    first, second = groups = _two_groups(result)
+    first, second = groups = prior_groups(result)
     relative = " / trend" if result.settings.trend else ""
     return result.prior, {
         "variance_pair": [f"Variance in {group}{relative}" for group in groups],

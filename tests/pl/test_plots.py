@@ -6,6 +6,7 @@ from scipy import stats
 
 import epb_bio as epb
 from tests.helpers import GROUP, counts, log_values
+from tests.models import SAMPLES, logs
 
 # Names that matplotlib would take for broken mathematics, or hide from a legend.
 NAMES = (r"$\oops$", "_WT")
@@ -68,3 +69,46 @@ def test_a_plot_that_cannot_be_drawn_says_what_to_do():
     ]:
         with pytest.raises(epb.InputError, match=remedy):
             plot(argument)
+
+
+@pytest.fixture(scope="module")
+def model():
+    symbols = ["TWIN", "TWIN", *(f"S{k}" for k in range(2, 200))]
+    samples = SAMPLES.assign(dose=[np.nan, *range(15)])
+    return epb.fit_model(logs().assign(symbol=symbols), "~ group", samples=samples)
+
+
+def test_the_compared_groups_have_the_volcanos_colours_in_every_plot(model):
+    result = model.test("D - B")
+    _, higher_in_d, higher_in_b = (line.get_color() for line in epb.pl.volcano(result).lines)
+    for plot in (epb.pl.samples, epb.pl.prior, epb.pl.prior_fit):
+        colours = {line.get_label(): line.get_color() for line in plot(result).lines}
+        assert (colours["D"], colours["B"]) == (higher_in_d, higher_in_b)
+    points = [line for line in epb.pl.gene(result, "g0").lines if line.get_marker() == "o"]
+    assert (points[3].get_color(), points[1].get_color()) == (higher_in_d, higher_in_b)
+
+
+def test_an_f_test_has_no_up_and_down(model):
+    result = model.test("group")
+    (text,) = epb.pl.volcano(result).get_legend().get_texts()
+    assert text.get_text() == f"Found: {len(result.top_table(None, p_value=0.1))}"
+
+
+def test_a_gene_is_found_by_its_symbol_unless_it_shares_it(model):
+    result = model.test("A - B")
+    assert_allclose(epb.pl.gene(result, "S7").lines[0].get_ydata(), logs().iloc[7, :3])
+    with pytest.raises(epb.InputError, match="Name one of 'g0', 'g1'"):
+        epb.pl.gene(result, "TWIN")
+    with pytest.raises(epb.InputError, match="no feature 'g777'"):
+        epb.pl.gene(result, "g777")
+
+
+def test_a_sample_that_lacks_the_colouring_number_stays_on_the_map(model):
+    ax = epb.pl.samples(model.test("A - B"), colour="dose")
+    assert (len(ax.collections[0].get_offsets()), len(ax.lines[0].get_xdata())) == (15, 1)
+
+
+def test_pairs_as_blocks_have_one_curve_of_variances():
+    samples = {"group": list("ab" * 8), "donor": [f"d{k // 2}" for k in range(16)]}
+    result = epb.fit_model(logs(60), "~ group + (1 | donor)", samples=samples).test("a - b")
+    assert [line.get_label() for line in epb.pl.prior_fit(result).lines] == ["Within blocks"]
