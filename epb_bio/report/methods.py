@@ -1,12 +1,12 @@
 """A methods paragraph that a user can put in a paper, with its references."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from epb_bio.core.errors import listing
 from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.testing.methods import MODERATED
+from epb_bio.pl._labels import compared
 from epb_bio.results.result import Result
-from epb_bio.results.sentences import steps
 from epb_bio.results.settings import TMM
 from epb_bio.results.table import TOO_FEW_COUNTS
 
@@ -38,6 +38,12 @@ _TESTS = {
     "equal_variance": "the equal-variance t-test",
     "behrens_fisher": "the Behrens–Fisher test",
 }
+_STEPS = {
+    "missing": "Zeros were taken as missing.",
+    "log2": "Values were log2-transformed.",
+    "median": "Samples were median-normalised.",
+    "quantile": "Samples were quantile-normalised.",
+}
 
 
 class Paragraph(NamedTuple):
@@ -47,70 +53,120 @@ class Paragraph(NamedTuple):
     references: list[str]
 
 
-def methods_paragraph(result: Result) -> Paragraph:
-    """Describe the steps that this result really went through."""
-    settings, prior, test = result.settings, result.prior, _TESTS[result.method]
-    if settings.paired:
-        bayes = "an empirical partially Bayes test (Ignatiadis and Sen, 2025)"
-        test = f"{bayes if prior else 'a t-test'} of the differences within pairs"
-    first, version = result.contrast[0], f"in epb_bio {settings.versions['epb_bio']}"
-    where = f"in {first}" if len(result.contrast) == 2 else "of it"
-    is_learnt = prior and result.method != MODERATED
-    if len(result.estimates) > 1:
-        tested = f"The contrasts {listing(result.estimates)} were tested together, by an F form of"
-    elif len(result.contrast) == 2:
-        tested = f"{first} was compared with {result.contrast[1]} by"
-    else:
-        tested = f"The contrast {first!r} was tested by"
-    sided = {"two-sided": "", "greater": "higher", "less": "lower"}[settings.alternative]
-    along = settings.trend_by or "average expression"
+def methods_paragraph(result: Result, by: str = "") -> Paragraph:
+    """Describe the steps that this result really went through. `by` names its kind of stratum."""
+    within = f" within each {by}" if by else ""
     sentences = [
-        *_count_sentences(result),
-        settings.steps and f"The values were analysed {steps(settings)}.",
-        f"{tested} {test}, {version}.",
+        f"Each {by} was analysed separately." if by else "",
+        *_value_sentences(result),
+        _test_sentence(result),
         *_model_sentences(result),
-        settings.weighting == "given" and "Values were weighted by their given precisions.",
-        settings.covariates and f"The comparison was adjusted for {listing(settings.covariates)}.",
-        settings.trend and f"Variances were taken relative to their trend in {along}.",
-        is_learnt and settings.solver == "given" and "The distribution of the variances was given.",
-        is_learnt
-        and settings.solver != "given"
-        and "The distribution of the variances was estimated by nonparametric maximum likelihood.",
-        prior
-        and prior.guard_weight
-        and f"It was mixed with a wide one, at weight {prior.guard_weight:.2f}.",
-        sided and f"The tests were one-sided, for {sided} values {where}.",
-        settings.lfc
-        and f"The tests were against a logFC of {settings.lfc:g} (McCarthy and Smyth, 2009).",
-        "P-values were adjusted for the false discovery rate (Benjamini and Hochberg, 1995).",
+        *_prior_sentences(result),
+        *_hypothesis_sentences(result),
+        f"P-values were adjusted for the false discovery rate{within} "
+        "(Benjamini and Hochberg, 1995).",
     ]
-    text = " ".join(str(sentence) for sentence in sentences if sentence)
+    text = " ".join(sentence for sentence in sentences if sentence)
     return Paragraph(text, [entry for citation, entry in _REFERENCES.items() if citation in text])
+
+
+def in_words(names: Sequence[str]) -> str:
+    """All the names, as "a, b and c"."""
+    return " and ".join(part for part in (", ".join(names[:-1]), *names[-1:]) if part)
+
+
+def _value_sentences(result: Result) -> list[str]:
+    made = result.settings
+    voom = {"voom": "voom (Law et al., 2014)", "voom_by_group": "voomByGroup (You et al., 2023)"}
+    if made.weighting not in voom:
+        is_weighted = made.weighting == "given"
+        return [
+            *(_STEPS[step] for step in made.steps),
+            "Missing values were left out, and not imputed." if "missing" in made.steps else "",
+            "Values were weighted by their given precisions." if is_weighted else "",
+        ]
+    filtered = (result.table["status"] == TOO_FEW_COUNTS).any()
+    scaling = made.scaling.replace(TMM, "TMM (Robinson and Oshlack, 2010)")
+    return [
+        "Genes with too few counts were removed (Chen et al., 2016)." if filtered else "",
+        f"Libraries were scaled by {scaling}, and log2 counts per million were weighted by "
+        f"{voom[made.weighting]}.",
+    ]
+
+
+def _test_sentence(result: Result) -> str:
+    made, test, n = result.settings, _TESTS[result.method], len(result.samples)
+    groups, subject = list(compared(result)), f"{result.table['P.Value'].count():,} features"
+    if made.paired:
+        bayes = "an empirical partially Bayes test (Ignatiadis and Sen, 2025)"
+        test = f"{bayes if result.prior else 'a t-test'} of the differences within {n // 2} pairs"
+    elif n and not made.model:
+        groups = [f"{name} (n = {(result.samples['group'] == name).sum()})" for name in groups]
+    if len(result.estimates) > 1:
+        tested = f"the contrasts {in_words(result.estimates)} were tested together"
+        is_limmas = result.method == MODERATED
+        test = test.replace("t-test", "F-test") if is_limmas else f"an F form of {test}"
+    elif groups:
+        tested = "{} was compared with {}".format(*groups)
+    else:
+        tested = f"the contrast {result.contrast[0]} was tested"
+    return f"For each of {subject}, {tested} by {test}, in epb_bio {made.versions['epb_bio']}."
 
 
 def _model_sentences(result: Result) -> list[str]:
     if not (model := result.settings.model):
-        return []
-    is_extended = isinstance(result.prior, ModelPrior) and result.method != MODERATED
-    groups = model.variance_groups
+        covariates = result.settings.covariates
+        return [f"The comparison was adjusted for {in_words(covariates)}."] if covariates else []
+    is_limmas, groups = result.method == MODERATED, list(model.variance_groups)
+    is_extended = isinstance(result.prior, ModelPrior) and not is_limmas
+    correlation = "common to all features" if is_limmas else "that could differ between features"
     return [
-        f"The design was {model.design}.",
+        f"The linear model was fitted to {len(result.samples)} samples, with the design "
+        f"{model.design}.",
         "The test was epb_bio's extension of that method to linear models." if is_extended else "",
-        f"The groups {listing(groups, 24)} each had their own variance." if len(groups) > 1 else "",
-        f"Each of {model.blocks} levels of {model.block} had a random intercept."
+        f"The groups {in_words(groups)} each had their own variance."
+        if len(groups) > 1
+        else "All samples shared one variance.",
+        f"Each of {model.blocks} levels of {model.block} had a random intercept, with a "
+        f"correlation {correlation}."
         if model.blocks
         else "",
     ]
 
 
-def _count_sentences(result: Result) -> list[str]:
-    voom = {"voom": "voom (Law et al., 2014)", "voom_by_group": "voomByGroup (You et al., 2023)"}
-    if result.settings.weighting not in voom:
+def _prior_sentences(result: Result) -> list[str]:
+    made, prior = result.settings, result.prior
+    if not prior:
         return []
-    filtered = (result.table["status"] == TOO_FEW_COUNTS).any()
-    scaling = result.settings.scaling.replace(TMM, "TMM (Robinson and Oshlack, 2010)")
-    return [
-        "Genes with too few counts were removed (Chen et al., 2016)." if filtered else "",
-        f"Libraries were scaled by {scaling}, and log2 counts per million were weighted by "
-        f"{voom[result.settings.weighting]}.",
-    ]
+    # VREPB is blind to a feature's scale, so a trend changes nothing.
+    is_ratio = result.method == "vrepb" and not made.paired
+    along = made.trend_by or "average expression"
+    has_trend = made.trend and not is_ratio
+    said = [f"Variances were taken relative to their trend in {along}."] if has_trend else []
+    if result.method == MODERATED:
+        return said
+    how = "given" if made.solver == "given" else "estimated by nonparametric maximum likelihood"
+    what = "variance ratios" if is_ratio else "variances"
+    said.append(f"The distribution of the {what} across features was {how}.")
+    if prior.guard_weight:
+        said.append(
+            "To guard against overfitting, it was mixed with a wide distribution at weight "
+            f"{prior.guard_weight:.2g}."
+        )
+    return said
+
+
+def _hypothesis_sentences(result: Result) -> list[str]:
+    made, groups = result.settings, compared(result)
+    said = []
+    if made.alternative != "two-sided":
+        is_up = made.alternative == "greater"
+        sought = f"a {'positive' if is_up else 'negative'} contrast"
+        sought = f"{'higher' if is_up else 'lower'} values in {groups[0]}" if groups else sought
+        said.append(f"The tests were one-sided, for {sought}.")
+    if made.lfc:
+        said.append(
+            f"The tests were for a log fold change of more than {made.lfc:g} in size "
+            "(McCarthy and Smyth, 2009)."
+        )
+    return said

@@ -207,7 +207,7 @@ def test_the_methods_paragraph_has_the_direction_and_the_scaling(alternative, wo
     result.report(tmp_path / "r.html")
     (section,) = data_of(tmp_path / "r.html")["sections"]
     for words in (
-        "KO was compared with WT",
+        "KO (n = 4) was compared with WT (n = 4)",
         f"{word} values in KO",
         "by the given size factors, and",
     ):
