@@ -6,6 +6,7 @@ python -m benchmarks.report
 import shutil
 
 from selenium import webdriver
+from selenium.webdriver.common.by import By
 
 import epb_bio as epb
 from benchmarks.timing import once, row, run_parts
@@ -26,7 +27,9 @@ def pages(folder):
             result = epb.fit(data, "group", ("A", "B"))
             written = once(lambda: result.report(path))  # noqa: B023
             opened = once(lambda: driver.get(path.as_uri()))  # noqa: B023
+            row_2 = driver.find_element(By.CSS_SELECTOR, "#features tbody tr:nth-child(2)")
             size = f"{path.stat().st_size / 1e6:.1f} MB; opens in {opened:.1f} s"
+            size += f"; a click takes {once(row_2.click):.1f} s"
             row(f"A report of {n:,} × 20", f"{written:.3g} s", "", size)
 
 

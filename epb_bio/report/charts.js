@@ -1,4 +1,4 @@
-// The charts. The user's text reaches the page only through textContent or the canvas.
+// What all charts share. The user's text reaches the page only through textContent or the canvas.
 "use strict";
 
 // Okabe and Ito's colours, which suit colour-blind readers. Shapes repeat the distinction.
@@ -7,9 +7,17 @@ const SHAPES = ["circle", "rect", "triangle", "diamond"];
 const GREY = "#B4B4B4";
 const byId = (id) => document.getElementById(id);
 const height = (p) => -Math.log10(Math.max(p, 1e-300));
+const whole = (n) => n.toLocaleString("en");
+const clipped = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
 function element(tag, text, className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+function holding(tag, children, more = {}) {
+  const parent = Object.assign(document.createElement(tag), more);
+  parent.append(...children);
+  return parent;
 }
 
 function short(x) {
@@ -19,30 +27,55 @@ function short(x) {
 }
 
 function axis(name, more = {}) {
-  return { name, nameLocation: "middle", nameGap: 32, scale: true, splitLine: { show: false },
-    axisLine: { show: true, onZero: false }, axisTick: { show: true },
+  return { name: clipped(name, 44), nameLocation: "middle", nameGap: 30, scale: true, splitLine: { show: false },
+    axisLine: { show: true, onZero: false, lineStyle: { color: "#444" } }, axisTick: { show: true },
     axisLabel: { hideOverlap: true, formatter: short }, ...more };
 }
 
+// An axis that spans these positive numbers, in steps of 2 where those of 10 would leave it empty.
+function logAxis(name, values) {
+  const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b)));
+  const logBase = high / low > 100 ? 10 : 2, power = (x) => Math.log(x) / Math.log(logBase);
+  return axis(name, { type: "log", logBase,
+    min: logBase ** Math.floor(power(low) - 0.01), max: logBase ** Math.ceil(power(high) + 0.01) });
+}
+
+// The point that a click was meant for: small ones are hard to hit.
+function nearest(chart, series, event) {
+  let best, least = 14;
+  const [from, to] = [-least, least].map((step) => chart.convertFromPixel("grid", [event.offsetX + step, event.offsetY - step]));
+  for (const point of series.flatMap((own) => (own.silent ? [] : own.data))) {
+    if (point[0] < from[0] || point[0] > to[0] || point[1] < from[1] || point[1] > to[1]) continue;
+    const [x, y] = chart.convertToPixel("grid", point), distance = Math.hypot(x - event.offsetX, y - event.offsetY);
+    if (distance < least) [best, least] = [point, distance];
+  }
+  return best;
+}
+
 // A point is [x, y, its index]. `tip` describes an index, and `click` is told of one.
-function draw(id, x, y, series, { tip, click } = {}) {
-  const figure = byId(id);
-  figure.hidden = !series;
-  if (!series) return;
-  const box = figure.querySelector(".chart");
+function draw(id, x, y, series, { tip, click, title = "", bottom = 48 } = {}) {
+  const figure = byId(id), box = figure.querySelector(".chart");
+  figure.hidden = false;
   const chart = echarts.getInstanceByDom(box) ?? echarts.init(box, null, { devicePixelRatio: 2 });
   const pointAt = (event) => series[event.seriesIndex].data[event.dataIndex];
-  chart.resize();
+  if (chart.getWidth() !== box.clientWidth) chart.resize();
   chart.setOption({
     animation: false, backgroundColor: "#fff", xAxis: x, yAxis: { ...y, nameGap: 42 }, series,
-    grid: { left: 62, right: 18, top: 38, bottom: 48 },
+    grid: { left: 62, right: 18, top: 38, bottom },
+    title: { text: title, left: "center", top: 4, textStyle: { fontSize: 14, color: "#1a1a1a" } },
     legend: { type: "scroll", top: 4, selectedMode: false, itemWidth: 12, itemHeight: 12,
-      data: series.filter((own) => own.name).map((own) => own.name) },
+      formatter: (name) => clipped(name, 26), data: series.filter((own) => own.name).map((own) => own.name) },
     tooltip: { show: Boolean(tip), confine: true,
       formatter: (event) => element("span", tip(pointAt(event)[2])) },
   }, { replaceMerge: ["series", "xAxis", "yAxis"] });
+  let hit;
   chart.off("click");
-  if (click) chart.on("click", (event) => click(pointAt(event)[2]));
+  chart.on("click", (event) => { hit = pointAt(event); });
+  box.onclick = click && ((event) => {
+    const point = hit ?? nearest(chart, series, event);
+    hit = null;
+    if (point) click(point[2]);
+  });
   figure.querySelector(".save").onclick = () => save(`${id}.png`, chart.getDataURL({ pixelRatio: 3 }));
 }
 
@@ -55,91 +88,22 @@ function dots(name, data, color, symbolSize = 5, more = {}) {
     large: true, largeThreshold: 3000, progressive: 0, ...more };
 }
 
+// A wide ring lets the pointer through, to the points within it.
+function rings(data, size) {
+  return dots("", data, "", size, { itemStyle: { color: "transparent", borderColor: "#000", borderWidth: 1.5 }, z: 5, large: false, silent: size > 10 });
+}
+
 function line(data, color = "#555", type = "dashed", more = {}) {
   return { type: "line", data, symbol: "none", silent: true, z: 1, lineStyle: { color, type, width: 1 }, ...more };
 }
 
-// The samples by a column's levels. Many numbers are cut into thirds.
-function levelsOf(column, compared) {
-  let labels = column.values.map((value) => (value === null ? "missing" : String(short(value))));
-  const sorted = column.values.filter((value) => value !== null).sort((a, b) => a - b);
-  if (column.isNumber && new Set(sorted).size > 7) {
-    const [low, high] = [1, 2].map((k) => sorted[Math.floor((k * sorted.length) / 3)]);
-    const third = (v) => (v < low ? `under ${short(low)}` : v < high ? "between" : `from ${short(high)}`);
-    labels = column.values.map((value) => (value === null ? "missing" : third(value)));
+// Paper is narrower than a screen, so charts are drawn again for it: shrunk, their text is too small.
+function resizeCharts(forPaper) {
+  for (const box of document.querySelectorAll("figure:not([hidden]) .chart")) {
+    const size = { width: Math.min(Math.max(0.72 * box.clientWidth, 300), 620), height: 270 };
+    const chart = echarts.getInstanceByDom(box);
+    chart?.resize(forPaper ? size : { width: "auto", height: "auto" });
+    // Printing does not wait for the next frame.
+    chart?.getZr().flush();
   }
-  const names = [...new Set(labels)].sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
-  // The compared groups have the colours that they have in the volcano plot.
-  const palette = [...new Set([...compared.filter((name) => names.includes(name)), ...names])];
-  return names.map((name, k) => ({ name, colour: COLOURS[palette.indexOf(name) % COLOURS.length],
-    symbol: SHAPES[k % SHAPES.length],
-    members: labels.flatMap((label, at) => (label === name ? [at] : [])) }));
-}
-
-function drawSamples(samples, column) {
-  const { ids, places: [x, y], shares, sizes, flagged } = samples;
-  const levels = levelsOf(column, samples.compared);
-  const tip = (at) => `${ids[at]}: ${short(column.values[at])}`;
-  const [pc1, pc2] = shares.map((share, k) => axis(`PC${k + 1}, ${Math.round(100 * share)}% of the variance`));
-  const marked = ids.flatMap((_, at) => (flagged[at] ? [[x[at], y[at], at]] : []));
-  draw("map", pc1, pc2, [
-    ...levels.map((own) => dots(own.name, own.members.map((at) => [x[at], y[at], at]), own.colour, 12, { symbol: own.symbol })),
-    dots("", marked, "", 22, { itemStyle: { color: "transparent", borderColor: "#000" },
-      label: { show: true, position: "top", color: "#000", formatter: (event) => ids[event.data[2]] } }),
-  ], { tip });
-  const order = levels.flatMap((own) => own.members);
-  const names = { type: "category", data: order.map((at) => ids[at]),
-    axisLabel: { rotate: 40, width: 58, overflow: "truncate", fontSize: 10 } };
-  draw("sizes", names, axis("Counts, in millions", { scale: false }), sizes && levels.map((own) => ({
-    type: "bar", stack: "one", name: own.name, color: own.colour,
-    data: own.members.map((at) => [order.indexOf(at), sizes[at] / 1e6, at]),
-  })), { tip: (at) => `${ids[at]}: ${Math.round(sizes[at]).toLocaleString("en")}` });
-}
-
-function meanAndSd(values) {
-  const mean = values.reduce((sum, value) => sum + value, 0) / values.length;
-  return [mean, Math.sqrt(values.reduce((sum, value) => sum + (value - mean) ** 2, 0) / (values.length - 1))];
-}
-
-// Gives each group's spread, in words.
-function drawGene(name, values, samples, column) {
-  const seen = (members) => members.filter((at) => !Number.isNaN(values[at]));
-  const everyone = samples.ids.map((_, at) => at);
-  const levels = column.isNumber ? [{ members: everyone, colour: COLOURS[1] }] : levelsOf(column, samples.compared);
-  const x = [...column.values], series = [], spreads = [];
-  levels.forEach((own, k) => {
-    const members = seen(own.members);
-    if (!column.isNumber) {
-      for (const at of members) x[at] = k + ((at * 0.618) % 1) * 0.24 - 0.12;
-      const [mean, sd] = meanAndSd(members.map((at) => values[at]));
-      if (members.length > 1) {
-        spreads.push(`${short(sd)} in ${own.name}`);
-        const bar = [-sd, 0, sd].map((step) => [k + 0.26, mean + step]);
-        series.push(line(bar, own.colour, "solid", { symbol: "rect", symbolSize: [9, 2], color: own.colour }));
-      }
-    }
-    series.push(dots("", members.map((at) => [x[at], values[at], at]), own.colour, 10, { symbol: own.symbol }));
-  });
-  for (const unit of new Set(samples.units)) {
-    const members = seen(everyone).filter((at) => samples.units[at] === unit).sort((a, b) => x[a] - x[b]);
-    series.push(line(members.map((at) => [x[at], values[at]]), GREY, "solid"));
-  }
-  const groups = { min: -0.5, max: levels.length - 0.5, interval: 0.5, axisTick: { show: false },
-    axisLabel: { hideOverlap: true, formatter: (k) => levels[k]?.name ?? "" } };
-  draw("gene", axis(column.name, column.isNumber ? {} : groups), axis(name.slice(0, 40)), series,
-    { tip: (at) => `${samples.ids[at]}: ${short(values[at])}` });
-  return spreads.length ? ` The SD is ${spreads.join(", ")}.` : "";
-}
-
-function drawFit({ prior, histogram }) {
-  const steps = prior && [[prior.at[0], 0], ...prior.at.map((at, k) => [at, prior.share[k]])];
-  draw("prior", axis(prior?.name, { type: "log" }), axis("Share of features, up to there", { min: 0, max: 1 }), prior && [
-    line(steps, COLOURS[1], "solid", { step: "end", lineStyle: { color: COLOURS[1], width: 2 } }),
-    line(prior.isRatio ? [[1, 0], [1, 1]] : []),
-  ]);
-  const bins = histogram.length, flat = histogram.reduce((sum, n) => sum + n) / bins;
-  const outline = [...histogram.map((n, k) => [k / bins, n]), [1, histogram.at(-1)]];
-  draw("histogram", axis("p-value", { min: 0, max: 1 }), axis("Features", { scale: false }), [
-    line(outline, "#888", "solid", { step: "end", areaStyle: { color: GREY } }), line([[0, flat], [1, flat]], "#000"),
-  ]);
 }

@@ -4,7 +4,7 @@ import base64
 import importlib.util
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 from epb_bio import pl
@@ -14,34 +14,34 @@ from epb_bio.results.comparison import Comparison
 from epb_bio.results.result import Result
 
 
-def figures_of(outcome: Result | Comparison) -> list[dict[str, str]]:
-    """Each figure's caption, and its PNG as text."""
+def figures_of(result: Result, with_values: bool) -> list[dict[str, str]]:
+    """Each figure's caption, and its PNG as text. voom's shows each gene's mean in each group."""
+    plots: dict[str, Callable[..., object]] = {}
+    if result.prior:
+        plots["Observed variances, and what the prior predicts. They should agree."] = pl.prior_fit
+    if result.voom_trends and with_values:
+        plots["Variability against counts, and voom's trend."] = pl.voom_trend
+    return _figures({caption: partial(plot, result) for caption, plot in plots.items()})
+
+
+def comparison_figures(comparison: Comparison) -> list[dict[str, str]]:
+    """The same, for methods side by side."""
+    first = next(iter(comparison.results.values()))
+    if not isinstance(first.statistics, Summary) or first.settings.paired:
+        return []
+    caption = "The t that each method asks of a feature, by its variance ratio. Dots are features."
+    return _figures({caption: partial(pl.rejection_boundaries, comparison)})
+
+
+def _figures(plots: Mapping[str, Callable[..., object]]) -> list[dict[str, str]]:
     if not importlib.util.find_spec("matplotlib"):
         return []
-    if isinstance(outcome, Comparison):
-        return _comparison_figures(outcome)
-    plots: dict[str, Callable[..., object]] = {}
-    if outcome.prior:
-        plots["Observed variances, and what the prior predicts. They should agree."] = pl.prior_fit
-    if outcome.voom_trends:
-        plots["Variability against counts in each group, and voom's trend."] = pl.voom_trend
-    return [_figure(caption, partial(plot, outcome)) for caption, plot in plots.items()]
-
-
-def _comparison_figures(comparison: Comparison) -> list[dict[str, str]]:
-    figures, (method, first) = [], next(iter(comparison.results.items()))
-    if isinstance(first.statistics, Summary) and not first.settings.paired:
-        draw = partial(pl.rejection_boundaries, comparison)
-        figures.append(_figure("What each method asks of a feature, by its variance ratio.", draw))
-    if "limma" in comparison.methods:
-        draw = partial(pl.against_limma, comparison, method)
-        figures.append(_figure(f"{first.label} against limma.", draw))
-    return figures
+    return [_figure(caption, draw) for caption, draw in plots.items()]
 
 
 def _figure(caption: str, draw: Callable[..., object]) -> dict[str, str]:
     # A bare Figure needs no display, and leaves pyplot's state alone.
-    figure = import_extra("matplotlib.figure", "plot").Figure((5.2, 4), layout="constrained")
+    figure = import_extra("matplotlib.figure", "plot").Figure((6, 3.6), layout="constrained")
     draw(ax=figure.subplots())
     with io.BytesIO() as image, warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing")

@@ -121,8 +121,7 @@ def _model_sentences(result: Result) -> list[str]:
     is_extended = isinstance(result.prior, ModelPrior) and not is_limmas
     correlation = "common to all features" if is_limmas else "that could differ between features"
     return [
-        f"The linear model was fitted to {len(result.samples)} samples, with the design "
-        f"{model.design}.",
+        f"The design, for {len(result.samples)} samples, was {model.design}.",
         "The test was epb_bio's extension of that method to linear models." if is_extended else "",
         f"The groups {in_words(groups)} each had their own variance."
         if len(groups) > 1

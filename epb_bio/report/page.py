@@ -1,66 +1,56 @@
 """Gather what the page shows, and fill in its template."""
 
+import importlib.util
 import os
 import platform
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib import resources
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from epb_bio.core.arrays import Ints
+from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import Keywords, check_flag
 from epb_bio.core.errors import InputError
+from epb_bio.core.testing.adjust import adjust
+from epb_bio.core.testing.methods import label_of
 from epb_bio.io.writing import atomically, check_output
-from epb_bio.report import content
-from epb_bio.report.figures import figures_of
+from epb_bio.pl._labels import compared, side_names
+from epb_bio.report import content, privacy, wording
+from epb_bio.report.figures import comparison_figures
+from epb_bio.report.methods import methods_paragraph
+from epb_bio.report.rows import ALPHA, share_names, share_values, shown_of
 from epb_bio.results.comparison import Comparison
-from epb_bio.results.observed import Observed
 from epb_bio.results.reportable import Reportable, report_on
 from epb_bio.results.result import Result
 from epb_bio.results.stratified import StratifiedResult
 
 REPORT_SUFFIXES = (".html", ".htm")
-# More than these make a browser slow: rows of one table, rows of all, and samples' values.
-_MOST_ROWS, _MOST_ROWS_IN_ALL, _MOST_VALUES = 60_000, 200_000, 4_000_000
+Outcome: TypeAlias = Result | StratifiedResult | Comparison | Mapping[str, Result]
 
 
-def write_report(
-    outcome: Result | StratifiedResult | Comparison | Mapping[str, Result],
-    path: str | os.PathLike[str],
-    values: bool = True,
-) -> None:
+def write_report(outcome: Outcome, path: str | os.PathLike[str], values: bool = True) -> None:
     """Write the page for a result, for several by name or cell type, or for a comparison."""
     import jinja2
 
     check_flag("values", values)
     check_output(Path(path), REPORT_SUFFIXES, [])
-    by_name = outcome.results if isinstance(outcome, StratifiedResult | Comparison) else outcome
-    results = {"": by_name} if isinstance(by_name, Result) else dict(by_name)
-    if not results:
-        raise InputError("There is no result to report on. Name a contrast, or one of our methods.")
-    comparison = outcome if isinstance(outcome, Comparison) else None
-    results = {"": next(iter(results.values()))} if comparison else results
-    most_rows = min(_MOST_ROWS, _MOST_ROWS_IN_ALL // len(results))
-    made = [content.section(name, result, most_rows) for name, result in results.items()]
-    sections, pools = [own for own, _ in made], []
-    if values:
-        pools = _add_samples(sections, list(results.values()), [rows for _, rows in made])
+    results = _results_of(outcome)
+    censor: Callable[[str], str] = str
+    if not values:
+        privacy.check_levels(results)
+        censor = privacy.censor_for(results)
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), autoescape=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    by_type, first = (
-        outcome if isinstance(outcome, StratifiedResult) else None,
-        next(iter(results.values())),
-    )
+    first = next(iter(results.values()))
     page = environment.get_template("page.html").render(
-        title=f"{by_type.question}, by {by_type.by}"
-        if by_type
-        else "; ".join(s["name"] for s in sections),
-        unit=by_type.by if by_type else "Test",
-        results=results,
-        skipped=by_type.skipped if by_type else {},
-        comparison=comparison and {"text": repr(comparison), "figures": figures_of(comparison)},
-        page={"sections": sections, "pools": pools, "withValues": values, "alpha": content.ALPHA},
+        **_overview(outcome, results, censor),
+        comparison=_comparison(outcome) if isinstance(outcome, Comparison) else None,
+        page=_data(outcome, results, values, censor),
+        from_counts=first.settings.weighting.startswith("voom"),
+        has_figures=importlib.util.find_spec("matplotlib"),
         versions={**first.settings.versions, "Python": platform.python_version()},
         asset=lambda name: (resources.files(__package__) / name).read_text(encoding="utf-8"),
     )
@@ -68,25 +58,105 @@ def write_report(
         temporary.write_text(page, encoding="utf-8")
 
 
-def _add_samples(sections: list[Keywords], results: list[Result], shown: list[Ints]) -> list[str]:
-    """The values of the strongest rows, held once however many of a model's tests show them."""
-    sharing: dict[int, list[tuple[Keywords, Observed, Ints]]] = {}
-    for own, result, rows in zip(sections, results, shown, strict=True):
-        own["samples"] = content.samples_of(result)
-        if seen := result.observed:
-            among = np.where(seen.kept, seen.kept.cumsum() - 1, -1)[rows]
-            sharing.setdefault(id(seen.values), []).append((own, seen, among))
-    pools: list[str] = []
-    for tests in sharing.values():
-        values = tests[0][1].values
-        room = _MOST_VALUES // (len(sharing) * values.shape[1])
-        each = room if len(values) <= room else room // len(tests)
-        held = np.unique(np.concatenate([among[among >= 0][:each] for _, _, among in tests]))
-        for own, _, among in tests:
-            places = np.where(np.isin(among, held), np.searchsorted(held, among), -1)
-            own |= {"pool": len(pools), "places": places.tolist()}
-        pools.append(content.packed(values[held]))
-    return pools
+def _results_of(outcome: Outcome) -> dict[str, Result]:
+    if isinstance(outcome, Result):
+        return {outcome.title: outcome}
+    results = outcome.results if isinstance(outcome, StratifiedResult | Comparison) else outcome
+    if not results and isinstance(outcome, StratifiedResult):
+        raise InputError(f"No {outcome.by} was tested, so there is no report. See `skipped`.")
+    if not results:
+        raise InputError("There is no result to report on. Name a contrast, or one of our methods.")
+    if isinstance(outcome, Comparison):
+        return _results_of(next(iter(results.values())))
+    return {name or result.title: result for name, result in results.items()}
+
+
+def _overview(
+    outcome: Outcome, results: dict[str, Result], censor: Callable[[str], str]
+) -> Keywords:
+    """The head of the page: its title, and whatever concerns all its tests."""
+    name, first = next(iter(results.items()))
+    if isinstance(outcome, StratifiedResult):
+        whole, title = outcome, f"{outcome.question}, by {outcome.by}"
+        answer = wording.overall_answer(results, outcome.by)
+    else:
+        whole, answer = StratifiedResult("Test", (), results, {}, pd.DataFrame()), ""
+        title = (
+            name if len(results) == 1 else f"{len(results)} tests of {len(first.table):,} features"
+        )
+    pairs = {compared(result) for result in results.values()}
+    is_one_pair = len(pairs) == 1 and all(pairs)
+    return {
+        "title": title,
+        "overall": answer,
+        "unit": whole.by,
+        "sides": side_names(first) if is_one_pair else ["Of which logFC > 0", "logFC < 0"],
+        "lines": [_line(name, result) for name, result in results.items()],
+        "warnings": [censor(message) for message in whole.warnings],
+        "skipped": {name: censor(reason) for name, reason in whole.skipped.items()},
+    }
+
+
+def _line(name: str, result: Result) -> Keywords:
+    table, found = result.table, wording.found_in(result)
+    sides: list[int | None] = [None, None]
+    if len(result.estimates) == 1:
+        up = int(((table["adj.P.Val"] <= ALPHA) & (table["logFC"] > 0)).sum())
+        sides = [up, found - up]
+    counts = [len(result.samples), table["P.Value"].count(), found, *sides]
+    return {"name": name, "counts": counts, "found": found}
+
+
+def _comparison(comparison: Comparison) -> Keywords:
+    paired = next(iter(comparison.results.values())).settings.paired
+    found = [comparison.discoveries(alpha) for alpha in (0.05, ALPHA)]
+    shared = comparison.overlap(ALPHA)[next(iter(comparison.results))]
+    lines = [
+        [
+            name if name == "limma" else label_of(name, paired),
+            *(own[name] for own in (*found, shared)),
+        ]
+        for name in comparison.methods
+    ]
+    return {"lines": lines, "figures": comparison_figures(comparison)}
+
+
+def _data(
+    outcome: Outcome, results: dict[str, Result], values: bool, censor: Callable[[str], str]
+) -> Keywords:
+    """What the page's script reads."""
+    tests, more = list(results.values()), _more_columns(outcome, results)
+    shown = []
+    for result, own in zip(tests, more, strict=True):
+        best = np.fmin(result.table["adj.P.Val"].to_numpy(), own.get(content.LIMMA, np.nan))
+        shown.append(shown_of(result, best <= ALPHA, len(tests)))
+    catalogues, names = share_names([content.annotation_of(own, values) for own in tests], shown)
+    pools, places = share_values(tests, shown) if values else ([], [{} for _ in tests])
+    by = outcome.by if isinstance(outcome, StratifiedResult) else ""
+    sections = [
+        content.section(result, shown[k], more[k], values)
+        | names[k]
+        | places[k]
+        | {
+            "name": name,
+            "notes": [censor(note) for note in result.notes if note not in result.warnings],
+            "methods": methods_paragraph(result, by)._asdict(),
+        }
+        for k, (name, result) in enumerate(results.items())
+    ]
+    return {"sections": sections, "catalogues": catalogues, "pools": pools, "alpha": ALPHA}
+
+
+def _more_columns(outcome: Outcome, results: dict[str, Result]) -> list[dict[str, Floats]]:
+    """For each test: limma's adjusted p-values, from R if it ran; and those across cell types."""
+    if isinstance(outcome, Comparison) and "limma" in outcome.methods:
+        return [{content.LIMMA: outcome.table["adj.P.Val.limma"].to_numpy()}]
+    more = [content.limmas(result) for result in results.values()]
+    if not isinstance(outcome, StratifiedResult) or len(results) == 1:
+        return more
+    p = [result.table["P.Value"].to_numpy() for result in results.values()]
+    parts = np.split(adjust(np.concatenate(p)), np.cumsum([len(own) for own in p])[:-1])
+    return [{"adj.P.Val.global": part} | own for part, own in zip(parts, more, strict=True)]
 
 
 for _kind in (Reportable, dict):
