@@ -62,6 +62,7 @@ function showTest(number) {
     Object.hasOwn(test.key, name) ? [element("strong", name), `: ${test.key[name]}. `] : [])));
   byId("references").replaceChildren(...test.methods.references.map((text) => element("li", text)));
   byId("notes").replaceChildren(...test.notes.map((text) => withCode(element("li", text))));
+  byId("own-warnings")?.replaceChildren(...test.warnings.map((text) => withCode(element("li", text))));
   byId("noted").hidden = !test.notes.length;
   offer("which", lists().map(([name]) => name), "all features");
   byId("fdr").max = test.thinned ? page.alpha : 1;
@@ -135,9 +136,9 @@ function showTable() {
   byId("features").tBodies[0].replaceChildren(...shown.map((row) => holding("tr", columns.map((column) => cellOf(column, row)), {
     className: row === chosen ? "chosen" : "", onclick: () => choose(row),
   })));
-  const which = lists()[byId("which").selectedIndex][0] + (query() ? ` that match “${query()}”` : "");
+  const which = lists()[byId("which").selectedIndex][0] + (test.thinned ? " in this page" : "") + (query() ? ` that match “${query()}”` : "");
   byId("count").textContent = shown.length ? `${whole(first + 1)}–${whole(first + shown.length)} of ${whole(listed.length)}: ${which}`
-    : `None of ${which}${test.thinned ? ". This page does not have every feature" : ""}.`;
+    : `None of ${which}.`;
   byId("previous").disabled = first === 0;
   byId("next").disabled = first + PER_PAGE >= listed.length;
 }
@@ -172,7 +173,8 @@ byId("fdr").oninput = byId("lfc").oninput = update;
 byId("search").oninput = () => { list(); if (query() && listed.length) choose(listed[0]); else showChosen(); };
 byId("named").onchange = showSamples;
 // Many names, or long ones, would hide each other.
-byId("named").checked = shortNames(page.sections[0].samples?.ids ?? [""]).join("").length <= 72;
+const sampleNames = shortNames(page.sections[0].samples?.ids ?? [""]);
+byId("named").checked = sampleNames.length <= 12 && sampleNames.every((name) => name.length <= 6);
 byId("previous").onclick = () => { first -= PER_PAGE; showTable(); };
 byId("next").onclick = () => { first += PER_PAGE; showTable(); };
 byId("download").onclick = () => download(test.name, test.columns, listed);

@@ -133,12 +133,14 @@ def _data(
     catalogues, names = share_names([content.annotation_of(own, values) for own in tests], shown)
     pools, places = share_values(tests, shown) if values else ([], [{} for _ in tests])
     by = outcome.by if isinstance(outcome, StratifiedResult) else ""
+    shared = set.intersection(*(set(result.warnings) for result in tests))
     sections = [
         content.section(result, shown[k], more[k], values)
         | names[k]
         | places[k]
         | {
             "name": name,
+            "warnings": [censor(own) for own in result.warnings if own not in shared],
             "notes": [censor(note) for note in result.notes if note not in result.warnings],
             "methods": methods_paragraph(result, by)._asdict(),
         }

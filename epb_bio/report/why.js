@@ -15,7 +15,7 @@ function drawFit({ prior, histogram, figures }) {
   }
   const bins = histogram.length, flat = histogram.reduce((sum, n) => sum + n) / bins;
   const outline = [...histogram.map((n, k) => [k / bins, n]), [1, histogram.at(-1)]];
-  draw("histogram", axis("p-value", { min: 0, max: 1 }), axis("Features", { scale: false }), [
+  draw("histogram", axis("p-value", { min: 0, max: 1 }), axis("Features", { scale: false, axisLabel: { formatter: (n) => n.toLocaleString("en", { notation: "compact", maximumFractionDigits: 2 }) } }), [
     line(outline, "#888", "solid", { step: "end", areaStyle: { color: GREY } }), line([[0, flat], [1, flat]], "#000"),
   ]);
   document.querySelectorAll(".still").forEach((figure) => figure.remove());

@@ -222,7 +222,9 @@ def test_cell_types_have_an_overview_and_a_chosen_gene_follows_the_reader(page, 
     assert page.texts(".choice:first-child .number")[2:] == list(map(str, expected))
     name = page.names[4]
     page.find("#features tbody tr:nth-child(5)").click()
+    assert page.texts("#own-warnings li") == []
     Select(page.find("#test")).select_by_index(1)
+    assert page.texts("#own-warnings li") == list(fits[MARKUP].warnings)
     assert page.texts("#name, #detail strong") == [MARKUP, name]
     table = pd.read_csv(page.download("#download", "results_*.csv"), index_col=0)
     whole = fits.table[fits.table["type"] == MARKUP].loc[table.index]
