@@ -5,6 +5,7 @@
 const COLOURS = ["#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
 const SHAPES = ["circle", "rect", "triangle", "diamond"];
 const GREY = "#B4B4B4";
+const CELLS = 200;
 const byId = (id) => document.getElementById(id);
 const height = (p) => -Math.log10(Math.max(p, 1e-300));
 const whole = (n) => n.toLocaleString("en");
@@ -52,8 +53,24 @@ function nearest(chart, series, event) {
   return best;
 }
 
+// Of many points, those that would not lie under an earlier one. Drawing them all is slow.
+function distinct(points, isLog) {
+  if (points.length <= 3000) return points;
+  const [column, row] = [(point) => (isLog ? Math.log(point[0]) : point[0]), (point) => point[1]].map((place) => {
+    const [low, high] = [Math.min, Math.max].map((pick) => points.reduce((end, point) => pick(end, place(point)), place(points[0])));
+    return (point) => Math.floor((CELLS * (place(point) - low)) / (high - low || 1));
+  });
+  const taken = new Uint8Array((CELLS + 1) ** 2);
+  return points.filter((point) => {
+    const cell = column(point) * (CELLS + 1) + row(point), isFree = !taken[cell];
+    taken[cell] = 1;
+    return isFree;
+  });
+}
+
 // A point is [x, y, its index]. `tip` describes an index, and `click` is told of one.
-function draw(id, x, y, series, { tip, click, title = "", bottom = 48 } = {}) {
+function draw(id, x, y, all, { tip, click, title = "", bottom = 48 } = {}) {
+  const series = all.map((own) => (own.large ? { ...own, data: distinct(own.data, x.type === "log") } : own));
   const figure = byId(id), box = figure.querySelector(".chart");
   figure.hidden = false;
   const chart = echarts.getInstanceByDom(box) ?? echarts.init(box, null, { devicePixelRatio: 2 });
@@ -83,9 +100,10 @@ function save(name, address) {
   Object.assign(document.createElement("a"), { download: name, href: address }).click();
 }
 
+// Beyond `progressiveThreshold`, a series would get a canvas of its own, which prints apart.
 function dots(name, data, color, symbolSize = 5, more = {}) {
   return { type: "scatter", name, data, symbolSize, itemStyle: { color, opacity: 0.75 },
-    large: true, largeThreshold: 3000, progressive: 0, ...more };
+    large: true, largeThreshold: 3000, progressive: 0, progressiveThreshold: Infinity, ...more };
 }
 
 // A wide ring lets the pointer through, to the points within it.

@@ -1,5 +1,6 @@
 import os
 import shutil
+from dataclasses import replace
 
 import anndata
 import matplotlib.pyplot as plt
@@ -243,6 +244,18 @@ def test_the_table_fits_on_paper(report, page):
     page.driver.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
     page.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
     assert table <= paper <= 718
+
+
+@pytest.mark.browser
+def test_a_crowded_chart_keeps_its_outliers_and_prints_as_one_picture(page, tmp_path):
+    result = epb.fit(log_values(25_000), GROUP, ("KO", "WT"), method="equal_variance")
+    replace(result, observed=None).report(tmp_path / "r.html")
+    page.driver.get((tmp_path / "r.html").as_uri())
+    assert len(page.texts("#ma canvas")) == 1
+    rest = result.table[result.table["adj.P.Val"] > 0.1]
+    row = rest.loc[name := rest["logFC"].idxmin()]
+    page.point_at("ma", row["AveExpr"], row["logFC"]).click().perform()
+    assert page.texts("#detail strong") == [name]
 
 
 @pytest.mark.r
