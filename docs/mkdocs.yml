@@ -29,6 +29,7 @@ nav:
   - README.md
   - docs/designs.md
   - docs/files.md
+  - docs/report.md
   - docs/messages.md
   - Vignettes:
       - vignettes/microarrays.md

@@ -15,7 +15,7 @@ class Reportable:
         path
             The file to write.
         values
-            False leaves out the samples' values and the sample table.
+            False leaves out the samples' values and names, the sample table, and all averages.
         """
         report_on(self, path, values)
 

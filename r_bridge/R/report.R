@@ -7,7 +7,8 @@
 #' @param file The file to write.
 #' @param coef For an MArrayLM, the columns among which the reader chooses. By default, all that
 #'   were tested but the intercept.
-#' @param values `FALSE` leaves out the samples' values and the sample table.
+#' @param values `FALSE` leaves out the samples' values and names, the sample table, and all
+#'   averages.
 #' @return `file`, invisibly.
 #' @examples
 #' fit <- epbFit(matrix(rnorm(500 * 8), ncol = 8), rep(c("a", "b"), 4), contrast = c("a", "b"))

@@ -14,7 +14,8 @@ epbReport(fit, file = "report.html", coef = NULL, values = TRUE)
 \item{coef}{For an MArrayLM, the columns among which the reader chooses. By default, all that
 were tested but the intercept.}
 
-\item{values}{\code{FALSE} leaves out the samples' values and the sample table.}
+\item{values}{\code{FALSE} leaves out the samples' values and names, the sample table, and all
+averages.}
 }
 \value{
 \code{file}, invisibly.
