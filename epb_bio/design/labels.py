@@ -31,9 +31,23 @@ def check_one_order(samples: pd.DataFrame, covariates: Covariates, *others: obje
             )
 
 
+def warn_of_shuffled_numbers(given: pd.Index, samples: pd.Index, what: str, notes: Notes) -> None:
+    """A sorted sheet keeps its old row numbers, which then pass for those of unnamed samples."""
+    numbers = [str(k) for k in range(len(samples))]
+    if given.dtype.kind in "iu" and given.name is None and labels(samples) == numbers:
+        own = labels(given)
+        if own != numbers and set(own) == set(numbers):
+            notes.warn(
+                f"The data has no sample names, and {what} has row numbers that are out of order: "
+                f"{listing(own, 4)}. It was put back in their order. If it already was in the "
+                "data's order, the result is wrong: call its reset_index(drop=True) first."
+            )
+
+
 def group_labels(dataset: Dataset, group: Column, notes: Notes) -> Texts:
     """Each sample's group as text, or None."""
     if isinstance(group, pd.Series):
+        warn_of_shuffled_numbers(group.index, dataset.samples.index, "`group=`", notes)
         absent = group.index[~among(group.index, dataset.samples.index)]
         if len(text := absent.intersection(dataset.features.columns)):
             raise InputError(

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from epb_bio.api.options import VOOMS, Data, DataOptions
-from epb_bio.api.steps.model_inputs import design_of, label_table, note_stored_design, with_samples
+from epb_bio.api.steps.model_inputs import design_of, label_table, note_stored_design
 from epb_bio.api.steps.normalise import scale_counts
 from epb_bio.api.steps.prepare import checked_logs
+from epb_bio.api.steps.sample_table import with_samples
 from epb_bio.api.steps.unpack import weighted_dataset
 from epb_bio.core.arrays import Bools, Floats, orthonormal
 from epb_bio.core.errors import block_advice
@@ -38,10 +39,11 @@ class ModelTerms(NamedTuple):
 def model_data(data: "Data", terms: ModelTerms, options: DataOptions, notes: Notes) -> ModelData:
     """Unpack and check the data, build its design, and turn counts into log values."""
     dataset, weighting = weighted_dataset(data, options, notes)
-    dataset = with_samples(dataset, terms.samples, notes)
-    given = design_of(terms.design, dataset)
+    dataset, sheet_rows = with_samples(dataset, terms.samples, notes)
+    given = design_of(terms.design, dataset, sheet_rows, notes)
     tables = [
-        label_table(getattr(terms, role), dataset.samples, role) for role in ("block", "variance")
+        label_table(getattr(terms, role), dataset.samples, role, sheet_rows)
+        for role in ("block", "variance")
     ]
     check_one_order(dataset.samples, None, *map(plain, terms))
     used = np.flatnonzero(with_values(dataset, np.ones(len(dataset.samples), dtype=bool), notes))

@@ -1,62 +1,29 @@
 """A model's arguments as tables with a row for each of the data's samples."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from epb_bio.core.arrays import orthonormal
+from epb_bio.api.steps.sample_table import rows_of
+from epb_bio.core.arrays import Floats, Ints, orthonormal
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset, as_floats, is_named
-from epb_bio.data.matching import ROW_NUMBERS, align, among, check_length, is_relabelled, shape_of
+from epb_bio.data.matching import ROW_NUMBERS, shape_of
+from epb_bio.data.samples.donors import sample_codes
 from epb_bio.design.covariates import covariate_table
+from epb_bio.design.factors import is_spanned, refines
 from epb_bio.design.formula import Formula
 from epb_bio.design.linear import LinearDesign
 from epb_bio.r.arguments import by_position, plain, plain_covariates
 
 
-def with_samples(dataset: Dataset, given: object, notes: Notes) -> Dataset:
-    """The dataset with the user's sample table, whose columns take the place of its own."""
-    if given is None:
-        return dataset
-    table = plain(given)
-    if not isinstance(table, pd.DataFrame | Mapping):
-        raise InputError(
-            f"`samples=` must be a table of the samples, but got {type(table).__name__}."
-        )
-    own, is_from_r = dataset.samples, table is not given or isinstance(given, Mapping)
-    table = _aligned(pd.DataFrame(table), own.index, "`samples=`", is_from_r)
-    both = own.columns.intersection(table.columns)
-    if changed := [name for name in both if is_relabelled(own[name], table[name])]:
-        notes.warn(
-            f"`samples=` and the data's own sample table disagree on {listing(changed)}. "
-            "`samples=` is used."
-        )
-    columns = [part.reset_index(drop=True) for part in (own.drop(columns=both), table)]
-    return replace(dataset, samples=pd.concat(columns, axis=1).set_axis(own.index))
+def design_of(
+    given: object, dataset: Dataset, sheet_rows: Ints | None, notes: Notes
+) -> str | Formula | pd.DataFrame:
+    """A formula, or a matrix of numbers with named columns.
 
-
-def _aligned(table: pd.DataFrame, samples: pd.Index, what: str, is_from_r: bool) -> pd.DataFrame:
-    """Match by the row names; or, where those are only numbers, by a column of names."""
-    table = by_position(table) if is_from_r and is_named(table.index) else table
-    if table.index.name == ROW_NUMBERS or not is_named(table.index):
-        for _, column in table.items() if is_named(samples) and samples.is_unique else ():
-            if (
-                column.dtype.kind == "O"
-                and column.is_unique
-                and among(samples, pd.Index(column)).all()
-            ):
-                return align(table.set_axis(pd.Index(column.to_numpy())), samples, what)
-    if not is_named(table.index):
-        check_length(len(table), samples, what)
-        return table.set_axis(samples)
-    return align(table, samples, what)
-
-
-def design_of(given: object, dataset: Dataset) -> str | Formula | pd.DataFrame:
-    """A formula, or a matrix of numbers with named columns."""
+    `sheet_rows` has each sample's row in `samples=`, if that had another order than the data.
+    """
     design = dataset.design if given is None else plain(given)
     if design is None:
         raise InputError(
@@ -76,10 +43,42 @@ def design_of(given: object, dataset: Dataset) -> str | Formula | pd.DataFrame:
     table.columns = pd.Index([name or f"x{k + 1}" for k, name in enumerate(names)])
     if given is None:
         return table.set_axis(dataset.samples.index)
-    return _aligned(table, dataset.samples.index, "the design", design is not given)
+    if design is not given and is_named(table.index):
+        table = pd.DataFrame(by_position(table))
+    is_unnamed = not is_named(table.index) or table.index.name == ROW_NUMBERS
+    samples = dataset.samples
+    table = table.iloc[rows_of(table, samples.index, "the design", notes)].set_axis(samples.index)
+    if sheet_rows is not None and is_unnamed and np.isfinite(table.to_numpy()).all():
+        basis = orthonormal(
+            np.column_stack([np.ones(len(table)), table / (table.abs().max() + 1e-300)])
+        )
+        if _fits_a_column(basis[sheet_rows], samples) and not _fits_a_column(basis, samples):
+            raise InputError(_in_sheets_order("The design"))
+    return table
 
 
-def label_table(given: object, samples: pd.DataFrame, argument: str) -> pd.DataFrame | None:
+def _fits_a_column(basis: Floats, samples: pd.DataFrame) -> bool:
+    """Whether a design fits some column's levels, or a slope on it."""
+    for _, column in samples.items():
+        codes, is_number = sample_codes(column), column.dtype.kind in "iuf"
+        if codes.max() and is_spanned(codes, basis):
+            return True
+        numbers = as_floats(column - column.mean()) if is_number else np.zeros(len(codes))
+        if is_spanned(0 * codes, basis, numbers):
+            return True
+    return False
+
+
+def _in_sheets_order(what: str) -> str:
+    return (
+        f"{what} has no sample names, so it must be in the data's order; but it is in that of "
+        "`samples=`, which differs. Put both in the data's order."
+    )
+
+
+def label_table(
+    given: object, samples: pd.DataFrame, argument: str, sheet_rows: Ints | None
+) -> pd.DataFrame | None:
     """The columns or the labels of `variance=` or `block=`."""
     if given is None:
         return None
@@ -91,7 +90,16 @@ def label_table(given: object, samples: pd.DataFrame, argument: str) -> pd.DataF
     ):
         return pd.DataFrame({"variance": "all"}, samples.index)
     table = covariate_table(plain_covariates(given), samples, argument)
+    if sheet_rows is not None and "covariate" in table:
+        codes = sample_codes(table["covariate"])
+        if _is_a_column(codes[sheet_rows], samples) and not _is_a_column(codes, samples):
+            raise InputError(_in_sheets_order(f"`{argument}=`"))
     return table.rename(columns={"covariate": argument}) if table.shape[1] else None
+
+
+def _is_a_column(codes: Ints, samples: pd.DataFrame) -> bool:
+    columns = (sample_codes(column) for _, column in samples.items())
+    return any(own.max() == codes.max() and refines(own, codes) for own in columns)
 
 
 def note_stored_design(design: LinearDesign, stored: pd.DataFrame | None, notes: Notes) -> None:
