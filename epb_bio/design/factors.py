@@ -110,9 +110,18 @@ def design_factors(
     else:
         kept = [own for own, ok in zip(columns, is_discrete, strict=True) if ok and own.max()]
         found = [_named(codes, matrix, samples) for codes in _grown(kept, basis)]
-    slopes, factors = [np.ones(len(values)), *values.T[~np.array(is_discrete)]], []
+    slopes, factors = values[:, ~np.array(is_discrete)], []
     for k, cells in enumerate(found):
-        fitted = [column for column in slopes if is_spanned(cells.codes, basis, column)]
+        offered = slopes
+        if is_spanned(cells.codes, basis):
+            # Far from its origin, as a time stamp is, any slope is nearly a multiple of the means.
+            means = cell_sums(cells.codes, slopes) / np.bincount(cells.codes)[:, None]
+            offered = slopes - means[cells.codes]
+        fitted = [
+            column
+            for column in (np.ones(len(values)), *offered.T)
+            if is_spanned(cells.codes, basis, column)
+        ]
         if fitted and not any(
             _covers(f, cells, fitted, basis, j < k) for j, f in enumerate(found) if j != k
         ):
@@ -140,11 +149,13 @@ def _of_terms(formula: Formula, basis: Floats) -> Iterator[Partition]:
             for name in term.variables
             if name in formula.factors or formula.variables[name].nunique() == 2
         ]
+        part = partition_of(formula.variables[labelled]) if labelled else None
+        is_discrete = own.max() and is_spanned(own, basis)
         if is_spanned(whole.codes, basis):
             yield whole
-        elif labelled:
-            yield partition_of(formula.variables[labelled])
-        elif own.max() and is_spanned(own, basis):
+        elif part and (is_spanned(part.codes, basis) or not is_discrete):
+            yield part
+        elif is_discrete:
             yield _named(own, formula.matrix, formula.variables)
 
 
@@ -152,13 +163,16 @@ def _grown(columns: list[Ints], basis: Floats) -> list[Ints]:
     """Join the columns whose cells the design fits apart: levels of a factor, and interactions."""
     sets: list[tuple[Ints, list[int]]] = []
     for start, cells in enumerate(columns):
-        if any(start in members for _, members in sets):
+        if start in (used := {k for _, members in sets for k in members}):
             continue
+        # The next free columns come first. A donor who lacks this level also fits beside it, and
+        # would shut out the levels that the donor has.
+        order = sorted(range(len(columns)), key=used.__contains__)
         members, before = [start], 0
         while len(members) > before:
             before = len(members)
-            for k, column in enumerate(columns):
-                if k not in members and is_spanned(joined := crossed(cells, column), basis):
+            for k in order:
+                if k not in members and is_spanned(joined := crossed(cells, columns[k]), basis):
                     cells, members = joined, [*members, k]
         sets.append((cells, members))
     grown, taken = [], set[int]()
@@ -169,6 +183,8 @@ def _grown(columns: list[Ints], basis: Floats) -> list[Ints]:
         shared = [
             c for c in shared if any(crossed(c, own).max() > c.max() + own.max() for own in fresh)
         ]
+        # An interaction has columns of its own. Without them, the cells are fitted by accident.
+        shared = [c for c in shared if crossed(c, *fresh).max() - c.max() <= len(fresh)]
         if fresh:
             grown.append(crossed(*fresh, *shared))
         taken.update(members)

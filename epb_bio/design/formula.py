@@ -6,6 +6,7 @@ Names are only ever looked up. Of Python, a formula may hold arithmetic and a fe
 import ast
 import copy
 import re
+import warnings
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -34,7 +35,9 @@ _SYNTAX = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant, ast.List, ast.Tupl
 # formulaic drops the column of a level that starts with two underscores, unless this precedes it.
 _SHIELD = "\N{WORD JOINER}"
 _QUOTED = re.compile(r"`[^`]*`")
-_RANDOM = re.compile(r"(?P<plus>\+\s*)?\((?P<effect>[^()|]*)\|+(?P<unit>[^()|]*)\)")
+_INSIDE = r"(?:[^()|]|\([^()|]*\))*"
+_RANDOM = re.compile(rf"(?P<plus>\+\s*)?\((?P<effect>{_INSIDE})\|+(?P<unit>{_INSIDE})\)")
+_CODED = re.compile(r"(?:C|factor)\(\s*(`[^`]*`|\w+)\s*[,)]")
 
 
 class Term(NamedTuple):
@@ -54,9 +57,7 @@ class Formula:
     def __init__(self, text: str, samples: pd.DataFrame, notes: Notes) -> None:
         self.text, parsed = text, _parse(text, samples)
         uses = _uses(parsed)
-        coded = {
-            n for expr, used in uses.items() if expr.startswith(("C(", "factor(")) for n in used
-        }
+        coded = {found[1].strip("`") for expr in uses if (found := _CODED.match(expr))}
         names = dict.fromkeys(name for used in uses.values() for name in used)
         self.variables = pd.DataFrame(
             {name: _variable(name, samples, name in coded, notes) for name in names}, samples.index
@@ -74,6 +75,11 @@ class Formula:
             )
             for term, at in self._spec.term_indices.items()
         ]
+        if sum(len(term.columns) for term in self.terms) != len(coefficients):
+            raise InputError(
+                f"Two coefficients of {text!r} would have one name, as when a column is called "
+                "'Intercept'. Rename that column."
+            )
 
     def take(self, rows: Ints) -> Self:
         """The formula for some of its samples. The coefficients keep their meaning."""
@@ -86,6 +92,7 @@ class Formula:
         return np.asarray(self._evaluate(self._spec, table), dtype=float)
 
     def _evaluate(self, formula: Matrix, table: pd.DataFrame) -> Matrix:
+        from formulaic.errors import DataMismatchWarning
         from formulaic.transforms import TRANSFORMS
 
         keep = {} if hasattr(formula, "na_action") else {"na_action": "ignore"}
@@ -95,8 +102,14 @@ class Formula:
                 lambda level: _SHIELD + level if str(level).startswith("__") else level
             )
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.simplefilter("error", DataMismatchWarning)
                 return formula.get_model_matrix(table, context={"factor": TRANSFORMS["C"]}, **keep)
+        except DataMismatchWarning:  # formulaic would merge the other levels with the baseline.
+            raise InputError(
+                f"The design {self.text!r} lists only some of a column's levels. List them all, "
+                "or leave out the other samples."
+            ) from None
         except Exception as error:  # A transform can fail in any way.
             raise InputError(f"The design {self.text!r} could not be worked out: {error}") from None
 
@@ -132,7 +145,14 @@ def split_blocks(text: str) -> tuple[str, list[str] | None]:
             f"{written[0]!r} is a random slope, and only a random intercept can be fitted. Write "
             f"'(1 | {text[slice(*term.span('unit'))].strip()})'."
         )
-    units = re.findall(r"`[^`]*`|[^:`]+", text[slice(*term.span("unit"))])
+    unit = re.sub(r"\b(?:C|factor)\((`[^`]*`|[^()]*)\)", r"\1", text[slice(*term.span("unit"))])
+    units = re.findall(r"`[^`]*`|[^:`]+", unit.strip())
+    before, after = masked[: term.start()].strip("~ "), masked[term.end() :].lstrip()
+    if not units or (before and not term["plus"]) or after[:1] not in "+-":
+        raise InputError(
+            f"Cannot use the design {text!r}. Add its random term to the others, and name its "
+            "column, as in '~ group + (1 | donor)'."
+        )
     fixed = (text[: term.start()] + text[term.end() :]).strip()
     fixed = re.sub(r"^(~?)\s*\+\s*", r"\1 ", fixed) if fixed.strip("~ ") else "~ 1"
     return fixed, [name.strip().strip("`") for name in units if name.strip()]
@@ -150,6 +170,7 @@ def _parse(text: str, samples: pd.DataFrame) -> Matrix:
         )
     # The whole text may be one column's name, whatever characters that holds.
     right = f"`{right.strip()}`" if right.strip() in samples and "`" not in right else right
+    _check_operators(right, samples)
     try:
         return formulaic.Formula(right)
     except Exception as error:  # Its own errors, and those of Python's parser.
@@ -157,6 +178,24 @@ def _parse(text: str, samples: pd.DataFrame) -> Matrix:
             f"Cannot read the design {text!r}: {str(error).splitlines()[0]} Put backticks around a "
             f"name with spaces or signs in it. The columns are {listing(samples.columns, 30)}."
         ) from None
+
+
+def _check_operators(text: str, samples: pd.DataFrame) -> None:
+    """Refuse what a formula would read otherwise than it was meant, and without complaint."""
+    bare = _QUOTED.sub("``", text)
+    for name in (name for name in map(str, samples) if re.fullmatch(r"\w+(-\w+)+", name)):
+        if re.search(rf"(?<![\w'\"]){re.escape(name)}(?!\w)", bare):
+            raise InputError(
+                f"In the design, the sign in {name!r} would remove a term. Put backticks around "
+                "that name."
+            )
+    while re.search(r"\([^()]*\)|\{[^{}]*\}", bare):
+        bare = re.sub(r"\([^()]*\)|\{[^{}]*\}", "[]", bare)
+    if power := re.search(r"([\w.]+)\s*(?:\*\*|\^)\s*(\d+)", bare):
+        raise InputError(
+            f"In a formula, {power[0]!r} is just {power[1]!r}. For the power, write "
+            f"I({power[1]}**{power[2]})."
+        )
 
 
 def _names_in(code: str) -> list[str]:
@@ -167,6 +206,8 @@ def _names_in(code: str) -> list[str]:
     nodes: list[ast.AST] = [tree.body]
     names = []
     for node in nodes:
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor):
+            raise InputError(f"In {code!r}, write ** for a power, in place of ^.")
         if isinstance(node, ast.Call) and ast.unparse(node.func) in _FUNCTIONS | _CODINGS:
             nodes += [*node.args, *node.keywords]
         elif isinstance(node, ast.Name):
