@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.core.arrays import Bools, Floats, orthonormal
-from epb_bio.core.checks import check_number
 from epb_bio.core.errors import InputError, choices, listing
 from epb_bio.data.matching import find_level, label, labels, levels_of, named_column
 from epb_bio.design.columns import in_days
 from epb_bio.design.factors import codes_of, is_spanned, partition_of, refines
 from epb_bio.design.linear import LinearDesign
+
+# The digits with which a third, written out and read again, still cancels.
+EXACTLY = 12
 
 
 @dataclass(frozen=True)
@@ -43,14 +45,18 @@ class Condition:
         return self + -other
 
     def __repr__(self) -> str:
-        names = [":".join(str(label(v)) for _, v in values) or "mean" for _, values in self.parts]
+        names = [
+            ":".join(v if isinstance(v, str) else f"{name}={label(v)}" for name, v in values)
+            or "mean"
+            for _, values in self.parts
+        ]
         return written_out([weight for weight, _ in self.parts], names)
 
 
-def written_out(weights: Iterable[float], names: Iterable[str]) -> str:
+def written_out(weights: Iterable[float], names: Iterable[str], digits: int = 3) -> str:
     """A weighted sum in words."""
     terms = [
-        f"{'-' if weight < 0 else '+'} {abs(weight):.3g} * {name}".replace(" 1 * ", " ", 1)
+        f"{'-' if weight < 0 else '+'} {abs(weight):.{digits}g} * {name}".replace(" 1 * ", " ", 1)
         for weight, name in sorted(zip(weights, names, strict=True), key=lambda term: term[0] < 0)
         if weight
     ]
@@ -64,28 +70,45 @@ def condition(design: LinearDesign, values: Mapping[str, object]) -> Condition:
     found: list[tuple[str, object]] = []
     for name, value in values.items():
         if name not in table:
+            if table.columns.empty and not formula:
+                raise InputError(
+                    f"This data has no sample table, and so no column {name!r}. Pass one as "
+                    f"`samples=`, or test a sum of the coefficients: {listing(design.matrix, 30)}."
+                )
             where = "the design" if formula else "the sample table"
             raise InputError(f"{name!r} is not a column of {where}. {choices(name, table.columns)}")
         column = named_column(table, name, "contrast")
         if formula and name not in formula.factors:
-            number = in_days(pd.Series([value])).iloc[0]
-            check_number(name, float(number) if isinstance(number, np.number) else number, -1e100)
-            found.append((name, number))
+            found.append((name, _as_number(name, value)))
         else:
             texts = labels(column)
             found.append((name, column.iloc[texts.index(find_level(value, levels_of(texts)))]))
     return Condition(((1.0, tuple(found)),))
 
 
+def _as_number(name: str, value: object) -> float:
+    try:
+        number = float(in_days(pd.Series([value])).iloc[0])
+    except (TypeError, ValueError):
+        number = np.nan
+    if not abs(number) < 1e100:
+        raise InputError(f"The design has {name!r} as a number, but got {value!r}. Give a number.")
+    return number
+
+
 def condition_vector(design: LinearDesign, total: Condition) -> Floats:
     """The contrast of the coefficients. Columns that it leaves open must make no difference."""
     parts = [(weight, dict(condition(design, dict(v)).parts[0][1])) for weight, v in total.parts]
     terms = np.array([weight * _rows(design, values) for weight, values in parts])
+    if not np.isfinite(terms).all():
+        raise InputError(
+            f"The design is not finite at {str(total)!r}. Choose values like those of the samples."
+        )
     rows, size = terms.sum(axis=0), np.abs(terms).max(axis=(0, 1))
     varies = np.ptp(rows, axis=0) > 1e-9 * size
     if varies.any():
         raise InputError(_ambiguous(design, total, varies))
-    return np.where(np.abs(rows[0]) > 1e-12 * size, rows[0], 0.0)
+    return np.where(np.abs(rows[0]) > 1e-11 * size, rows[0], 0.0)
 
 
 def _rows(design: LinearDesign, values: Mapping[str, object]) -> Floats:
@@ -133,9 +156,12 @@ def _ambiguous(design: LinearDesign, total: Condition, varies: Bools) -> str:
     calls = [
         written_out(
             [weight for weight, _ in total.parts],
-            [_call({**setting, **slopes, **dict(values)}) for _, values in total.parts],
+            conditions,
+            EXACTLY,
         )
         for setting in settings[:4]
+        for conditions in [[_call({**setting, **slopes, **dict(v)}) for _, v in total.parts]]
+        if len(set(conditions)) > 1 or len(conditions) == 1
     ]
     return (
         f"The contrast {str(total)!r} is ambiguous: in this design it depends on {listing(left)}. "

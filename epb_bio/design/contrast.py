@@ -2,7 +2,6 @@
 
 import numbers
 import re
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, TypeAlias, cast
 
@@ -13,12 +12,13 @@ from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, choices, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import as_floats, is_named
-from epb_bio.data.matching import among, labels, levels_of
+from epb_bio.data.matching import among, label
 from epb_bio.data.types import Matrix, Values
 from epb_bio.design.conditions import Condition, condition, condition_vector, written_out
 from epb_bio.design.expressions import parse_contrasts
-from epb_bio.design.factors import distinct, is_spanned
+from epb_bio.design.factors import distinct
 from epb_bio.design.linear import LinearDesign
+from epb_bio.design.names import factor_levels, meanings_of, settings_for
 from epb_bio.design.terms import find_term, note_baselines, term_contrasts
 
 ContrastSpec: TypeAlias = str | Condition | Values | pd.DataFrame
@@ -53,14 +53,18 @@ def _each(design: LinearDesign, spec: ContrastSpec, notes: Notes) -> Iterator[tu
         yield from _each(design, difference, notes)
     elif isinstance(spec, pd.DataFrame):
         by_row = not set(map(str, spec.index)) <= set(columns) and set(spec.columns) <= set(columns)
-        for title, weights in (spec.T if by_row else spec).items():
-            own = weights if is_named(weights.index) else weights.to_numpy()
+        for title, column in (spec.T if by_row else spec).items():
+            own = column if is_named(column.index) else column.to_numpy()
             yield _from_numbers(design, own, title if isinstance(title, str) else None)
     elif isinstance(spec, Mapping) and not all(map(_is_number, spec.values())):
         for title, part in spec.items():
             yield from (
                 (str(title), row) for _, row in _each(design, cast("ContrastSpec", part), notes)
             )
+    elif isinstance(spec, Mapping) and _names_levels(design, spec):
+        weights = cast("dict[str, float]", spec)
+        name = written_out(weights.values(), weights)
+        yield _estimable(design, _weighted(design, weights, name, notes), name)
     elif isinstance(spec, Mapping | pd.Series) or (
         np.iterable(spec) and all(map(_is_number, spec))
     ):
@@ -71,8 +75,8 @@ def _each(design: LinearDesign, spec: ContrastSpec, notes: Notes) -> Iterator[tu
             _from_numbers(design, v, None) for v in (spec.T if len(spec) == len(columns) else spec)
         )
     elif np.iterable(spec):
-        _refuse_two_levels(design, list(spec))
-        for part in spec:
+        _refuse_two_levels(design, parts := list(spec))
+        for part in parts:
             yield from _each(design, part, notes)
     else:
         raise InputError(
@@ -85,23 +89,33 @@ def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Real)
 
 
+def _names_levels(design: LinearDesign, spec: Mapping[str, object]) -> bool:
+    return not set(spec) <= set(design.matrix) and set(spec) <= set(meanings_of(design))
+
+
 def _is_triple(design: LinearDesign, spec: ContrastSpec) -> bool:
     """PyDESeq2's (column, first level, second level), as against a list of three terms."""
     if not isinstance(spec, list | tuple | np.ndarray) or len(spec) != 3:
         return False
     if not isinstance(spec[0], str) or not all(np.isscalar(part) for part in spec):
         return False
+    if {label(spec[1]), label(spec[2])} <= set(factor_levels(design).get(spec[0], ())):
+        return True
     terms = {*design.matrix.columns, *(design.formula.variables if design.formula else ())}
-    is_list = spec[1] in terms and spec[2] in terms
-    return not is_list and (spec[0] in design.samples or not re.search(r"[-+,]", spec[0]))
+    first, *others = (bool(part in terms or find_term(design, str(part))) for part in spec)
+    if spec[0] in design.samples:
+        return not all(others)
+    return not first and not re.search(r"[-+,]", spec[0])
 
 
 def _refuse_two_levels(design: LinearDesign, spec: list[object]) -> None:
     """`fit` takes two levels for their difference. Here they would be two tests of a mean."""
-    levels = _levels(design)
-    if len(spec) == 2 and all(isinstance(part, str) and part in levels for part in spec):
-        triple = (levels[str(spec[0])][0], *spec)
-        raise InputError(f"For the difference of two levels, name their column too: {triple!r}.")
+    if len(spec) == 2 and all(isinstance(part, str) for part in spec):
+        for name, levels in factor_levels(design).items():
+            if set(spec) <= set(levels):
+                raise InputError(
+                    f"For the difference of two levels, name their column too: {(name, *spec)!r}."
+                )
 
 
 def _estimable(design: LinearDesign, vector: Floats, name: str) -> tuple[str, Floats]:
@@ -129,45 +143,42 @@ def _from_numbers(design: LinearDesign, given: Matrix, name: str | None) -> tupl
     return _estimable(design, vector, name or written_out(vector, columns))
 
 
-def _levels(design: LinearDesign) -> dict[str, list[str]]:
-    """The columns that have each level."""
-    table = design.formula.variables[design.formula.factors] if design.formula else design.samples
-    owners = defaultdict(list)
-    for name, column in table.items():
-        own = pd.factorize(pd.Series(labels(column), dtype=object))[0]
-        if design.formula or (own.min() == 0 < own.max() and is_spanned(own, design.basis)):
-            for level in levels_of(labels(column)):
-                owners[level].append(str(name))
-    return dict(owners)
-
-
 def _from_text(design: LinearDesign, text: str, notes: Notes) -> Iterator[tuple[str, Floats]]:
     columns, text = design.matrix.columns, text.strip()
     if term := find_term(design, text):
         yield from term_contrasts(design, term, notes)
-        return
-    if text in columns:
+    elif text in columns:
         note_baselines(design, columns.get_loc(text), notes)
         yield _estimable(design, (columns == text).astype(float), text)
-        return
-    levels = _levels(design)
-    meanings = {f"{o}{level}": [(o, level)] for level, owners in levels.items() for o in owners}
-    meanings |= {level: [(owner, level) for owner in owners] for level, owners in levels.items()}
-    sums = parse_contrasts(text, {*columns, *meanings})
-    for weights in sums:
-        vector, total = np.array([weights.get(name, 0.0) for name in columns]), Condition(())
-        for name in [name for name in weights if name not in columns]:
-            if len(meanings[name]) > 1 and design.formula:
-                ways = listing(owner + name for owner, _ in meanings[name])
-                raise InputError(f"Several columns have a level {name!r}. Write one of {ways}.")
-            total += condition(design, dict(meanings[name][:1])) * weights[name]
-        if total.parts:
-            vector = vector + condition_vector(design, total)
-            if not np.isclose(sum(weight for weight, _ in total.parts), 0, atol=1e-9):
-                notes.warn(
-                    f"The levels in {text!r} do not cancel, so it tests their mean against zero. "
-                    "For a difference, subtract another level."
-                )
-        yield _estimable(
-            design, vector, text if len(sums) == 1 else written_out(weights.values(), weights)
+    elif not design.formula and (levels := factor_levels(design).get(text)):
+        for level in levels[1:]:
+            yield from _each(design, (text, level, levels[0]), notes)
+    else:
+        sums = parse_contrasts(text, dict.fromkeys([*columns, *meanings_of(design, text)]))
+        for weights in sums:
+            name = text if len(sums) == 1 else written_out(weights.values(), weights)
+            yield _estimable(design, _weighted(design, weights, text, notes), name)
+
+
+def _weighted(
+    design: LinearDesign, weights: Mapping[str, float], text: str, notes: Notes
+) -> Floats:
+    """A sum of coefficients, or of levels and cells."""
+    columns = design.matrix.columns
+    if not np.isfinite(list(weights.values())).all():
+        raise InputError(f"The contrast {text!r} has a weight that is not finite. Correct it.")
+    if set(weights) <= set(columns):
+        return np.array([weights.get(name, 0.0) for name in columns])
+    # In R's coding, groupB is the difference from A. But beside groupA, it can only mean level B.
+    meanings = meanings_of(design, text)
+    settings = settings_for([name for name in weights if name in meanings], meanings, design)
+    total = Condition(())
+    for name, setting in settings.items():
+        total += condition(design, setting) * weights[name]
+    if not np.isclose(sum(weights[name] for name in settings), 0, atol=1e-9):
+        notes.warn(
+            f"The levels in {text!r} do not cancel, so it tests their mean against zero. "
+            "For a difference, subtract another level."
         )
+    rest = [0.0 if name in settings else weights.get(name, 0.0) for name in columns]
+    return condition_vector(design, total) + rest

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import TypeAlias
 
 from epb_bio.core.errors import InputError, choices, listing
-from epb_bio.design.conditions import written_out
+from epb_bio.design.conditions import EXACTLY, written_out
 
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _QUOTED = re.compile(r"`([^`]*)`|'([^']*)'|\"([^\"]*)\"")
@@ -34,7 +34,8 @@ def parse_contrasts(text: str, names: Collection[str]) -> list[dict[str, float]]
         return readings[0]
     if readings:
         ways = [
-            "; ".join(written_out(s.values(), (f"`{n}`" for n in s)) for s in r) for r in readings
+            ", ".join(written_out(s.values(), (f"`{n}`" for n in s), EXACTLY) for s in sums)
+            for sums in readings
         ]
         raise InputError(
             f"The contrast {text!r} can be read in several ways. Write one of {listing(ways, 4)}."

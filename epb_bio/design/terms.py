@@ -7,7 +7,7 @@ import numpy as np
 from epb_bio.core.arrays import Floats, orthonormal
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
-from epb_bio.design.conditions import condition, condition_vector
+from epb_bio.design.conditions import condition, condition_vector, written_out
 from epb_bio.design.factors import is_spanned
 from epb_bio.design.formula import Term
 from epb_bio.design.linear import LinearDesign
@@ -32,6 +32,11 @@ def term_contrasts(design: LinearDesign, term: Term, notes: Notes) -> Iterator[t
     """The term's coefficients that add to the other terms and to a common mean."""
     if wider := _containing(design, term):
         raise InputError(_under_interaction(design, term, wider[0]))
+    if others_of_it := _sharing(design, term):
+        notes.add(
+            f"This tests {term.name!r} beside {listing(others_of_it)}, and so is only part of the "
+            "curve. For the whole, test a list of those terms."
+        )
     values, n = design.matrix.to_numpy(), len(design.matrix)
     values = values / np.linalg.norm(values, axis=0).clip(1e-300)
     others = np.delete(values, term.columns, axis=1)
@@ -58,7 +63,13 @@ def term_contrasts(design: LinearDesign, term: Term, notes: Notes) -> Iterator[t
     kept.sort()
     lengths = np.linalg.norm(design.matrix.to_numpy()[:, kept], axis=0)
     loadings = np.linalg.pinv(rest[:, kept]) / lengths[:, None]
-    yield from zip(design.matrix.columns[kept], loadings, strict=True)
+    # Without an intercept these are differences, and must not bear a coefficient's name.
+    names = design.matrix.columns[term.columns]
+    weights = loadings @ design.matrix.to_numpy()[:, term.columns]
+    shares = np.abs(loadings @ values[:, term.columns])
+    is_used = shares > 1e-7 * shares.max(axis=1, keepdims=True)
+    for own, used, row in zip(weights, is_used, loadings, strict=True):
+        yield written_out(own[used], names[used]), row
 
 
 def note_baselines(design: LinearDesign, column: object, notes: Notes) -> None:
@@ -72,6 +83,15 @@ def note_baselines(design: LinearDesign, column: object, notes: Notes) -> None:
 def _containing(design: LinearDesign, term: Term) -> list[Term]:
     terms = design.formula.terms if design.formula else []
     return [other for other in terms if set(term.variables) < set(other.variables)]
+
+
+def _sharing(design: LinearDesign, term: Term) -> list[str]:
+    """The other terms of the same columns, such as I(age**2) for age."""
+    return [
+        other.name
+        for other in (design.formula.terms if design.formula else [])
+        if other.variables == term.variables and not set(other.columns) <= set(term.columns)
+    ]
 
 
 def _under_interaction(design: LinearDesign, term: Term, wider: Term) -> str:

@@ -188,3 +188,75 @@ def test_donors_that_the_design_leaves_out_are_pointed_to_blocks():
     with pytest.warns(epb.EPBWarning, match=r"\(1 \| tank\)"):
         epb.fit_model(y, "~ genotype * drug", samples=samples)
     assert epb.fit_model(y, "~ genotype * drug + (1 | tank)", samples=samples).warnings == ()
+
+
+def r_coded(samples, *columns):
+    """As R's model.matrix codes some factors."""
+    marks = [pd.get_dummies(samples[c], c, "", drop_first=True, dtype=float) for c in columns]
+    return pd.concat([pd.Series(1.0, samples.index, name="(Intercept)"), *marks], axis=1)
+
+
+@pytest.mark.parametrize(
+    ("design", "contrast"),
+    [
+        (GROUPS, ("group", "A", "B")),
+        (r_coded(SAMPLES, "group"), "groupA - groupB"),
+        (r_coded(SAMPLES, "group").rename(columns=lambda name: name[-1]), "A - B"),
+        ("~ group", {"A": 1, "B": -1}),
+        ("~ genotype * drug", "KO:no - KO:yes"),
+        ("~ genotype * drug", "cond(genotype='KO', drug='no') - KO:yes"),
+    ],
+)
+def test_levels_and_cells_mean_their_means_whatever_the_coefficients_are_called(design, contrast):
+    difference = Y.iloc[:, :3].mean(axis=1) - Y.iloc[:, 3:7].mean(axis=1)
+    assert_allclose(model_of(design).test(contrast).table["logFC"], difference)
+
+
+def test_a_level_of_two_columns_is_never_guessed():
+    samples = SAMPLES.assign(smoker=["yes", "no"] * 8, diet=SAMPLES["batch"].replace("x", "no"))
+    with pytest.raises(epb.InputError, match="'drugyes', 'smokeryes'"):
+        model_of(r_coded(samples, "drug", "smoker"), samples).test("yes - no")
+    model = model_of("~ drug + diet", samples)
+    assert_allclose(p_values(model.test("y - no")), p_values(model.test("diet")))
+
+
+def test_the_columns_of_an_f_test_are_named_for_what_they_hold():
+    for design, name in (("~ 0 + group", "group[B] - group[A]"), (GROUPS, "B - A")):
+        model = model_of(design)
+        assert_allclose(model.test("group").table[name], model.test("B - A").table["logFC"])
+
+
+def test_three_terms_are_not_taken_for_a_column_and_its_levels():
+    model = model_of("~ genotype * drug + age + batch")
+    assert len(model.test(["age", "genotype:drug", "batch"]).estimates) == 3
+
+
+def test_advice_with_thirds_in_it_can_be_pasted_as_text():
+    model = model_of("~ group * age")
+    with pytest.raises(epb.InputError, match="ambiguous") as caught:
+        model.test("(A + B + C)/3 - D")
+    at_mean = [model.cond(group=level, age=SAMPLES["age"].mean()) for level in "ABCD"]
+    assert_allclose(
+        p_values(model.test(str(caught.value).split("average: ")[1][:-1])),
+        p_values(model.test(sum(at_mean[:3]) / 3 - at_mean[3])),
+    )
+    with pytest.raises(epb.InputError):
+        model.test("cond(group=print('A'), age=1) - cond(group='B', age=1)")
+
+
+@pytest.mark.parametrize(
+    ("design", "message"),
+    [
+        ("~ age + age**2", r"write I\(age\*\*2\)"),
+        ("~ I(age^2)", r"write \*\*"),
+        ("~ group + batch-id", "backticks"),
+        ("~ C(group, levels=['B', 'A'])", "only some of a column's levels"),
+        ("~ Intercept", "Rename that column"),
+        ("~ group + (1 | )", "name its column"),
+        ("~ age:(1 | person)", "Add its random term"),
+        ("~ group + (log(age) | person)", "random slope"),
+    ],
+)
+def test_a_formula_that_would_be_read_otherwise_than_it_is_meant_is_refused(design, message):
+    with pytest.raises(epb.InputError, match=message):
+        model_of(design, SAMPLES.assign(**{"batch-id": SAMPLES["age"], "Intercept": range(16)}))

@@ -1,0 +1,81 @@
+"""The names by which a contrast may speak of a design's levels and cells."""
+
+import ast
+import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from typing import TypeAlias
+
+import pandas as pd
+
+from epb_bio.core.errors import InputError, listing
+from epb_bio.data.matching import labels, levels_of
+from epb_bio.design.factors import is_spanned
+from epb_bio.design.linear import LinearDesign
+
+_CALL = re.compile(r"""(?:model\.)?cond\((?:'[^']*'|"[^"]*"|[^()'"])*\)""")
+
+# A value for each of some columns.
+Setting: TypeAlias = dict[str, object]
+
+
+def factor_levels(design: LinearDesign) -> dict[str, list[str]]:
+    """The levels of each column of labels that the design fits."""
+    table = design.formula.variables[design.formula.factors] if design.formula else design.samples
+    found = {}
+    for name, column in table.items():
+        texts = labels(column)
+        own = pd.factorize(pd.Series(texts, dtype=object))[0]
+        if design.formula or (own.min() == 0 < own.max() and is_spanned(own, design.basis)):
+            is_ordered = isinstance(column.dtype, pd.CategoricalDtype)
+            found[str(name)] = levels_of(labels(column.sort_values()) if is_ordered else texts)
+    return found
+
+
+def meanings_of(design: LinearDesign, text: str = "") -> dict[str, list[Setting]]:
+    """What "KO", "genotypeKO", "KO:treated" and any `cond()` in a text may each stand for."""
+    levels, meanings = factor_levels(design), defaultdict[str, list[Setting]](list)
+    for name, own in levels.items():
+        for level in own:
+            meanings[level].append({name: level})
+    others: dict[str, Setting] = {
+        name + level: {name: level} for name, own in levels.items() for level in own
+    }
+    for term in design.formula.terms if design.formula else ():
+        if len(names := [name for name in term.variables if name in levels]) > 1:
+            for cell in zip(*(labels(design.samples[name]) for name in names), strict=True):
+                others[":".join(map(str, cell))] = dict(zip(names, cell, strict=True))
+    others |= {call: own for call in _CALL.findall(text) if (own := _arguments(call)) is not None}
+    return dict(meanings) | {name: [own] for name, own in others.items() if name not in meanings}
+
+
+def _arguments(call: str) -> Setting | None:
+    """The values in a call of `cond`, if they are all plain numbers and texts."""
+    setting: Setting = {}
+    try:
+        parsed = ast.parse(call, mode="eval").body
+        if not isinstance(parsed, ast.Call) or parsed.args:
+            return None
+        for keyword in parsed.keywords:
+            value = ast.literal_eval(keyword.value)
+            setting |= {keyword.arg: value} if keyword.arg else value
+    except (SyntaxError, TypeError, ValueError):
+        return None
+    return setting
+
+
+def settings_for(
+    names: Collection[str], meanings: Mapping[str, list[Setting]], design: LinearDesign
+) -> dict[str, Setting]:
+    """A meaning for each name. A level of several columns is of the one that has all the names."""
+    common = set.intersection(*({c for own in meanings[n] for c in own} for n in names))
+    chosen = {}
+    for name in names:
+        options = [own for own in meanings[name] if own.keys() & common] or meanings[name]
+        # A matrix knows no columns, and its sample table may hold one factor twice.
+        marks = {tuple(labels(design.samples[column])) for own in options for column in own}
+        if len(options) > 1 and (design.formula or len(marks) > 1):
+            ways = listing(column + name for own in options for column in own)
+            raise InputError(f"Several columns have a level {name!r}. Write one of {ways}.")
+        chosen[name] = options[0]
+    return chosen
