@@ -59,6 +59,11 @@ class LinearDesign:
         """Orthonormal columns that span the design."""
         return self._decomposition[0]
 
+    @property
+    def has_constant(self) -> bool:
+        """Whether the design fits a common mean, be it as an intercept or as the groups' means."""
+        return is_spanned(np.zeros(len(self.matrix), dtype=int), self.basis)
+
     @cached_property
     def factors(self) -> list[DesignFactor]:
         """The design's finest factors."""
@@ -149,6 +154,11 @@ def linear_design(
     matrix = formula.matrix if formula else cast("pd.DataFrame", design)
     _check_matrix(matrix)
     groups = None if variance is None else partition_of(variance)
+    if groups and np.median(np.bincount(groups.codes)) == 1:
+        notes.warn(
+            f"Most groups of `variance=` hold one sample: {listing(groups.levels, 6)}. Their "
+            "variances can hardly be learnt. Name a column of a few groups, or leave it out."
+        )
     made = LinearDesign(matrix, samples, formula, None, groups)
     if made.basis.shape[1] >= n:
         raise InputError(
@@ -158,6 +168,11 @@ def linear_design(
         )
     if block is not None:
         made = replace(made, block=blocks_of(block, made.basis, notes))
+        terms = [term.name.strip("`") for term in formula.terms] if formula else []
+        if made.block and made.block.name in terms:
+            raise InputError(
+                f"{made.block.name!r} is both a fixed term and the block. Leave out the fixed term."
+            )
     made.structure(np.zeros(n, dtype=int), np.zeros((1, n)))
     return made
 

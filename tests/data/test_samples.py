@@ -93,3 +93,24 @@ def test_swapped_labels_are_named(sizes):
 def test_ordinary_data_is_not_warned_of(kind):
     fired = set().union(*(simulated(kind, sizes, 0) for sizes in SIZES[:7]))
     assert fired <= {"Fragile discoveries"}
+
+
+@pytest.mark.parametrize("design", ["~ g + batch", "~ batch + g"])
+def test_a_models_checks_do_not_depend_on_the_order_of_its_terms(design):
+    values, groups = experiment(8, 8, moved=2)
+    samples = pd.DataFrame({"g": groups, "batch": list("xy" * 8)})
+    with pytest.warns(epb.EPBWarning, match="'s15' resembles 'B'"):
+        epb.fit_model(values, design, samples=samples.assign(g=groups[[15, *range(1, 15), 0]]))
+    values["s1"] = values["s0"] + np.random.default_rng(0).normal(0, 0.05, len(values))
+    with pytest.warns(epb.EPBWarning, match="copies of each other: 's0', 's1'"):
+        epb.fit_model(values, design, samples=samples)
+
+
+@pytest.mark.parametrize("design", ["~ g + age", "~ g + batch", "~ litter + g"])
+def test_covariates_and_quiet_groups_do_not_pass_for_swaps_or_copies(design):
+    samples = pd.DataFrame({"g": np.repeat(list("ABCD"), 6), "batch": list("xy" * 12)})
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        table = samples.assign(age=rng.normal(size=24), litter=list("pqrstu" * 4))
+        values = 8 + rng.normal(size=(600, 24)) * np.repeat([0.1, 0.3, 0.4, 0.5], 6)
+        assert epb.fit_model(values, design, samples=table).warnings == ()

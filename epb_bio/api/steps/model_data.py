@@ -15,10 +15,11 @@ from epb_bio.core.errors import block_advice
 from epb_bio.core.notes import Notes
 from epb_bio.counts.voom import Trend, precision_weights
 from epb_bio.data import values as checks
+from epb_bio.data.kinds import peek
 from epb_bio.data.samples.checks import Layout, check_samples
 from epb_bio.data.samples.donors import sample_codes
 from epb_bio.data.weights import with_values
-from epb_bio.design.factors import Partition, is_spanned
+from epb_bio.design.factors import Partition, crossed, is_spanned
 from epb_bio.design.labels import check_one_order, warn_of_lookalikes
 from epb_bio.design.linear import LinearDesign, linear_design
 from epb_bio.design.variance import one_group
@@ -52,7 +53,6 @@ def model_data(data: "Data", terms: ModelTerms, options: DataOptions, notes: Not
     given = given if isinstance(given, str) else given.take(used)
     design = linear_design(given, dataset.samples.copy(), block, variance, notes)
     note_stored_design(design, dataset.design, notes)
-    groups = _groups(design)
     for factor in design.factors:
         warn_of_lookalikes(list(factor.cells.levels), notes)
     samples = (
@@ -80,7 +80,13 @@ def model_data(data: "Data", terms: ModelTerms, options: DataOptions, notes: Not
     else:
         values = checked_logs(dataset, layers, options, notes)
         kept, silent = np.ones(len(values), dtype=bool), _silent(design, values, are_counts=False)
-    check_samples(dataset, values, _layout(design, groups), weighting in VOOMS, notes)
+    if not design.has_constant and not is_centred(values):
+        notes.warn(
+            "The design has no intercept, so it takes the values to be 0 where its columns are, "
+            "and nearly every test will be significant. Add a column of ones to a matrix, or take "
+            "the 0 or the -1 out of a formula."
+        )
+    check_samples(dataset, values, _layout(design), weighting in VOOMS, notes)
     return ModelData(
         design, dataset.features.copy(), samples, kept, values, weights, silent, weighting, scaling,
         options.span, counts, sizes, tuple(trends), tuple(notes.lines), tuple(notes.warnings),
@@ -88,18 +94,18 @@ def model_data(data: "Data", terms: ModelTerms, options: DataOptions, notes: Not
     )  # fmt: skip
 
 
+def is_centred(values: Floats) -> bool:
+    """Whether the values lie around zero, as log ratios do."""
+    seen = peek(values, 200)
+    return not (seen := seen[~np.isnan(seen)]).size or bool(abs(np.median(seen)) < 1)
+
+
 def _replicated(design: LinearDesign) -> list[Partition]:
     """The factors that sort samples into groups."""
     return [f.cells for f in design.factors if f.has_means and not f.is_matching]
 
 
-def _groups(design: LinearDesign) -> Partition:
-    """The groups within which samples should be alike, once the rest of the design is taken out."""
-    factors = _replicated(design)
-    return factors[-1] if factors else one_group(len(design.matrix))
-
-
-def _layout(design: LinearDesign, groups: Partition) -> Layout:
+def _layout(design: LinearDesign) -> Layout:
     matrix = design.basis
     modelled = [*(design.formula.variables if design.formula else ())]
     if design.block:
@@ -113,9 +119,14 @@ def _layout(design: LinearDesign, groups: Partition) -> Layout:
     nests = [
         sample_codes(design.samples[name]) for name in modelled if design.samples[name].ndim == 1
     ]
+    # Samples should be alike within each factor's levels, once the rest of the design is out.
+    factors = _replicated(design) or [one_group(len(matrix))]
+    cells = crossed(*(own.codes for own in factors))
+    nests += [own.codes for own in factors]
     return Layout(
-        matrix, groups.codes, groups.levels, modelled, block_advice, nests, bool(design.block)
-    )
+        matrix, cells, [str(k) for k in range(cells.max() + 1)], modelled, block_advice, nests,
+        bool(design.block), [(own.codes, own.levels) for own in factors],
+    )  # fmt: skip
 
 
 def _silent(design: LinearDesign, values: Floats, are_counts: bool) -> Bools | None:

@@ -1,6 +1,7 @@
 """All the checks of the samples, in the order in which one finding explains the next."""
 
 from collections.abc import Callable, Container, Hashable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from epb_bio.core.arrays import Floats, Ints
@@ -25,7 +26,8 @@ class Layout(NamedTuple):
 
     `group` indexes `levels`. `modelled` names the columns that the design allows for, and
     `pair_advice` says what to do with a donor who is in several groups, if that is still open.
-    `factors` are coarser groupings than `group`, within any of which a donor may lie.
+    `factors` are coarser groupings than `group`, within any of which a donor may lie. Samples
+    are compared within each of the `groupings`, which are codes and levels; or else within `group`.
     """
 
     matrix: Floats
@@ -35,6 +37,7 @@ class Layout(NamedTuple):
     pair_advice: Callable[[str], str] | None
     factors: Sequence[Ints] = ()
     has_blocks: bool = False
+    groupings: Sequence[tuple[Ints, Sequence[str]]] = ()
 
 
 def check_samples(
@@ -58,8 +61,16 @@ def check_samples(
                 f"as independent. {layout.pair_advice(name)}"
             )
             break
-    if profile and not warn_of_copies(profile, notes):
-        if not is_normalised:
-            warn_of_shifts(profile, notes)
-        if not layout.has_blocks:
-            warn_of_swaps(profile, notes)
+    if not profile:
+        return
+    views = [replace(profile, group=own, levels=levels) for own, levels in layout.groupings]
+    views = views or [profile]
+    if warn_of_copies(views, notes):
+        return
+    if not is_normalised:
+        warn_of_shifts(profile, notes)
+    # Among many small sets, such as donors, some sample always resembles another set.
+    most_levels = max(min(len(view.levels) for view in views), 4)
+    for view in views:
+        if not layout.has_blocks and len(view.levels) <= most_levels:
+            warn_of_swaps(view, notes)

@@ -1,6 +1,6 @@
 """Samples that are copies or lanes of one another, found from their values alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -17,15 +17,18 @@ _NEAR, _SAME = 0.15, 1e-3
 _WINDOW = 512
 
 
-def warn_of_copies(profile: Profile, notes: Notes) -> bool:
-    """Name the sets of samples that are far more alike than replicates; True if there are any."""
-    n = len(profile.names)
+def warn_of_copies(views: Sequence[Profile], notes: Notes) -> bool:
+    """Name the sets of samples that are far more alike than replicates; True if there are any.
+
+    The views are one profile under each way of grouping the samples.
+    """
+    profile, n = views[0], len(views[0].names)
     scaled = profile.values / moderated_spread(profile.values)
     pairs = []
     for window in _windows(np.arange(n), scaled):
         distance = _distances(scaled[:, window])
         pairs.append(window[np.argwhere(distance <= _SAME * distance.mean())])
-    first, second = np.concatenate([*pairs, *_near_pairs(profile)]).T
+    first, second = np.concatenate([*pairs, _near_in_all(views)]).T
     if (first == second).all():
         return False
     links = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(n, n))
@@ -53,6 +56,22 @@ def _distances(columns: Floats) -> Floats:
     products = columns.T @ columns
     distances: Floats = products.diagonal() + products.diagonal()[:, None] - 2 * products
     return distances
+
+
+def _near_in_all(views: Sequence[Profile]) -> Ints:
+    """The pairs that are close in every group that they share.
+
+    Beside the rest of their batch, any two samples of a quiet condition are close.
+    """
+    found = [{(min(p), max(p)) for pairs in _near_pairs(v) for p in pairs.tolist()} for v in views]
+    agreed = [
+        (i, j)
+        for i, j in set().union(*found)
+        if all(
+            (i, j) in own or v.group[i] != v.group[j] for v, own in zip(views, found, strict=True)
+        )
+    ]
+    return np.array(agreed, dtype=np.int64).reshape(-1, 2)
 
 
 def _near_pairs(profile: Profile) -> Iterator[Ints]:

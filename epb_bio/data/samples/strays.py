@@ -10,6 +10,8 @@ from epb_bio.core.notes import Notes
 from epb_bio.data.samples.profile import Profile, moderated_spread
 
 _BATCHES = 10
+# How many samples' worth of noise a change of labels must explain.
+_GAIN = 2.0
 
 
 def warn_of_shifts(profile: Profile, notes: Notes) -> None:
@@ -50,25 +52,41 @@ def warn_of_shifts(profile: Profile, notes: Notes) -> None:
 
 def warn_of_swaps(profile: Profile, notes: Notes) -> None:
     """Name the samples that lie with another group, where the groups are otherwise far apart."""
-    values = profile.varied
-    indicators = np.eye(len(profile.levels))[profile.group]
+    values, marks = profile.varied, np.eye(len(profile.levels))
+    indicators, within = marks[profile.group], np.empty((len(profile.group), 0))
     if profile.basis.shape[1] > len(profile.levels):
         # Take out the rest of the design, as it is seen within the groups.
         within = profile.basis - indicators @ np.linalg.lstsq(indicators, profile.basis)[0]
         within = orthonormal(within)
         values = values - values @ within @ within.T
-    values = values / moderated_spread(values)
-    said = []
+    spread = moderated_spread(values)
+    values, said = values / spread, []
     for a, b in itertools.combinations(range(min(len(profile.levels), 12)), 2):
-        both = np.concatenate([profile.members[a], profile.members[b]])
-        for at in both[_swapped(values[:, both], profile.group[both] == b)]:
-            other = profile.levels[a + b - profile.group[at]]
-            said.append(f"{str(profile.names[at])!r} resembles {other!r}")
+        both, group = np.concatenate([profile.members[a], profile.members[b]]), profile.group.copy()
+        moved = both[_swapped(values[:, both], group[both] == b)]
+        group[moved] = a + b - group[moved]
+        if len(moved) and profile.basis.shape[1] > 2:
+            designs = (np.column_stack([own, within]) for own in (indicators, marks[group]))
+            if not _fits_better(profile.varied / spread, *designs):
+                continue
+        said += [
+            f"{str(profile.names[at])!r} resembles {profile.levels[group[at]]!r}" for at in moved
+        ]
     if said:
         notes.warn(
             f"These samples look like another group than their own: {', '.join(said[:12])}. "
             "Check their labels; if you cannot, leave them out."
         )
+
+
+def _fits_better(values: Floats, given: Floats, mended: Floats) -> bool:
+    """Whether the mended design explains much more than the given one.
+
+    Taking covariates out makes samples alike, and among many pairs of groups some mislead.
+    """
+    bases = [orthonormal(design) for design in (given, mended)]
+    before, after = (((values - values @ own @ own.T) ** 2).sum() for own in bases)
+    return bool((before - after) * (len(given) - bases[1].shape[1]) > _GAIN * after)
 
 
 def _swapped(values: Floats, in_b: Bools) -> Bools:
