@@ -84,21 +84,32 @@ def run_comparison(
     if "method" in options:
         raise InputError("A comparison takes several methods: pass `methods=`, not `method=`.")
     limma = partial(limma_p_values, robust=robust, runner=runner)
-    if not (isinstance(data, Model) or "design" in options or _is_design(plain(group))):
+    is_model = isinstance(data, Model) or "design" in options
+    if not (is_model or _is_design(plain(group))):
+        _refuse(options, ("samples", "variance", "block"), "Give a formula in place of `group=`.")
         return _two_groups(data, group, contrast, method_names(methods), options, limma)
+    _refuse(options, ("covariates", "pair"), "With a design, put it in the formula.")
     asked = {name: options.pop(name) for name in ("lfc", "alternative") if name in options}
-    if not isinstance(data, Model):
-        data = fit_model(data, options.pop("design", group), **options)
-    elif options or (group is None) == (contrast is None):
+    if is_model and (
+        (group is None) == (contrast is None) or (isinstance(data, Model) and options)
+    ):
         raise InputError(
             "With a model, give one contrast. Its other options are `epb.fit_model`'s."
         )
-    else:
-        contrast = group if contrast is None else contrast
+    if is_model and contrast is None:
+        contrast = group
+    if not isinstance(data, Model):
+        data = fit_model(data, options.pop("design", group), **options)
     names = method_names(methods, MODEL_METHODS)
     with one_thread():
         question, notes = question_of(data, contrast, **asked)
         return compare_tests(data.data, data.options, data.priors, question, names, limma, notes)
+
+
+def _refuse(options: Keywords, names: tuple[str, ...], remedy: str) -> None:
+    for name in names:
+        if options.get(name) is not None:
+            raise InputError(f"This comparison cannot take `{name}=`. {remedy}")
 
 
 def _is_design(group: object) -> bool:

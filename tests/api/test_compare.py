@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import epb_bio as epb
+from tests import models
 from tests.helpers import CONTRAST, GROUP, IN_KO, METHODS, log_values, p_values
 
 
@@ -43,3 +44,12 @@ epb.compare(data, "group", ("A", "B"), methods=["limma"])"""
     )
     assert run.stdout == "5\n"
     assert "r-bioc-limma" in run.stderr.splitlines()[-1]
+
+
+def test_a_design_by_name_leaves_the_second_place_to_the_contrast():
+    options = {"design": "~ group", "samples": models.SAMPLES, "methods": ["moderated_t"]}
+    assert epb.compare(models.logs(30), "A - B", **options).contrast == ("A", "B")
+    with pytest.raises(epb.InputError, match="give one contrast"):
+        epb.compare(models.logs(30), "batch", "A - B", **options)
+    with pytest.raises(epb.InputError, match="put it in the formula"):
+        epb.compare(models.logs(30), "A - B", covariates="age", **options)
