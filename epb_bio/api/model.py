@@ -8,7 +8,7 @@ import pandas as pd
 
 from epb_bio.api.options import Data, DataOptions, ModelOptions, TrendSpec
 from epb_bio.api.steps.answer import Priors, Question, answer
-from epb_bio.api.steps.model_data import ModelTerms, model_data
+from epb_bio.api.steps.model_data import ModelTerms, is_centred, model_data
 from epb_bio.core.arrays import Array
 from epb_bio.core.errors import listing
 from epb_bio.core.notes import Notes
@@ -87,9 +87,10 @@ class Model:
         ----------
         contrast
             Any of: a column and two of its levels, `("genotype", "KO", "WT")`; a coefficient or a
-            term, `"age"` or `"genotype:drug"`; a sum of levels or coefficients, `"(A + B)/2 - C"`;
-            a sum of `cond`s; a weight for each coefficient, in order or by name. A term of several
-            df, a matrix with a column for each contrast, or a list or dict of contrasts gives F.
+            term, `"age"` or `"genotype:drug"`; a sum of levels, cells or coefficients,
+            `"(A + B)/2 - C"` or `"KO:yes - WT:yes"`; a sum of `cond`s, also as text; a weight for
+            each coefficient, in order or by name. A term of several df, a matrix with a column
+            for each contrast, or a list or dict of contrasts gives F.
         lfc
             Test for a change beyond this size, as limma's treat does.
         alternative
@@ -123,9 +124,8 @@ def question_of(
     model.options.for_two_groups(lfc, alternative)
     notes = Notes()
     notes.adopt(model.notes, model.warnings)
-    return Question(
-        find_contrasts(model.data.design, plain(contrast), notes), lfc, alternative
-    ), notes
+    found = find_contrasts(model.data.design, plain(contrast), notes, is_centred(model.data.values))
+    return Question(found, lfc, alternative), notes
 
 
 def fit_model(

@@ -13,6 +13,11 @@ def blocks_of(table: pd.DataFrame, basis: Floats, notes: Notes) -> Partition | N
     """The blocks that some columns name, or None if each holds one sample."""
     blocks = partition_of(table)
     n, count = len(table), len(blocks.levels)
+    if count == n and (repeated := [name for name, c in table.items() if not c.is_unique]):
+        raise InputError(
+            f"The blocks are the combinations of {listing(table)}, and each holds one sample. "
+            f"There can be no second random term: make {repeated[0]!r} alone the block."
+        )
     if count == n:
         notes.add(f"Every {blocks.name} has one sample, so the model has no blocks.")
         return None

@@ -8,9 +8,11 @@ import pandas as pd
 from epb_bio.core.arrays import Bools
 from epb_bio.core.errors import InputError, listing
 from epb_bio.data.matching import labels, levels_of
+from epb_bio.data.samples.donors import is_donors_name
 
 _QUANTITY = re.compile(
-    r"dose|time|day|week|month|year|hour|minute|\bage|_age|conc|temp|stage|grade|score",
+    r"dose|time|day|week|month|year|hour|minute|\bage|_age|conc|temp|stage|grade|score"
+    r"|weight|mass|bmi|size|counts?$",
     re.IGNORECASE,
 )
 _LABEL = re.compile(
@@ -36,14 +38,16 @@ def in_days(column: pd.Series) -> pd.Series:
 
 def looks_like_labels(name: str, column: pd.Series) -> bool:
     """Whether numbers or dates that repeat are likely to be names, as batches 1, 2, 3 are."""
-    if not 2 < column.nunique() <= len(column) / 2:
+    if not 2 < column.nunique() <= len(column) - (2 if is_donors_name(name) else len(column) / 2):
         return False
     if is_dated(column):
         return True
     values = np.unique(column.to_numpy(dtype=float))
-    if (values % 1 != 0).any() or (_QUANTITY.search(name) and not _LABEL.search(name)):
+    # The last word decides: donor_age is a quantity, and day_batch a label.
+    quantity, label = ([0, *(m.end() for m in p.finditer(name))][-1] for p in (_QUANTITY, _LABEL))
+    if (values % 1 != 0).any() or (quantity and not label):
         return False
-    return bool(_LABEL.search(name) or (values[0] in (0, 1) and (np.diff(values) == 1).all()))
+    return bool(label > quantity or (values[0] in (0, 1) and (np.diff(values) == 1).all()))
 
 
 def check_not_mistyped(what: str, column: pd.Series) -> None:
@@ -52,7 +56,8 @@ def check_not_mistyped(what: str, column: pd.Series) -> None:
     is_text = pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce").isna()
     distinct = len(set(texts[~is_text]))
     mistyped = is_text.sum() == 1 and distinct > 2
-    if column.dtype != "category" and (mistyped or distinct > max(len(texts) / 2, 3)):
+    is_labels = column.dtype == "category" or is_donors_name(column.name)
+    if not is_labels and (mistyped or distinct > max(len(texts) / 2, 3)):
         odd = f"has {listing(texts[is_text], 3)} among" if is_text.any() else "is text that holds"
         raise InputError(
             f"{what} {odd} numbers. Make it all numbers, or categorical if its values are labels."
@@ -71,7 +76,9 @@ def check_complete(what: str, absent: Bools, samples: pd.Index) -> None:
 def as_labels(what: str, column: pd.Series) -> pd.Series:
     """A column as a categorical of text, in its own order if it has one, without unused levels."""
     texts = pd.Series(labels(column), column.index, dtype=object)
-    check_complete(what, (texts.isna() | texts.isin(["nan", "<NA>"])).to_numpy(), column.index)
+    check_complete(
+        what, (texts.isna() | texts.isin(["nan", "NaN", "<NA>"])).to_numpy(), column.index
+    )
     if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "iuf":
         order = levels_of(labels(column.sort_values()))
     else:

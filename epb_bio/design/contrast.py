@@ -15,6 +15,7 @@ from epb_bio.data.dataset import as_floats, is_named
 from epb_bio.data.matching import among, label
 from epb_bio.data.types import Matrix, Values
 from epb_bio.design.conditions import Condition, condition, condition_vector, written_out
+from epb_bio.design.donors import warn_of_fixed_donors
 from epb_bio.design.expressions import parse_contrasts
 from epb_bio.design.factors import distinct
 from epb_bio.design.linear import LinearDesign
@@ -31,14 +32,34 @@ class Contrast(NamedTuple):
     loadings: Floats
 
 
-def find_contrasts(design: LinearDesign, spec: ContrastSpec, notes: Notes) -> Contrast:
-    """What `model.test` is asked to test."""
+def find_contrasts(
+    design: LinearDesign, spec: ContrastSpec, notes: Notes, is_centred: bool = False
+) -> Contrast:
+    """What `model.test` is asked to test. `is_centred` says that the values lie around zero."""
     found = list(_each(design, spec, notes))
     if not found:
         raise InputError(
             f"No contrast was given. The coefficients are {listing(design.matrix, 30)}."
         )
-    return Contrast(distinct([name for name, _ in found]), np.array([row for _, row in found]))
+    contrast = Contrast(distinct([name for name, _ in found]), np.array([row for _, row in found]))
+    if design.has_constant and not is_centred:
+        _warn_of_means(contrast, notes)
+    warn_of_fixed_donors(design, contrast.loadings, notes)
+    return contrast
+
+
+def _warn_of_means(contrast: Contrast, notes: Notes) -> None:
+    """Only log ratios have a mean that could be zero. The intercept is not named by mistake."""
+    means = [
+        name
+        for name, row in zip(*contrast, strict=True)
+        if abs(row.sum()) > 1e-7 * np.abs(row).sum() and name.strip("()") != "Intercept"
+    ]
+    if means:
+        notes.warn(
+            f"The levels in {listing(means, 4)} do not cancel, so it tests their mean against "
+            "zero. For a difference, subtract another level, with weights that sum to zero."
+        )
 
 
 def _each(design: LinearDesign, spec: ContrastSpec, notes: Notes) -> Iterator[tuple[str, Floats]]:
@@ -64,7 +85,7 @@ def _each(design: LinearDesign, spec: ContrastSpec, notes: Notes) -> Iterator[tu
     elif isinstance(spec, Mapping) and _names_levels(design, spec):
         weights = cast("dict[str, float]", spec)
         name = written_out(weights.values(), weights)
-        yield _estimable(design, _weighted(design, weights, name, notes), name)
+        yield _estimable(design, _weighted(design, weights, name), name)
     elif isinstance(spec, Mapping | pd.Series) or (
         np.iterable(spec) and all(map(_is_number, spec))
     ):
@@ -157,12 +178,10 @@ def _from_text(design: LinearDesign, text: str, notes: Notes) -> Iterator[tuple[
         sums = parse_contrasts(text, dict.fromkeys([*columns, *meanings_of(design, text)]))
         for weights in sums:
             name = text if len(sums) == 1 else written_out(weights.values(), weights)
-            yield _estimable(design, _weighted(design, weights, text, notes), name)
+            yield _estimable(design, _weighted(design, weights, text), name)
 
 
-def _weighted(
-    design: LinearDesign, weights: Mapping[str, float], text: str, notes: Notes
-) -> Floats:
+def _weighted(design: LinearDesign, weights: Mapping[str, float], text: str) -> Floats:
     """A sum of coefficients, or of levels and cells."""
     columns = design.matrix.columns
     if not np.isfinite(list(weights.values())).all():
@@ -175,10 +194,5 @@ def _weighted(
     total = Condition(())
     for name, setting in settings.items():
         total += condition(design, setting) * weights[name]
-    if not np.isclose(sum(weights[name] for name in settings), 0, atol=1e-9):
-        notes.warn(
-            f"The levels in {text!r} do not cancel, so it tests their mean against zero. "
-            "For a difference, subtract another level."
-        )
     rest = [0.0 if name in settings else weights.get(name, 0.0) for name in columns]
     return condition_vector(design, total) + rest

@@ -152,11 +152,12 @@ def _check_not_labels(term: str, column: pd.Series, group: Ints, notes: Notes) -
     """With only two values, a slope and a factor are the same."""
     column = column.infer_objects()
     is_slope = column.dtype.kind in "iuf" or is_dated(column)
-    if not is_slope or not 2 < column.nunique() <= len(column) / 2 or column.dtype.kind == "M":
+    if not is_slope or column.dtype.kind == "M":
         return
     said = f"Covariate {term!r} is used as a number, not as a set of labels."
     if not looks_like_labels(term, column):
-        notes.add(said)
+        if 2 < column.nunique() <= len(column) / 2:
+            notes.add(said)
     elif group.max() == 1 and pairing_column(column.to_frame(), group):
         notes.warn(f"{said} If it marks matched samples, pass `pair={term!r}` in its place.")
     else:

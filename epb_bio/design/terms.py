@@ -8,7 +8,6 @@ from epb_bio.core.arrays import Floats, orthonormal
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.design.conditions import condition, condition_vector, written_out
-from epb_bio.design.factors import is_spanned
 from epb_bio.design.formula import Term
 from epb_bio.design.linear import LinearDesign
 
@@ -40,7 +39,7 @@ def term_contrasts(design: LinearDesign, term: Term, notes: Notes) -> Iterator[t
     values, n = design.matrix.to_numpy(), len(design.matrix)
     values = values / np.linalg.norm(values, axis=0).clip(1e-300)
     others = np.delete(values, term.columns, axis=1)
-    if is_spanned(np.zeros(n, dtype=int), design.basis):
+    if design.has_constant:
         others = np.column_stack([others, np.full(n, n**-0.5)])
     basis = orthonormal(others) if others.size else others
     rest = values - basis @ (basis.T @ values)

@@ -157,12 +157,11 @@ def test_a_level_alone_is_warned_of():
 
 
 def test_a_matrix_that_hides_its_groups_asks_for_them():
-    matrix = model_of("~ batch + group").design.to_numpy() @ np.random.default_rng(0).normal(
-        size=(5, 5)
-    )
+    mixing = np.random.default_rng(0).normal(size=(5, 5))
+    matrix, contrast = model_of("~ batch + group").design.to_numpy() @ mixing, mixing[2]
     with pytest.raises(epb.InputError, match="`variance=`"):
-        model_of(matrix, method="vrepb").test("x1")
-    result = model_of(matrix, method="vrepb", variance="group").test("x1")
+        model_of(matrix, method="vrepb").test(contrast)
+    result = model_of(matrix, method="vrepb", variance="group").test(contrast)
     assert list(result.settings.model.variance_groups) == list("ABCD")
 
 
@@ -260,3 +259,51 @@ def test_advice_with_thirds_in_it_can_be_pasted_as_text():
 def test_a_formula_that_would_be_read_otherwise_than_it_is_meant_is_refused(design, message):
     with pytest.raises(epb.InputError, match=message):
         model_of(design, SAMPLES.assign(**{"batch-id": SAMPLES["age"], "Intercept": range(16)}))
+
+
+@pytest.mark.parametrize(
+    ("design", "contrast", "message"),
+    [
+        (GROUPS, "A", "mean against zero"),
+        (GROUPS, ("A", "B"), "mean against zero"),
+        (GROUPS, [0.33, 0.33, 0.33, -1], "sum to zero"),
+        (GROUPS.iloc[:, 1:], "B", "no intercept"),
+    ],
+)
+def test_a_test_against_zero_is_warned_of_unless_the_values_are_log_ratios(
+    design, contrast, message
+):
+    with pytest.warns(epb.EPBWarning, match=message):
+        model_of(design, None).test(contrast)
+    ratios = epb.fit_model(Y.sub(Y.mean(axis=1), axis=0), design, method="moderated_t")
+    assert ratios.test(contrast).warnings == ()
+
+
+def test_a_comparison_of_donors_that_are_fixed_terms_is_warned_of():
+    samples = pd.DataFrame({"donor": list("aabbccddeeffgghh"), "nth": list("ppqqrrss" * 2)})
+    samples = samples.assign(genotype=np.repeat(["KO", "WT"], 8), drug=["no", "yes"] * 8)
+    nested = model_of("~ genotype + genotype:nth + drug", samples)
+    for model, contrast in (
+        (nested, "genotype[T.WT]"),
+        (model_of("~ donor + drug", samples), "(a + b)/2 - (e + f)/2"),
+    ):
+        with pytest.warns(epb.EPBWarning, match=r"add '\(1 \| donor\)'"):
+            model.test(contrast)
+    assert nested.test("drug").warnings == ()
+    assert model_of("~ donor + drug", samples).test("donor").warnings == ()
+
+
+def test_numbered_donors_are_known_in_broken_pairs_and_their_ages_are_not_labels():
+    samples = SAMPLES.assign(donor=[*range(9), *range(7)], donor_age=[30, 41, 52, 63] * 4)
+    with pytest.warns(epb.EPBWarning, match=r"write C\(donor\)"):
+        model_of("~ donor + drug", samples)
+    with pytest.raises(epb.InputError, match="both a fixed term and the block"):
+        model_of("~ age + (1 | age)", SAMPLES.assign(age=samples["donor_age"]))
+    assert model_of("~ donor + donor_age", samples.astype({"donor": str})).warnings == ()
+
+
+def test_blocks_or_variance_groups_of_single_samples_are_not_taken_in_silence():
+    with pytest.raises(epb.InputError, match="make 'person' alone the block"):
+        model_of("~ group", block=["person", "drug"])
+    with pytest.warns(epb.EPBWarning, match="hold one sample"):
+        model_of("~ group", variance="age")

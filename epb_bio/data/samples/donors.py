@@ -46,10 +46,15 @@ def warn_of_cells(column: str | None, notes: Notes) -> None:
     )
 
 
+def is_donors_name(name: object) -> bool:
+    """Whether a column is called donor, patient_id or the like."""
+    return bool(_DONOR.fullmatch(str(name).lower()))
+
+
 def named_donors(dataset: Dataset, modelled: Container[Hashable]) -> Iterator[tuple[str, Texts]]:
     """The columns that are known or named as donors, and are not in the design."""
     for name, column in dataset.samples.items():
-        if (name == dataset.donor or _DONOR.fullmatch(str(name).lower())) and name not in modelled:
+        if (name == dataset.donor or is_donors_name(name)) and name not in modelled:
             yield str(name), np.array(labels(column), dtype=object)
 
 
