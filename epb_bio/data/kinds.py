@@ -63,11 +63,13 @@ def judge(values: Floats) -> Verdict:
         not_counts = f"its values are fractional and end near {high:.3g}, as log values do"
     mean, spread = _moments(part)
     growth = _growth(mean, spread)
-    # Subtracting a background leaves some intensities below zero, but never as far, nor half.
+    # Subtracting a background leaves some intensities below zero, but never as far.
     is_lopsided = low > -0.3 * high and cells[len(cells) // 3] > 0
     skewed = is_lopsided and high > 100 and high > typical * (8 if growth > 0.4 else 30)
     grows = growth > 0.4 if high > _LARGEST_LOG else growth > 0.7 and high > 4 * typical
-    grows = grows and is_lopsided
+    # Where a third or more are below zero, the long upper tail still shows.
+    is_sunken = -0.3 * high < low < 0 and high > max(100, 8 * typical)
+    grows = (grows and is_lopsided) or bool(is_sunken)
     kind, reason = Kind.LOGS, "their spread does not grow with their mean"
     if low > 0 and (unit := _proportions_of(low, high, mean, spread)):
         kind, reason = Kind.PROPORTIONS, f"all between 0 and {unit}"

@@ -105,3 +105,10 @@ def test_noise_around_zero_is_never_taken_for_intensities(seed, n):
     verdict = judge(epb.datasets.simulated("diffuse", features=n, seed=seed).X.T * 10)
     assert not verdict.surely_linear
     assert not verdict.probably_linear
+
+
+def test_intensities_that_are_often_below_their_background_are_not_taken_for_logs():
+    rng = np.random.default_rng(0)
+    values = 2 ** (rng.normal(8, 1.5, (800, 1)) + rng.normal(0, 0.3, (800, 8))) - 200
+    with pytest.warns(epb.EPBWarning, match="do not look like logs"):
+        epb.fit(values, [0] * 4 + [1] * 4, (0, 1), method="welch")
