@@ -10,6 +10,7 @@ from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset, Offset, as_floats
+from epb_bio.data.kinds import peek
 from epb_bio.data.matching import sample_column
 from epb_bio.data.types import Column, Layers, Matrix
 from epb_bio.data.weights import value_matrix
@@ -18,6 +19,7 @@ from epb_bio.data.weights import value_matrix
 CORRECTIONS = ("normalizationFactors", "offset", "offset.prior", "avgTxLength", "length")
 # DESeq2's and scran's name for the column, and PyDESeq2's.
 SIZE_FACTORS = ("sizeFactor", "size_factors")
+_LARGEST_OFFSET = 100.0
 
 
 class Libraries(NamedTuple):
@@ -67,9 +69,34 @@ def with_offset(
         given = Offset(_log_factors(size_factors, dataset), "the given size factors")
     else:
         given = Offset(_offset_matrix(offset, dataset, transposed), "the given offsets")
+    _check_given(given.values, dataset, offset is not None, notes)
     if own:
         notes.add(f"In place of {own.origin}, {given.origin} were used.")
     return replace(dataset, offset=given)
+
+
+def _check_given(logs: Floats, dataset: Dataset, is_offset: bool, notes: Notes) -> None:
+    """Beside the libraries' sums, it shows if offsets are on another scale, or factors inverted."""
+    totals, part = dataset.values.sum(axis=0), peek(logs, 200, logs.shape[1])
+    part = part[~np.isnan(part).any(axis=1)]
+    if not len(part) or not (np.isfinite(totals) & (totals > 0)).all():
+        return
+    own, depth = np.median(part, axis=0), np.log(totals)
+    if is_offset and np.median(np.abs(own)) > _LARGEST_OFFSET:
+        raise InputError(
+            f"Offsets are natural logs of library sizes, but these are about {np.median(own):,.0f}."
+            " Take their logs; or, with one for each sample, pass them as `size_factors=`."
+        )
+    if is_offset and depth.mean() > 8 and abs(own.mean() - depth.mean() / np.log(2)) < 0.5:
+        notes.warn(
+            "The offsets look like log2 of the library sizes, but are used as natural logs, as in "
+            "edgeR. If they are log2, multiply them by log(2)."
+        )
+    elif len(own) > 3 and (own + depth).std() < 0.3 * depth.std() > 0.03:
+        notes.warn(
+            "The size factors or offsets fall as the libraries grow, but the counts are divided "
+            "by them. If they are factors to multiply by, pass their inverses."
+        )
 
 
 def check_offset(dataset: Dataset, kept: Bools) -> None:

@@ -56,3 +56,16 @@ def test_a_layer_of_offsets_is_used_on_request():
 def test_a_scaling_that_cannot_be_used_is_refused(options, message):
     with pytest.raises(epb.InputError, match=message):
         epb.fit(counts(), GROUP, CONTRAST, **{"weights": "voom"} | options)
+
+
+def test_offsets_on_another_scale_and_inverted_factors_are_not_used_in_silence():
+    x = counts()
+    totals, options = x.sum(), {"weights": "voom", "method": "welch"}
+    with pytest.raises(epb.InputError, match="Take their logs"):
+        epb.fit(x, GROUP, CONTRAST, offset=totals, **options)
+    with pytest.warns(epb.EPBWarning, match="look like log2"):
+        epb.fit(x, GROUP, CONTRAST, offset=np.log2(totals), **options)
+    with pytest.warns(epb.EPBWarning, match="pass their inverses"):
+        epb.fit(x, GROUP, CONTRAST, size_factors=1e6 / totals, **options)
+    for given in ({"offset": np.log(totals)}, {"size_factors": totals}):
+        assert epb.fit(x, GROUP, CONTRAST, **given, **options).warnings == ()
