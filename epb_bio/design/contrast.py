@@ -118,7 +118,7 @@ def _is_triple(design: LinearDesign, spec: ContrastSpec) -> bool:
     """PyDESeq2's (column, first level, second level), as against a list of three terms."""
     if not isinstance(spec, list | tuple | np.ndarray) or len(spec) != 3:
         return False
-    if not isinstance(spec[0], str) or not all(np.isscalar(part) for part in spec):
+    if not isinstance(spec[0], str) or not all(pd.api.types.is_scalar(part) for part in spec):
         return False
     if {label(spec[1]), label(spec[2])} <= set(factor_levels(design).get(spec[0], ())):
         return True

@@ -45,7 +45,7 @@ def meanings_of(design: LinearDesign, text: str = "") -> dict[str, list[Setting]
         if len(names := [name for name in term.variables if name in levels]) > 1:
             for cell in zip(*(labels(design.samples[name]) for name in names), strict=True):
                 others[":".join(map(str, cell))] = dict(zip(names, cell, strict=True))
-    others |= {call: own for call in _CALL.findall(text) if (own := _arguments(call)) is not None}
+    others |= {call: said for call in _CALL.findall(text) if (said := _arguments(call))}
     return dict(meanings) | {name: [own] for name, own in others.items() if name not in meanings}
 
 

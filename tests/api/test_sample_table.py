@@ -65,6 +65,12 @@ def test_a_matrix_or_labels_in_the_order_of_a_sorted_sheet_are_refused():
     assert_array_equal(matrix, GROUPS)
 
 
+def test_a_matrix_that_fits_either_order_is_warned_of():
+    sheet = pd.DataFrame({"group": np.repeat(["KO", "WT"], 8)}, Y.columns)[::-1]
+    with pytest.warns(epb.EPBWarning, match="Put both in the data's order"):
+        design_of(sheet, design=pd.get_dummies(sheet["group"]).to_numpy())
+
+
 def test_the_old_row_numbers_of_a_sorted_sheet_are_warned_of_if_the_data_has_no_names():
     values = Y[SHEET["library"]].to_numpy()
     with pytest.warns(epb.EPBWarning, match=r"reset_index\(drop=True\)"):

@@ -49,12 +49,22 @@ def design_of(
     samples = dataset.samples
     table = table.iloc[rows_of(table, samples.index, "the design", notes)].set_axis(samples.index)
     if sheet_rows is not None and is_unnamed and np.isfinite(table.to_numpy()).all():
-        basis = orthonormal(
-            np.column_stack([np.ones(len(table)), table / (table.abs().max() + 1e-300)])
-        )
-        if _fits_a_column(basis[sheet_rows], samples) and not _fits_a_column(basis, samples):
-            raise InputError(_in_sheets_order("The design"))
+        _check_order(table.to_numpy(), samples, sheet_rows, notes)
     return table
+
+
+def _check_order(matrix: Floats, samples: pd.DataFrame, sheet_rows: Ints, notes: Notes) -> None:
+    """A matrix that was made from the sample table is in that table's order."""
+    scaled = matrix / np.abs(matrix).max(axis=0).clip(1e-300)
+    basis = orthonormal(np.column_stack([np.ones(len(matrix)), scaled]))
+    if (matrix[sheet_rows] == matrix).all() or not _fits_a_column(basis[sheet_rows], samples):
+        return
+    if not _fits_a_column(basis, samples):
+        raise InputError(_in_sheets_order("The design"))
+    notes.warn(
+        "The design has no sample names, so it is taken to be in the data's order. If it is in "
+        "that of `samples=`, which differs, the result is wrong. Put both in the data's order."
+    )
 
 
 def _fits_a_column(basis: Floats, samples: pd.DataFrame) -> bool:

@@ -53,7 +53,8 @@ def warn_of_shifts(profile: Profile, notes: Notes) -> None:
 def warn_of_swaps(profile: Profile, notes: Notes) -> None:
     """Name the samples that lie with another group, where the groups are otherwise far apart."""
     values, marks = profile.varied, np.eye(len(profile.levels))
-    indicators, within = marks[profile.group], np.empty((len(profile.group), 0))
+    indicators = marks[profile.group]
+    within: Floats = indicators[:, :0]
     if profile.basis.shape[1] > len(profile.levels):
         # Take out the rest of the design, as it is seen within the groups.
         within = profile.basis - indicators @ np.linalg.lstsq(indicators, profile.basis)[0]
