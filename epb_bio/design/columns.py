@@ -7,6 +7,7 @@ import pandas as pd
 
 from epb_bio.core.arrays import Bools
 from epb_bio.core.errors import InputError, listing
+from epb_bio.core.notes import Notes
 from epb_bio.data.matching import labels, levels_of
 from epb_bio.data.samples.donors import is_donors_name
 
@@ -48,6 +49,19 @@ def looks_like_labels(name: str, column: pd.Series) -> bool:
     if (values % 1 != 0).any() or (quantity and not label):
         return False
     return bool(label > quantity or (values[0] in (0, 1) and (np.diff(values) == 1).all()))
+
+
+def warn_of_lost_numbers(name: str, column: pd.Series, samples: pd.DataFrame, notes: Notes) -> None:
+    """decoupler's pseudobulk makes every column categorical, even an age."""
+    is_decouplers = "psbulk_cells" in samples or "psbulk_n_cells" in samples
+    if not (is_decouplers and column.dtype == "category") or _LABEL.search(name):
+        return
+    if column.cat.categories.infer_objects().dtype.kind in "iuf" and column.nunique() > 2:
+        notes.warn(
+            f"decoupler has made the numbers in {name!r} categorical, so they are used as labels. "
+            "For a slope, convert them with `.astype(float)`. For labels, use "
+            "`.cat.rename_categories(str)`."
+        )
 
 
 def check_not_mistyped(what: str, column: pd.Series) -> None:

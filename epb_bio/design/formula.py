@@ -25,6 +25,7 @@ from epb_bio.design.columns import (
     in_days,
     is_dated,
     looks_like_labels,
+    warn_of_lost_numbers,
 )
 
 _FUNCTIONS = {"C", "factor", "I", "bs", "cc", "cr", "cs", "poly", "center", "scale", "standardize"}
@@ -233,6 +234,7 @@ def _variable(name: str, samples: pd.DataFrame, is_coded: bool, notes: Notes) ->
         labelled = as_labels(what, column)
         if not is_coded:
             check_not_mistyped(what, column)
+            warn_of_lost_numbers(name, column, samples, notes)
         if len(labelled.cat.categories) < 2:
             notes.add(f"{what} has one value, and adds nothing to the design.")
         return labelled

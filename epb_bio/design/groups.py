@@ -18,6 +18,7 @@ from epb_bio.data.matching import (
 )
 from epb_bio.data.types import Column, Covariates, GroupPair
 from epb_bio.data.weights import with_values
+from epb_bio.design.columns import warn_of_lost_numbers
 from epb_bio.design.covariates import check_df, covariate_table, encode, pairing_column
 from epb_bio.design.labels import group_labels
 from epb_bio.design.stored import design_extras, pairs_in_design, warn_of_interactions
@@ -136,6 +137,8 @@ def _design(
         axis=1,
     )
     table = table.iloc[columns].set_axis(dataset.samples.index[columns])
+    for name, column in table.items():
+        warn_of_lost_numbers(str(name), column, dataset.samples, notes)
     design = Design(levels, columns, codes, pair, *encode(table, codes, pair, notes))
     if len(levels) == 2 and design.terms:
         warn_of_interactions(table, codes == 0, levels, notes)

@@ -161,3 +161,19 @@ def test_a_formula_is_never_fitted_to_the_cells_themselves(timed):
             few, "~ time", TRIPLE, sample="row", method="moderated_t", weights="equal"
         )
     assert len(fits["all"].samples) == 150
+
+
+def test_numbers_that_decoupler_made_categorical_are_pointed_out(cells):
+    cells.obs["dose"] = cells.obs["donor"].cat.codes % 3 * 2.5
+    sums = dc.pp.pseudobulk(cells, "donor", None)
+    calls = (
+        lambda: epb.fit(sums, "condition", ("case", "ctrl"), weights="voom", covariates="dose"),
+        lambda: epb.fit_model(sums, "~ dose + condition", weights="voom"),
+        lambda: epb.fit_by(sums, "~ dose + condition", "case - ctrl"),
+    )
+    for call in calls:
+        with pytest.warns(epb.EPBWarning) as caught:
+            call()
+        assert any("numbers in 'dose' categorical" in str(w.message) for w in caught)
+    sums.obs["dose"] = sums.obs["dose"].astype(float)
+    assert "dose" in calls[1]().design
