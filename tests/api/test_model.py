@@ -181,6 +181,9 @@ def test_features_that_cannot_be_tested_say_why():
     ]  # fmt: skip
     assert result.table["P.Value"].isna().sum() == 3
     assert "2 with too few values" in result.summary()
+    y.iloc[4] = y.iloc[4].mask(SAMPLES["group"].duplicated())
+    result = epb.fit_model(y, "~ group", samples=SAMPLES).test("A - B")
+    assert result.table["status"].iloc[4] == "too few values for the design"
 
 
 def test_a_group_with_no_counts_is_tested_and_lends_no_df():

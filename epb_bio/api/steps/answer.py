@@ -180,7 +180,8 @@ def _status(features: Features, loadings: Floats, is_limmas: bool) -> tuple[Floa
         estimates[:, rows], df[rows], rss[rows] = fit.estimate[..., 0], fit.df, fit.rss[:, 0]
     status = np.full(len(features), TESTED, dtype=object)
     status[(rss == 0) & (not is_limmas)] = "no variance"
-    status[np.isnan(estimates).any(axis=0)] = "too few values for the design"
+    no_df = (df == 0) & (not is_limmas) & np.isnan(features.values).any(axis=1)
+    status[np.isnan(estimates).any(axis=0) | no_df] = "too few values for the design"
     return estimates, df, status
 
 
