@@ -53,8 +53,8 @@ def with_column(table: pd.DataFrame, name: str, values: object) -> tuple[pd.Data
     """A copy of the table that has these values, and their column's name."""
     table = table.loc[:, ~table.columns.astype(str).duplicated()].rename(columns=str)
     texts = np.asarray(values).astype(str)
-    for own, column in table.items():
-        if np.array_equal(column.astype(str).to_numpy(), texts):
+    for own in sorted(table, key=lambda other: other != name):
+        if np.array_equal(table[own].astype(str).to_numpy(), texts):
             return table.assign(**{str(own): texts}), str(own)
     while name in table:
         name += " (tested)"

@@ -1,3 +1,4 @@
+import anndata
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -112,3 +113,11 @@ def test_pairs_as_blocks_have_one_curve_of_variances():
     samples = {"group": list("ab" * 8), "donor": [f"d{k // 2}" for k in range(16)]}
     result = epb.fit_model(logs(60), "~ group + (1 | donor)", samples=samples).test("a - b")
     assert [line.get_label() for line in epb.pl.prior_fit(result).lines] == ["Within blocks"]
+
+
+def test_the_samples_are_shown_by_the_tested_column_and_not_by_its_twin():
+    samples = SAMPLES[["group"]].assign(tested=SAMPLES["group"])
+    data = anndata.AnnData(logs().T, samples)
+    results = epb.fit(data, "tested", ("A", "B")), epb.fit_model(data, "~ tested").test("A - B")
+    for result in results:
+        assert epb.pl.samples(result).get_legend().get_title().get_text() == "tested"

@@ -45,6 +45,7 @@ class Prepared:
     scaling: str = TMM
     steps: tuple[str, ...] = ()
     table: pd.DataFrame | None = None
+    column: str = "group"
 
 
 def prepare(
@@ -62,6 +63,7 @@ def prepare(
     check_one_order(dataset.samples, covariates, groups, pair, by_sample)
     design = contrast_design(dataset, groups, plain(contrast), covariates, pair, notes)
     layers, dataset = dataset.layers, dataset.take_samples(design.columns)
+    column = groups if isinstance(groups, str) else "group"
     advice = _pair_advice if design.pair is None else None
     modelled = (*design.terms, *([pair] if isinstance(pair, str) else []))
     layout = Layout(design.matrix.to_numpy(), design.group, design.levels, modelled, advice)
@@ -79,14 +81,14 @@ def prepare(
         samples[list(scaled.libraries.columns)] = scaled.libraries.to_numpy()
         return Prepared(
             dataset.features, samples, design, scaled.kept, logs, precisions, weighting,
-            no_counts, tuple(trends), scaled.scaling, table=dataset.samples,
+            no_counts, tuple(trends), scaled.scaling, table=dataset.samples, column=column,
         )  # fmt: skip
     values = checked_logs(dataset, layers, options, notes)
     check_samples(dataset, values, layout, False, notes)
     kept = np.ones(len(values), dtype=bool)
     return Prepared(
         dataset.features, samples, design, kept, values, dataset.weights, weighting,
-        steps=options.steps, table=dataset.samples,
+        steps=options.steps, table=dataset.samples, column=column,
     )  # fmt: skip
 
 

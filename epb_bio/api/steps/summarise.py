@@ -72,7 +72,7 @@ def summarise_prepared(prepared: Prepared) -> Summarised:
 
 def _observed(prepared: Prepared, table: pd.DataFrame) -> Observed:
     design, matrix = prepared.design, prepared.design.matrix.to_numpy()
-    table, name = with_column(table, "group", np.array(design.levels)[design.group])
+    table, name = with_column(table, prepared.column, np.array(design.levels)[design.group])
     first, second = np.linalg.pinv(matrix)[:2]
     parts = prepared.values, prepared.weights, prepared.kept, table, name, matrix
     return Observed(*parts, (first - second)[None], design.pair)
