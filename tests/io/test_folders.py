@@ -137,3 +137,56 @@ def test_the_corrected_counts_are_tximports(folder, r, tool):
         read.csv(map), countsFromAbundance = "lengthScaledTPM", ignoreTxVersion = TRUE
     ))$counts""")([str(path / name / file) for name in NAMES], tool, str(path / "map.csv"))
     assert_allclose(ours.X.T, np.asarray(theirs), rtol=1e-10)
+
+
+TRANSCRIPTS = [f"AT{k // 2}.{k % 2 + 1}" for k in range(12)]
+PAIRS = pd.DataFrame({"TXNAME": TRANSCRIPTS, "GENEID": [f"AT{k // 2}" for k in range(12)]})
+MAPS = {
+    "write.csv": PAIRS.to_csv(),
+    "write.table": tabbed(PAIRS, index_label=False),
+    "row numbers and no header": tabbed(PAIRS, header=False),
+    "genes first": PAIRS.iloc[:, ::-1].to_csv(index=False, header=False),
+    "a title": "Made from release 57\n" + tabbed(PAIRS, index=False),
+    "versions too": tabbed(
+        pd.concat([PAIRS["TXNAME"], PAIRS["TXNAME"] + "|x", PAIRS["GENEID"]], axis=1),
+        index=False,
+        header=False,
+    ),
+    "a biotype": PAIRS.assign(type="coding", gene=PAIRS["GENEID"])[
+        ["TXNAME", "type", "gene"]
+    ].to_csv(index=False),
+}
+
+
+def salmon(name, file="quant.sf"):
+    """With lengths all alike, the corrected counts are the counts."""
+    reads = CLEAN[name].set_axis(TRANSCRIPTS)
+    table = pd.DataFrame({"Length": 9, "EffectiveLength": 8, "TPM": reads / 7, "NumReads": reads})
+    return f"{name}/{file}", tabbed(table, index_label="Name")
+
+
+@pytest.mark.parametrize("layout", [*MAPS, "xlsx"])
+def test_a_maps_genes_are_found_in_any_layout(folder, layout):
+    path, sheet = folder(salmon)
+    if layout == "xlsx":
+        PAIRS.to_excel(path / "map.xlsx")
+    else:
+        (path / "map.txt").write_text(MAPS[layout])
+    adata = epb.read_table(path, sheet, tx2gene=next(path.glob("map.*")))
+    pd.testing.assert_frame_equal(adata.to_df().T, CLEAN.groupby(list(PAIRS["GENEID"])).sum())
+
+
+def test_an_isoform_that_the_map_lacks_is_not_taken_for_a_version_of_another(folder):
+    path, sheet = folder(salmon)
+    PAIRS[:-1].iloc[:, ::-1].to_csv(path / "map.csv", index=False)
+    with pytest.warns(epb.EPBWarning, match="Dropped 1 transcript"):
+        adata = epb.read_table(path, sheet, tx2gene=path / "map.csv")
+    assert_allclose(adata.X[:, -1], CLEAN.iloc[-2])
+    PAIRS.assign(GENEID="").to_csv(path / "map.csv", index=False)
+    with pytest.raises(epb.InputError, match="genes for none of the transcripts"):
+        epb.read_table(path, sheet, tx2gene=path / "map.csv")
+
+
+def test_salmons_own_genes_need_no_map(folder):
+    adata = epb.read_table(*folder(lambda name: salmon(name, "quant.genes.sf")))
+    assert_allclose(adata.X.T, CLEAN)

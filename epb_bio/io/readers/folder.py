@@ -12,9 +12,11 @@ from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset, blank_table
 from epb_bio.io.readers.formats import nanostring, per_sample, transcripts
 from epb_bio.io.readers.formats.per_sample import Tool
+from epb_bio.io.readers.gene_map import genes_of, is_gtf, read_map
 from epb_bio.io.readers.options import FileOptions
 from epb_bio.io.readers.sample_files import (
     files_under,
+    is_summed_by_salmon,
     names_of,
     of_one_tool,
     sample_files,
@@ -103,10 +105,13 @@ def _table(
     check_cells(len(names) * len(paths))
     each = _each(paths, tool, names, options, notes)
     if tool in per_sample.OF_TRANSCRIPTS:
-        own = names if tool is per_sample.RSEM_GENES else labels
-        return transcripts.gene_counts(
-            each, _genes(folder, names, own, tool, options, notes), notes
-        )
+        if tool is per_sample.RSEM_GENES or all(map(is_summed_by_salmon, paths)):
+            options.used.add("tx2gene")
+            notes.add("The files have a row for each gene already, and need no `tx2gene=`.")
+            genes = pd.DataFrame({"gene": names})
+        else:
+            genes = _genes(folder, names, labels, tool, options, notes)
+        return transcripts.gene_counts(each, genes, notes)
     values = np.empty((len(tool.columns) - 1, len(paths), len(names)))
     for at, sample in enumerate(each):
         values[:, at] = sample.T
@@ -167,8 +172,7 @@ def _genes(
     folder: Path, names: Texts, own: Texts | None, tool: Tool, options: FileOptions, notes: Notes
 ) -> pd.DataFrame:
     """By the user's map; or by the files' own genes; or by the one map that the folder holds."""
-    path = options.tx2gene if tool is not per_sample.RSEM_GENES else None
-    if path:
+    if path := options.tx2gene:
         options.used.add("tx2gene")
     elif own is not None:
         return pd.DataFrame({"gene": own})
@@ -176,7 +180,7 @@ def _genes(
         maps = [
             p
             for p in folder.iterdir()
-            if "tx2gene" in p.name.lower() or (p.is_file() and transcripts.is_gtf(start_of(p)))
+            if "tx2gene" in p.name.lower() or (p.is_file() and is_gtf(start_of(p)))
         ]
         if len(maps) != 1:
             raise InputError(
@@ -185,4 +189,4 @@ def _genes(
             )
         path = maps[0]
         notes.add(f"The genes are those of {path.name!r}. For others, pass `tx2gene=`.")
-    return transcripts.genes_of(names, transcripts.read_map(path, options.encoding, notes), notes)
+    return genes_of(names, read_map(path, options.encoding, notes), notes)

@@ -59,9 +59,14 @@ def sample_files(folder: Path) -> list[SampleFile]:
     return [SampleFile(path, tool) for path, tool in found if tool]
 
 
+def is_summed_by_salmon(path: Path) -> bool:
+    """Whether this is salmon's table of genes, which looks just like that of transcripts."""
+    return "genes.sf" in path.name.lower()
+
+
 def of_one_tool(files: list[SampleFile], notes: Notes) -> tuple[Tool, list[Path]]:
     """The tool with the most files, and those files. salmon's own sums by gene are left out."""
-    files = [f for f in files if not f.path.name.lower().startswith("quant.genes.sf")] or files
+    files = [f for f in files if not is_summed_by_salmon(f.path)] or files
     counts = Counter(own.tool for own in files)
     tool = max(TOOLS, key=lambda own: counts[own])
     if others := [own.name for own in counts if own is not tool and counts[own] > 1]:
