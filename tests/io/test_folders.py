@@ -1,5 +1,8 @@
 """Folders with a file for each sample. The small files are invented."""
 
+import re
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,6 +34,16 @@ def feature_counts(name):
     return f"run7_{name}_S3.txt", text
 
 
+def htseq_with_attributes(name):
+    table = pd.DataFrame({"name": "Abc1", "type": "protein_coding", "count": COUNTS[name]})
+    return f"{name}.txt", tabbed(table, header=False) + "__no_feature\t\t\t900\n"
+
+
+def gdc(name):
+    header = "# gene-model: GENCODE v36\ngene_id\tunstranded\tstranded_first\tstranded_second\n"
+    return f"{name}.rna_seq.augmented_star_gene_counts.tsv", header + star(name)[1]
+
+
 def rcc(name):
     rows = "".join(f"Endogenous,{gene},NM_1,{n}\n" for gene, n in COUNTS[name].items())
     summary = f"CodeClass,Name,Accession,Count\nPositive,POS_A,ERCC,5\n{rows}"
@@ -54,9 +67,58 @@ def folder(tmp_path):
 
 
 @pytest.mark.parametrize("saved", SAVED)
-@pytest.mark.parametrize("form", [htseq, star, feature_counts, rcc])
+@pytest.mark.parametrize("form", [htseq, htseq_with_attributes, star, gdc, feature_counts, rcc])
 def test_a_folder_gives_the_clean_table_however_it_is_saved(folder, form, saved):
     assert_clean(epb.read_table(*folder(form, SAVED[saved])))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: re.sub(r"[^\t\n]+", r'"\g<0>"', text).replace("\t", ","),
+        lambda text: re.sub(r"[^\t\n]+", r" \g<0> ", text),
+        lambda text: text.replace("\n", "\t\n"),
+        lambda text: re.sub(r"\t(\d+)\n", r"\t\1.00\n", text),
+    ],
+    ids=["quoted", "padded", "a separator at the end", "decimals"],
+)
+@pytest.mark.parametrize("form", [htseq, star, feature_counts])
+def test_a_folder_may_have_been_through_a_spreadsheet(folder, form, change):
+    assert_clean(epb.read_table(*folder(form, lambda text: change(text).encode())))
+
+
+def test_thousands_in_a_samples_file_are_not_taken_for_fractions(folder):
+    path, sheet = folder(htseq, lambda text: re.sub(r"(\d)(\d{3})\n", r"\1.\2\n", text).encode())
+    with pytest.raises(epb.InputError, match=r"'1\.089' may be a fraction"):
+        epb.read_table(path, sheet)
+    assert_clean(epb.read_table(path, sheet, decimal=","))
+
+
+def test_a_pipelines_other_files_do_not_outvote_its_counts(folder):
+    path, sheet = folder(star)
+    for k in range(8):
+        (path / f"{k}.DupRate.xls").write_text("Occurrence\tReads\n1\t5\n2\t4\n3\t1\n")
+    assert_clean(epb.read_table(path, sheet))
+    with pytest.raises(epb.InputError, match=r"for one sample\. Pass the folder"):
+        epb.read_table(path / star("2b")[0])
+    with pytest.raises(epb.InputError, match=r"archive\. Unpack it"):
+        epb.read_table(shutil.make_archive(path / "all", "gztar", path / "2b"))
+
+
+def test_no_sample_is_lost_in_silence_without_a_sheet(folder):
+    path, _ = folder(htseq_with_attributes)
+    (path / "2b.txt").write_text("P0\tAbc1\tprot")
+    with pytest.warns(epb.EPBWarning, match="Left out '2b.txt'"):
+        assert epb.read_table(path).n_obs == 3
+
+
+def test_several_samples_of_fractional_counts_are_not_read_as_one(folder):
+    def two(name):
+        path, text = feature_counts(name)
+        return path, text.replace("\t50\t", "\t50\t2.50\t").replace("Length", "Length\tx.bam")
+
+    with pytest.raises(epb.InputError, match="several samples"):
+        epb.read_table(*folder(two))
 
 
 def test_the_strand_can_be_chosen_and_a_column_of_files_decides_the_match(folder):
@@ -74,6 +136,8 @@ def test_the_strand_can_be_chosen_and_a_column_of_files_decides_the_match(folder
         ("2b.counts.txt", lambda text: text[:-2], r"2b.counts.*middle of a line"),
         ("2b.counts.txt", lambda text: "", r"2b.counts.*It is empty"),
         ("2b.counts.txt", lambda text: text.replace("P11\t", "P11\t-"), r"'P11' lacks a number"),
+        ("2b.counts.txt", lambda text: text.replace("P11", "P11\t7"), r"2b.counts.*Line 12 has 3"),
+        ("2b.counts.txt", lambda text: text[:8], r"2b.counts.*does not start as a file of HTSeq"),
         ("2b.htseq", lambda text: text, "one sample twice"),
         ("sheet.csv", lambda text: SHEET + "3b,b\n", "'3b' have no file"),
     ],

@@ -46,46 +46,58 @@ def read_folder(
     tool, paths = of_one_tool(found, notes)
     files, sheet = names_of(paths, folder), None
     unread = [p for p in sorted(set(files_under(folder)) - set(paths)) if p.resolve() not in given]
+    ending = _ending(paths)
+    alike = [path for path in unread if path.name.endswith(ending)]
     if sheet_path:
         sheet = open_sheet(
             sheet_path, list(files), options.encoding, notes, spellings_of(files, folder)
         )
-        files = _listed(files, sheet, unread, notes)
-    elif alike := [p for p in unread if _is_like(p, list(files.values()))]:
-        raise InputError(_broken(alike[0]))
+        files = _listed(files, sheet, alike, tool, notes)
+    elif broken := [path for path in alike if _is_telling(path, ending)]:
+        raise InputError(_broken(broken[0], tool))
     values, features = _table(folder, tool, list(files.values()), options, notes)
     data = Dataset(values, features, blank_table(len(files), list(files)))
     if tool not in per_sample.OF_TRANSCRIPTS:
         data = without_tallies(data, notes, expected=True)
+    first = str(data.features.index[0])
+    if not sheet and (odd := [path.name for path in alike if first in start_of(path)]):
+        notes.warn(
+            f"Left out {listing(odd)}, which did not start as a file of {tool.name} does. If that "
+            "is a sample, copy it again."
+        )
     notes.add(f"Read {len(files)} files of {tool.name}, with {len(data.values):,} features.")
     return data, sheet
 
 
-def _is_like(path: Path, files: list[Path]) -> bool:
-    """Whether its name ends as theirs all do, in more than a common extension."""
-    ending = "".join(files[0].suffixes)
-    is_telling = ending.lower().removesuffix(".gz") not in ("", ".txt", ".tsv", ".csv")
-    if all(own.name == path.name for own in files):
-        return True
-    shared = all(own.name.endswith(ending) for own in (*files, path))
-    return shared and (is_telling or not start_of(path).strip())
+def _ending(files: list[Path]) -> str:
+    """The name that they all have, or else the extensions."""
+    name = files[0].name
+    endings = (name[at:] for at in range(len(name)) if not at or name[at] == ".")
+    return next((end for end in endings if all(own.name.endswith(end) for own in files)), "")
 
 
-def _broken(path: Path) -> str:
+def _is_telling(path: Path, ending: str) -> bool:
+    """Whether such a file must be a sample's: its ending is no common one, or it has no text."""
+    is_common = ending.lower().removesuffix(".gz") in ("", ".txt", ".tsv", ".csv")
+    return not is_common or not start_of(path).strip()
+
+
+def _broken(path: Path, tool: Tool) -> str:
     with reading(path):
         read_bytes(path)
-    return f"{str(path)!r} is not a whole file like the others. Copy it again, or move it away."
+    return (
+        f"{str(path)!r} does not start as a file of {tool.name} does. It may be cut short, or have "
+        "other columns or a title. Copy it again, or move it away."
+    )
 
 
 def _listed(
-    files: dict[str, Path], sheet: SampleSheet, unread: list[Path], notes: Notes
+    files: dict[str, Path], sheet: SampleSheet, alike: list[Path], tool: Tool, notes: Notes
 ) -> dict[str, Path]:
     if absent := [name for name in sheet.table.index if name and name not in files]:
-        for path in unread:
-            if absent[0].casefold() in str(path).casefold() and _is_like(
-                path, list(files.values())
-            ):
-                raise InputError(_broken(path))
+        for path in alike:
+            if absent[0].casefold() in "/".join(path.parts[-2:]).casefold():
+                raise InputError(_broken(path, tool))
         raise InputError(
             f"The sheet's samples {listing(absent)} have no file. The files are those of "
             f"{listing(files)}. Mend the names, or take those rows out."
@@ -101,7 +113,9 @@ def _table(
     label = {per_sample.RSEM: "geneid", per_sample.RCC: "codeclass"}.get(tool)
     with reading(paths[0]):
         first = to_text(read_bytes(paths[0]), options.encoding, Notes(quiet=True))
-        names, _, labels = per_sample.read_columns(first, tool, label)
+        names, _, labels = per_sample.read_columns(
+            first, tool, options.decimal, Notes(quiet=True), label
+        )
     check_cells(len(names) * len(paths))
     each = _each(paths, tool, names, options, notes)
     if tool in per_sample.OF_TRANSCRIPTS:
@@ -112,12 +126,11 @@ def _table(
         else:
             genes = _genes(folder, names, labels, tool, options, notes)
         return transcripts.gene_counts(each, genes, notes)
-    values = np.empty((len(tool.columns) - 1, len(paths), len(names)))
+    is_stranded = tool in per_sample.OF_STRANDS
+    values = np.empty((3 if is_stranded else 1, len(paths), len(names)))
     for at, sample in enumerate(each):
         values[:, at] = sample.T
-    counts = values[
-        _strand(values[..., 4:], paths, options, notes) if tool is per_sample.STAR else 0
-    ].T
+    counts = values[_strand(values[..., 4:], paths, options, notes) if is_stranded else 0].T
     if labels is None:
         return counts, blank_table(len(names), names)
     kept = nanostring.genes_among(labels.astype(str), notes)
@@ -132,7 +145,7 @@ def _each(
     for path in paths:
         with reading(path):
             text = to_text(read_bytes(path), options.encoding, notes)
-            own, values, _ = per_sample.read_columns(text, tool)
+            own, values, _ = per_sample.read_columns(text, tool, options.decimal, notes)
             if not np.array_equal(own, names):
                 values = values[_order(pd.Index(own, dtype=object), wanted, paths[0])]
         unended += [path] * (not text.endswith(("\n", ">")))

@@ -13,6 +13,11 @@ _ALIGNERS_SUFFIX = re.compile(
 )
 
 
+def is_instrument_file(name: str) -> bool:
+    """Whether this names a BAM, a raw file or the like."""
+    return _EXTENSION.search(name) is not None
+
+
 def spellings(name: str) -> list[str]:
     """What a sheet may call a sample. For a BAM or a raw file, the likeliest comes first."""
     parts = _ALIGNMENT.match(name)

@@ -19,7 +19,16 @@ from epb_bio.data.matching import labels, named_column
 from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RValue
 from epb_bio.io.readers.folder import read_folder
-from epb_bio.io.readers.formats import diann, geo, gsea, long, maxquant, nanostring, sample_rows
+from epb_bio.io.readers.formats import (
+    diann,
+    geo,
+    gsea,
+    long,
+    maxquant,
+    nanostring,
+    per_sample,
+    sample_rows,
+)
 from epb_bio.io.readers.grid import Grid, to_grid
 from epb_bio.io.readers.h5ad import open_h5ad
 from epb_bio.io.readers.names import short_names
@@ -90,6 +99,11 @@ def _read_file(
         decimal = "" if any("," in cell for cell in grid.cells[:50, -1]) else "."
     else:
         text = to_text(content, options.encoding, notes)
+        tool = None if options.long else per_sample.tool_of(text[: 2**14])
+        if tool and tool in per_sample.OF_ONE_SAMPLE:
+            raise InputError(
+                f"It is a file of {tool.name}, for one sample. Pass the folder with all of them."
+            )
         for form in (form for form in _TEXTS if form.recognises(text)):
             data: Dataset = form.read(text, options, notes)
             return gsea.with_classes(data, path, notes) if form is gsea and not sheet_path else data

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
-from epb_bio.io.readers.formats.per_sample import TOOLS, Tool, tool_of
+from epb_bio.io.readers.formats.per_sample import PLAIN, TOOLS, Tool, tool_of
 from epb_bio.io.readers.source import streamed
 
 _DEPTH, _MOST_FILES = 4, 100_000
 _SUFFIXES = re.compile(
-    r"(?i)([._-]?(ReadsPerGene|feature_?counts?)|[._-](htseq(_counts?)?|counts?|genes?|isoforms|results|quant|abundance|"
+    r"(?i)([._-]?(ReadsPerGene|feature_?counts?|rna_seq.augmented_star_gene_counts)|"
+    r"[._-](htseq(_counts?)?|counts?|genes?|isoforms|results|quant|abundance|"
     r"sf|out|tab|tsv|csv|txt|rcc|gz|bz2|xz|bam|sorted))+$"
 )
 
@@ -65,10 +66,10 @@ def is_summed_by_salmon(path: Path) -> bool:
 
 
 def of_one_tool(files: list[SampleFile], notes: Notes) -> tuple[Tool, list[Path]]:
-    """The tool with the most files, and those files. salmon's own sums by gene are left out."""
+    """The tool with the most files that tell their tool, or else with the most; and its files."""
     files = [f for f in files if not is_summed_by_salmon(f.path)] or files
     counts = Counter(own.tool for own in files)
-    tool = max(TOOLS, key=lambda own: counts[own])
+    tool = max(TOOLS, key=lambda own: (counts[own] > 1 and own not in PLAIN, counts[own]))
     if others := [own.name for own in counts if own is not tool and counts[own] > 1]:
         notes.add(f"The folder also has files of {listing(others)}, which were not read.")
     return tool, [own.path for own in files if own.tool is tool]

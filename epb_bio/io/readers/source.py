@@ -22,6 +22,7 @@ _OPENERS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     rb"BZh\d1AY": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
+_UNPACK = "It is an archive. Unpack it, and pass the folder or the file that you want."
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 
 
@@ -118,10 +119,14 @@ def _decompressed(data: bytes) -> bytes:
                 return start
             _read_all(opener(io.BytesIO(data)), keep=False)
             return _read_all(opener(io.BytesIO(data)))
+    if data[257:262] == b"ustar":
+        raise InputError(_UNPACK)
     if not data.startswith(b"PK\x03\x04"):
         return data
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         _check_bytes(sum(member.file_size for member in archive.infolist()))
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
         # A workbook is a zip archive too, of many files.
+        if len(names) > 1 and not {"[Content_Types].xml", "mimetype"} & set(names):
+            raise InputError(_UNPACK)
         return _read_all(archive.open(names[0])) if len(names) == 1 else data
