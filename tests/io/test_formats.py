@@ -52,9 +52,10 @@ def diann_report():
 
 def olink():
     rows = long_table("OlinkID", "SampleID", "NPX").assign(Panel="Inflammation")
-    return pd.concat([rows, rows[:1].assign(SampleID="CONTROL_SAMPLE_1")]).to_csv(
-        sep=";", index=False
-    )
+    rows["Assay"] = rows["OlinkID"]
+    control = rows[:1].assign(OlinkID="P99", Assay="Incubation control 1")
+    rows = pd.concat([rows, rows[:1].assign(SampleID="CONTROL_SAMPLE_1"), control])
+    return rows.to_csv(sep=";", index=False)
 
 
 def nanostring():
@@ -62,6 +63,36 @@ def nanostring():
     table.insert(0, "Code Class", ["Endogenous"] * 11 + ["Housekeeping"])
     table.loc[12] = ["Negative", "NEG_A", 1, 2, 3, 4, "ERCC"]
     return table.to_csv(index=False)
+
+
+def nanostring_under_attributes():
+    files = ",".join(f"20240102_run_{name}_0{k}.RCC" for k, name in enumerate(NAMES))
+    above = f"File Name,,,{files}\nGeneRLF,,,x,x,x,x\nFOV Count,,,555,555,555,555\n"
+    table = pd.read_csv(io.StringIO(nanostring()))[["Code Class", "Name", "Accession", *NAMES]]
+    return f"{above}Code Class,Name,Accession,,,,\n{table.to_csv(index=False, header=False)}"
+
+
+def nanostring_without_classes():
+    return pd.concat([CLEAN[:2].set_axis(["POS_A(128)", "NEG_A(0)"]), CLEAN]).to_csv()
+
+
+def maxquant_with_decoy():
+    return maxquant().replace("Reverse", "Decoy")
+
+
+def maxquant_without_reverse():
+    return maxquant().replace("Reverse", "Remark")
+
+
+def diann_genes():
+    about = pd.DataFrame({"N.Sequences": 4, "N.Proteotypic.Sequences": 3}, CLEAN.index)
+    return tabbed(about.join(CLEAN).assign(Remark="checked"), index_label="Genes")
+
+
+def spectronaut_proteins():
+    rows = long_table("PG.ProteinGroups", "R.FileName", "PG.Quantity")
+    twice = [rows.assign(**{"EG.PrecursorId": rows["PG.ProteinGroups"] + k}) for k in "23"]
+    return tabbed(pd.concat(twice), index=False)
 
 
 def gct():
@@ -85,6 +116,8 @@ def renamed_by_r():
 
 
 FORMATS = [maxquant, diann_matrix, diann_report, olink, nanostring, gct, series_matrix, in_rows]
+DIALECTS = [nanostring_under_attributes, nanostring_without_classes, maxquant_with_decoy]
+DIALECTS += [maxquant_without_reverse, diann_genes, spectronaut_proteins]
 
 
 @pytest.fixture
@@ -105,7 +138,7 @@ def assert_clean(adata, group="group"):
 
 
 @pytest.mark.parametrize("saved", SAVED)
-@pytest.mark.parametrize("form", [*FORMATS, renamed_by_r])
+@pytest.mark.parametrize("form", [*FORMATS, *DIALECTS, renamed_by_r])
 def test_a_format_gives_the_clean_table_however_it_is_saved(read, form, saved):
     assert_clean(read(form(), save=SAVED[saved]))
 
@@ -151,7 +184,7 @@ def test_a_sheet_of_lanes_gives_a_row_for_each_sample_if_they_agree(read):
         (gct()[: gct().index("P9")], None, "promises 12 features"),
         (gct(), "3 2 1\n# a b\n0 0 1\n", "the data has 4"),
         (series_matrix()[:-40], None, "cut short"),
-        (olink() + "P0;A-1;7;Inflammation\n", None, "several values"),
+        (olink() + "P0;A-1;7;Inflammation;P0\n", None, "several values"),
         (renamed_by_r(), SHEET + "A+1,b\n", "matches 'A\\+1', 'A-1'"),
     ],
 )
@@ -174,3 +207,45 @@ def test_nf_cores_experiment_and_a_workspace_are_read(r, tmp_path):
     with pytest.raises(epb.InputError, match="`values=`, from 'se', 'x'"):
         epb.read_table(tmp_path / "both.rda")
     assert_clean(epb.read_table(tmp_path / "both.rda", tmp_path / "sheet", values="x"))
+
+
+def test_a_first_row_with_gaps_is_not_taken_for_the_header(read):
+    gaps = read(diann_matrix().replace("\t4\t1.0\t4.0\t9.0", "\t4\t\t\t")).X.T
+    assert_allclose(gaps, CLEAN.where(CLEAN > 9))
+    for mark in ("", "Filtered"):
+        text = long_table("gene", "sample", "value").assign(run_by="me").to_csv(index=False)
+        assert_allclose(read(text.replace(",1.0,", f",{mark},")).X.T, CLEAN.where(CLEAN > 1))
+
+
+@pytest.mark.parametrize(
+    ("family", "sums", "samples"),
+    [
+        ("Reporter intensity corrected", ["1", "2"], ["1 x", "2 x", "1 y", "2 y"]),
+        ("Intensity", ["L", "H", "x", "y"], ["L x", "H x", "L y", "H y"]),
+        ("Intensity", [], ["L 1", "H 1", "1", "2"]),
+    ],
+)
+def test_maxquants_sums_over_channels_are_no_samples(read, family, sums, samples):
+    table = CLEAN.set_axis(samples, axis=1).assign(**dict.fromkeys(sums, 7))
+    adata = read(tabbed(table.add_prefix(f"{family} "), index_label="Protein IDs"), None)
+    assert list(adata.obs_names) == samples
+
+
+def test_a_sheet_may_name_maxquants_whole_headings(read):
+    sheet = SHEET.replace("\n", "\nLFQ intensity ", 4)
+    assert_allclose(read(maxquant(), sheet).X.T, CLEAN)
+
+
+def test_a_long_table_with_row_numbers_is_not_read_as_wide(read):
+    with pytest.raises(epb.InputError, match="`long=`"):
+        read(long_table("what", "who", "level").assign(age=3).to_csv(), None)
+
+
+def test_a_cls_gives_the_classes_that_it_names_and_only_to_its_own_gct(read, tmp_path):
+    assert_clean(read(gct(), "4 2 1\n# b a\nA A B B\n"))
+    (tmp_path / "run10.gct").write_text(gct())
+    for name in ("run1.cls", "._run10.cls"):
+        (tmp_path / name).write_text("4 2 1\n# b a\n0 0 1 1\n")
+    assert "group" not in epb.read_table(tmp_path / "run10.gct").obs
+    (tmp_path / "RUN10.cls").write_text("4 2 1\n# a b\n0 0 1 1\n")
+    assert_clean(epb.read_table(tmp_path / "run10.gct"))

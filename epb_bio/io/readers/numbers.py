@@ -10,9 +10,12 @@ from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
 from epb_bio.io.readers.grid import Grid
 
-MISSING = frozenset({"", "NA", "N/A", "n/a", "na", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
+# Among words these are labels: "null" is a genotype. "Filtered" is Spectronaut's.
+_ALSO_LABELS = frozenset({"NULL", "null", "Filtered"})
+MISSING = _ALSO_LABELS | {"", "NA", "N/A", "n/a", "na", "#N/A", "<NA>", "NaN", "nan"}
 _SPACES = " '\u00a0\u202f\u2009\u2019"
 _NUMBER = re.compile(rf"[-+\u2212]?(?:[.,]?\d[\d.,{_SPACES}]*(?:e[-+]?\d+)?|inf)", re.IGNORECASE)
+_UNDETECTED = re.compile(r"<.*|n\.?d\.?|b?l?lo[dq]|b[dlq]{2}", re.IGNORECASE)
 # From this many cells, a mark that always precedes three digits does not do so by chance.
 _CONVINCING = 50
 
@@ -20,6 +23,15 @@ _CONVINCING = 50
 def is_number(text: str) -> bool:
     """Whether the text is a number in some locale."""
     return _NUMBER.fullmatch(text) is not None
+
+
+def holds_words(grid: Grid, column: int) -> bool:
+    """Whether a column is mostly text, and not values that lie below a limit of detection."""
+    cells = grid.cells[:: len(grid.cells) // 1000 + 1, column].tolist()
+    cells = [cell for cell in cells if cell not in MISSING]
+    numbers = sum(map(is_number, cells))
+    undetected = sum(_UNDETECTED.fullmatch(cell) is not None for cell in cells) if numbers else 0
+    return 2 * (numbers + undetected) < len(cells)
 
 
 def parse_number(text: str, decimal: str) -> float:
@@ -112,9 +124,8 @@ def _shows_decimal(text: str, mark: str) -> bool:
 
 def typed(texts: list[str]) -> pd.Series:
     """Numbers if every value is plainly one; text, as typed, otherwise."""
-    # Among words, "null" is a genotype.
     in_words = not all(is_number(text) or text in MISSING for text in texts)
-    missing = MISSING - {"null", "NULL"} if in_words else MISSING
+    missing = MISSING - _ALSO_LABELS if in_words else MISSING
     values = pd.Series([None if text in missing else text for text in texts], dtype=object)
     plain = r"-?(?:0|[1-9]\d*)(?:[.,]\d+)?(?:[eE][-+]\d+)?"
     if not all(re.fullmatch(plain, text) for text in values.dropna()):

@@ -94,7 +94,7 @@ def _read_file(
             return _from_r(value, notes)
         grid, decimal = to_grid(frame_rows(value), lambda _: 0, notes), "."
     elif is_workbook(content):
-        grid = to_grid(_worksheet(content, options, notes), find_header, notes)
+        grid = _to_grid(_worksheet(content, options, notes), notes)
         # A workbook's numbers are numbers, and have no locale unless they were typed as text.
         decimal = "" if any("," in cell for cell in grid.cells[:50, -1]) else "."
     else:
@@ -107,10 +107,14 @@ def _read_file(
         for form in (form for form in _TEXTS if form.recognises(text)):
             data: Dataset = form.read(text, options, notes)
             return gsea.with_classes(data, path, notes) if form is gsea and not sheet_path else data
-        grid, decimal = to_grid(text_rows(text, options.sep), find_header, notes), ""
+        grid, decimal = _to_grid(text_rows(text, options.sep), notes), ""
     return _from_grid(
         grid, sheet_path, replace(options, decimal=options.decimal or decimal or None), notes
     )
+
+
+def _to_grid(rows: Iterator[Row], notes: Notes) -> Grid:
+    return to_grid(nanostring.under_attributes(rows), find_header, notes)
 
 
 def _from_grid(grid: Grid, sheet_path: Path | None, options: FileOptions, notes: Notes) -> Dataset:
@@ -127,6 +131,8 @@ def _from_grid(grid: Grid, sheet_path: Path | None, options: FileOptions, notes:
         first = grid.cells[:, 0].tolist()
         if sheet_path and len(set(first)) == len(first) < 2 * len(listed_among(first)):
             options = replace(options, samples_in_rows=True)
+    if len(listed) > 1 and maxquant.recognises(grid, options):
+        options = replace(options, annotation=maxquant.other_columns(grid, listed))
     for form in (long if options.long else sample_rows,) if is_chosen else _TABLES:
         is_overruled = len(listed) > 1 and form not in (diann, nanostring)
         if not is_overruled and form.recognises(grid, options):

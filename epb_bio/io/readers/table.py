@@ -35,10 +35,14 @@ def find_header(rows: list[Row]) -> int:
     width = statistics.median_high(filled(cells) for _, cells in rows[:200])
     is_full = [filled(cells) >= max(0.6 * width, 2) for _, cells in rows[:200]]
     first = next((k for k, n in enumerate(numbers) if n > 0.6 * usual and is_full[k]), 0)
-    for k in reversed(range(first)):
-        fits = len(rows[k][1]) - len(rows[first][1]) in (-1, 0) or not rows[k][1][0].startswith("#")
-        if is_full[k] and fits:
-            return k
+    above = [
+        k
+        for k in reversed(range(first))
+        if is_full[k]
+        and (len(rows[k][1]) - len(rows[first][1]) in (-1, 0) or not rows[k][1][0].startswith("#"))
+    ]
+    if above:
+        return next((k for k in above if not _is_data(rows[k][1], rows[first][1])), above[0])
     # Samples may be named by numbers, but a row of data is no header.
     line, cells = rows[first]
     if _NAMES_FEATURES.search(cells[0]) or len(cells) < len(rows[min(first + 1, len(rows) - 1)][1]):
@@ -49,6 +53,12 @@ def find_header(rows: list[Row]) -> int:
         f"Line {line} holds numbers, and no header stands above it. Add a line with the samples' "
         "names; if those are numbers, head the first column 'gene'."
     )
+
+
+def _is_data(cells: list[str], below: list[str]) -> bool:
+    """Whether a row with few numbers has gaps, and no headings, over the numbers below it."""
+    over = [own for own, cell in zip(cells[1:], below[1:], strict=False) if is_number(cell)]
+    return len(cells) == len(below) and all(is_number(own) or own in MISSING for own in over)
 
 
 def to_dataset(
@@ -81,7 +91,9 @@ def to_dataset(
     others = [j for j in range(len(header)) if j not in samples]
     features = blank_table(len(values))
     if others:
-        key = others.pop(0)
+        # featureCounts' columns may have been put in another order.
+        key = grid.keys.index("geneid") if {"geneid", "chr", "length"} <= set(grid.keys) else -1
+        key = others.pop(others.index(key) if key in others else 0)
         texts = pd.DataFrame(
             grid.cells[:, others].astype(object), columns=[header[j] for j in others]
         )

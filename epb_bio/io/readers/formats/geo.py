@@ -68,7 +68,8 @@ def _subsets(text: str) -> dict[str, dict[str, str]]:
 def _characteristics(text: str, names: list[str]) -> dict[str, dict[str, str]]:
     """A line may mix characteristics, so each cell's own key counts."""
     lines = re.findall(r'(?im)^"?!sample_.*', text)
-    rows = list(csv.reader(lines, delimiter="\t" if "\t" in "".join(lines) else ","))
+    sep = "\t" if "\t" in "".join(lines) else ","
+    rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=sep)]
     order = next((own for key, *own in rows if key.lower() == "!sample_geo_accession"), names)
     columns: dict[str, dict[str, str]] = defaultdict(dict)
     for number, (key, *cells) in enumerate(rows):

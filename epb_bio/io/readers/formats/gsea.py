@@ -56,6 +56,10 @@ def read_cls(text: str, names: Sequence[str], notes: Notes) -> pd.DataFrame:
         line.lstrip(" \t#").split() for line in text.split("\n") if line.strip()
     )
     marks = [mark for line in rest for mark in line]
+    if not set(marks) <= set(classes):
+        by_case = {name.casefold(): name for name in classes}
+        if {mark.casefold() for mark in marks} <= by_case.keys():
+            marks = [by_case[mark.casefold()] for mark in marks]
     seen = list(dict.fromkeys(marks))
     if not len(marks) == int(counts[0]) == len(names) or len(seen) != len(classes):
         raise InputError(
@@ -77,8 +81,11 @@ def read_cls(text: str, names: Sequence[str], notes: Notes) -> pd.DataFrame:
 def with_classes(data: Dataset, path: Path, notes: Notes) -> Dataset:
     """The data with the groups of the CLS file beside it, if there is just one that can be its."""
     found = [own for own in path.parent.iterdir() if ".cls" in map(str.lower, own.suffixes)]
-    stem = path.name.split(".")[0].casefold()
-    found = [own for own in found if stem.startswith(own.name.split(".")[0].casefold())]
+    found = [
+        own
+        for own in found
+        if re.match(rf"(?i){re.escape(own.name.split('.')[0])}[\W_]", f"{path.name}.")
+    ]
     if len(found) != 1 or "group" in data.samples:
         return data
     with reading(found[0]):

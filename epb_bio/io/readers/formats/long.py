@@ -1,6 +1,7 @@
 """Long tables, with a row for each value: Olink's, Spectronaut's, and tidy data."""
 
 from collections.abc import Iterable
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,17 @@ _FEATURES = (
 )
 _SAMPLES = ("sampleid", "sample", "samplename", "rfilename", "run", "filename", "rawfile")
 _VALUES = (
-    *("npx", "fgquantity", "pgquantity", "value", "intensity", "abundance", "count", "counts"),
+    *(
+        "npx",
+        "fgquantity",
+        "egtotalquantitysettings",
+        "pgquantity",
+        "value",
+        "intensity",
+        "abundance",
+        "count",
+        "counts",
+    ),
     *("expression", "concentration", "quantity", "area"),
 )
 # What marks a row of a decoy, or of one of Olink's controls.
@@ -38,6 +49,7 @@ _UNWANTED = {
     "isdecoy": "true|1",
     "sampletype": "(plate_|negative_|sample_)?control",
     "assaytype": "(ext|inc|amp|det)_ctrl",
+    "assay": r"(incubation|amplification|extension|detection|inc|ext|det) (control|ctrl)( \d)?",
     "sampleid": "(control_sample|neg_ctrl|plate_ctrl).*",
 }
 _ASK = "Pass `long=` with its columns of features, samples and values."
@@ -46,6 +58,8 @@ _ASK = "Pass `long=` with its columns of features, samples and values."
 def columns_of(grid: Grid) -> tuple[int, int, int] | None:
     """The columns of features, samples and values, if they have usual headings."""
     feature, sample, value = (grid.find(*keys) for keys in (_FEATURES, _SAMPLES, _VALUES))
+    if value is not None and grid.keys[value] == "pgquantity":  # It repeats for each precursor.
+        feature = grid.find("pgproteingroups", "pgproteinaccessions")
     return None if feature is None or sample is None or value is None else (feature, sample, value)
 
 
@@ -56,7 +70,15 @@ def recognises(grid: Grid, options: FileOptions) -> bool:
 
 def check_is_wide(grid: Grid, data: Dataset) -> None:
     """Refuse a long table whose headings are not known, and which was taken for a wide one."""
-    if data.values.shape[1] < 4 and data.features.index.nunique() <= len(data.values) / 4:
+    n, k = data.values.shape
+    if k >= 4:
+        return
+    repeating = data.features.loc[:, data.features.nunique() <= n / 4]
+    are_crossed = any(
+        not repeating.iloc[:, [i, j]].duplicated().any()
+        for i, j in combinations(range(min(repeating.shape[1], 6)), 2)
+    )
+    if are_crossed or data.features.index.nunique() <= n / 4:
         raise InputError(f"It looks like a long table. {_ASK} It has {listing(grid.header, 30)}.")
 
 

@@ -1,6 +1,7 @@
 """MaxQuant's proteinGroups.txt, and its tables of peptides and sites."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
@@ -17,17 +18,24 @@ _FAMILIES = (
     "Reporter intensity",
     "Intensity",
     "iBAQ",
+    "Top3",
 )
-_FLAGS = ("reverse", "potentialcontaminant", "contaminant", "onlyidentifiedbysite")
+# Each column that marks rows to be dropped, and how those rows' proteins are named.
+_FLAGS = {
+    "reverse": "REV__",
+    "decoy": "REV__",
+    "potentialcontaminant": "CON__",
+    "contaminant": "CON__",
+    "onlyidentifiedbysite": "",
+}
+_PROTEINS = ("proteinids", "majorityproteinids", "leadingrazorprotein", "leadingproteins")
+_SILAC = ("L", "M", "H")
 _ABOUT = {"majorityproteinids", "proteins", "proteinnames", "genenames", "peptides"}
 _ABOUT |= {"razoruniquepeptides", "uniquepeptides", "position", "localizationprob"}
 
 
 def _is_maxquants(grid: Grid) -> bool:
-    return (
-        grid.find("proteinids", "majorityproteinids", "leadingrazorprotein", "leadingproteins")
-        is not None
-    )
+    return grid.find(*_PROTEINS) is not None
 
 
 def flag_columns(grid: Grid) -> list[int]:
@@ -37,11 +45,11 @@ def flag_columns(grid: Grid) -> list[int]:
 
 def without_flagged(grid: Grid, notes: Notes) -> Grid:
     """Any table, without the rows that MaxQuant marks."""
-    marks = {grid.header[j]: grid.cells[:, j] == "+" for j in flag_columns(grid)}
-    if not marks and grid.keys[0] == "proteinids":
-        marks = {
-            start: np.strings.startswith(grid.cells[:, 0], start) for start in ("REV__", "CON__")
-        }
+    flags = flag_columns(grid)
+    marks = {grid.header[j]: grid.cells[:, j] == "+" for j in flags}
+    if (proteins := grid.find(*_PROTEINS)) is not None:
+        for start in sorted({"REV__", "CON__"} - {_FLAGS[grid.keys[j]] for j in flags}):
+            marks[start] = np.strings.startswith(grid.cells[:, proteins], start)
     if not (dropped := np.any([*marks.values(), grid.lines < 0], axis=0)).any():
         return grid
     counts = ", ".join(f"{own.sum():,} {name!r}" for name, own in marks.items())
@@ -58,7 +66,26 @@ def _families(grid: Grid) -> dict[str, dict[int, str]]:
             if rest := re.match(rf"{family.replace(' ', '[ ._]')}[ ._](.+)", name, re.IGNORECASE):
                 found[family][j] = rest[1]
                 break
+    found = {family: _without_sums(family, columns) for family, columns in found.items()}
     return {family: columns for family, columns in found.items() if len(columns) > 1}
+
+
+def _without_sums(family: str, columns: dict[int, str]) -> dict[int, str]:
+    """Beside each channel of each experiment, MaxQuant writes the sums over either."""
+    pairs = [re.split("[ .]", name, maxsplit=1) for name in columns.values()]
+    is_channel = str.isdigit if family.startswith("Reporter") else _SILAC.__contains__
+    parts = {part for pair in pairs if len(pair) == 2 and is_channel(pair[0]) for part in pair}
+    names = set(columns.values())
+    # Where a channel has no sum, "L 1" is just a sample's name.
+    sums = parts if any(map(is_channel, parts & names)) else set()
+    return {j: name for j, name in columns.items() if name not in sums}
+
+
+def other_columns(grid: Grid, listed: Collection[str]) -> list[str]:
+    """Where a sheet has whole headings for names, the columns outside their family."""
+    families = [{grid.header[j] for j in own} for own in _families(grid).values()]
+    wanted = {*listed}.union(*(own for own in families if not own.isdisjoint(listed)))
+    return [name for name in grid.header if name not in wanted]
 
 
 def recognises(grid: Grid, options: FileOptions) -> bool:
@@ -70,7 +97,8 @@ def read(grid: Grid, options: FileOptions, notes: Notes) -> Dataset:
     """One family of intensities, with the proteins' names and numbers of peptides."""
     families = _families(grid)
     family = options.choose(list(families), next(iter(families)), "family of columns", notes)
-    about = [0, *(j for j, key in enumerate(grid.keys) if j and key in _ABOUT)]
+    first = grid.find("sequence", "proteinids") or 0
+    about = [first, *(j for j, key in enumerate(grid.keys) if j != first and key in _ABOUT)]
     data = from_columns(grid, families[family], about, options.decimal, notes)
     notes.add(
         f"Read MaxQuant's {family!r}: {len(data.values):,} features in {len(data.samples)} "
