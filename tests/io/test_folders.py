@@ -254,3 +254,10 @@ def test_an_isoform_that_the_map_lacks_is_not_taken_for_a_version_of_another(fol
 def test_salmons_own_genes_need_no_map(folder):
     adata = epb.read_table(*folder(lambda name: salmon(name, "quant.genes.sf")))
     assert_allclose(adata.X.T, CLEAN)
+
+
+def test_a_column_of_small_numbers_is_not_sought_in_the_files_names(folder):
+    path, sheet = folder(lambda name: (f"S_{NAMES.index(name) + 1}.txt", htseq(name)[1]))
+    sheet.write_text("order,sample,group\n4,S_1,a\n3,S_2,a\n2,S_33,b\n1,S_4,b\n")
+    with pytest.raises(epb.InputError, match="'S_33' have no file"):
+        epb.read_table(path, sheet)

@@ -249,3 +249,22 @@ def test_a_cls_gives_the_classes_that_it_names_and_only_to_its_own_gct(read, tmp
     assert "group" not in epb.read_table(tmp_path / "run10.gct").obs
     (tmp_path / "RUN10.cls").write_text("4 2 1\n# a b\n0 0 1 1\n")
     assert_clean(epb.read_table(tmp_path / "run10.gct"))
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        (["1,200.5", "3", "4.5", "1,000"], [1200.5, 3, 4.5, 1000]),
+        (["1.200,5", "3", "4,5", "1,250"], [1200.5, 3, 4.5, 1.25]),
+        (["500", "1,000", "2,000", "0"], ["500", "1,000", "2,000", "0"]),
+    ],
+)
+def test_a_sheets_thousands_are_never_read_as_fractions(read, typed, meant):
+    sheet = pd.DataFrame({"sample": NAMES, "dose": typed}).to_csv(index=False)
+    assert list(read(tabbed(CLEAN), sheet).obs["dose"]) == meant
+
+
+def test_only_columns_about_files_may_differ_between_lanes(read):
+    lanes = pd.DataFrame({"sample": NAMES * 2, "pathology": list("aabbaaba")})
+    with pytest.raises(epb.InputError, match="different values of 'pathology'"):
+        read(tabbed(CLEAN), lanes.to_csv(index=False))

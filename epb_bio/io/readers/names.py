@@ -37,11 +37,12 @@ def short_names(names: Sequence[str], known: Iterable[str] = ()) -> list[str]:
 
 
 def respelt(
-    names: Iterable[str], listed: Iterable[str], are_files: bool = False
+    names: Iterable[str], listed: Iterable[str], are_files: bool, as_parts: bool
 ) -> dict[str, list[str]]:
     """For those of the data's names that a sheet lacks, the sheet's names that could mean them.
 
-    Those are the same but for case and punctuation; or, for a file's name, the longest part of it.
+    Those are the same but for case and punctuation; or, for a file's name, the longest part of it,
+    unless they may not be taken `as_parts`.
     """
     own, others = set(names), set(listed)
     by_words = defaultdict(list)
@@ -50,7 +51,7 @@ def respelt(
     found = {}
     for name in sorted(own - others):
         words = _words(name)
-        shortest = 1 if are_files or _EXTENSION.search(name) else len(words)
+        shortest = 1 if as_parts and (are_files or is_instrument_file(name)) else len(words)
         for size in range(len(words), max(shortest, 1) - 1, -1):
             parts = {words[at : at + size] for at in range(len(words) - size + 1)}
             if matches := sorted(match for part in parts for match in by_words.get(part, ())):

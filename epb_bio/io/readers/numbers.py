@@ -16,6 +16,10 @@ MISSING = _ALSO_LABELS | {"", "NA", "N/A", "n/a", "na", "#N/A", "<NA>", "NaN", "
 _SPACES = " '\u00a0\u202f\u2009\u2019"
 _NUMBER = re.compile(rf"[-+\u2212]?(?:[.,]?\d[\d.,{_SPACES}]*(?:e[-+]?\d+)?|inf)", re.IGNORECASE)
 _UNDETECTED = re.compile(r"<.*|n\.?d\.?|b?l?lo[dq]|b[dlq]{2}", re.IGNORECASE)
+# A number as a sheet has it. Thousands may be set off if decimals follow.
+_WRITTEN = re.compile(
+    rf"-?(?:0|[1-9]\d*)(?:[.,]\d+)?(?:[eE][-+]\d+)?|-?[1-9]\d{{0,2}}(?:[.,{_SPACES}]\d{{3}})+[.,]\d+"
+)
 # From this many cells, a mark that always precedes three digits does not do so by chance.
 _CONVINCING = 50
 
@@ -127,9 +131,19 @@ def typed(texts: list[str]) -> pd.Series:
     in_words = not all(is_number(text) or text in MISSING for text in texts)
     missing = MISSING - _ALSO_LABELS if in_words else MISSING
     values = pd.Series([None if text in missing else text for text in texts], dtype=object)
-    plain = r"-?(?:0|[1-9]\d*)(?:[.,]\d+)?(?:[eE][-+]\d+)?"
-    if not all(re.fullmatch(plain, text) for text in values.dropna()):
+    given: list[str] = values.dropna().tolist()
+    if not all(map(_WRITTEN.fullmatch, given)):
         return values
-    numbers = pd.to_numeric(values.map(lambda text: text and text.replace(",", ".")))
+    points, commas = (any(_shows_decimal(text, mark) for text in given) for mark in ".,")
+    is_marked = [not text.lstrip("-").isdigit() for text in given]
+    if not (points or commas) and any(is_marked):
+        commas = any("," in text for text in given)
+        if commas and not all(is_marked):  # Beside 500, is 1,000 one or a thousand?
+            return values
+    try:
+        parsed = values.map(lambda text: text and parse_number(text, "," if commas else "."))
+    except ValueError:
+        return values
+    numbers = pd.to_numeric(parsed if any(is_marked) else values)
     # 1.1 and 1.10 are two labels, and one number.
     return numbers if numbers.nunique() == values.nunique() else values

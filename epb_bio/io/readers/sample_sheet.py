@@ -14,7 +14,10 @@ from epb_bio.io.readers.names import one_to_one, respelt, short_names, spellings
 from epb_bio.io.readers.numbers import is_number, typed
 from epb_bio.io.readers.text import Row
 
-_OF_LANES = re.compile(r"fastq|fq|lane|file|path|run|flowcell|accession|md5|bam|read|^r[12]$", re.I)
+_OF_LANES = re.compile(
+    r"(?i)fastq|flowcell|accession|md5|^r[12]$|"
+    r"(?<![a-z])(fq|lane|file|path|run|bam|read)s?(id|name|path|no|group|count)?s?(?![a-z])"
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ def read_sheet(
     short = short_names(names, index)
     if len(set(short) & set(index)) < 2:
         short = list(names)
-    own = one_to_one(respelt(short, index, files is not None))
+    own = one_to_one(respelt(short, index, bool(files), _may_be_parts(grid.header[key], index)))
     if own:
         pairs = [f"{name} = {match}" for name, match in own.items()]
         notes.add(f"These names were matched to the sheet's: {listing(pairs, 6)}.")
@@ -109,6 +112,15 @@ def _find_header(rows: list[Row], known: set[str]) -> int:
     return 0
 
 
+def _is_about_samples(heading: str) -> bool:
+    return re.search("sample|name|id$", heading, re.IGNORECASE) is not None
+
+
+def _may_be_parts(heading: str, cells: list[str]) -> bool:
+    """Whether these may be sought within files' names, where any small number would be found."""
+    return _is_about_samples(heading) or not all(cell.isdigit() for cell in cells if cell)
+
+
 def _name_column(
     header: list[str],
     columns: list[list[str]],
@@ -117,13 +129,15 @@ def _name_column(
     are_files: bool,
 ) -> int:
     def merit(j: int) -> tuple[int, int, bool, bool]:
-        about_samples = re.search("sample|name|id$", header[j], re.IGNORECASE) is not None
+        as_parts = _may_be_parts(header[j], columns[j])
         exact = len(known.intersection(columns[j]))
-        alike = respelt(names, columns[j], are_files) if exact < len(set(columns[j])) else {}
+        alike = (
+            respelt(names, columns[j], are_files, as_parts) if exact < len(set(columns[j])) else {}
+        )
         return (
             exact + len({own[0] for own in alike.values()}),
             exact,
-            about_samples,
+            _is_about_samples(header[j]),
             bool(header[j]),
         )
 
