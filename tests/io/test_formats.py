@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -268,3 +269,61 @@ def test_only_columns_about_files_may_differ_between_lanes(read):
     lanes = pd.DataFrame({"sample": NAMES * 2, "pathology": list("aabbaaba")})
     with pytest.raises(epb.InputError, match="different values of 'pathology'"):
         read(tabbed(CLEAN), lanes.to_csv(index=False))
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_the_advice_for_samples_that_the_sheet_lacks_works_in_every_format(read, form):
+    sheet = SHEET.removesuffix("2b,b\n")
+    with pytest.raises(epb.InputError, match=r"`annotation='\*'` leaves out"):
+        read(form(), sheet)
+    adata = read(form(), sheet, annotation="*")
+    pd.testing.assert_frame_equal(
+        adata.to_df().T, CLEAN[NAMES[:3]], check_names=False, check_like=True
+    )
+
+
+@pytest.mark.parametrize(
+    "arrange",
+    [
+        lambda table: table.set_axis(range(1, 5)).to_csv(),
+        lambda table: table[["Group", *CLEAN.index, "Sample"]].to_csv(index=False),
+        lambda table: table[[*CLEAN.index, "Group", "Sample"]].to_csv(index=False),
+        lambda table: table.set_index("Sample").T.to_csv(index_label="Sample"),
+    ],
+    ids=["row numbers", "groups first", "values first", "groups in the second row"],
+)
+def test_samples_and_groups_are_found_wherever_they_stand(read, arrange):
+    table = CLEAN.T.assign(Sample=NAMES, Group=GROUPS)[["Sample", "Group", *CLEAN.index]]
+    assert_clean(read(arrange(table), None), "Group")
+    assert_clean(read(arrange(table)))
+
+
+def test_in_rows_a_total_is_no_sample_and_an_undetected_feature_is_no_annotation(read):
+    with pytest.warns(epb.EPBWarning, match="'Total', which is not a sample"):
+        assert_clean(read(in_rows() + "Total" + ",9" * 12 + ",,\n", None), "Group")
+    with pytest.raises(epb.InputError, match="column 'P0', has '<LOD'"):
+        read(re.sub(r",(1|4|9)\.0,", ",<LOD,", in_rows()), None)
+
+
+def test_a_small_panel_with_classes_of_features_is_not_transposed(read):
+    adata = read(CLEAN[:4].assign(Class=["PC", "PC", "PE", "PE"]).to_csv(index_label="Lipid"), None)
+    assert_allclose(adata.X.T, CLEAN[:4])
+
+
+@pytest.mark.r
+def test_the_options_for_tables_hold_for_rs_objects(r, tmp_path):
+    CLEAN.to_csv(tmp_path / "x.csv")
+    (tmp_path / "sheet").write_text(SHEET.removesuffix("2b,b\n"))
+    r("""function(folder) {
+        x <- read.csv(file.path(folder, "x.csv"), row.names = 1, check.names = FALSE)
+        se <- SummarizedExperiment::SummarizedExperiment(list(counts = x))
+        rows <- t(x); gc <- cbind(x, gc = 0.5)
+        entrez <- data.frame(gene_id = 101:112, x, row.names = NULL)
+        save(se, rows, gc, entrez, file = file.path(folder, "all.rda"))
+    }""")(str(tmp_path))
+    path = tmp_path / "all.rda"
+    assert_allclose(epb.read_table(path, values="rows", samples_in_rows=True).X.T, CLEAN)
+    assert_allclose(epb.read_table(path, values="gc", annotation="gc").X.T, CLEAN)
+    assert epb.read_table(path, values="entrez").var_names[0] == "101"
+    fewer = epb.read_table(path, tmp_path / "sheet", values="se", annotation="*")
+    assert_allclose(fewer.X.T, CLEAN[NAMES[:3]])

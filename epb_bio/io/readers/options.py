@@ -28,6 +28,8 @@ class FileOptions:
     values: str | None = None
     long: Sequence[str] | None = None
     samples_in_rows: bool | None = None
+    # Columns that the analysis needs of the samples, where no sheet will give them.
+    about_samples: Sequence[str] = ()
     used: set[str] = field(default_factory=set)
 
     def choose(self, offered: Sequence[str], usual: str | None, what: str, notes: Notes) -> str:

@@ -1,10 +1,12 @@
 """Recognise a file by its content, hand it to its reader, and join its sample sheet."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from epb_bio.core.checks import check_choice
@@ -12,40 +14,32 @@ from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.annotated import text_index
 from epb_bio.data.bioconductor import RContainer, from_container, from_r_matrix
-from epb_bio.data.dataset import Dataset, is_named
+from epb_bio.data.dataset import Dataset, as_floats, is_named
 from epb_bio.data.experiments import container_to_anndata
 from epb_bio.data.frames import from_frame
 from epb_bio.data.matching import labels, named_column
 from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RValue
 from epb_bio.io.readers.folder import read_folder
-from epb_bio.io.readers.formats import (
-    diann,
-    geo,
-    gsea,
-    long,
-    maxquant,
-    nanostring,
-    per_sample,
-    sample_rows,
-)
-from epb_bio.io.readers.grid import Grid, to_grid
+from epb_bio.io.readers.formats import geo, gsea, per_sample, sample_rows
+from epb_bio.io.readers.grid import to_grid
 from epb_bio.io.readers.h5ad import open_h5ad
+from epb_bio.io.readers.layout import grid_of, is_plain, read_grid
 from epb_bio.io.readers.names import short_names
 from epb_bio.io.readers.options import FileOptions
 from epb_bio.io.readers.rds import is_r_data, is_workspace, parse_rds, parse_workspace
+from epb_bio.io.readers.sample_sheet import SampleSheet
 from epb_bio.io.readers.sheets import frame_rows, joined, open_sheet
 from epb_bio.io.readers.source import is_hdf5, read_bytes, reading
-from epb_bio.io.readers.table import find_header, to_dataset, without_tallies
+from epb_bio.io.readers.table import without_tallies
 from epb_bio.io.readers.text import Row, text_rows, to_text
 from epb_bio.io.readers.workbook import is_workbook, worksheets
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-# Each has `recognises` and `read`. A table that none knows has features in rows.
+# Each has `recognises` and `read`.
 _TEXTS = (geo, gsea)
-_TABLES = (maxquant, diann, nanostring, long, sample_rows)
 
 
 def read_data(
@@ -66,6 +60,9 @@ def read_data(
         names = samples.index if key not in samples else named_column(samples, str(key), "sample")
         texts = [text or "" for text in labels(names)]
         sheet = sheet or open_sheet(sheet_path, texts, options.encoding, notes)
+        if "*" in options.annotation and key not in samples:
+            data, texts = _only_listed(data, texts, sheet, notes)
+            samples = data.samples if isinstance(data, Dataset) else data.obs
         samples = joined(samples, texts, sheet, key in samples, notes)
     elif isinstance(data, Dataset) and is_named(samples.index):
         samples = samples.set_axis(short_names(list(map(str, samples.index))))
@@ -90,11 +87,13 @@ def _read_file(
         value = (
             _one_object(content, options, notes) if is_workspace(content) else parse_rds(content)
         )
+        if isinstance(value, RMatrix) and options.samples_in_rows:
+            value = replace(value, values=as_floats(value.values)).to_frame().rename(index=str)
         if not isinstance(value, pd.DataFrame) or _is_plain(value, options):
             return _from_r(value, notes)
         grid, decimal = to_grid(frame_rows(value), lambda _: 0, notes), "."
     elif is_workbook(content):
-        grid = _to_grid(_worksheet(content, options, notes), notes)
+        grid = grid_of(_worksheet(content, options, notes), notes)
         # A workbook's numbers are numbers, and have no locale unless they were typed as text.
         decimal = "" if any("," in cell for cell in grid.cells[:50, -1]) else "."
     else:
@@ -107,39 +106,28 @@ def _read_file(
         for form in (form for form in _TEXTS if form.recognises(text)):
             data: Dataset = form.read(text, options, notes)
             return gsea.with_classes(data, path, notes) if form is gsea and not sheet_path else data
-        grid, decimal = _to_grid(text_rows(text, options.sep), notes), ""
-    return _from_grid(
-        grid, sheet_path, replace(options, decimal=options.decimal or decimal or None), notes
-    )
+        grid, decimal = grid_of(text_rows(text, options.sep), notes), ""
 
-
-def _to_grid(rows: Iterator[Row], notes: Notes) -> Grid:
-    return to_grid(nanostring.under_attributes(rows), find_header, notes)
-
-
-def _from_grid(grid: Grid, sheet_path: Path | None, options: FileOptions, notes: Notes) -> Dataset:
     def listed_among(names: Sequence[str]) -> set[str]:
         """What the sheet says is said when it is joined."""
-        if not sheet_path:
-            return set()
+        assert sheet_path
         return open_sheet(sheet_path, names, options.encoding, Notes(quiet=True)).lists(names)
 
-    grid = maxquant.without_flagged(grid, notes)
-    is_chosen = options.long or options.samples_in_rows
-    listed = set() if is_chosen else listed_among(grid.header)
-    if len(listed) < 2 and len(grid.cells) <= sample_rows.MOST and options.samples_in_rows is None:
-        first = grid.cells[:, 0].tolist()
-        if sheet_path and len(set(first)) == len(first) < 2 * len(listed_among(first)):
-            options = replace(options, samples_in_rows=True)
-    if len(listed) > 1 and maxquant.recognises(grid, options):
-        options = replace(options, annotation=maxquant.other_columns(grid, listed))
-    for form in (long if options.long else sample_rows,) if is_chosen else _TABLES:
-        is_overruled = len(listed) > 1 and form not in (diann, nanostring)
-        if not is_overruled and form.recognises(grid, options):
-            return without_tallies(form.read(grid, options, notes), notes)
-    data = to_dataset(grid, listed or None, options.annotation, options.decimal, notes)
-    long.check_is_wide(grid, data)
-    return without_tallies(data, notes)
+    options = replace(options, decimal=options.decimal or decimal or None)
+    return read_grid(grid, listed_among if sheet_path else None, options, notes)
+
+
+def _only_listed(
+    data: "Dataset | AnnData", texts: list[str], sheet: SampleSheet, notes: Notes
+) -> "tuple[Dataset | AnnData, list[str]]":
+    """The samples that the sheet has, and their names."""
+    listed = sheet.lists(texts)
+    kept = np.flatnonzero([name in listed for name in texts])
+    if len(kept) in (0, len(texts)):
+        return data, texts
+    notes.add(f"Left out {listing(n for n in texts if n not in listed)}, which the sheet lacks.")
+    fewer = data.take_samples(kept) if isinstance(data, Dataset) else data[kept].copy()
+    return fewer, [texts[at] for at in kept]
 
 
 def _worksheet(content: bytes, options: FileOptions, notes: Notes) -> Iterator[Row]:
@@ -167,8 +155,7 @@ def _is_plain(frame: pd.DataFrame, options: FileOptions) -> bool:
     """Whether a data.frame has features in rows, so that its numbers need not be read as text."""
     head = frame.head(sample_rows.MOST + 1)
     grid = to_grid(frame_rows(head), lambda _: 0, Notes(quiet=True))
-    is_known = maxquant.flag_columns(grid) or long.columns_of(grid)
-    return not (is_known or any(form.recognises(grid, options) for form in _TABLES))
+    return not options.annotation and is_plain(grid, options)
 
 
 def _from_r(value: RValue, notes: Notes) -> "Dataset | AnnData":
@@ -182,6 +169,10 @@ def _from_r(value: RValue, notes: Notes) -> "Dataset | AnnData":
             "SummarizedExperiment or ExpressionSet. Save one of those with saveRDS()."
         )
     if isinstance(value, pd.DataFrame) and not is_named(value.index) and value.shape[1]:
-        value = value.set_index(value.columns[0]) if value.dtypes.iloc[0].kind == "O" else value
+        first = value.columns[0]
+        if value.dtypes.iloc[0].kind == "O":
+            value = value.set_index(first)
+        elif re.search(r"(?i)entrez|gene.?id", str(first)):
+            value = value.drop(columns=first).set_axis(pd.Index(labels(value[first]), name=first))
     dataset = from_r_matrix(value) if isinstance(value, RMatrix) else from_frame(value)
     return without_tallies(dataset, notes)

@@ -76,7 +76,7 @@ def joined(
     except InputError as error:
         hint = (
             " To leave a sample out, list it with a blank group. Name columns that are not "
-            'samples in `annotation=`, where "*" stands for all that the sheet lacks.'
+            "samples in `annotation=`; `annotation='*'` leaves out all that the sheet lacks."
         )
         raise InputError(f"{error}{hint if ' not in ' in str(error) else ''}") from None
     if len(spare := sheet.table.index.difference(wanted)):

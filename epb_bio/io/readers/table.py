@@ -14,10 +14,12 @@ from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset, blank_table
 from epb_bio.data.frames import is_annotation_name
 from epb_bio.data.tallies import tally_rows
-from epb_bio.io.readers.grid import Grid, filled
+from epb_bio.io.readers.grid import Grid, filled, key_of
 from epb_bio.io.readers.numbers import MISSING, is_number, parse_columns, typed
 from epb_bio.io.readers.text import Row
 
+# Usual headings of the samples' groups.
+GROUPS = {"group", "condition", "label", "class", "treatment", "genotype", "diagnosis", "phenotype"}
 _NAMES_FEATURES = re.compile(
     r"^\W*$|^X$|id\b|gene|feature|probe|name|symbol|entrez|transcript|protein|index", re.IGNORECASE
 )
@@ -42,7 +44,8 @@ def find_header(rows: list[Row]) -> int:
         and (len(rows[k][1]) - len(rows[first][1]) in (-1, 0) or not rows[k][1][0].startswith("#"))
     ]
     if above:
-        return next((k for k in above if not _is_data(rows[k][1], rows[first][1])), above[0])
+        headers = (k for k in above if not is_labels(rows[k][1]))
+        return next((k for k in headers if not _is_data(rows[k][1], rows[first][1])), above[0])
     # Samples may be named by numbers, but a row of data is no header.
     line, cells = rows[first]
     if _NAMES_FEATURES.search(cells[0]) or len(cells) < len(rows[min(first + 1, len(rows) - 1)][1]):
@@ -53,6 +56,12 @@ def find_header(rows: list[Row]) -> int:
         f"Line {line} holds numbers, and no header stands above it. Add a line with the samples' "
         "names; if those are numbers, head the first column 'gene'."
     )
+
+
+def is_labels(cells: list[str]) -> bool:
+    """Whether a row gives the samples' groups, as MetaboAnalyst's second one does."""
+    given = [cell for cell in cells[1:] if cell]
+    return key_of(cells[0]) in GROUPS and len(set(given)) <= len(given) / 2
 
 
 def _is_data(cells: list[str], below: list[str]) -> bool:
