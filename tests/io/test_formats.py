@@ -237,9 +237,10 @@ def test_a_sheet_may_name_maxquants_whole_headings(read):
     assert_allclose(read(maxquant(), sheet).X.T, CLEAN)
 
 
-def test_a_long_table_with_row_numbers_is_not_read_as_wide(read):
+@pytest.mark.parametrize("sample", ["who", "mouse"])
+def test_a_long_table_with_row_numbers_is_not_read_as_wide(read, sample):
     with pytest.raises(epb.InputError, match="`long=`"):
-        read(long_table("what", "who", "level").assign(age=3).to_csv(), None)
+        read(long_table("what", sample, "level").assign(age=3).to_csv(), None)
 
 
 def test_a_cls_gives_the_classes_that_it_names_and_only_to_its_own_gct(read, tmp_path):

@@ -62,7 +62,7 @@ def read_grid(
 
 def _features_in_rows(grid: Grid, listed: set[str], options: FileOptions, notes: Notes) -> Dataset:
     data = to_dataset(grid, listed or None, options.annotation, options.decimal, notes)
-    long.check_is_wide(grid, data)
+    long.check_is_wide(grid, data.features, len(data.samples))
     data = without_tallies(data, notes)
     notes.add("Read a table of {:,} features in rows, and {:,} samples.".format(*data.values.shape))
     return data

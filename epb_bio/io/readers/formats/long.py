@@ -68,17 +68,17 @@ def recognises(grid: Grid, options: FileOptions) -> bool:
     return bool(options.long or columns_of(grid))
 
 
-def check_is_wide(grid: Grid, data: Dataset) -> None:
+def check_is_wide(grid: Grid, about_rows: pd.DataFrame, n_columns: int) -> None:
     """Refuse a long table whose headings are not known, and which was taken for a wide one."""
-    n, k = data.values.shape
-    if k >= 4:
+    if n_columns >= 4:
         return
-    repeating = data.features.loc[:, data.features.nunique() <= n / 4]
+    few = len(about_rows) / 4
+    repeating = about_rows.loc[:, about_rows.nunique() <= few]
     are_crossed = any(
         not repeating.iloc[:, [i, j]].duplicated().any()
         for i, j in combinations(range(min(repeating.shape[1], 6)), 2)
     )
-    if are_crossed or data.features.index.nunique() <= n / 4:
+    if are_crossed or about_rows.index.nunique() <= few:
         raise InputError(f"It looks like a long table. {_ASK} It has {listing(grid.header, 30)}.")
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset, blank_table
+from epb_bio.io.readers.formats.long import check_is_wide
 from epb_bio.io.readers.grid import Grid, key_of
 from epb_bio.io.readers.numbers import MISSING, holds_words, is_number, parse_columns, typed
 from epb_bio.io.readers.options import FileOptions
@@ -37,7 +38,7 @@ def recognises(grid: Grid, options: FileOptions) -> bool:
     names_samples = any(
         _SAMPLE.fullmatch(grid.keys[j]) and (not j or holds_words(grid, j)) for j in ends
     )
-    has_groups = any(grid.keys[j] in GROUPS for j in ends) or (
+    has_groups = any(grid.keys[j] in GROUPS and _repeats(grid, j) for j in ends) or (
         names_samples and sum(not j or holds_words(grid, j) for j in ends) > 1
     )
     return names_samples + has_groups + (len(grid.header) > len(grid.cells)) >= 2
@@ -57,13 +58,13 @@ def name_column(grid: Grid) -> int | None:
     """The first column, unless a later one is headed as the samples'; None if neither has names."""
     headed = [j for j in _ends(grid) if _SAMPLE.fullmatch(grid.keys[j])]
     for j in sorted(headed, key=lambda j: not grid.keys[j].startswith("sample")):
-        if len(set(grid.cells[:, j])) == len(grid.cells):
-            is_first_as_good = grid.keys[0] and len(set(grid.cells[:, 0])) == len(grid.cells)
+        if not _repeats(grid, j):
+            is_first_as_good = grid.keys[0] and not _repeats(grid, 0)
             return 0 if is_first_as_good and not _is_measured(grid, 0) else j
     if headed[:1] == [0]:
         return 0
-    is_repeated = len(set(grid.cells[:, 0])) < len(grid.cells)
-    return None if (is_repeated and grid.keys[0] in GROUPS) or _is_measured(grid, 0) else 0
+    is_of_groups = grid.keys[0] in GROUPS and _repeats(grid, 0)
+    return None if is_of_groups or _is_measured(grid, 0) else 0
 
 
 def read(grid: Grid, options: FileOptions, notes: Notes) -> Dataset:
@@ -100,6 +101,8 @@ def read(grid: Grid, options: FileOptions, notes: Notes) -> Dataset:
     samples = pd.DataFrame(
         {grid.header[j]: typed(grid.cells[:, j].tolist()) for j in about}, range(len(names))
     )
+    if options.samples_in_rows is None:
+        check_is_wide(grid, samples, len(features))
     notes.add(
         f"Read {len(names):,} samples in rows, with {len(features):,} features. The columns that "
         f"describe the samples are {listing(samples.columns) or 'none'}; `annotation=` adds to "
@@ -117,6 +120,10 @@ def _ends(grid: Grid) -> list[int]:
     """The first and the last columns, where a table says what its rows are."""
     columns = range(len(grid.header))
     return sorted({*columns[:20], *columns[-5:]})
+
+
+def _repeats(grid: Grid, column: int) -> bool:
+    return len(set(grid.cells[:, column])) < len(grid.cells)
 
 
 def _among(grid: Grid, names: Iterable[str]) -> set[str]:
