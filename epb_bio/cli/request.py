@@ -11,8 +11,11 @@ import pandas as pd
 from typer import Argument, Option
 
 from epb_bio.cli.files import SideFiles, file_named
+from epb_bio.cli.groups import find_groups
+from epb_bio.cli.messages import say
 from epb_bio.core.checks import Keywords
-from epb_bio.core.errors import InputError
+from epb_bio.core.errors import InputError, listing
+from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.matching import labels, named_column
 from epb_bio.io.readers.options import FileOptions
@@ -43,7 +46,9 @@ class Request:
     samples: Annotated[Path | None, _design("The sample sheet: text, xlsx, rds, cls.", "FILE")] = (
         None
     )
-    group: Annotated[str, _design("The column that holds the groups.", "COLUMN")] = "group"
+    group: Annotated[
+        str, _design("The column that holds the groups, if --contrast does not show it.", "COLUMN")
+    ] = "group"
     contrast: Annotated[
         tuple[str, str] | None, _design("The groups to compare. logFC is A minus B.", "A B")
     ] = None
@@ -52,7 +57,10 @@ class Request:
     ] = None
     test: Annotated[
         list[str] | None,
-        _design('With --design: a term, or a contrast such as "KO - WT". Repeat it for more.'),
+        _design(
+            'With --design: a term, or a contrast such as "KO - WT". Repeat it for more.',
+            "CONTRAST",
+        ),
     ] = None
     variance: Annotated[
         list[str] | None,
@@ -82,7 +90,7 @@ class Request:
         str | None, _values("For counts: the column with size factors.", "COLUMN")
     ] = None
     transform: Annotated[str | None, _values("For linear intensities: log2.")] = None
-    zeros: Annotated[str | None, _values("missing, if 0 means not measured.")] = None
+    zeros: Annotated[str | None, _values("Say missing, if 0 means not measured.")] = None
     normalise: Annotated[str | None, _values("For intensities: median or quantile.")] = None
     filter_genes: Annotated[bool, _values("Leave genes with few counts untested.")] = True
     span: Annotated[str, _values("The span of voom's trend, or adaptive.")] = "0.5"
@@ -90,7 +98,8 @@ class Request:
     use_raw: Annotated[bool, _values("Take the values from an h5ad's .raw.")] = False
     trend: Annotated[bool, _test("Let the variance depend on expression.")] = False
     trend_by: Annotated[
-        str | None, _test("Let it depend on a column of the features instead.", "COLUMN")
+        str | None,
+        _test("Let it depend on a column of the features instead, such as Peptides.", "COLUMN"),
     ] = None
     lfc: Annotated[float, _test("Test for a change beyond this logFC.")] = 0.0
     alternative: Annotated[str, _test("two-sided, greater or less.")] = "two-sided"
@@ -111,7 +120,10 @@ class Request:
     sheet: Annotated[str | None, _files("The worksheet with the values.")] = None
     annotation: Annotated[
         list[str] | None,
-        _files("Columns of numbers that are not samples; * is a wildcard.", "COLUMN,..."),
+        _files(
+            "Columns of numbers that are not samples; '*' is all that the sheet lacks.",
+            "COLUMN,...",
+        ),
     ] = None
     tx2gene: Annotated[
         Path | None, _files("For salmon, kallisto or RSEM: a table or GTF of genes.", "FILE")
@@ -158,29 +170,44 @@ class Request:
 
     def read(self, donor: str | None = None) -> "Dataset | AnnData":
         """The data, with its sample sheet. For cells, the sheet may describe the `donor` column."""
-        options = FileOptions(
-            self.sep, self.decimal, self.encoding, self.sheet, split(self.annotation),
-            self.tx2gene, self.values, self.long, self.samples_in_rows,
-        )  # fmt: skip
-        data = read_data(self.data, self.samples, options, donor)
-        table = data.samples if isinstance(data, Dataset) else data.obs
-        if table.columns.empty and not file_named(self.design):
-            raise InputError(
-                "The data does not say which group each sample is in. Pass `samples=`; or, if its "
-                "rows are the samples, `samples_in_rows=True`."
-            )
-        # Headings are typed by hand, and so are the flags that name them.
-        for name in (
+        flags = [
             self.group,
             self.pair,
             self.block,
             *split([*(self.covariates or []), *(self.factors or [])]),
-        ):
-            alike = [own for own in table if str(own).casefold() == str(name).casefold()]
+        ]
+        needed = [name for name in flags if name]
+        has_sheet = self.samples or file_named(self.design)
+        options = FileOptions(
+            self.sep, self.decimal, self.encoding, self.sheet, split(self.annotation),
+            self.tx2gene, self.values, self.long, self.samples_in_rows,
+            () if has_sheet else needed,
+        )  # fmt: skip
+        data = read_data(self.data, self.samples, options, donor)
+        table = data.samples if isinstance(data, Dataset) else data.obs
+        # Headings are typed by hand, and so are the flags that name them.
+        for name in needed:
+            alike = [own for own in table if str(own).casefold() == name.casefold()]
             if len(alike) == 1 and name not in table:
                 table[name] = table[alike[0]]
+        notes = Notes()
+        is_open = self.group == "group" and self.group not in table and not self.design
+        groups = find_groups(table, self.contrast, notes) if is_open and self.contrast else None
+        if groups is not None:
+            table[self.group] = groups
+        if table.columns.empty and not file_named(self.design):
+            raise InputError(
+                "The data does not say which group each sample is in. Pass `samples=` with a sheet "
+                f"that has a column of their names, {listing(table.index, 6)}, and one called "
+                f"{self.group!r}. Or, if the data's rows are the samples, pass "
+                "`samples_in_rows=True`."
+            )
         for name in split(self.factors, table):
             table[name] = pd.Categorical(labels(named_column(table, name, "factors")))
+        if isinstance(data, Dataset):
+            return data.noted(notes)
+        for line in notes.lines:
+            say(line)
         return data
 
     def arguments(self, data: "Dataset | AnnData") -> Keywords:

@@ -124,7 +124,7 @@ def test_compare_gives_the_aligned_table(run):
     [
         (FIT.removesuffix("--weights voom"), "pass --weights voom;"),
         (FIT.replace("--contrast KO WT", ""), "With --contrast 'KO' 'WT',"),
-        (FIT.replace("--samples samples.csv", ""), "Pass --samples;"),
+        ("fit counts.csv --weights voom", "Pass --samples with"),
         (FIT.replace("counts", "absent"), "no such file"),
         (f"{FIT} --group grp", "Did you mean 'group'?"),
         (f"{FIT} --grid many", "--grid must be"),
@@ -198,3 +198,21 @@ def test_offsets_come_from_a_file_and_size_factors_from_the_sheet(run):
     expected = p_values(epb.fit(counts(), GROUP, CONTRAST, weights="voom", size_factors=factors))
     for flag in ("--size-factors spikes", "--offset offsets.csv"):
         assert_allclose(table_of(run(f"{FIT} {flag}"))["P.Value"], expected, rtol=1e-6)
+
+
+def test_the_contrast_finds_its_groups_in_the_names_or_in_any_column(run):
+    expected = table_of(run(FIT))
+    said = run(FIT.replace("--samples samples.csv", ""))
+    assert "KO is 'KO-1', 'KO-2'" in said.err
+    pd.testing.assert_frame_equal(table_of(said), expected)
+    assert "their names, 'KO-1'" in run("fit counts.csv --contrast a b", 1).err
+    pd.DataFrame({"line": GROUP}).to_csv("samples.csv")
+    pd.testing.assert_frame_equal(table_of(run(FIT)), expected)
+    pd.DataFrame({"line": GROUP, "mother": GROUP.to_numpy()[::-1]}).to_csv("samples.csv")
+    assert "The choices are 'line', 'mother'" in run(FIT, 1).err
+
+
+def test_a_column_that_a_flag_names_describes_samples_in_rows(run):
+    counts().T.assign(edited=(GROUP == "KO").astype(int)).to_csv("rows.csv", index_label="ID")
+    found = table_of(run("fit rows.csv --group edited --contrast 1 0 --weights voom"))
+    pd.testing.assert_frame_equal(found, table_of(run(FIT)), check_names=False)

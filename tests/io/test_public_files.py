@@ -7,38 +7,32 @@ import pytest
 
 pytestmark = pytest.mark.filterwarnings("ignore::epb_bio.EPBWarning")
 LOG = "--transform log2"
-SALMON = "sample,group\n" + "".join(
-    f"{g}_{k},{g}\n" for g in ("hESC", "iPS", "Fibroblasts") for k in "01"
-)
-NANOSTRING = "sample,group\n" + "".join(f"{g} {k},{g}\n" for g in ("Normal", "Tumor") for k in "12")
-# The path, the flags, a sheet, and the number of features.
+# The path, the flags, and the number of features.
 SETS = [
-    ("gsea/Leukemia_hgu95av2.gct", f"--contrast ALL AML {LOG} --normalise quantile", "", 12564),
+    ("gsea/Leukemia_hgu95av2.gct", f"--contrast ALL AML {LOG} --normalise quantile", 12564),
     (
         "maxquant/1356_proteinGroups.txt",
         f"--samples {{}}/maxquant/1356_sampleAnnot.txt --contrast Adnp RBC_ctrl {LOG} "
         "--zeros missing --trend-by Peptides",
-        "", 385,
+        385,
     ),
-    ("htseq", "--samples {}/htseq/target.txt --contrast KO WT --weights voom", "", 8217),
-    ("salmon", "--samples s.csv --design '~ group' --test 'iPS - hESC' --weights voom",
-     SALMON, 375),
+    ("htseq", "--samples {}/htseq/target.txt --contrast KO WT --weights voom", 8217),
+    ("salmon", "--contrast iPS hESC --weights voom", 375),
     (
         "GDS507.soft.gz",
         f"--design '~ `disease state` + (1 | individual)' --test 'RCC - normal' {LOG} "
         "--normalise median --method moderated_t",
-        "", 22645,
+        22645,
     ),
-    ("human_cachexia.csv", f"--group 'Muscle loss' --contrast cachexic control {LOG}", "", 63),
-    ("Mori.csv", "--samples s.csv --contrast Tumor Normal --weights voom", NANOSTRING, 603),
-    ("rapamycin_10uM.rda", f"--group r_condition --contrast rapamycin control {LOG}", "", 3319),
+    ("human_cachexia.csv", f"--group 'Muscle loss' --contrast cachexic control {LOG}", 63),
+    ("Mori.csv", "--contrast Tumor Normal --weights voom", 603),
+    ("rapamycin_10uM.rda", f"--contrast rapamycin control {LOG}", 3319),
 ]  # fmt: skip
 
 
-@pytest.mark.parametrize(("name", "flags", "sheet", "n"), SETS, ids=[own[0] for own in SETS])
-def test_a_public_set_gives_a_table(command, data_file, tmp_path, name, flags, sheet, n):
+@pytest.mark.parametrize(("name", "flags", "n"), SETS, ids=[own[0] for own in SETS])
+def test_a_public_set_gives_a_table(command, data_file, name, flags, n):
     files = data_file("files/SOURCES.md").parent
-    (tmp_path / "s.csv").write_text(sheet)
     said = command(f"fit {files / name} {flags.format(files)}")
     table = pd.read_csv(io.StringIO(said.out), sep="\t", index_col=0)
     assert len(table) == n
