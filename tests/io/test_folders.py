@@ -77,10 +77,11 @@ def test_a_folder_gives_the_clean_table_however_it_is_saved(folder, form, saved)
     [
         lambda text: re.sub(r"[^\t\n]+", r'"\g<0>"', text).replace("\t", ","),
         lambda text: re.sub(r"[^\t\n]+", r" \g<0> ", text),
+        lambda text: text.replace("P11", " P11 "),
         lambda text: text.replace("\n", "\t\n"),
         lambda text: re.sub(r"\t(\d+)\n", r"\t\1.00\n", text),
     ],
-    ids=["quoted", "padded", "a separator at the end", "decimals"],
+    ids=["quoted", "padded", "one name padded", "a separator at the end", "decimals"],
 )
 @pytest.mark.parametrize("form", [htseq, star, feature_counts])
 def test_a_folder_may_have_been_through_a_spreadsheet(folder, form, change):
@@ -210,6 +211,10 @@ MAPS = {
     "write.table": tabbed(PAIRS, index_label=False),
     "row numbers and no header": tabbed(PAIRS, header=False),
     "genes first": PAIRS.iloc[:, ::-1].to_csv(index=False, header=False),
+    "a GTF saved by a spreadsheet": "".join(
+        f'1\tx\texon\t1\t9\t.\t+\t.\t"gene_id ""{gene}""; transcript_id ""{name}"";"\n'
+        for name, gene in PAIRS.to_numpy()
+    ),
     "a title": "Made from release 57\n" + tabbed(PAIRS, index=False),
     "versions too": tabbed(
         pd.concat([PAIRS["TXNAME"], PAIRS["TXNAME"] + "|x", PAIRS["GENEID"]], axis=1),

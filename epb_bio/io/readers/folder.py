@@ -116,6 +116,7 @@ def _table(
         names, _, labels = per_sample.read_columns(
             first, tool, options.decimal, Notes(quiet=True), label
         )
+    names = _trimmed(names)
     check_cells(len(names) * len(paths))
     each = _each(paths, tool, names, options, notes)
     if tool in per_sample.OF_TRANSCRIPTS:
@@ -147,7 +148,7 @@ def _each(
             text = to_text(read_bytes(path), options.encoding, notes)
             own, values, _ = per_sample.read_columns(text, tool, options.decimal, notes)
             if not np.array_equal(own, names):
-                values = values[_order(pd.Index(own, dtype=object), wanted, paths[0])]
+                values = values[_order(pd.Index(_trimmed(own), dtype=object), wanted, paths[0])]
         unended += [path] * (not text.endswith(("\n", ">")))
         yield values
     if 0 < len(unended) < len(paths) / 2:
@@ -155,6 +156,10 @@ def _each(
             f"{str(unended[0])!r} stops in the middle of a line, and the other files do not. If it "
             "is cut short, copy it again; if not, end its last line."
         )
+
+
+def _trimmed(names: Texts) -> Texts:
+    return np.array([name.strip() for name in names], dtype=object)
 
 
 def _order(own: pd.Index, wanted: pd.Index, first: Path) -> Ints:

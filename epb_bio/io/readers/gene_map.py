@@ -18,7 +18,7 @@ from epb_bio.io.readers.text import Row, text_rows, to_text
 from epb_bio.io.readers.workbook import is_workbook, worksheets
 
 _ATTRIBUTES = [
-    re.compile(rf'[\t; ]{key}[ =]+"?([^";]+)') for key in ("transcript_id", "gene_id", "gene_name")
+    re.compile(rf'[\t; "]{key}[ =]+"*([^";]+)') for key in ("transcript_id", "gene_id", "gene_name")
 ]
 _VERSION = r"(\.\d+)?(\|.*)?$"
 _SPELLINGS = {"": "", " up to the first bar": r"\|.*", " without their versions": _VERSION}

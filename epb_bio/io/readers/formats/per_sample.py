@@ -150,7 +150,7 @@ def _as_written(
         return None
     words, values = table[texts].to_numpy(), table[numbers].to_numpy(dtype=float)
     is_even = text.count(sep) == (len(table) + tool.has_header) * (width - 1)
-    is_padded = any(word != word.strip() for word in words[:8].ravel())
+    is_padded = any(word != word.strip() for word in words[:, 1:].ravel())
     # Thousands that are set off by points would pass for small fractions.
     is_doubtful = tool not in OF_TRANSCRIPTS and values.max(initial=0) < 1000 and (values % 1).any()
     return (words, values) if is_even and not (is_padded or is_doubtful) else None
