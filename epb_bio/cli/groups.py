@@ -12,8 +12,8 @@ _REPLICATE = re.compile(r"(?i)(?:[\W_]+(?:rep|r)?[\W_]*)?\d+$")
 
 
 def find_groups(table: pd.DataFrame, contrast: tuple[str, str], notes: Notes) -> pd.Series | None:
-    """The one column with both labels; or, if there is no column, the names less their numbers."""
-    if not table.columns.empty:
+    """The one column with both labels; or, if none could be, the names less their numbers."""
+    if table.nunique().between(2, len(table) - 1).any():
         found = [own for _, own in table.items() if {*contrast} <= {*labels(own.unique())}]
         if len(found) != 1 or any(label.isdigit() for label in contrast):
             return None

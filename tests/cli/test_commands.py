@@ -206,8 +206,9 @@ def test_the_contrast_finds_its_groups_in_the_names_or_in_any_column(run):
     assert "KO is 'KO-1', 'KO-2'" in said.err
     pd.testing.assert_frame_equal(table_of(said), expected)
     assert "their names, 'KO-1'" in run("fit counts.csv --contrast a b", 1).err
-    pd.DataFrame({"line": GROUP}).to_csv("samples.csv")
-    pd.testing.assert_frame_equal(table_of(run(FIT)), expected)
+    for columns in ({"line": GROUP}, {"fastq": GROUP.index, "strandedness": "auto"}):
+        pd.DataFrame(columns, GROUP.index).to_csv("samples.csv")
+        pd.testing.assert_frame_equal(table_of(run(FIT)), expected)
     pd.DataFrame({"line": GROUP, "mother": GROUP.to_numpy()[::-1]}).to_csv("samples.csv")
     assert "The choices are 'line', 'mother'" in run(FIT, 1).err
 
