@@ -328,3 +328,9 @@ def test_the_options_for_tables_hold_for_rs_objects(r, tmp_path):
     assert epb.read_table(path, values="entrez").var_names[0] == "101"
     fewer = epb.read_table(path, tmp_path / "sheet", values="se", annotation="*")
     assert_allclose(fewer.X.T, CLEAN[NAMES[:3]])
+
+
+@pytest.mark.parametrize("form", [diann_matrix, spectronaut_proteins])
+def test_a_tools_table_that_stops_within_its_last_cell_is_pointed_out(read, form):
+    with pytest.warns(epb.EPBWarning, match="has no line end"):
+        read(form()[:-2])

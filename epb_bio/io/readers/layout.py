@@ -27,6 +27,16 @@ def is_plain(grid: Grid, options: FileOptions) -> bool:
     return not (is_known or any(form.recognises(grid, options) for form in _TABLES))
 
 
+def remark_on_open_end(grid: Grid, options: FileOptions, notes: Notes) -> None:
+    """A text's last line has no end. People leave files so, but pipelines do not."""
+    is_of_feature_counts = grid.keys[:6] == ["geneid", "chr", "start", "end", "strand", "length"]
+    is_of_a_tool = any(form.recognises(grid, options) for form in (maxquant, diann, long))
+    (notes.warn if is_of_a_tool or is_of_feature_counts else notes.add)(
+        f"Its last line, {grid.lines[-1]}, has no line end. If the file should go on, it is cut "
+        "short: copy it again."
+    )
+
+
 def read_grid(
     grid: Grid,
     listed_among: Callable[[Sequence[str]], set[str]] | None,

@@ -24,7 +24,7 @@ from epb_bio.io.readers.folder import read_folder
 from epb_bio.io.readers.formats import geo, gsea, per_sample, sample_rows
 from epb_bio.io.readers.grid import to_grid
 from epb_bio.io.readers.h5ad import open_h5ad
-from epb_bio.io.readers.layout import grid_of, is_plain, read_grid
+from epb_bio.io.readers.layout import grid_of, is_plain, read_grid, remark_on_open_end
 from epb_bio.io.readers.names import short_names
 from epb_bio.io.readers.options import FileOptions
 from epb_bio.io.readers.rds import is_r_data, is_workspace, parse_rds, parse_workspace
@@ -107,6 +107,8 @@ def _read_file(
             data: Dataset = form.read(text, options, notes)
             return gsea.with_classes(data, path, notes) if form is gsea and not sheet_path else data
         grid, decimal = grid_of(text_rows(text, options.sep), notes), ""
+        if not text.rstrip(" ").endswith("\n"):
+            remark_on_open_end(grid, options, notes)
 
     def listed_among(names: Sequence[str]) -> set[str]:
         """What the sheet says is said when it is joined."""
