@@ -11,6 +11,7 @@ _STAR = ["N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous"]
 _COUNTERS = [*_HTSEQ, *_STAR]
 # HTSeq's prefix, and what R's make.names makes of it.
 _COUNTERS += [prefix + name for name in _HTSEQ for prefix in ("__", "X__")]
+_COUNTERS += [case(name) for name in _COUNTERS for case in (str.lower, str.upper)]
 _TOTALS = ("total", "totals", "sum", "grand total")
 
 

@@ -95,9 +95,10 @@ def test_a_single_impossible_cell_is_named():
         epb.fit(x, GROUP, CONTRAST, weights="voom")
 
 
-def test_a_counter_row_is_known_after_r_has_renamed_it():
-    with pytest.warns(epb.EPBWarning, match="not features.*X__no_feature"):
-        epb.fit(counts().rename(index={"g7": "X__no_feature"}), GROUP, CONTRAST, weights="voom")
+@pytest.mark.parametrize("name", ["X__no_feature", "__NO_FEATURE", "n_unmapped"])
+def test_a_counter_row_is_known_after_it_was_renamed(name):
+    with pytest.warns(epb.EPBWarning, match=f"not features.*{name}"):
+        epb.fit(counts().rename(index={"g7": name}), GROUP, CONTRAST, weights="voom")
 
 
 @given(seed=st.integers(0, 999), n=st.sampled_from([20, 300, 3000]))
