@@ -11,47 +11,63 @@ checkLimmaFit <- function(fit) {
     refuse("This fit has duplicate spots. Average them with avedups(), and fit again.")
   }
   width <- if (is.null(fit$contrasts)) ncol(fit) else nrow(fit$contrasts)
-  if (width != ncol(fit$design)) {
-    refuse("This fit has contrasts of contrasts. Call contrasts.fit() once, on lmFit()'s own fit.")
-  }
+  if (width != ncol(fit$design)) refuse("This fit has contrasts of contrasts. ", contrastsOnce)
 }
+
+contrastsOnce <- "Call contrasts.fit() once, on lmFit()'s own fit, with `first %*% second`."
 
 # An EList of the values and weights behind the fit's rows.
 fittedData <- function(fit, object, weights) {
   own <- fit$EList
   if (!is.null(own) && (is.null(object) || areItsCounts(object, own))) object <- own
-  if (is.null(object) || inherits(object, "DGEList")) {
-    refuse(
-      "Pass the log values that were fitted as `object`, as in epbBayes(fit, v). For voomLmFit(), ",
-      "use `keep.EList = TRUE`, and leave `object` out."
-    )
-  }
-  if (is.data.frame(object) && !is.numeric(object[[1L]])) object <- object[-1L]
-  y <- limma::getEAWP(object)
-  if (ncol(y$exprs) != nrow(fit$design)) {
-    refuseData("It has ", ncol(y$exprs), " samples, and the fit has ", nrow(fit$design), ".")
-  }
+  y <- loggedValues(fit, object)
   if (is.null(weights)) weights <- y$weights
-  rows <- fittedRows(fit, y$exprs)
-  if (!is.null(y$Amean) && !isClose(y$Amean[rows], fit$Amean)) refuseData("Its means differ.")
-  data <- list(E = y$exprs[rows, , drop = FALSE], targets = sampleTable(object))
-  if (is.null(data$targets)) data$targets <- fit$targets
-  if (NROW(data$targets) != ncol(data$E)) data$targets <- NULL
   if (is.null(weights)) weights <- arrayWeightsOf(fit)
+  whole <- list(E = y$exprs)
   if (!is.null(weights)) {
-    weights <- limma::asMatrixWeights(weights, dim(y$exprs))[rows, , drop = FALSE]
-    data$weights <- unname(replace(weights, is.na(weights), 0))
+    weights <- limma::asMatrixWeights(weights, dim(y$exprs))
+    whole$weights <- unname(replace(weights, is.na(weights), 0))
   }
+  rows <- fittedRows(fit, whole, y$Amean)
+  data <- takeRows(whole, rows)
+  rownames(data$E) <- rownames(fit)
   checkRefit(fit, data)
   checkDesignOrder(rownames(fit$design), colnames(y$exprs))
+  targets <- sampleTable(object)
+  if (is.null(targets)) targets <- fit$targets
+  if (NROW(targets) == ncol(data$E)) data$targets <- targets
   methods::new("EList", data)
 }
 
-refuseData <- function(...) {
-  refuse(
-    "`object` is not the data that was fitted. ", ..., " Pass the very object that lmFit() was ",
-    "given, and any `weights` that it was given too."
-  )
+# As lmFit() reads them.
+loggedValues <- function(fit, object) {
+  if (is.data.frame(object) && !is.numeric(object[[1L]])) object <- object[-1L]
+  has_values <- length(object) > 1L || isS4(object)
+  y <- if (has_values) tryCatch(limma::getEAWP(object), error = function(e) NULL)
+  if (!is.numeric(y$exprs) || inherits(object, "DGEList")) {
+    refuse(
+      "Pass the log values that lmFit() was given as `object`, as in epbBayes(fit, v). For ",
+      "voomLmFit(), use `keep.EList = TRUE`, and leave `object` out."
+    )
+  }
+  if (ncol(y$exprs) != nrow(fit$design)) {
+    refuseData(fit, "It has ", ncol(y$exprs), " samples, and the fit has ", nrow(fit$design), ".")
+  }
+  if (is.null(y$Amean)) y$Amean <- rowMeans(y$exprs, na.rm = TRUE)
+  y
+}
+
+takeRows <- function(matrices, rows) lapply(matrices, function(x) x[rows, , drop = FALSE])
+
+refuseData <- function(fit, ..., otherwise = NULL) {
+  remedy <- if (!is.null(fit$EList)) {
+    "A fit from voomLmFit() holds its own, so leave `object` and `weights` out."
+  } else if (!is.null(fit$targets$lib.size)) {
+    "Give voomLmFit() `keep.EList = TRUE`, and leave `object` out."
+  } else {
+    "Pass the very object that lmFit() was given, and any `weights` that it was given too."
+  }
+  refuse("`object` is not the data that was fitted. ", ..., " ", remedy, otherwise)
 }
 
 isClose <- function(x, y) {
@@ -80,15 +96,32 @@ checkDesignOrder <- function(rows, samples) {
   }
 }
 
-fittedRows <- function(fit, values) {
-  wanted <- rownames(fit)
-  given <- rownames(values)
-  if (nrow(fit) == nrow(values) && (is.null(given) || identical(wanted, given))) {
-    return(seq_len(nrow(fit)))
+# Since lmFit(), the fit's rows may have been chosen, sorted or renamed.
+fittedRows <- function(fit, data, means) {
+  wanted <- if (is.null(fit$Amean)) means else fit$Amean
+  named <- match(rownames(fit), rownames(data$E))
+  if (is.null(rownames(fit)) && length(means) == nrow(fit)) named <- seq_along(means)
+  for (rows in list(if (!anyDuplicated(named) && !anyNA(named)) named, seq_along(means))) {
+    if (length(rows) == nrow(fit) && isClose(means[rows], wanted)) {
+      return(rows)
+    }
   }
-  rows <- match(wanted, given)
-  if (!length(rows) || anyNA(rows) || anyDuplicated(given)) {
-    refuseData("Its ", nrow(values), " rows do not match the fit's ", nrow(fit), ".")
+  rows <- match(wanted, means)
+  if (anyNA(rows)) {
+    refuseData(fit, "It lacks the values of ", sum(is.na(rows)), " of the fit's genes.")
+  }
+  tied <- which(means %in% wanted & means %in% means[duplicated(means)])
+  if (length(tied)) {
+    again <- refit(fit, takeRows(data, tied))
+    # voomLmFit() has its own variances for genes with zero counts, so those come second.
+    key <- function(mean, own, with_sigma) {
+      numbers <- cbind(mean, own$coefficients, if (with_sigma) own$sigma)
+      do.call(paste, asplit(round(numbers, 8L), 2L))
+    }
+    for (with_sigma in c(FALSE, TRUE)) {
+      found <- tied[match(key(wanted, fit, with_sigma), key(means[tied], again, with_sigma))]
+      rows[!is.na(found)] <- found[!is.na(found)]
+    }
   }
   rows
 }
@@ -102,26 +135,35 @@ arrayWeightsOf <- function(fit) {
   if (all(is.finite(weights)) && !isClose(weights, weights^0)) unname(weights)
 }
 
+refit <- function(fit, data) {
+  utils::capture.output(again <- suppressWarnings(limma::lmFit(
+    data$E, fit$design, weights = data$weights, block = fit$block, correlation = fit$correlation
+  )))
+  if (!is.null(fit$contrasts)) {
+    absent <- is.na(again$coefficients)
+    again$coefficients <- replace(again$coefficients, absent, 0) %*% fit$contrasts
+    again$coefficients[absent %*% abs(fit$contrasts) > 0] <- NA
+  }
+  again
+}
+
 # limma's fit again, on a few rows. voomLmFit() lowers the df of a gene with zero counts.
 checkRefit <- function(fit, data) {
   rows <- unique(round(seq(1, nrow(fit), length.out = 25L)))
-  utils::capture.output(again <- suppressWarnings(limma::lmFit(
-    data$E[rows, , drop = FALSE], fit$design,
-    weights = data$weights[rows, , drop = FALSE], block = fit$block, correlation = fit$correlation
-  )))
-  estimates <- again$coefficients
-  estimates[is.na(estimates)] <- 0
-  if (!is.null(fit$contrasts)) estimates <- estimates %*% fit$contrasts
+  again <- refit(fit, takeRows(data, rows))
   known <- !is.na(fit$coefficients[rows, ])
   alike <- again$df.residual == fit$df.residual[rows]
-  if (!isClose(estimates[known], fit$coefficients[rows, ][known])) {
-    refuseData("It gives other estimates.")
+  if (!isClose(again$sigma[alike], fit$sigma[rows][alike])) {
+    refuseData(fit, "It gives other variances.")
   }
-  if (!isClose(again$sigma[alike], fit$sigma[rows][alike])) refuseData("It gives other variances.")
+  if (!isClose(again$coefficients[known], fit$coefficients[rows, ][known])) {
+    twice <- paste(" Or the fit has contrasts of contrasts.", contrastsOnce)
+    refuseData(fit, "It gives other estimates.", otherwise = if (!is.null(fit$contrasts)) twice)
+  }
 }
 
 # Without blocks, our residuals are limma's, so every row can be checked.
 checkResiduals <- function(fit, data, sigma) {
   whole <- which(fit$df.residual == ncol(data) - fit$rank & fit$df.residual > 0L)
-  if (!isClose(sigma[whole], fit$sigma[whole])) refuseData("It gives other variances.")
+  if (!isClose(sigma[whole], fit$sigma[whole])) refuseData(fit, "It gives other variances.")
 }

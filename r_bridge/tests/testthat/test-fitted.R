@@ -1,0 +1,37 @@
+# How epbBayes() knows its data. With limma's own test as the method, eBayes() is the oracle.
+
+expectLimmas <- function(fit, ...) {
+  ours <- epbBayes(fit, ..., method = "moderated_t")
+  testthat::expect_equal(ours$p.value, eBayes(fit)$p.value)
+  testthat::expect_equal(ours$coefficients, fit$coefficients)
+}
+
+test_that("a fit's rows are found when their names are absent, repeated or changed", {
+  # With one decimal, many genes have the same mean.
+  y <- round(arrays, 1L)
+  y[2L, ] <- y[1L, c(4L, 2L, 3L, 1L, 5:16)]
+  y[3L, ] <- y[1L, ] + c(0.5, -0.5, rep(0, 14L))
+  for (labels in list(NULL, rep(c("a", "b", NA), 50L))) {
+    rownames(y) <- labels
+    fit <- contrasts.fit(lmFit(y, cellMeans), threeContrasts[, 1L])
+    expectLimmas(fit[c(140:60, 3:2), ], y)
+    expectLimmas(fit[150:1, ], y)
+  }
+  rownames(fit$coefficients) <- rownames(fit$stdev.unscaled) <- symbols$Symbol
+  expectLimmas(fit, y)
+})
+
+test_that("what is not the fitted data gets the remedy for that kind of fit", {
+  fit <- lmFit(arrays, cellMeans)
+  experiment <- SummarizedExperiment::SummarizedExperiment(arrays)
+  for (other in list(0.01, experiment)) expect_error(epbBayes(fit, other), "Pass the log values")
+  expect_error(epbBayes(edgeR::voomLmFit(reads, cellMeans), arrays), "leave `object` and")
+  bare <- edgeR::voomLmFit(reads, cellMeans, keep.EList = FALSE)
+  expect_error(epbBayes(bare, reads), "keep.EList = TRUE")
+
+  first <- cbind(threeContrasts, DvA = c(-1, 0, 0, 1))
+  second <- c(1, -1, 0, 0)
+  twice <- contrasts.fit(contrasts.fit(fit, first), second)
+  expect_error(epbBayes(twice, arrays), "first %*% second", fixed = TRUE)
+  expectLimmas(contrasts.fit(fit, first %*% second), arrays)
+})
