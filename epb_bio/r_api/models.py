@@ -4,9 +4,10 @@ R keeps a fit's arguments and priors, and sends them again for whatever is worke
 """
 
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Container, Iterator
+from contextlib import nullcontext, suppress
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -36,21 +37,33 @@ _ALL_TESTED_UP_TO = 12
 
 
 def fit_and_test(
-    lfc: float, contrasts: RList | None = None, terms: RValue = None, **arguments: RValue
+    lfc: float = 0.0,
+    contrasts: RList | None = None,
+    terms: RValue = None,
+    chosen: RValue = None,
+    **arguments: RValue,
 ) -> RList:
     """Test each contrast, or else each coefficient; and by F, the sets that tables usually ask for.
 
-    `terms` numbers each coefficient's term, as R's `assign` does.
+    `terms` numbers each coefficient's term, as R's `assign` does. `chosen` numbers, from 1, the
+    only columns to test.
     """
     model, notes = fit_model(**arguments), Notes()
     design, kept = model.data.design, model.data.kept
+    only = None if chosen is None else np.atleast_1d(chosen) - 1
     with one_thread():
-        if contrasts is None:
+        if contrasts is None and only is None:
             names, loadings, results = _each_coefficient(model, lfc, notes)
         else:
-            names, loadings = _named(model, contrasts, lfc)
-            each = [Contrast((name,), row[None]) for name, row in zip(names, loadings, strict=True)]
-            results = [_test(model, contrast, lfc) for contrast in each]
+            names, loadings = (
+                _named(model, contrasts, lfc) if contrasts else _coefficients(design, only)
+            )
+            results = [
+                _test(model, Contrast((name,), loadings[[at]]), lfc)
+                if only is None or at in only
+                else None
+                for at, name in enumerate(names)
+            ]
         tested = np.flatnonzero([result is not None for result in results])
         joint = [] if lfc else list(_usual_f_tests(model, names, loadings, tested, terms))
         sigma = residual_sd(model.data, loadings[tested[:1]])
@@ -138,10 +151,21 @@ def _named(model: Model, contrasts: RList, lfc: float) -> tuple[list[str], Float
     rows = []
     for name, spec in zip(np.atleast_1d(contrasts["names"]), contrasts["each"], strict=True):
         own = spec if isinstance(spec, str | pd.Series) else np.atleast_1d(spec)
+        if name and not isinstance(own, str) and not np.any(own):
+            raise InputError(f"The contrast {name!r} is all zeros. Leave it out.")
         found = question_of(model, own, lfc)[0].contrast
         names += [str(name)] if name and len(found.names) == 1 else found.names
         rows.append(found.loadings)
     return names, np.vstack(rows)
+
+
+def _coefficients(design: LinearDesign, needed: Container[int] | None) -> tuple[list[str], Floats]:
+    """Their names and loadings. One that cannot be estimated has NaN, unless it is `needed`."""
+    names, loadings = list(map(str, design.matrix)), np.full(design.matrix.shape[::-1], np.nan)
+    for at, (name, unit) in enumerate(zip(names, np.eye(len(names)), strict=True)):
+        with nullcontext() if needed is not None and at in needed else suppress(InputError):
+            loadings[at] = design.loadings(unit, name)
+    return names, loadings
 
 
 def _each_coefficient(
@@ -150,28 +174,31 @@ def _each_coefficient(
     """Nobody asked for any one of them, so one that cannot be tested does not stop the others."""
     model.options.for_two_groups(lfc)
     design = model.data.design
-    names, loadings = list(map(str, design.matrix)), np.full(design.matrix.shape[::-1], np.nan)
+    names, loadings = _coefficients(design, None)
+    is_nuisance = [
+        (name == "(Intercept)" and len(names) > 1) or _is_of_donors(design, row[None])
+        for name, row in zip(names, loadings, strict=True)
+    ]
+    # With nothing else in the design, what look like donors are the groups of interest.
+    skips = len(names) > _ALL_TESTED_UP_TO and not all(is_nuisance)
     results: list[Result | None] = [None] * len(names)
-    skipped, errors = [], []
+    errors: dict[int, InputError] = {}
     for at, (name, unit) in enumerate(zip(names, np.eye(len(names)), strict=True)):
-        is_nuisance = name == "(Intercept)" and len(names) > 1
-        try:
-            loadings[at] = design.loadings(unit, name)
-            is_nuisance |= _is_of_donors(design, loadings[[at]])
-            if is_nuisance and len(names) > _ALL_TESTED_UP_TO:
-                skipped.append(name)
-            else:
-                results[at] = _test(model, Contrast((name,), loadings[[at]]), lfc, is_nuisance)
-        except InputError as error:
-            errors.append(error)
-            (notes.add if is_nuisance else notes.warn)(f"The column {name!r} is NA. {error}")
-    if skipped:
-        notes.warn(
-            f"To save time, the columns {listing(skipped, 4)} are not tested, and are NA. Name the "
-            "ones that you want as `coef=`."
-        )
+        if not (skips and is_nuisance[at]):
+            try:
+                contrast = Contrast((name,), design.loadings(unit, name)[None])
+                results[at] = _test(model, contrast, lfc, is_nuisance[at])
+            except InputError as error:
+                errors[at] = error
     if all(result is None for result in results):
-        raise errors[0] if errors else InputError("Name the coefficients to test as `coef=`.")
+        raise errors[max(errors)]
+    for at, cause in errors.items():
+        (notes.add if is_nuisance[at] else notes.warn)(f"The column {names[at]!r} is NA. {cause}")
+    if skips and any(is_nuisance):
+        notes.warn(
+            f"To save time, the columns {listing(list(compress(names, is_nuisance)), 4)} are not "
+            "tested, and are NA. Name the ones that you want as `coef=`."
+        )
     return names, loadings, results
 
 

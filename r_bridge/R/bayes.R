@@ -17,12 +17,14 @@
 #' @param object The data that was fitted. Other data is refused. After `voomLmFit()`, leave it out.
 #' @inheritParams epbFit
 #' @param lfc,fc Test for a log2 change, or a fold change, beyond this size, as `treat()` does.
+#'   For a bare `treat(fit)`, pass its default, `fc = 1.2`.
 #' @param variance Which samples share a variance: labels, names of columns of the sample table, or
 #'   `"equal"`. By default, the groups that each column compares.
 #' @param method `"dvepb"`, `"vrepb"`, or `"moderated_t"`, which is limma's test.
-#' @param weights The `weights` that `lmFit()` was given, if it was given any.
-#' @param coef Test only these columns. By default all are tested, except that of more than 12
-#'   coefficients, the intercept and those of the donors are left NA.
+#' @param weights The `weights` that `lmFit()` was given, if it was given any. `"equal"` tests
+#'   values that do not look like logs as they are.
+#' @param coef Test only these columns. The others stay in their places, as NA. By default all are
+#'   tested, except that of more than 12 coefficients, the intercept and the donors' are left NA.
 #' @param proportion The share of genes that change. It affects only `B`.
 #' @param ... Arguments of `eBayes()` that have no meaning here are refused, with advice.
 #' @return An MArrayLM; see [epbLM-class] for what limma's functions do with it.
@@ -38,14 +40,22 @@
 epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL, method = "dvepb",
                      weights = NULL, coef = NULL, fc = NULL, proportion = 0.01, n.jobs = NULL,
                      ...) {
-  refuseOptions(list(...))
+  refuseOptions(list(...), "epbBayes", utils::head(names(formals()), -1L))
   if (methods::is(fit, "epbLM")) fit <- scriptFit(fit)
   checkLimmaFit(fit)
-  if (!is.null(fc)) lfc <- log2(checkNumber(fc, 1))
-  data <- fittedData(fit, object, weights)
+  # As in treat(), `lfc` outranks `fc`.
+  if (missing(lfc) || is.null(lfc)) lfc <- if (is.null(fc)) 0 else log2(checkNumber(fc, 1))
+  if (is.numeric(trend) && length(trend) == 1L) {
+    refuse("The third argument is `trend`. For eBayes()'s second, write `proportion = ", trend, "`.")
+  }
+  as_they_are <- identical(weights, "equal")
+  if (is.character(weights) && !as_they_are) {
+    refuse("`weights` takes those that lmFit() was given. For counts, call voom() before lmFit().")
+  }
+  data <- fittedData(fit, object, if (!as_they_are) weights)
   if (isTRUE(trend) && !isClose(fit$Amean, rowMeans(data$E, na.rm = TRUE))) trend <- fit$Amean
   if (is.character(trend)) trend <- geneColumn(fit, trend)
-  if (!is.null(coef)) fit <- fit[, coef]
+  if (!is.null(coef)) coef <- positions(coef, ncol(fit), colnames(fit))
   if (!is.null(fit$genes)) data$genes <- `rownames<-`(as.data.frame(fit$genes), NULL)
   design <- fit$design
   dimnames(design) <- list(NULL, distinctNames(colnames(design), ncol(design)))
@@ -53,15 +63,18 @@ epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL
     data = data, design = design, block = unname(fit$block), variance = variance, method = method,
     trend = unname(trend), n_jobs = n.jobs
   )
+  if (as_they_are && is.null(data$weights)) arguments$weights <- weights
   contrasts <- if (!is.null(fit$contrasts)) `dimnames<-`(fit$contrasts, list(NULL, colnames(fit)))
-  tested <- testModel(arguments, contrasts, attr(fit$design, "assign"), lfc, sys.call())
+  tested <- testModel(arguments, contrasts, attr(fit$design, "assign"), lfc, sys.call(),
+    chosen = coef, respell = inScriptTerms
+  )
   if (is.null(fit$block)) checkResiduals(fit, data, tested$sigma)
   kept <- setdiff(names(fit), c(limmaOnly, "EList", "F", "F.p.value", "treat.lfc", "lods"))
   parts <- partsOf(fit)[kept]
   newFit(parts, tested, dimnames(fit), arguments, lfc, proportion, script = fit)
 }
 
-refuseOptions <- function(options) {
+refuseOptions <- function(options, verb, known) {
   options <- options[!vapply(options, function(x) is.null(x) || isFALSE(x), NA)]
   if (!length(options)) {
     return(invisible())
@@ -73,9 +86,25 @@ refuseOptions <- function(options) {
     span = , legacy = "It tunes limma's own prior.",
     upshot = "The threshold is tested as treat() does by default.",
     block = , design = , contrasts = "That is taken from `fit`; or see epbLmFit().",
-    paste0("The arguments are ", toString(utils::head(names(formals(epbBayes)), -1L)), ".")
+    correlation = "Each gene gets its own.",
+    paste0("The arguments are ", toString(known), ".")
   )
-  refuse("epbBayes() has no argument `", name, "`. Leave it out. ", reason)
+  refuse(verb, "() has no argument `", name, "`. Leave it out. ", reason)
+}
+
+# Python's advice names options that prepare the data. In a script, those are steps before lmFit().
+inScriptTerms <- function(text) {
+  text <- inRTerms(text)
+  steps <- c(
+    "`weights = \"voom\"`" = "apply voom() to counts", "`zeros" = "set zeros that are missing to NA",
+    "`transform" = "take log2() of intensities", "`normalise" = "call normalizeBetweenArrays()",
+    "'(1 | " = "pass the donors to duplicateCorrelation() and lmFit() as `block`"
+  )
+  named <- steps[vapply(names(steps), grepl, NA, text, fixed = TRUE)]
+  if (!length(named)) {
+    return(text)
+  }
+  paste0(text, " With epbBayes(), do that in the script and fit again: ", toString(named), ".")
 }
 
 geneColumn <- function(fit, name) {
@@ -88,13 +117,13 @@ distinctNames <- function(given, n) {
   make.unique(ifelse(is.na(given) | !nzchar(given), paste0("x", seq_len(n)), given))
 }
 
-testModel <- function(arguments, contrasts, terms, lfc, call) {
+testModel <- function(arguments, contrasts, terms, lfc, call, chosen = NULL, respell = inRTerms) {
   if (!is.null(contrasts)) {
     if (is.numeric(contrasts)) contrasts <- asplit(as.matrix(contrasts), 2L)
     labels <- if (is.null(names(contrasts))) character(length(contrasts)) else names(contrasts)
     contrasts <- list(names = labels, each = lapply(unname(as.list(contrasts)), c))
     terms <- NULL
   }
-  asked <- list(contrasts = contrasts, terms = terms, lfc = lfc, progress = interactive())
-  callPython("model", c(arguments, asked), call)
+  asked <- list(contrasts = contrasts, terms = terms, lfc = lfc, chosen = chosen)
+  callPython("model", c(arguments, asked, progress = interactive()), call, respell)
 }

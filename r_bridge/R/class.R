@@ -104,6 +104,18 @@ scriptFit <- function(fit) {
   if (identical(fit@epb$columns, seq_len(ncol(script)))) script else script[, fit@epb$columns]
 }
 
+# A condition on p-values is NA for the genes that were not tested, and they do not meet it.
+positions <- function(index, n, labels) {
+  if (is.logical(index)) index <- index & !is.na(index)
+  at <- unname(stats::setNames(seq_len(n), labels)[index])
+  if (anyNA(at)) {
+    refuse("The fit has no gene or column ", toString(setdiff(index, c(labels, seq_len(n))), 80L), ".")
+  }
+  at
+}
+
+isTested <- function(fit) colSums(!is.na(fit$p.value)) > 0L
+
 refuseLimma <- function() {
   refuse(
     "This needs limma's own variance model, but the fit is from epbBayes() or epbLmFit(). Use the ",
@@ -119,7 +131,7 @@ refuseLimma <- function() {
   model <- modelOf(x)
   if (name %in% c("df.residual", "cov.coefficients")) refuseLimma()
   if (name %in% c("F", "F.p.value") && is.null(parts[["F"]]) && !model$lfc && ncol(x)) {
-    parts[c("F", "F.p.value")] <- onRequest("model_f", x@epb)[x@epb$rows, ]
+    return(requestedF(x, name))
   }
   value <- parts[[name, exact = FALSE]]
   if (inherits(value, "epbErrors")) plainNumbers(value) else value
@@ -130,13 +142,8 @@ refuseLimma <- function() {
 `[.epbLM` <- function(x, i, j, ...) {
   if (nargs() - ...length() < 3L) stop("Two subscripts required", call. = FALSE)
   modelOf(x)
-  pick <- function(index, n, labels) {
-    at <- unname(stats::setNames(seq_len(n), labels)[index])
-    if (anyNA(at)) refuse("A subscript is missing, or is not among the fit's genes or columns.")
-    at
-  }
-  rows <- if (missing(i)) seq_len(nrow(x)) else pick(i, nrow(x), rownames(x))
-  columns <- if (missing(j)) seq_len(ncol(x)) else pick(j, ncol(x), colnames(x))
+  rows <- if (missing(i)) seq_len(nrow(x)) else positions(i, nrow(x), rownames(x))
+  columns <- if (missing(j)) seq_len(ncol(x)) else positions(j, ncol(x), colnames(x))
   parts <- partsOf(x)
   for (name in intersect(byCell, names(parts))) {
     parts[[name]] <- parts[[name]][rows, columns, drop = FALSE]

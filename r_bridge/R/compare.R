@@ -41,30 +41,41 @@ epbCompare <- function(object, group = "group", contrast = NULL,
 compareFit <- function(fit, coef, methods, robust, alpha, call) {
   model <- modelOf(fit)
   checkWhole(fit)
-  fit <- fit[, if (is.null(coef)) defaultColumns(fit) else coef]
+  # A threshold has no F-test, and topTable() then shows the last column.
+  if (is.null(coef)) coef <- utils::tail(defaultColumns(fit), if (model$lfc) 1L else ncol(fit))
+  fit <- fit[, coef]
   if (is.null(methods)) methods <- c(c(model$arguments$method, "dvepb")[1L], "limma")
   own <- list(methods = methods, robust = robust, alpha = alpha)
   if ("limma" %in% methods && !is.null(model$script)) {
-    script <- model$script
-    trend <- model$arguments$trend
-    if (is.numeric(trend)) script$Amean <- trend
-    trend <- !isFALSE(trend)
-    theirs <- if (model$lfc) {
-      limma::treat(script, lfc = model$lfc, trend = trend, robust = robust)
-    } else {
-      limma::eBayes(script, trend = trend, robust = robust)
-    }
-    columns <- fit@epb$columns
-    p <- if (ncol(fit) > 1L) theirs[, columns]$F.p.value else theirs$p.value[, columns]
-    own$limma_p <- unname(p)
+    own$limma_p <- scriptPValues(model, fit@epb$columns, robust)
   }
   callPython("model_compare", c(reopening(fit@epb), own), call)
 }
 
-# Those that topTable() would show.
+scriptPValues <- function(model, columns, robust) {
+  script <- model$script
+  trend <- model$arguments$trend
+  if (is.numeric(trend)) script$Amean <- trend
+  # A gene with no values has no mean, which would stop limma's trend.
+  script$Amean[is.na(script$Amean)] <- mean(script$Amean, na.rm = TRUE)
+  script <- script[, columns]
+  if (model$lfc) {
+    return(c(limma::treat(script, lfc = model$lfc, trend = !isFALSE(trend), robust = robust)$p.value))
+  }
+  theirs <- limma::eBayes(script, trend = !isFALSE(trend), robust = robust)
+  if (length(columns) == 1L) {
+    return(c(theirs$p.value))
+  }
+  # eBayes() itself gives no F if any column of the design is aliased.
+  f <- limma::classifyTestsF(theirs, fstat.only = TRUE)
+  stats::pf(c(f), attr(f, "df1"), attr(f, "df2"), lower.tail = FALSE)
+}
+
+# Those that were tested, less the intercept.
 defaultColumns <- function(fit) {
-  model <- modelOf(fit)
-  if (model$lfc || ncol(fit) == 1L) ncol(fit) else model$names[fit@epb$columns] != "(Intercept)"
+  tested <- which(isTested(fit))
+  others <- tested[modelOf(fit)$names[fit@epb$columns[tested]] != "(Intercept)"]
+  if (length(others)) others else tested
 }
 
 checkWhole <- function(fit) {

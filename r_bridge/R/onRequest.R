@@ -21,6 +21,22 @@ onRequest <- function(operation, view, ...) {
   bridge$last$value
 }
 
+# Where there is none, it is NULL as in limma, so that write.fit() still writes the rest.
+requestedF <- function(fit, name) {
+  lacking <- function(...) {
+    text <- paste("These columns have no F-test.", ...)
+    if (name == "F") warning(warningCondition(text, class = "epbWarning"))
+    NULL
+  }
+  if (!all(isTested(fit))) {
+    return(lacking("Some of them were not tested. Choose others as `coef`."))
+  }
+  tryCatch(
+    onRequest("model_f", fit@epb)[fit@epb$rows, if (name == "F") "F" else "P.Value"],
+    epbError = function(e) if (inherits(e, "epbSetupError")) stop(e) else lacking(e$message)
+  )
+}
+
 # F depends only on what the contrasts span.
 knownF <- function(parts, view) {
   if (length(view$columns) == 1L) {

@@ -1,6 +1,6 @@
 # Calling the Python side, and respelling what it says.
 
-callPython <- function(operation, arguments, call = sys.call(-1L)) {
+callPython <- function(operation, arguments, call = sys.call(-1L), respell = inRTerms) {
   # A call through do.call() holds the data itself, which must not be printed.
   call <- if (is.name(call[[1L]])) call[1L]
   fail <- function(text) stop(errorCondition(text, class = "epbError", call = call))
@@ -13,9 +13,9 @@ callPython <- function(operation, arguments, call = sys.call(-1L)) {
   }
   reply <- shared$wireUnpack(api$call(request, limma))
   for (text in reply$warnings) {
-    warning(warningCondition(inRTerms(text), class = "epbWarning", call = call))
+    warning(warningCondition(respell(text), class = "epbWarning", call = call))
   }
-  if (!is.null(reply$error)) fail(inRTerms(reply$error))
+  if (!is.null(reply$error)) fail(respell(reply$error))
   reply$value
 }
 

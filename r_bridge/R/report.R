@@ -18,9 +18,7 @@ epbReport <- function(fit, file = "report.html", coef = NULL, values = TRUE) {
   own <- list(path = path.expand(file), values = values)
   if (inherits(fit, "epbLM")) {
     checkWhole(fit)
-    is_tested <- colSums(!is.na(fit$p.value)) > 0L
-    is_intercept <- modelOf(fit)$names[fit@epb$columns] == "(Intercept)" & ncol(fit) > 1L
-    fit <- fit[, if (is.null(coef)) is_tested & !is_intercept else coef]
+    fit <- fit[, if (is.null(coef)) defaultColumns(fit) else coef]
     callPython("model_report", c(reopening(fit@epb), own), sys.call())
     return(invisible(file))
   }

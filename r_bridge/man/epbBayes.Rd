@@ -27,17 +27,19 @@ epbBayes(
 \item{trend}{Let the variance depend on average expression; or on a column of the genes'
 table, such as the number of peptides, or on a number for each gene.}
 
-\item{lfc, fc}{Test for a log2 change, or a fold change, beyond this size, as \code{treat()} does.}
+\item{lfc, fc}{Test for a log2 change, or a fold change, beyond this size, as \code{treat()} does.
+For a bare \code{treat(fit)}, pass its default, \code{fc = 1.2}.}
 
 \item{variance}{Which samples share a variance: labels, names of columns of the sample table, or
 \code{"equal"}. By default, the groups that each column compares.}
 
 \item{method}{\code{"dvepb"}, \code{"vrepb"}, or \code{"moderated_t"}, which is limma's test.}
 
-\item{weights}{The \code{weights} that \code{lmFit()} was given, if it was given any.}
+\item{weights}{The \code{weights} that \code{lmFit()} was given, if it was given any. \code{"equal"} tests
+values that do not look like logs as they are.}
 
-\item{coef}{Test only these columns. By default all are tested, except that of more than 12
-coefficients, the intercept and those of the donors are left NA.}
+\item{coef}{Test only these columns. The others stay in their places, as NA. By default all are
+tested, except that of more than 12 coefficients, the intercept and the donors' are left NA.}
 
 \item{proportion}{The share of genes that change. It affects only \code{B}.}
 

@@ -35,3 +35,22 @@ test_that("what is not the fitted data gets the remedy for that kind of fit", {
   expect_error(epbBayes(twice, arrays), "first %*% second", fixed = TRUE)
   expectLimmas(contrasts.fit(fit, first %*% second), arrays)
 })
+
+test_that("advice about the values can be followed in a script", {
+  design <- model.matrix(~genotype, targets)
+  script <- lmFit(reads, design)
+  expect_error(epbBayes(script, reads), "apply voom\\(\\) to counts.*log2\\(\\)")
+  expect_error(epbBayes(script, reads, weights = "voom"), "call voom() before", fixed = TRUE)
+  suppressWarnings(expectLimmas(script, reads, weights = "equal"))
+  y <- new("EList", list(E = arrays, targets = data.frame(donor = targets$person)))
+  expect_warning(epbBayes(lmFit(y, design), y, coef = 2), "lmFit() as `block`", fixed = TRUE)
+})
+
+test_that("the arguments of eBayes and treat mean what they do there", {
+  script <- contrasts.fit(lmFit(arrays, cellMeans), threeContrasts[, 1L])
+  for (own in list(list(fc = 1.5, lfc = NULL), list(fc = 1.5, lfc = 1))) {
+    ours <- do.call(epbBayes, c(list(script, arrays, method = "moderated_t"), own))
+    expect_equal(ours$p.value, do.call(treat, c(list(script), own))$p.value)
+  }
+  expect_error(epbBayes(script, arrays, 0.01), "write `proportion = 0.01`")
+})
