@@ -6,6 +6,7 @@ R keeps a fit's arguments and priors, and sends them again for whatever is worke
 import warnings
 from collections.abc import Callable, Container, Iterator
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 
@@ -129,11 +130,20 @@ def compare(
 
 
 def reopened(
-    priors: RList, names: RValue, loadings: RMatrix, lfc: float, **arguments: RValue
+    priors: RList,
+    names: RValue,
+    loadings: RMatrix,
+    lfc: float,
+    genes: pd.DataFrame | None = None,
+    **arguments: RValue,
 ) -> tuple[Model, Question]:
     """A fit's model, with the priors that it had; and the question that some of its columns ask."""
     with warnings.catch_warnings(action="ignore", category=EPBWarning):
         model = fit_model(**arguments)
+    if genes is not None:
+        kept, index = model.data.kept, model.data.features.index
+        features = genes.set_axis(np.flatnonzero(kept)).reindex(range(len(kept))).set_axis(index)
+        model = replace(model, data=replace(model.data, features=features))
     model.priors.update({key: prior_from(state) for key, state in priors.items()})
     contrast = Contrast(tuple(map(str, np.atleast_1d(names))), np.array(loadings.values))
     return model, Question(contrast, lfc, "two-sided")

@@ -56,7 +56,7 @@ epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL
   if (isTRUE(trend) && !isClose(fit$Amean, rowMeans(data$E, na.rm = TRUE))) trend <- fit$Amean
   if (is.character(trend)) trend <- geneColumn(fit, trend)
   if (!is.null(coef)) coef <- positions(coef, ncol(fit), colnames(fit))
-  if (!is.null(fit$genes)) data$genes <- `rownames<-`(as.data.frame(fit$genes), NULL)
+  data$genes <- annotationOf(fit)
   design <- fit$design
   dimnames(design) <- list(NULL, distinctNames(colnames(design), ncol(design)))
   arguments <- list(

@@ -6,18 +6,20 @@
 #' |---|---|
 #' | `topTable`, `topTreat`, `topTableF`, `write.fit`, `decideTests` | Give ours |
 #' | `volcanoplot`, `plotMD`, `plotMA`, `plotExons`, `plotExonJunc`, `goana`, `kegga` | Give ours |
-#' | `[`, `head`, `tail`, `dim`, `dimnames`, `as.data.frame`, `as.matrix` | Give ours |
+#' | `[`, `head`, `tail`, `dim`, `dimnames`, `as.data.frame`, `as.matrix`, `summary` | Give ours |
 #' | `plotSA` | Shows the least-squares residual SDs, with no line for a prior |
 #' | `eBayes`, `treat`, `contrasts.fit`, `fitted`, `residuals` | Stop: use `lmFit`'s own fit |
-#' | `classifyTestsF`, and `decideTests` by `"nestedF"` or `"hierarchical"` | Stop |
+#' | `classifyTestsF`, and `decideTests` by `"nestedF"` | Stop |
 #' | `diffSplice`, `topSplice`, `plotSplice`, `genas`, `predFCm` | Stop |
 #'
 #' `t` is the normal score of the p-value, with the sign of the estimate, and `df.total` is
 #' infinite. So code that works p-values out from those two gets ours. `B` is the log odds of a
 #' change, from a mixture of two normals for that score.
 #'
-#' The intervals of `topTable()` invert our test, and need not be symmetric. `s2.post` is 1, and
-#' `stdev.unscaled` is the standard error that the width of the 95% interval implies.
+#' The intervals of `topTable()` invert our test, and need not be symmetric. `stdev.unscaled` times
+#' `sigma`, the least-squares residual SD, is the standard error that the width of the 95% interval
+#' implies. `s2.post` is just `sigma^2`, so that its root gives the same. Do not divide logFC by `t`
+#' for a standard error.
 #'
 #' A saved fit needs this package, but no Python, for its tables. That covers 95% intervals, and the
 #' F-tests of all columns, of all but the intercept, and of each term of the design. Other levels
@@ -27,12 +29,13 @@
 #' @param x,object A fit.
 #' @param name The name of a part.
 #' @param i,j Genes and columns.
-#' @param row.names,optional,... As for `as.data.frame()`.
+#' @param row.names,optional,method,... As for `as.data.frame()` and `decideTests()`.
 #' @aliases epbLM-class show,epbLM-method
 #' @name epbLM-class
 #' @importClassesFrom limma MArrayLM EList
 #' @importFrom methods setClass setMethod show new
 #' @importFrom stats fitted
+#' @importFrom limma decideTests
 #' @exportClass epbLM
 #' @exportMethod show
 setClass("epbLM", contains = "MArrayLM", slots = c(epb = "list"))
@@ -63,7 +66,8 @@ newFit <- function(parts, tested, labels, arguments, lfc, proportion, script = N
   ))
   lockEnvironment(model, bindings = TRUE)
   parts[c("coefficients", "t", "p.value")] <- lapply(tested[c("logFC", "z", "P.Value")], named)
-  parts[c("sigma", "s2.post", "df.total")] <- list(tested$sigma, rep(1, n), rep(Inf, n))
+  variance <- ifelse(is.finite(tested$sigma) & tested$sigma > 0, tested$sigma^2, 1)
+  parts[c("sigma", "s2.post", "df.total")] <- list(tested$sigma, variance, rep(Inf, n))
   if (lfc > 0) {
     parts$treat.lfc <- lfc
   } else {
@@ -74,7 +78,7 @@ newFit <- function(parts, tested, labels, arguments, lfc, proportion, script = N
 }
 
 assemble <- function(parts, view) {
-  parts$stdev.unscaled <- standardErrors(view, dimnames(parts$coefficients))
+  parts$stdev.unscaled <- standardErrors(view, dimnames(parts$coefficients), sqrt(parts$s2.post))
   parts[c("F", "F.p.value")] <- NULL
   if (!view$model$lfc) parts[c("F", "F.p.value")] <- knownF(parts, view)
   `attr<-`(new("epbLM", parts, epb = view), "names", names(parts))
@@ -101,6 +105,7 @@ scriptFit <- function(fit) {
   script <- modelOf(fit)$script
   if (is.null(script)) refuse("This fit is from epbLmFit(). Pass the options to that.")
   if (!identical(fit@epb$rows, seq_len(nrow(script)))) script <- script[fit@epb$rows, ]
+  script$genes <- fit$genes
   if (identical(fit@epb$columns, seq_len(ncol(script)))) script else script[, fit@epb$columns]
 }
 
@@ -114,13 +119,30 @@ positions <- function(index, n, labels) {
   at
 }
 
+geneTable <- function(fit) {
+  genes <- fit$genes
+  if (!is.null(genes) && is.null(dim(genes))) data.frame(ID = genes) else genes
+}
+
+# A script may add it at any time, so Python is sent what the fit has now.
+annotationOf <- function(fit) {
+  if (is.null(fit$genes)) {
+    return(NULL)
+  }
+  genes <- `rownames<-`(as.data.frame(geneTable(fit), optional = TRUE), NULL)
+  if (nrow(genes) != nrow(fit)) {
+    refuse("`fit$genes` has ", nrow(genes), " rows. It needs one for each of ", nrow(fit), " genes.")
+  }
+  genes
+}
+
 isTested <- function(fit) colSums(!is.na(fit$p.value)) > 0L
 
 refuseLimma <- function() {
   refuse(
     "This needs limma's own variance model, but the fit is from epbBayes() or epbLmFit(). Use the ",
     "fit that lmFit() gave. In place of eBayes() or treat(), call epbBayes() last, after any ",
-    "contrasts.fit(). For decideTests(), use the method \"separate\" or \"global\"."
+    "contrasts.fit(). For decideTests(), use any method but \"nestedF\"."
   )
 }
 
@@ -149,7 +171,7 @@ refuseLimma <- function() {
     parts[[name]] <- parts[[name]][rows, columns, drop = FALSE]
   }
   for (name in intersect(byGene, names(parts))) parts[[name]] <- parts[[name]][rows]
-  if (!is.null(parts[["genes"]])) parts$genes <- as.data.frame(parts$genes)[rows, , drop = FALSE]
+  if (!is.null(parts[["genes"]])) parts$genes <- geneTable(x)[rows, , drop = FALSE]
   if (!is.null(parts[["contrasts"]])) parts$contrasts <- parts$contrasts[, columns, drop = FALSE]
   view <- x@epb
   view[c("rows", "columns")] <- list(view$rows[rows], view$columns[columns])
@@ -168,3 +190,18 @@ as.data.frame.epbLM <- function(x, row.names = NULL, optional = FALSE, ...) {
 #' @rdname epbLM-class
 #' @export
 fitted.epbLM <- function(object, ...) refuseLimma()
+
+#' @rdname epbLM-class
+#' @export
+decideTests.epbLM <- function(object, method = "separate", ...) {
+  if (!identical(pmatch(method, "hierarchical"), 1L)) {
+    return(NextMethod())
+  }
+  if (modelOf(object)$lfc) refuse("A threshold has no F-test. Use \"separate\" or \"global\".")
+  # The second stage works p-values out from `t`, which with infinite df gives ours.
+  parts <- partsOf(object)[c("coefficients", "t", "p.value")]
+  parts$F.p.value <- object$F.p.value
+  if (is.null(parts$F.p.value)) refuse("These columns have no F-test. Take others, as fit[, 2:3].")
+  parts[c("df.residual", "df.prior")] <- list(rep(Inf, nrow(object)), rep(0, nrow(object)))
+  decideTests(new("MArrayLM", parts), method, ...)
+}

@@ -30,6 +30,7 @@ epbCompare <- function(object, group = "group", contrast = NULL,
     }
     both <- compareFit(object, coef, if (!missing(methods)) methods, robust, alpha, sys.call())
   } else {
+    refuseLimmasFit(object)
     if (!is.null(coef)) refuse("`coef` is for a fit from epbBayes(). Here, pass `contrast`.")
     own <- pythonArguments(c("group", "contrast", "methods", "robust", "alpha"))
     both <- callPython("compare", c(list(data = object), own, fitOptions(...)), sys.call())
@@ -45,7 +46,7 @@ compareFit <- function(fit, coef, methods, robust, alpha, call) {
   if (is.null(coef)) coef <- utils::tail(defaultColumns(fit), if (model$lfc) 1L else ncol(fit))
   fit <- fit[, coef]
   if (is.null(methods)) methods <- c(c(model$arguments$method, "dvepb")[1L], "limma")
-  own <- list(methods = methods, robust = robust, alpha = alpha)
+  own <- list(methods = methods, robust = robust, alpha = alpha, genes = annotationOf(fit))
   if ("limma" %in% methods && !is.null(model$script)) {
     own$limma_p <- scriptPValues(model, fit@epb$columns, robust)
   }
@@ -76,6 +77,10 @@ defaultColumns <- function(fit) {
   tested <- which(isTested(fit))
   others <- tested[modelOf(fit)$names[fit@epb$columns[tested]] != "(Intercept)"]
   if (length(others)) others else tested
+}
+
+refuseLimmasFit <- function(fit) {
+  if (inherits(fit, "MArrayLM")) refuse("This fit is limma's own. Pass that of epbBayes(fit, v).")
 }
 
 checkWhole <- function(fit) {

@@ -52,14 +52,16 @@ knownF <- function(parts, view) {
   }
 }
 
-# topTable() makes its intervals as estimate -/+ stdev.unscaled[rows, coef] * quantile. These two
-# classes follow that sum, and answer it with the ends of our interval at the quantile's level.
-standardErrors <- function(view, labels) {
+# topTable() makes its intervals as estimate -/+ scale * stdev.unscaled[rows, coef] * quantile. These
+# two classes follow that sum, and answer it with the ends of our interval at the quantile's level.
+standardErrors <- function(view, labels, scale) {
   ends <- lapply(c("CI.L", "CI.R"), function(end) {
     view$model[[end]][view$rows, view$columns, drop = FALSE]
   })
-  errors <- (ends[[2L]] - ends[[1L]]) / (2 * stats::qnorm(0.975))
-  structure(errors, dimnames = labels, view = view, class = c("epbErrors", "matrix", "array"))
+  errors <- (ends[[2L]] - ends[[1L]]) / (2 * stats::qnorm(0.975) * scale)
+  structure(
+    errors, dimnames = labels, view = view, scale = scale, class = c("epbErrors", "matrix", "array")
+  )
 }
 
 plainNumbers <- function(x) {
@@ -75,7 +77,10 @@ plainNumbers <- function(x) {
   }
   view <- attr(x, "view")
   view$columns <- stats::setNames(view$columns, colnames(x))[[j]]
-  structure(values, view = view, at = i, genes = rownames(x), times = 1, class = "epbMargin")
+  at <- unname(stats::setNames(seq_len(nrow(x)), rownames(x))[i])
+  # Fits in the first layout have no scale.
+  times <- if (is.null(attr(x, "scale"))) 1 else 1 / attr(x, "scale")[at]
+  structure(values, view = view, at = at, genes = rownames(x), times = times, class = "epbMargin")
 }
 
 #' @export
@@ -83,19 +88,21 @@ Ops.epbMargin <- function(e1, e2) {
   operator <- get(".Generic")
   margin <- if (inherits(e1, "epbMargin")) e1 else e2
   other <- plainNumbers(if (inherits(e1, "epbMargin")) e2 else e1)
-  if (operator == "*" && length(unique(other)) == 1L) {
-    attr(margin, "times") <- attr(margin, "times") * other[1L]
+  if (operator == "*" && length(other) %in% c(1L, length(margin))) {
+    attr(margin, "times") <- attr(margin, "times") * unname(other)
     margin[] <- plainNumbers(margin) * other
     return(margin)
   }
-  rows <- if (operator %in% c("+", "-") && !inherits(e1, "epbMargin")) rowsOf(e1, margin)
-  if (is.null(rows) || anyNA(rows)) {
+  times <- attr(margin, "times")
+  is_end <- operator %in% c("+", "-") && !inherits(e1, "epbMargin") && length(e1) == length(margin)
+  if (!is_end || !isTRUE(diff(range(times)) < 1e-9)) {
     return(get(operator)(plainNumbers(e1), plainNumbers(e2)))
   }
   view <- attr(margin, "view")
-  level <- 2 * stats::pnorm(unname(attr(margin, "times"))) - 1
+  rows <- rowsOf(e1, margin)
+  level <- round(2 * stats::pnorm(times[1L]) - 1, 12L)
   end <- if (operator == "-") "CI.L" else "CI.R"
-  if (abs(level - 0.95) < 1e-12) {
+  if (level == 0.95) {
     return(view$model[[end]][rows, view$columns])
   }
   onRequest("model_confint", view, level = level)[[end]][rows]
@@ -105,10 +112,27 @@ Ops.epbMargin <- function(e1, e2) {
 # standard errors wrongly, so its numbers are only a first guess.
 rowsOf <- function(estimates, margin) {
   view <- attr(margin, "view")
-  all <- stats::setNames(view$model$logFC[view$rows, view$columns], attr(margin, "genes"))
-  if (identical(unname(all[attr(margin, "at")]), unname(estimates))) {
+  all <- view$model$logFC[view$rows, view$columns]
+  if (identical(all[attr(margin, "at")], unname(estimates))) {
     return(view$rows[attr(margin, "at")])
   }
-  key <- function(x) paste(if (!is.null(names(estimates))) names(x), sprintf("%a", x))
-  view$rows[match(key(estimates), key(all))]
+  at <- match(estimates, all)
+  if (anyNA(at)) {
+    refuse(
+      "This fit's coefficients have been changed, so its intervals no longer belong to them. ",
+      "Change the contrast instead, or the table that topTable() gives."
+    )
+  }
+  # Rounded values give many genes one estimate. Their names tell them apart, if they have any.
+  keys <- paste(attr(margin, "genes"), match(all, all))
+  named <- match(paste(names(estimates), at), keys)
+  if (anyNA(named)) keys <- match(all, all) else at <- named
+  lows <- view$model$CI.L[view$rows, view$columns]
+  if (any(keys %in% keys[at] & lows != lows[match(keys, keys)], na.rm = TRUE)) {
+    refuse(
+      "Under a cut-off, topTable() loses track of genes without names of their own. Leave out ",
+      "`p.value` and `lfc`, and take the rows that you want from the table."
+    )
+  }
+  view$rows[at]
 }

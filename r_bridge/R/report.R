@@ -19,9 +19,11 @@ epbReport <- function(fit, file = "report.html", coef = NULL, values = TRUE) {
   if (inherits(fit, "epbLM")) {
     checkWhole(fit)
     fit <- fit[, if (is.null(coef)) defaultColumns(fit) else coef]
+    own$genes <- annotationOf(fit)
     callPython("model_report", c(reopening(fit@epb), own), sys.call())
     return(invisible(file))
   }
+  refuseLimmasFit(fit)
   if (!is.null(coef)) refuse("This fit has one contrast. Leave `coef` out.")
   fits <- list(only = fit)
   if (inherits(fit, "epbFitBy")) {

@@ -8,6 +8,7 @@
 \alias{[.epbLM}
 \alias{as.data.frame.epbLM}
 \alias{fitted.epbLM}
+\alias{decideTests.epbLM}
 \title{The fit of epbBayes and epbLmFit}
 \usage{
 \method{$}{epbLM}(x, name)
@@ -17,6 +18,8 @@
 \method{as.data.frame}{epbLM}(x, row.names = NULL, optional = FALSE, ...)
 
 \method{fitted}{epbLM}(object, ...)
+
+\method{decideTests}{epbLM}(object, method = "separate", ...)
 }
 \arguments{
 \item{x, object}{A fit.}
@@ -25,7 +28,7 @@
 
 \item{i, j}{Genes and columns.}
 
-\item{row.names, optional, ...}{As for \code{as.data.frame()}.}
+\item{row.names, optional, method, ...}{As for \code{as.data.frame()} and \code{decideTests()}.}
 }
 \description{
 An MArrayLM. Each of limma's functions gives our numbers for it, or stops.
@@ -35,10 +38,10 @@ An MArrayLM. Each of limma's functions gives our numbers for it, or stops.
    Functions \tab Do \cr
    \code{topTable}, \code{topTreat}, \code{topTableF}, \code{write.fit}, \code{decideTests} \tab Give ours \cr
    \code{volcanoplot}, \code{plotMD}, \code{plotMA}, \code{plotExons}, \code{plotExonJunc}, \code{goana}, \code{kegga} \tab Give ours \cr
-   \code{[}, \code{head}, \code{tail}, \code{dim}, \code{dimnames}, \code{as.data.frame}, \code{as.matrix} \tab Give ours \cr
+   \code{[}, \code{head}, \code{tail}, \code{dim}, \code{dimnames}, \code{as.data.frame}, \code{as.matrix}, \code{summary} \tab Give ours \cr
    \code{plotSA} \tab Shows the least-squares residual SDs, with no line for a prior \cr
    \code{eBayes}, \code{treat}, \code{contrasts.fit}, \code{fitted}, \code{residuals} \tab Stop: use \code{lmFit}'s own fit \cr
-   \code{classifyTestsF}, and \code{decideTests} by \code{"nestedF"} or \code{"hierarchical"} \tab Stop \cr
+   \code{classifyTestsF}, and \code{decideTests} by \code{"nestedF"} \tab Stop \cr
    \code{diffSplice}, \code{topSplice}, \code{plotSplice}, \code{genas}, \code{predFCm} \tab Stop \cr
 }
 
@@ -47,8 +50,10 @@ An MArrayLM. Each of limma's functions gives our numbers for it, or stops.
 infinite. So code that works p-values out from those two gets ours. \code{B} is the log odds of a
 change, from a mixture of two normals for that score.
 
-The intervals of \code{topTable()} invert our test, and need not be symmetric. \code{s2.post} is 1, and
-\code{stdev.unscaled} is the standard error that the width of the 95\% interval implies.
+The intervals of \code{topTable()} invert our test, and need not be symmetric. \code{stdev.unscaled} times
+\code{sigma}, the least-squares residual SD, is the standard error that the width of the 95\% interval
+implies. \code{s2.post} is just \code{sigma^2}, so that its root gives the same. Do not divide logFC by \code{t}
+for a standard error.
 
 A saved fit needs this package, but no Python, for its tables. That covers 95\% intervals, and the
 F-tests of all columns, of all but the intercept, and of each term of the design. Other levels

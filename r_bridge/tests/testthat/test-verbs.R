@@ -18,6 +18,18 @@ test_that("topTable gives our intervals in any order, at any level, and under a 
   expectSame(wholeTable(fit, 1, confint = 0.8), narrow)
 })
 
+test_that("under a cut-off, genes with one estimate never get each other's intervals", {
+  y <- unname(arrays[, 1:8] * 8) %/% 1 / 8
+  y[149:150, ] <- rbind(c(4, 6, 5, 5, 9, 10, 11, 10), c(4, 6, 5, 5, 10, 10, 9.5, 10.5))
+  design <- cbind(1, rep(0:1, each = 4L))
+  bare <- epbBayes(lmFit(y, design), y, coef = 2)
+  expect_error(topTable(bare, 2, lfc = 4, confint = TRUE), "loses track")
+  rownames(y) <- rownames(arrays)
+  named <- epbBayes(lmFit(y, design), y, coef = 2)
+  top <- topTable(named, 2, lfc = 4, confint = TRUE)
+  expect_equal(top[c("g149", "g150"), "CI.L"], wholeTable(bare, 2, confint = TRUE)$CI.L[149:150])
+})
+
 test_that("F follows the columns that are chosen", {
   two <- inPython(v$E, "~ batch + group", "B - A, D - C", v$weights)
   expectSame(wholeTable(fit, c("BvA", "DvC")), two)
@@ -34,12 +46,42 @@ test_that("decisions, files, frames and gene sets have our p-values", {
   expect_equal(read.delim(path)$P.value.BvA, theirs$P.Value, tolerance = 1e-6)
   expect_equal(as.data.frame(head(fit))$p.value.BvA, theirs$P.Value[1:6], tolerance = 1e-6)
   expect_equal(2 * pt(-abs(fit$t), fit$df.total), fit$p.value)
-  expect_identical(class(sqrt(fit$s2.post) * fit$stdev.unscaled), c("matrix", "array"))
   sets <- kegga(fit, 1,
     gene.pathway = data.frame(rownames(fit), rep(c("first", "rest"), c(20, 130))),
     pathway.names = data.frame(c("first", "rest"), "")
   )
   expect_equal(sets["first", "Down"], sum(decided[1:20, 1L] < 0))
+})
+
+test_that("both of limma's recipes for a standard error give that of our interval", {
+  ours <- (theirs$CI.R - theirs$CI.L) / (2 * qnorm(0.975))
+  for (scale in list(fit$sigma, sqrt(fit$s2.post))) {
+    errors <- scale * fit$stdev.unscaled
+    expect_identical(class(errors), c("matrix", "array"))
+    expect_equal(unname(errors[, 1L]), ours, tolerance = 1e-6)
+  }
+})
+
+test_that("hierarchical decisions take our F-test, and then our p-values within each gene", {
+  chosen <- p.adjust(fit$F.p.value, "BH") < 0.3
+  within <- t(apply(fit$p.value, 1L, p.adjust, "BH")) < 0.3 * mean(chosen)
+  decided <- decideTests(fit, "hierarchical", p.value = 0.3)
+  expect_gt(sum(decided != 0), 10L)
+  expect_equal(c(decided@.Data), c(sign(fit$coefficients) * within * chosen))
+})
+
+test_that("what a script changes in the fit afterwards is followed, or refused", {
+  renamed <- fit[150:1, ]
+  rownames(renamed$coefficients) <- paste0("new", 150:1)
+  top <- topTable(renamed, 1, Inf, p.value = 0.05, confint = TRUE)
+  expectSame(top, theirs[sub("new", "g", rownames(top)), ])
+  renamed$coefficients <- -renamed$coefficients
+  expect_error(topTable(renamed, 1, confint = TRUE), "have been changed")
+
+  fit$genes$Added <- paste0("A", 1:150)
+  expect_identical(epbCompare(fit, coef = 1)$table$Added, fit$genes$Added)
+  expect_identical(epbBayes(fit, v, lfc = 1, coef = 1)$genes, fit$genes)
+  expect_error(epbReport(eBayes(script)), "limma's own. Pass that of epbBayes")
 })
 
 test_that("limma's plots draw, and what needs its variance model stops", {
@@ -49,7 +91,7 @@ test_that("limma's plots draw, and what needs its variance model stops", {
   stopping <- list(
     eBayes, treat, fitted, genas, predFCm, classifyTestsF, function(x) residuals(x, v),
     function(x) contrasts.fit(x, c(1, -1, 0)), function(x) diffSplice(x, "GeneID"),
-    function(x) decideTests(x, "nestedF"), function(x) decideTests(x, "hierarchical")
+    function(x) decideTests(x, "nestedF")
   )
   for (verb in stopping) expect_error(verb(fit), "limma's own variance model", class = "epbError")
   for (verb in list(topSplice, plotSplice)) expect_error(verb(fit))
@@ -95,7 +137,8 @@ test_that("each kind of fit gives a report", {
     lines <- readLines(epbReport(..., file = path), warn = FALSE)
     vapply(words, function(own) any(grepl(own, lines, fixed = TRUE, useBytes = TRUE)), NA)
   }
-  expect_true(all(has(c('"name":"CvA"', '"name":"Symbol"', "F-test"), fit, coef = 1:2)))
+  fit$genes$Added <- paste0("A", 1:150)
+  expect_true(all(has(c('"name":"CvA"', '"name":"Added"', "F-test"), fit, coef = 1:2)))
   expect_true(has('"shownBy":"group"', epbFit(logs, group, contrast)))
   expect_false(has('"shownBy"', epbFit(logs, group, contrast, "vrepb"), values = FALSE))
   expect_true(has('"samples":null', readRDS(test_path("format-1.rds"))$fit))
