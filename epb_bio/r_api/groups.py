@@ -10,6 +10,7 @@ from epb_bio.api.compare import run_comparison
 from epb_bio.api.fit_by import fit_by
 from epb_bio.api.options import FitOptions
 from epb_bio.core.priors.prior import Prior
+from epb_bio.data.dataset import is_named
 from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RList, RValue
 from epb_bio.io.layouts.result import model_state, result_from
@@ -28,6 +29,11 @@ _FORMAT_VERSION = 1
 def texts(values: RValue) -> RValue:
     """A character vector."""
     return np.array(list(values), dtype=object)
+
+
+def as_r_counts(table: pd.DataFrame, whole: pd.DataFrame) -> pd.DataFrame:
+    """Some rows of a table. If the `whole` has no names, they are numbered from 1."""
+    return table if is_named(whole.index) else table.set_axis((table.index + 1).astype(str))
 
 
 def fit_for_r(result: Result) -> RList:
@@ -89,7 +95,7 @@ def comparison_for_r(both: Comparison, alpha: float) -> RList:
         "alpha": alpha,
         "discoveries": both.discoveries(alpha),
         "overlap": both.overlap(alpha),
-        "disagreements": frame_for_r(both.disagreements(alpha)),
+        "disagreements": frame_for_r(as_r_counts(both.disagreements(alpha), both.table)),
         "variances": both.variances,
         "contrast": texts(both.contrast),
         "question": both.question or None,
@@ -115,7 +121,7 @@ def report(
         state = own["state"] | ({"prior": own["prior"]} if own.get("prior") else {})
         if "support" in state.get("prior", ()):
             state["prior"]["support"] = np.asarray(plain(state["prior"]["support"]))
-        results[name] = result_from(state, own["table"], own["samples"])
+        results[name] = result_from(state, as_r_counts(own["table"], own["table"]), own["samples"])
     first = next(iter(results.values()))
     by_type = StratifiedResult(by or "", first.contrast, results, skipped or {}, pd.DataFrame())
     report_on(by_type if by else first, path, values)

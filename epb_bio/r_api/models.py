@@ -3,6 +3,7 @@
 R keeps a fit's arguments and priors, and sends them again for whatever is worked out on request.
 """
 
+import re
 import warnings
 from collections.abc import Callable, Container, Iterator
 from contextlib import nullcontext, suppress
@@ -25,11 +26,12 @@ from epb_bio.core.threads import one_thread
 from epb_bio.data.dataset import is_named
 from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RList, RValue
+from epb_bio.design.columns import looks_like_labels
 from epb_bio.design.contrast import Contrast
 from epb_bio.design.linear import LinearDesign
 from epb_bio.io.layouts.result import prior_from, prior_state
 from epb_bio.r.limma import Runner, limma_p_values
-from epb_bio.r_api.groups import comparison_for_r, texts
+from epb_bio.r_api.groups import as_r_counts, comparison_for_r, texts
 from epb_bio.results.reportable import report_on
 from epb_bio.results.result import Result
 
@@ -42,15 +44,19 @@ def fit_and_test(
     contrasts: RList | None = None,
     terms: RValue = None,
     chosen: RValue = None,
+    coef: RValue = None,
     **arguments: RValue,
 ) -> RList:
     """Test each contrast, or else each coefficient; and by F, the sets that tables usually ask for.
 
     `terms` numbers each coefficient's term, as R's `assign` does. `chosen` numbers, from 1, the
-    only columns to test.
+    only columns to test, and `coef` the only coefficients to have as columns.
     """
     model, notes = fit_model(**arguments), Notes()
     design, kept = model.data.design, model.data.kept
+    _warn_of_numbered_labels(design, notes)
+    if coef is not None:
+        contrasts, terms = _numbered(design, np.atleast_1d(coef)), None
     only = None if chosen is None else np.atleast_1d(chosen) - 1
     with one_thread():
         if contrasts is None and only is None:
@@ -77,7 +83,9 @@ def fit_and_test(
             numbers[..., at] = np.array(own)[:, kept]
             said = (result.sentences[topic] for topic in ("discoveries", "variances"))
             lines += [f"{names[at]}. {' '.join(said)}", *result.notes[len(model.notes) :]]
-    features = model.data.features[kept]
+    features = model.data.features
+    if not kept.all():
+        features = as_r_counts(features, features)[kept]
     return {
         **{name: RMatrix(values) for name, values in zip(shown, numbers, strict=True)},
         "names": texts(names),
@@ -140,10 +148,11 @@ def reopened(
     """A fit's model, with the priors that it had; and the question that some of its columns ask."""
     with warnings.catch_warnings(action="ignore", category=EPBWarning):
         model = fit_model(**arguments)
+    kept, features = model.data.kept, model.data.features
     if genes is not None:
-        kept, index = model.data.kept, model.data.features.index
-        features = genes.set_axis(np.flatnonzero(kept)).reindex(range(len(kept))).set_axis(index)
-        model = replace(model, data=replace(model.data, features=features))
+        genes = genes.set_axis(np.flatnonzero(kept)).reindex(range(len(kept)))
+        features = genes.set_axis(features.index)
+    model = replace(model, data=replace(model.data, features=as_r_counts(features, features)))
     model.priors.update({key: prior_from(state) for key, state in priors.items()})
     contrast = Contrast(tuple(map(str, np.atleast_1d(names))), np.array(loadings.values))
     return model, Question(contrast, lfc, "two-sided")
@@ -167,6 +176,28 @@ def _named(model: Model, contrasts: RList, lfc: float) -> tuple[list[str], Float
         names += [str(name)] if name and len(found.names) == 1 else found.names
         rows.append(found.loadings)
     return names, np.vstack(rows)
+
+
+def _numbered(design: LinearDesign, numbers: Floats) -> RList:
+    """The coefficients at R's subscripts, as contrasts. Negative ones leave some out."""
+    names = design.matrix.columns
+    every = np.arange(1, len(names) + 1)
+    wanted = np.setdiff1d(every, -numbers) if np.isin(-numbers, every).all() else numbers
+    if not (numbers.size and wanted.size and np.isin(wanted, every).all()):
+        raise InputError(f"`coef=` must name or number some of {listing(names, 30)}.")
+    at = wanted.astype(int) - 1
+    return {"names": texts(names[at]), "each": list(np.eye(len(names))[at])}
+
+
+def _warn_of_numbered_labels(design: LinearDesign, notes: Notes) -> None:
+    """model.matrix takes batches 1, 2, 3 for a slope. A coded factor has negative values."""
+    for name, column in design.matrix.items():
+        is_bare = re.fullmatch(r"(?!x\d+$)[\w.$]+", str(name))
+        if is_bare and column.min() >= 0 and looks_like_labels(str(name), column):
+            notes.warn(
+                f"Column {name!r} is used as a number, not as a set of labels. If it marks "
+                f"batches, donors or groups, write factor({name}) in the design; if not, I({name})."
+            )
 
 
 def _coefficients(design: LinearDesign, needed: Container[int] | None) -> tuple[list[str], Floats]:

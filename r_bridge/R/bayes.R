@@ -117,13 +117,13 @@ distinctNames <- function(given, n) {
   make.unique(ifelse(is.na(given) | !nzchar(given), paste0("x", seq_len(n)), given))
 }
 
-testModel <- function(arguments, contrasts, terms, lfc, call, chosen = NULL, respell = inRTerms) {
+testModel <- function(arguments, contrasts, terms, lfc, call, ..., respell = inRTerms) {
   if (!is.null(contrasts)) {
     if (is.numeric(contrasts)) contrasts <- asplit(as.matrix(contrasts), 2L)
     labels <- if (is.null(names(contrasts))) character(length(contrasts)) else names(contrasts)
     contrasts <- list(names = labels, each = lapply(unname(as.list(contrasts)), c))
     terms <- NULL
   }
-  asked <- list(contrasts = contrasts, terms = terms, lfc = lfc, chosen = chosen)
+  asked <- list(contrasts = contrasts, terms = terms, lfc = lfc, ...)
   callPython("model", c(arguments, asked, progress = interactive()), call, respell)
 }

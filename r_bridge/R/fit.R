@@ -83,10 +83,10 @@ checkFit <- function(fit) {
 }
 
 # Options in `...` are those of epbFit(), and no others.
-fitOptions <- function(..., except = NULL) {
+fitOptions <- function(...) {
   options <- list(...)
   given <- if (is.null(names(options))) character(length(options)) else names(options)
-  known <- setdiff(names(formals(epbFit))[-(1:3)], except)
+  known <- names(formals(epbFit))[-(1:3)]
   if (!all(given %in% known)) {
     stop(
       "There is no option '", setdiff(given, known)[1L], "'. The options are ", toString(known),
@@ -129,6 +129,9 @@ epbFitBy <- function(object, group = "group", contrast = NULL, by = NULL, sample
   if (!is.null(design)) {
     if (missing(group)) group <- NULL
     if (inherits(design, "formula")) design <- deparse1(design)
+  }
+  if (inherits(object, "SummarizedExperiment") && is.null(rownames(object))) {
+    rownames(object) <- seq_len(nrow(object))
   }
   own <- pythonArguments(setdiff(names(formals()), c("object", "...")))
   fits <- callPython("fit_by", c(list(data = object), own, fitOptions(...)), sys.call())

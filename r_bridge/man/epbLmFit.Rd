@@ -37,8 +37,7 @@ coefficient is tested.}
 
 \item{lfc}{Test for a change beyond this size, as \code{limma::treat()} does.}
 
-\item{coef}{Test only these columns. The others stay in their places, as NA. By default all are
-tested, except that of more than 12 coefficients, the intercept and the donors' are left NA.}
+\item{coef}{In place of \code{contrasts}: the coefficients to test, which become the fit's columns.}
 
 \item{...}{The options of \code{\link[=epbFit]{epbFit()}} for the data and the prior, such as \code{weights = "voom"},
 \code{method} and \code{trend}.}

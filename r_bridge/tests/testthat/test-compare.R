@@ -19,3 +19,23 @@ test_that("epbVoom gives limma's EList", {
   expect_equal(dim(ours[1:5, 1:3]), c(5, 3))
   expect_equal(colnames(limma::lmFit(ours)$coefficients), contrast)
 })
+
+test_that("genes with no names are numbered from 1 in every table, and in the report", {
+  y <- unname(arrays)
+  fit <- epbLmFit(y, ~genotype, samples = targets, coef = 2)
+  plain <- epbFit(y, targets$genotype, c("KO", "WT"))
+  for (both in list(epbCompare(fit, alpha = 0.5), epbCompare(y, targets$group, c("B", "A")))) {
+    rows <- as.integer(rownames(both$disagreements))
+    expect_gt(length(rows), 0L)
+    expect_identical(both$disagreements$logFC, both$table$logFC[rows])
+  }
+  sums <- list(B = unname(reads), NK = unname(reads))
+  sums <- SummarizedExperiment::SummarizedExperiment(sums, colData = targets)
+  expect_identical(epbFitBy(sums, "group", c("B", "A"))$table$ID, as.character(rep(1:150, 2L)))
+  path <- withr::local_tempfile(fileext = ".html")
+  for (own in list(fit, plain)) {
+    lines <- readLines(epbReport(own, path), warn = FALSE)
+    first <- paste0('"ids":["', which.min(own$p.value), '",')
+    expect_true(any(grepl(first, lines, fixed = TRUE, useBytes = TRUE)))
+  }
+})

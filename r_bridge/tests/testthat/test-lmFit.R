@@ -37,3 +37,36 @@ test_that("a random term is the block, and any other is refused", {
   expect_error(refused(~grop), "no column 'grop'")
   expect_error(refused(~group, contrasts = "stop('run') - A"), "no level")
 })
+
+test_that("`coef` may number the columns of any design, and a formula may reach into a table", {
+  theirs <- inPython(arrays, "~ group", "B - A")
+  design <- model.matrix(~group, targets)
+  fits <- list(
+    epbLmFit(arrays, unname(design), coef = 2),
+    epbLmFit(new("EList", list(E = arrays, design = design)), coef = -c(1, 3, 4)),
+    epbLmFit(arrays, ~ targets$group, coef = 1:4 == 2L),
+    epbLmFit(data.frame(id = rownames(arrays), arrays), ~group, samples = targets, coef = 2)
+  )
+  for (fit in fits) expectSame(wholeTable(fit, NULL), theirs)
+  expect_error(epbLmFit(arrays, design, coef = 5), "must name or number")
+})
+
+test_that("what a formula would get silently wrong is refused, or warned of", {
+  fit <- function(formula, ...) epbLmFit(arrays, formula, samples = targets, coef = 2, ...)
+  expect_error(fit(~ group + offset(age)), "would be ignored")
+  expect_error(fit("~ group"), "as.formula")
+  expect_error(fit(~group, correlation = 0.2), "Each gene gets its own")
+  site <- rep("one", 16L)
+  expect_error(fit(~ genotype + site), "'site' is the same")
+  lane <- rep(1:4, 4L)
+  expect_warning(fit(~ genotype + lane), "write factor(lane)", fixed = TRUE)
+  expect_silent(fit(~ genotype + I(lane)))
+})
+
+test_that("genes with no names keep their numbers when others are filtered out", {
+  y <- unname(reads)
+  y[1:5, ] <- 0
+  fit <- epbLmFit(y, cellMeans, threeContrasts[, 1L], weights = "voom")
+  kept <- which(edgeR::filterByExpr(y, cellMeans))
+  expect_identical(rownames(wholeTable(fit, 1)), as.character(kept))
+})
