@@ -3,13 +3,16 @@
 bridge <- new.env(parent = emptyenv())
 
 .onLoad <- function(libname, pkgname) {
-  # From 1.41, reticulate can build an environment on first use. The package is on no index, so
-  # the requirement points at the source that is installed here, never at a bare name.
-  if (utils::packageVersion("reticulate") >= "1.41" && !reticulate::py_available()) {
-    path <- normalizePath(file.path(libname, pkgname, "python"), "/", mustWork = FALSE)
-    url <- paste0("file:///", utils::URLencode(sub("^/", "", path)))
+  if (!reticulate::py_available()) requireEngine(file.path(libname, pkgname, "python"))
+}
+
+# From 1.41, reticulate can build an environment on first use, or add to one that it built. The
+# package is on no index, so the requirement points at the source that is installed here.
+requireEngine <- function(folder) {
+  if (utils::packageVersion("reticulate") >= "1.41" && dir.exists(folder)) {
+    url <- paste0("file:///", utils::URLencode(sub("^/", "", normalizePath(folder, "/"))))
     declare <- getExportedValue("reticulate", "py_require")
-    if (dir.exists(path)) declare(paste("epb_bio @", url), python_version = ">=3.11")
+    declare(paste("epb_bio @", url), python_version = ">=3.11")
   }
 }
 
@@ -28,7 +31,11 @@ isPythonNamed <- function() {
 
 pythonSide <- function() {
   if (is.null(bridge$api)) {
-    if (!reticulate::py_available() && !isPythonNamed() && file.exists(environmentPython())) {
+    if (reticulate::py_available()) {
+      if (!reticulate::py_module_available("epb_bio")) {
+        requireEngine(system.file("python", package = "epbbio"))
+      }
+    } else if (!isPythonNamed() && file.exists(environmentPython())) {
       # Only this variable outranks an active virtualenv, or a project in the working directory.
       Sys.setenv(RETICULATE_PYTHON = environmentPython())
       try(reticulate::py_config(), silent = TRUE)
@@ -65,8 +72,8 @@ stopForSetup <- function(...) {
   if (isPythonNamed()) {
     text <- paste(
       text, "That Python was named by RETICULATE_PYTHON, RETICULATE_PYTHON_ENV or use_python(),",
-      "which override epbInstall(). Remove that setting, or use that Python to pip install",
-      system.file("python", package = "epbbio")
+      "which override epbInstall(). Remove that setting; or, if that Python is 3.11 or later,",
+      "use it to pip install", shQuote(system.file("python", package = "epbbio"))
     )
   }
   stop(errorCondition(text, class = c("epbSetupError", "epbError")))
