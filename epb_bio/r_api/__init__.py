@@ -13,6 +13,7 @@ from epb_bio.data.types import RList, RValue
 from epb_bio.r import wire
 from epb_bio.r_api import groups, models
 from epb_bio.r_api.arguments import from_r
+from epb_bio.r_api.interrupts import without_asking_r
 
 
 def r_folder() -> str:
@@ -25,6 +26,8 @@ def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> byt
 
     def runner(job: RList) -> RValue:
         outcome = wire.loads(run_limma(wire.dumps(job)))
+        if outcome is None:
+            raise KeyboardInterrupt
         if isinstance(outcome, str):
             raise RuntimeError(f"limma failed: {outcome}")
         return outcome
@@ -43,11 +46,13 @@ def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> byt
         "model_compare": partial(models.compare, runner),
     }
     reply: RList
-    with warnings.catch_warnings(record=True) as caught:
+    with without_asking_r(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EPBWarning)
         try:
             operation, arguments = wire.loads(request)
             reply = {"value": operations[operation](**from_r(arguments))}
+        except KeyboardInterrupt:
+            reply = {"interrupted": True}
         except Exception as error:  # A traceback would tell an R user nothing.
             known = isinstance(error, InputError | ImportError | RuntimeError)
             reply = {"error": str(error) if known else f"{type(error).__name__}: {error}"}

@@ -9,14 +9,25 @@ callPython <- function(operation, arguments, call = sys.call(-1L), respell = inR
   shared <- bridge$shared
   request <- tryCatch(packRequest(operation, arguments), error = function(e) fail(e$message))
   limma <- function(job) {
-    shared$wirePack(tryCatch(shared$runLimma(shared$wireUnpack(job)), error = conditionMessage))
+    shared$wirePack(tryCatch(
+      shared$runLimma(shared$wireUnpack(job)),
+      error = conditionMessage, interrupt = function(condition) NULL
+    ))
   }
   reply <- shared$wireUnpack(api$call(request, limma))
+  if (isTRUE(reply$interrupted)) interrupt()
   for (text in reply$warnings) {
     warning(warningCondition(respell(text), class = "epbWarning", call = call))
   }
   if (!is.null(reply$error)) fail(respell(reply$error))
   reply$value
+}
+
+# As R does for Ctrl-C. R may have it pending too, and then acts on that while it sleeps.
+interrupt <- function() {
+  Sys.sleep(0.01)
+  signalCondition(structure(list(), class = c("interrupt", "condition")))
+  invokeRestart("abort")
 }
 
 packRequest <- function(operation, arguments) {

@@ -38,3 +38,29 @@ test_that("every plot draws", {
   }
   expect_error(plot(epbFit(logs, group, contrast, "welch"), "prior"), "Only VREPB and DVEPB")
 })
+
+test_that("Ctrl-C during a threaded fit is R's own interrupt, and the next fit is unharmed", {
+  before <- epbFit(logs, group, contrast)$table
+  y <- arrays[rep(1:150, 200L), ] + rnorm(30000 * 16)
+  weights <- matrix(runif(length(y), 0.5, 2), nrow(y))
+  # The signal comes once the fit has started its threads.
+  reticulate::py_run_string(paste(
+    "import os, signal, threading, time",
+    "def workers():",
+    "    return {t for t in threading.enumerate() if t.name.startswith('epb_bio')}",
+    "def press(old):",
+    "    while not workers() - old:",
+    "        time.sleep(0.001)",
+    "    os.kill(os.getpid(), signal.SIGINT)",
+    sep = "\n"
+  ))
+  for (press in 1:4) {
+    reticulate::py_run_string("threading.Thread(None, press, args=[workers()], daemon=True).start()")
+    outcome <- tryCatch(
+      epbLmFit(y, cellMeans, block = targets$person, weights = weights, n.jobs = 2),
+      interrupt = function(condition) "interrupted"
+    )
+    expect_identical(outcome, "interrupted")
+  }
+  expect_identical(epbFit(logs, group, contrast)$table, before)
+})
