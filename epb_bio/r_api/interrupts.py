@@ -13,9 +13,11 @@ def without_asking_r() -> Iterator[None]:
     there and then, and jump out through Python's frames, which can crash the process.
     """
     module = sys.modules.get("rpytools.signals")
-    names = vars(module) if hasattr(module, "_callback") else {"_callback": None}
-    ask = names["_callback"]
-    names["_callback"] = lambda _reset: True
+    if not hasattr(module, "_callback"):
+        yield
+        return
+    names = vars(module)
+    ask, names["_callback"] = names["_callback"], lambda _reset: True
     try:
         yield
     finally:

@@ -46,7 +46,7 @@ epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL
   # As in treat(), `lfc` outranks `fc`.
   if (missing(lfc) || is.null(lfc)) lfc <- if (is.null(fc)) 0 else log2(checkNumber(fc, 1))
   if (is.numeric(trend) && length(trend) == 1L) {
-    refuse("The third argument is `trend`. For eBayes()'s second, write `proportion = ", trend, "`.")
+    refuse("The third argument is `trend`. For B's prior, write `proportion = ", trend, "`.")
   }
   as_they_are <- identical(weights, "equal")
   if (is.character(weights) && !as_they_are) {
@@ -96,7 +96,8 @@ refuseOptions <- function(options, verb, known) {
 inScriptTerms <- function(text) {
   text <- inRTerms(text)
   steps <- c(
-    "`weights = \"voom\"`" = "apply voom() to counts", "`zeros" = "set zeros that are missing to NA",
+    "`weights = \"voom\"`" = "apply voom() to counts",
+    "`zeros" = "set zeros that are missing to NA",
     "`transform" = "take log2() of intensities", "`normalise" = "call normalizeBetweenArrays()",
     "'(1 | " = "pass the donors to duplicateCorrelation() and lmFit() as `block`"
   )

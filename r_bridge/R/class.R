@@ -8,6 +8,7 @@
 #' | `volcanoplot`, `plotMD`, `plotMA`, `plotExons`, `plotExonJunc`, `goana`, `kegga` | Give ours |
 #' | `[`, `head`, `tail`, `dim`, `dimnames`, `as.data.frame`, `as.matrix`, `summary` | Give ours |
 #' | `plotSA` | Shows the least-squares residual SDs, with no line for a prior |
+#' | `arrayWeightsQuick` | Takes the residuals from our estimates |
 #' | `eBayes`, `treat`, `contrasts.fit`, `fitted`, `residuals` | Stop: use `lmFit`'s own fit |
 #' | `classifyTestsF`, and `decideTests` by `"nestedF"` | Stop |
 #' | `diffSplice`, `topSplice`, `plotSplice`, `genas`, `predFCm` | Stop |
@@ -23,7 +24,8 @@
 #'
 #' A saved fit needs this package, but no Python, for its tables. That covers 95% intervals, and the
 #' F-tests of all columns, of all but the intercept, and of each term of the design. Other levels
-#' and other sets of columns start Python. For those, the fit holds the data.
+#' and other sets of columns start Python. For those, the fit holds the data. If some columns were
+#' not tested, `F` is `NULL`, with a warning.
 #'
 #' @slot epb What the fit needs for those. Its parts may change between releases.
 #' @param x,object A fit.
@@ -114,7 +116,8 @@ positions <- function(index, n, labels) {
   if (is.logical(index)) index <- index & !is.na(index)
   at <- unname(stats::setNames(seq_len(n), labels)[index])
   if (anyNA(at)) {
-    refuse("The fit has no gene or column ", toString(setdiff(index, c(labels, seq_len(n))), 80L), ".")
+    unknown <- setdiff(index, c(labels, seq_len(n)))
+    refuse("The fit has no gene or column ", toString(unknown, 80L), ".")
   }
   at
 }
@@ -131,7 +134,7 @@ annotationOf <- function(fit) {
   }
   genes <- `rownames<-`(as.data.frame(geneTable(fit), optional = TRUE), NULL)
   if (nrow(genes) != nrow(fit)) {
-    refuse("`fit$genes` has ", nrow(genes), " rows. It needs one for each of ", nrow(fit), " genes.")
+    refuse("`fit$genes` has ", nrow(genes), " rows, but needs one for each of the fit's genes.")
   }
   genes
 }

@@ -60,10 +60,11 @@ scriptPValues <- function(model, columns, robust) {
   # A gene with no values has no mean, which would stop limma's trend.
   script$Amean[is.na(script$Amean)] <- mean(script$Amean, na.rm = TRUE)
   script <- script[, columns]
+  trend <- !isFALSE(trend)
   if (model$lfc) {
-    return(c(limma::treat(script, lfc = model$lfc, trend = !isFALSE(trend), robust = robust)$p.value))
+    return(c(limma::treat(script, lfc = model$lfc, trend = trend, robust = robust)$p.value))
   }
-  theirs <- limma::eBayes(script, trend = !isFALSE(trend), robust = robust)
+  theirs <- limma::eBayes(script, trend = trend, robust = robust)
   if (length(columns) == 1L) {
     return(c(theirs$p.value))
   }

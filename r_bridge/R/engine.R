@@ -65,15 +65,17 @@ checkPythonVersion <- function(found) {
 stopForSetup <- function(...) {
   python <- Sys.getenv("RETICULATE_PYTHON")
   if (reticulate::py_available()) python <- reticulate::py_exe()
+  source <- system.file("python", package = "epbbio")
+  install <- if (nzchar(source)) "epbInstall()" else "epbInstall(source = <the clone's folder>)"
   text <- paste0(
     ..., if (nzchar(python)) paste0(" The Python is ", python, "."),
-    " Run epbbio::epbInstall(), restart R, and use epbbio before anything else starts Python."
+    " Run epbbio::", install, ", restart R, and use epbbio before anything else starts Python."
   )
   if (isPythonNamed()) {
     text <- paste(
       text, "That Python was named by RETICULATE_PYTHON, RETICULATE_PYTHON_ENV or use_python(),",
       "which override epbInstall(). Remove that setting; or, if that Python is 3.11 or later,",
-      "use it to pip install", shQuote(system.file("python", package = "epbbio"))
+      "use it to pip install", if (nzchar(source)) shQuote(source) else "the clone"
     )
   }
   stop(errorCondition(text, class = c("epbSetupError", "epbError")))

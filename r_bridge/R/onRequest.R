@@ -52,8 +52,8 @@ knownF <- function(parts, view) {
   }
 }
 
-# topTable() makes its intervals as estimate -/+ scale * stdev.unscaled[rows, coef] * quantile. These
-# two classes follow that sum, and answer it with the ends of our interval at the quantile's level.
+# topTable() makes its intervals as estimate -/+ scale * stdev.unscaled[rows, coef] * quantile.
+# These two classes follow that sum, and answer with the ends of our interval at that level.
 standardErrors <- function(view, labels, scale) {
   ends <- lapply(c("CI.L", "CI.R"), function(end) {
     view$model[[end]][view$rows, view$columns, drop = FALSE]

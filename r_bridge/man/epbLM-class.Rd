@@ -40,6 +40,7 @@ An MArrayLM. Each of limma's functions gives our numbers for it, or stops.
    \code{volcanoplot}, \code{plotMD}, \code{plotMA}, \code{plotExons}, \code{plotExonJunc}, \code{goana}, \code{kegga} \tab Give ours \cr
    \code{[}, \code{head}, \code{tail}, \code{dim}, \code{dimnames}, \code{as.data.frame}, \code{as.matrix}, \code{summary} \tab Give ours \cr
    \code{plotSA} \tab Shows the least-squares residual SDs, with no line for a prior \cr
+   \code{arrayWeightsQuick} \tab Takes the residuals from our estimates \cr
    \code{eBayes}, \code{treat}, \code{contrasts.fit}, \code{fitted}, \code{residuals} \tab Stop: use \code{lmFit}'s own fit \cr
    \code{classifyTestsF}, and \code{decideTests} by \code{"nestedF"} \tab Stop \cr
    \code{diffSplice}, \code{topSplice}, \code{plotSplice}, \code{genas}, \code{predFCm} \tab Stop \cr
@@ -57,7 +58,8 @@ for a standard error.
 
 A saved fit needs this package, but no Python, for its tables. That covers 95\% intervals, and the
 F-tests of all columns, of all but the intercept, and of each term of the design. Other levels
-and other sets of columns start Python. For those, the fit holds the data.
+and other sets of columns start Python. For those, the fit holds the data. If some columns were
+not tested, \code{F} is \code{NULL}, with a warning.
 }
 \section{Slots}{
 

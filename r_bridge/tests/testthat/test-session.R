@@ -55,7 +55,7 @@ test_that("Ctrl-C during a threaded fit is R's own interrupt, and the next fit i
     sep = "\n"
   ))
   for (press in 1:4) {
-    reticulate::py_run_string("threading.Thread(None, press, args=[workers()], daemon=True).start()")
+    reticulate::py_run_string("threading.Thread(None, press, None, [workers()], daemon=1).start()")
     outcome <- tryCatch(
       epbLmFit(y, cellMeans, block = targets$person, weights = weights, n.jobs = 2),
       interrupt = function(condition) "interrupted"
