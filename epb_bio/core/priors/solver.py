@@ -128,8 +128,12 @@ def _climb(
         peaks = problem.candidates(gradient)
         starved = peaks[gradient[peaks] > _STARVED]
         if len(starved):
-            atoms, mass = _feed(problem, atoms, mass, starved, cost)
-            density = problem.mixture(atoms, mass)
+            fed = _feed(problem, atoms, mass, starved, cost)
+            # One starved atom always repays its mass. Many that serve the same feature may not,
+            # and the next step would take it back, for ever.
+            if problem.share @ np.log(fed[2] / density) < 0:
+                fed = _feed(problem, atoms, mass, starved[[gradient[starved].argmax()]], cost)
+            atoms, mass, density = fed
         atoms, mass, density = _newton_step(problem, atoms, mass, density, peaks, cost)
     return certify(problem, atoms, mass)
 
@@ -143,13 +147,14 @@ def _extend(atoms: Ints, mass: Floats, more: Ints) -> tuple[Ints, Floats]:
 
 def _feed(
     problem: Likelihood, atoms: Ints, mass: Floats, starved: Ints, cost: Floats
-) -> tuple[Ints, Floats]:
+) -> tuple[Ints, Floats, Floats]:
     """Give each starved atom one feature's worth of mass, then share it out by a step of EM."""
     atoms, mass = _extend(atoms, mass, starved)
     mass[np.searchsorted(atoms, starved)] += problem.share.min()
     weight = problem.share / problem.mixture(atoms, mass)
     mass *= sum(columns @ weight[rows] for rows, columns in problem.columns(atoms))
-    return atoms, mass / cost[atoms]
+    mass /= cost[atoms]
+    return atoms, mass, problem.mixture(atoms, mass)
 
 
 def _newton_step(

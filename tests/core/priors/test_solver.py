@@ -91,3 +91,19 @@ def test_any_set_of_atoms_is_solved_at_least_as_well_as_by_em(seed, dimensions):
     density = matrix[:, solution.atoms] @ solution.mass
     assert ((1 / density) @ matrix).max() / 200 <= 1 + 1.001e-6
     assert np.log(density).mean() >= np.log(matrix @ by_em).mean() - 1e-6
+
+
+def test_feeding_many_atoms_that_serve_one_outlier_never_lowers_the_likelihood(monkeypatch):
+    matrix = np.full((300, 61), 0.5)
+    matrix[:, 0], matrix[0], matrix[0, 0] = 1, 1, 5e-4
+    problem = Table(matrix)
+    start = solver.certify(problem, np.array([0]), np.ones(1))
+    heights, step = [np.log(start.density).sum()], vars(solver)["_newton_step"]
+
+    def recorded(problem, atoms, mass, density, *rest):
+        heights.append(np.log(density).sum())
+        return step(problem, atoms, mass, density, *rest)
+
+    monkeypatch.setattr(solver, "_newton_step", recorded)
+    assert solver.finish(problem, start).gap <= 1e-6
+    assert np.diff(heights).min() > -1e-9
