@@ -92,7 +92,7 @@ def _rows_by_name(table: pd.DataFrame, samples: pd.Index, notes: Notes) -> Ints 
         return _agreed({name: positions(samples, key, _WHAT) for name, key in whole.items()})
     if not keys:
         return None
-    spelt = {name: respelt(wanted, key) for name, key in keys.items()}
+    spelt = {name: respelt(wanted, key, False, True) for name, key in keys.items()}
     found = {name: len(set(wanted) & set(key)) + len(spelt[name]) for name, key in keys.items()}
     best = max(found, key=found.__getitem__)
     # A measurement may equal a few numbers that are names.
