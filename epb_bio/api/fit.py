@@ -7,7 +7,7 @@ from epb_bio.api.steps.summarise import summarise_prepared
 from epb_bio.core.notes import Notes
 from epb_bio.core.priors.estimation import Grid
 from epb_bio.core.priors.prior import Prior
-from epb_bio.core.threads import one_thread
+from epb_bio.core.threads import jobs, one_thread
 from epb_bio.data.types import Column, Covariates, GroupPair, RObject, Weights
 from epb_bio.results.result import Result
 
@@ -129,6 +129,6 @@ def run(
     notes: Notes,
 ) -> Result:
     """`fit`, for callers that hold checked options and their own notes."""
-    with one_thread():
+    with one_thread(), jobs(of_method.n_jobs):
         summarised = summarise_prepared(prepare(data, group, contrast, of_data, notes))
         return analyse(summarised, of_method, notes)

@@ -1,6 +1,7 @@
 """Array types, and the blocks in which large arrays are worked through."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,15 +14,36 @@ Texts: TypeAlias = NDArray[np.object_]
 Array: TypeAlias = NDArray[Any]
 Rows: TypeAlias = slice | Ints | Bools
 
-# Half a megabyte of doubles: a block and its temporaries stay in a core's own cache.
-BLOCK_ENTRIES = 2**16
+# Half a megabyte of doubles: a block and its temporaries stay in a core's own cache. Long work has
+# larger blocks, over which threads wait less for the interpreter's lock.
+BLOCK_ENTRIES, _MOST_ENTRIES, _MANY_BLOCKS = 2**16, 2**18, 64
+
+
+def block_size(n_features: int, width: int, at_least: int = 16) -> int:
+    """The features in a block, at `width` entries each."""
+    entries = min(max(n_features * width // _MANY_BLOCKS, BLOCK_ENTRIES), _MOST_ENTRIES)
+    return max(entries // max(width, 1), at_least)
 
 
 def blocks(n_features: int, width: int, at_least: int = 16) -> Iterator[slice]:
-    """Cut the features into runs that hold about `BLOCK_ENTRIES` at `width` entries each."""
-    step = max(BLOCK_ENTRIES // max(width, 1), at_least)
-    for start in range(0, n_features, step):
-        yield slice(start, min(start + step, n_features))
+    """Cut the features into runs of `block_size`."""
+    return runs_of(n_features, block_size(n_features, width, at_least))
+
+
+def runs_of(n_features: int, size: int) -> Iterator[slice]:
+    """Cut the features into runs of a given size."""
+    return (slice(start, min(start + size, n_features)) for start in range(0, n_features, size))
+
+
+def neighbourly_order(coordinates: Sequence[Floats], run: int) -> Ints:
+    """An order of points on one axis or two, in which each `run` of them lie close together."""
+    order = np.argsort(coordinates[0])
+    if len(coordinates) > 1:
+        strip = run * math.ceil(math.sqrt(len(order) / run))
+        for start in range(0, len(order), strip):
+            own = order[start : start + strip]
+            own[:] = own[np.argsort(coordinates[1][own])]
+    return order
 
 
 def divide(numerator: Floats, denominator: Floats, otherwise: float = np.nan) -> Floats:

@@ -10,8 +10,8 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
@@ -26,6 +26,7 @@ _LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "SLURM_
 _MOST_BY_DEFAULT = 4
 _wanted: ContextVar[int | None] = ContextVar("n_jobs", default=None)
 _is_worker = ContextVar("is_worker", default=False)
+_pools: ContextVar[dict[int, ThreadPoolExecutor] | None] = ContextVar("pools", default=None)
 
 
 def one_thread() -> AbstractContextManager[object]:
@@ -46,12 +47,22 @@ def check_jobs(n_jobs: object) -> None:
 
 @contextmanager
 def jobs(n_jobs: int | None) -> Iterator[None]:
-    """A context in which `in_order` uses this many threads; −1 is one for each core."""
-    token = _wanted.set(_wanted.get() if n_jobs is None or _is_worker.get() else int(n_jobs))
-    try:
+    """A context in which `in_order` uses this many threads; −1 is one for each core.
+
+    The threads last as long as the outermost context, since new ones are slow to find a core.
+    """
+    with ExitStack() as stack:
+        if n_jobs is not None and not _is_worker.get():
+            stack.callback(_wanted.reset, _wanted.set(int(n_jobs)))
+        if _pools.get() is None:
+            stack.callback(_pools.reset, _pools.set({}))
+            stack.callback(_end_pools)
         yield
-    finally:
-        _wanted.reset(token)
+
+
+def _end_pools() -> None:
+    for pool in (_pools.get() or {}).values():
+        pool.shutdown(cancel_futures=True)
 
 
 def thread_count() -> int:
@@ -84,16 +95,24 @@ def in_order(
         return [work(item) for item in part]
 
     pending: deque[Future[list[_Outcome]]] = deque()
-    pool = ThreadPoolExecutor(threads, "epb_bio")
+    pool, pools = ThreadPoolExecutor(threads, "epb_bio"), _pools.get()
+    pool = pool if pools is None else pools.setdefault(threads, pool)
     try:
         while part := list(itertools.islice(remaining, batch)):
             pending.append(pool.submit(copy_context().run, run, part))
-            if len(pending) > threads:
+            if len(pending) > 2 * threads:
                 yield from pending.popleft().result()
         while pending:
             yield from pending.popleft().result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        wait([future for future in pending if not future.cancel()])
+        if pools is None:
+            pool.shutdown()
+
+
+def for_each(work: Callable[[_Item], None], items: Iterable[_Item], batch: int = 1) -> None:
+    """As `in_order`, for work that leaves its outcome in place."""
+    deque(in_order(work, items, batch), maxlen=0)
 
 
 @functools.cache
