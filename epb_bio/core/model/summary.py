@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from epb_bio.core.arrays import Bools, Floats, Rows, blocks, divide
+from epb_bio.core.threads import for_each
 
 # Relative lengths below which a residual is rounding error, and a regressor is redundant.
 _ROUNDING = 1e-13
@@ -74,22 +75,27 @@ def summarise(
     n = len(values)
     difference = np.empty(n)
     variance, df, size, mean = np.empty((4, 2, n))
-    for rows in blocks(n, values.shape[1]):
-        y, w = _observed(values, weights, rows)
+
+    def of_block(rows: slice) -> None:
         for group, members in enumerate((in_a, ~in_a)):
-            own_y, own_w = y[members], w[members]
-            size[group, rows] = own_w.sum(axis=0)
-            mean[group, rows] = divide(_inner(own_w, own_y), size[group, rows])
-            variance[group, rows], df[group, rows] = _residual_variance(
-                own_y, own_w, covariates[members]
+            y, w = _observed(values, weights, rows, members)
+            size[group, rows] = len(y) if w is None else w.sum(axis=0)
+            total = y.sum(axis=0) if w is None else _inner(w, y)
+            mean[group, rows] = centre = divide(total, size[group, rows])
+            variance[group, rows], df[group, rows] = (
+                _residual_variance(y, _or_ones(w, y), covariates[members])
+                if covariates.shape[1]
+                else _variance(y - np.nan_to_num(centre), y, w, 1)
             )
+        difference[rows] = mean[0, rows] - mean[1, rows]
         if covariates.shape[1]:
+            y, w = _observed(values, weights, rows)
             others = [np.ones(len(in_a)), *covariates.T]
-            difference[rows], spread = _coefficient(y, w, in_a.astype(float), others)
+            difference[rows], spread = _coefficient(y, _or_ones(w, y), in_a.astype(float), others)
             for group, members in enumerate((in_a, ~in_a)):
                 size[group, rows] = _size(spread[members])
-        else:
-            difference[rows] = mean[0, rows] - mean[1, rows]
+
+    for_each(of_block, blocks(n, values.shape[1] // 2), 2)
     return Summary(difference, variance, df, size), mean
 
 
@@ -99,19 +105,27 @@ def summarise_pairs(differences: Floats, weights: Floats | None, covariates: Flo
     difference = np.empty(n)
     variance, df, size = np.empty((3, 1, n))
     for rows in blocks(n, n_pairs):
-        y, w = _observed(differences, weights, rows)
+        y, own = _observed(differences, weights, rows)
+        w = _or_ones(own, y)
         variance[0, rows], df[0, rows] = _residual_variance(y, w, covariates)
         difference[rows], spread = _coefficient(y, w, np.ones(n_pairs), list(covariates.T))
         size[0, rows] = _size(spread)
     return Summary(difference, variance, df, size, paired=True)
 
 
-def _observed(values: Floats, weights: Floats | None, rows: slice) -> tuple[Floats, Floats]:
+def _observed(
+    values: Floats, weights: Floats | None, rows: slice, samples: Rows = slice(None)
+) -> tuple[Floats, Floats | None]:
     """A block as samples × features, with 0 for the value and the weight of what is missing."""
-    y = np.ascontiguousarray(values[rows].T)
-    w = np.ones_like(y) if weights is None else np.ascontiguousarray(weights[rows].T)
-    missing = np.isnan(y)
-    return (np.where(missing, 0.0, y), np.where(missing, 0.0, w)) if missing.any() else (y, w)
+    y = np.ascontiguousarray(values[rows].T[samples])
+    w = None if weights is None else np.ascontiguousarray(weights[rows].T[samples])
+    if (missing := np.isnan(y)).any():
+        return np.where(missing, 0.0, y), np.where(missing, 0.0, 1.0 if w is None else w)
+    return y, w
+
+
+def _or_ones(w: Floats | None, y: Floats) -> Floats:
+    return np.ones_like(y) if w is None else w
 
 
 def _inner(left: Floats, right: Floats) -> Floats:
@@ -151,10 +165,15 @@ def _basis(regressors: Sequence[Floats], w: Floats) -> tuple[list[Floats], Float
 
 def _residual_variance(y: Floats, w: Floats, covariates: Floats) -> tuple[Floats, Floats]:
     basis, rank = _basis([np.ones(len(y)), *covariates.T], w)
-    residual = _residual(y, w, basis)
-    squares = _inner(w * residual, residual)
-    varies = squares > _ROUNDING**2 * _inner(w * y, y)
-    df = np.where(varies, np.count_nonzero(w, axis=0) - rank, 0.0)
+    return _variance(_residual(y, w, basis), y, w, rank)
+
+
+def _variance(
+    residual: Floats, y: Floats, w: Floats | None, rank: Floats | int
+) -> tuple[Floats, Floats]:
+    squares, size = (_inner(own if w is None else w * own, own) for own in (residual, y))
+    seen = len(y) if w is None else np.count_nonzero(w, axis=0)
+    df = np.where(squares > _ROUNDING**2 * size, seen - rank, 0.0)
     return divide(squares, df, otherwise=0.0), df
 
 
