@@ -9,10 +9,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, optimize
 
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.priors.likelihood import Likelihood
+from epb_bio.core.priors.quadratic import quadratic_optimum
 
 TOLERANCE = 1e-6
 _MAX_STEPS = 300
@@ -20,8 +20,6 @@ _MAX_STEPS = 300
 _STARVED = 4.0
 # No step may shrink a feature's density to less than this share of what it was.
 _COLLAPSE = 0.02
-# Neighbouring atoms are almost collinear. Damping the step does not move the optimum.
-_DAMPING = 1e-11
 
 
 @dataclass(frozen=True)
@@ -162,7 +160,7 @@ def _newton_step(
 ) -> tuple[Ints, Floats, Floats]:
     atoms, mass = _extend(atoms, mass, candidates)
     slope, curvature = problem.derivatives(atoms, density)
-    target = _quadratic_optimum(slope - cost[atoms], curvature, mass)
+    target = quadratic_optimum(slope - cost[atoms], curvature, mass)
     direction = target / (cost[atoms] @ target) - mass
     change = problem.mixture(atoms, direction) / density
     step = _step_length(change, problem.share)
@@ -178,34 +176,3 @@ def _step_length(change: Floats, share: Floats) -> float:
     while step > 1e-6 and share @ np.log1p(step * change) < 0.1 * step * promised:
         step /= 2
     return step
-
-
-def _quadratic_optimum(slope: Floats, curvature: Floats, mass: Floats) -> Floats:
-    """Maximise the quadratic model around `mass` over masses ≥ 0."""
-    scale = np.sqrt(np.maximum(curvature.diagonal(), 1e-6))
-    hessian = curvature / np.outer(scale, scale)
-    hessian[np.diag_indices_from(hessian)] = 1 + _DAMPING
-    linear = hessian @ (mass * scale) + slope / scale
-    optimum = _pivot(hessian, linear) if len(mass) > 150 else None
-    if optimum is None:
-        root = linalg.cholesky(hessian, check_finite=False)
-        response = linalg.solve_triangular(root, linear, trans="T", check_finite=False)
-        optimum = optimize.nnls(root, response, maxiter=50 * len(mass))[0]
-    return optimum / scale
-
-
-def _pivot(hessian: Floats, linear: Floats) -> Floats | None:
-    """Minimise ½xᵀHx − bᵀx over x ≥ 0 by exchanging many atoms at once, or give up.
-
-    Lawson and Hanson's NNLS admits one atom at a time, which is slow when hundreds stay.
-    """
-    free = np.ones(len(linear), dtype=bool)
-    for _ in range(25):
-        x = np.zeros(len(linear))
-        root = linalg.cho_factor(hessian[free][:, free].T, overwrite_a=True, check_finite=False)
-        x[free] = linalg.cho_solve(root, linear[free], check_finite=False)
-        wrong = np.where(free, x < 0, hessian @ x - linear < -1e-12)
-        if not wrong.any():
-            return x
-        free ^= wrong
-    return None

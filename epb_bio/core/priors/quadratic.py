@@ -1,0 +1,82 @@
+"""A Newton step's own problem: the best non-negative masses under a quadratic model."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import linalg, optimize
+
+from epb_bio.core.arrays import Bools, Floats
+
+# Neighbouring atoms are almost collinear. Damping the step does not move the optimum.
+_DAMPING = 1e-11
+# Among many atoms, damping in proportion to the gap keeps the pivots from going round in circles.
+# These are tried in turn.
+_MORE_DAMPING = (0.01, 0.3, 10.0)
+# Lawson and Hanson's NNLS admits one atom at a time, which is slow beyond this many.
+_FEW_ATOMS = 150
+
+
+def quadratic_optimum(slope: Floats, curvature: Floats, mass: Floats) -> Floats:
+    """Maximise the quadratic model around `mass` over masses ≥ 0. `curvature` is overwritten."""
+    scale = np.sqrt(np.maximum(curvature.diagonal(), 1e-6))
+    gap = float(slope.max().clip(1e-6, 1.0))
+    hessian, start, slope = curvature, mass * scale, slope / scale
+    hessian /= scale
+    hessian /= scale[:, None]
+    for damping in _MORE_DAMPING if len(mass) > _FEW_ATOMS else ():
+        np.fill_diagonal(hessian, 1 + _DAMPING + damping * gap)
+        if (pivoted := _pivot(hessian, hessian @ start + slope)) is not None:
+            return pivoted / scale
+    np.fill_diagonal(hessian, 1 + _DAMPING)
+    root = linalg.cholesky(hessian, check_finite=False)
+    response = linalg.solve_triangular(root, hessian @ start + slope, "T", check_finite=False)
+    optimum: Floats = optimize.nnls(root, response, maxiter=50 * len(mass))[0]
+    return optimum / scale
+
+
+def _pivot(hessian: Floats, linear: Floats) -> Floats | None:
+    """Minimise ½xᵀHx − bᵀx over x ≥ 0 by exchanging many atoms at once, or give up."""
+    solve, free = _solver(hessian, linear), np.ones(len(linear), dtype=bool)
+    fewest, failures = len(linear) + 1, 0
+    while failures < 4:
+        x = solve(free)
+        wrong = np.where(free, x < 0, hessian @ x - linear < -1e-12)
+        if not (count := int(wrong.sum())):
+            return x
+        fewest, failures = min(count, fewest), failures + (count >= fewest)
+        free ^= wrong
+    return None
+
+
+def _solver(hessian: Floats, linear: Floats) -> Callable[[Bools], Floats]:
+    """A function that solves Hx = b for the free atoms, with the others at zero.
+
+    With many df, no feature is near two distant atoms, and H is all but zero outside a band.
+    """
+    n = len(linear)
+    # All that a row loses is less than its damping, so the band stays definite.
+    counts = hessian > (hessian[0, 0] - 1) / (2 * n)
+    width = int((np.arange(n) - counts.argmax(axis=1)).max()) + 1
+
+    def dense(free: Bools) -> Floats:
+        x, part = np.zeros(n), hessian.compress(free, 0).compress(free, 1)
+        root = linalg.cho_factor(part.T, lower=True, overwrite_a=True, check_finite=False)
+        x[free] = linalg.cho_solve(root, linear[free], check_finite=False)
+        return x
+
+    if width > n / 2:
+        return dense
+    # Row j runs from the diagonal to the right. What it takes from the next row is masked.
+    band = sliding_window_view(np.append(hessian, np.zeros(width)), width)[:: n + 1]
+
+    def banded(free: Bools) -> Floats:
+        part = band * sliding_window_view(np.append(free, np.zeros(width - 1)), width)
+        part[~free] = 0
+        part[~free, 0] = 1
+        x: Floats = linalg.solveh_banded(
+            part.T, linear * free, overwrite_ab=True, lower=True, check_finite=False
+        )
+        return x
+
+    return banded if width > 1 else lambda free: linear * free / hessian.diagonal()
