@@ -17,6 +17,8 @@ from epb_bio.core.model.chi_square import log_chi_square_mean
 # Likelihoods are scaled to peak at 1 and floored here. At the optimum every density exceeds
 # 1/n, so the floor is far below rounding error, and it keeps slow subnormal numbers away.
 _LOG_FLOOR = -120.0
+# From this many df, a feature has no weight on most atoms.
+SHARP_DF = 20
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Factor(ABC):
     @property
     def informative(self) -> Self:
         """The factor for the features whose likelihood is not flat."""
-        return self.take(self.df.min(axis=0) > 0)
+        return self if self.df.all() else self.take(self.df.min(axis=0) > 0)
 
     @property
     def width(self) -> Floats:
@@ -86,9 +88,10 @@ class Variance(Factor):
         return kernels
 
     def log_constant(self) -> Floats:
-        half = np.where(self.df[0] > 0, self.df[0] / 2, 1.0)
-        constant = half * np.log(half) + (half - 1) * np.log(self.estimate) - special.gammaln(half)
-        return np.where(self.df[0] > 0, constant, 0.0)
+        df = self.df[0] if np.ptp(self.df) else self.df[0, :1]
+        half = np.where(df > 0, df / 2, 1.0)
+        constant = half * np.log(half) - special.gammaln(half) + (half - 1) * np.log(self.estimate)
+        return np.where(df > 0, constant, 0.0)
 
     def below(self, points: Floats) -> Floats:
         return np.asarray(special.chdtr(self.df[0], self.df[0] * self.estimate / points[:, None]))
@@ -107,10 +110,10 @@ class Ratio(Factor):
 
     def scaled(self, points: Floats, peak: Floats) -> Floats:
         df_b, total = self.df[1, 0], self.df[:, 0].sum()
-        if not (0 < total <= 64 and total.is_integer() and (self.df == self.df[:, :1]).all()):
+        if not (0 < total <= 1024 and total.is_integer() and (self.df == self.df[:, :1]).all()):
             return super().scaled(points, peak)
-        # With small common df the likelihood is a low power of a rank-two matrix, which costs
-        # a third of a log and an exp. This pass over the grid is most of VREPB's time.
+        # With common df the likelihood is a power of a rank-two matrix, which costs less than
+        # half of a log and an exp. This pass over the grid is most of VREPB's time.
         by_point = np.array([points, np.ones_like(points)]) * points ** (-df_b / total)
         by_feature = np.array([np.ones_like(peak), self._balanced]) * np.exp(2 * peak / total)
         base: Floats = by_point.T @ by_feature

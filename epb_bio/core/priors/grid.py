@@ -1,21 +1,31 @@
 """The paper's grids, on which the likelihood is a product of one thin matrix for each axis."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Self
+from collections.abc import Callable, Iterator, Sequence
+from typing import Self, TypeVar
 
 import numpy as np
 
-from epb_bio.core.arrays import Floats, Ints, blocks
+from epb_bio.core.arrays import Bools, Floats, Ints, block_size, blocks, neighbourly_order
 from epb_bio.core.priors import mesh
-from epb_bio.core.priors.factors import Factor
+from epb_bio.core.priors.factors import SHARP_DF, Factor
 from epb_bio.core.priors.likelihood import Likelihood, Sketch
-from epb_bio.core.threads import in_order
+from epb_bio.core.priors.solver import TOLERANCE
+from epb_bio.core.priors.tile import Tile
+from epb_bio.core.threads import for_each, in_order
 
 # Factor matrices are kept between passes up to this many entries, and recomputed beyond it.
 _CACHE_ENTRIES = 2**22
 # The blocks that a thread takes at a time.
-_BATCH = 8
+_BATCH = 4
+_FEWEST_ROWS = 192
+# From this many atoms, a product over the whole grid is quicker than a column for each.
+_MANY_ATOMS = 100
+# From this many features, the sketch has wider bins.
+_MANY_FEATURES = 4000
+# An atom that explains less than this share of any density in a block adds no curvature there.
+_NEGLIGIBLE = 1e-4
+_T = TypeVar("_T")
 
 
 class GridLikelihood(Likelihood):
@@ -24,17 +34,22 @@ class GridLikelihood(Likelihood):
     def __init__(
         self, factors: Sequence[Factor], axes: Sequence[Floats], share: Floats | None = None
     ) -> None:
-        # Sorted features make blocks of neighbours, which few atoms reach when df are large.
-        order = np.argsort(factors[0].estimate)
-        self.shape = tuple(len(axis) for axis in axes)
-        share = None if share is None else share[order]
-        super().__init__(len(order), math.prod(self.shape), share)
-        self.factors = [factor.take(order) for factor in factors]
-        self.axes = axes
+        self.shape, self.axes = tuple(len(axis) for axis in axes), axes
+        self._is_sharp = max(float(factor.df.mean()) for factor in factors) > SHARP_DF
+        n = len(factors[0].estimate)
+        if self._is_sharp:  # Then few atoms reach a block of neighbours.
+            size = block_size(n, sum(self.shape), _FEWEST_ROWS)
+            order = neighbourly_order([factor.estimate for factor in factors], size)
+            factors = [factor.take(order) for factor in factors]
+            share = None if share is None else share[order]
+        super().__init__(n, math.prod(self.shape), share)
+        self.factors = factors
         self._best, self._peak = zip(*map(_summit, self.factors, axes), strict=True)
-        self._cache: list[tuple[slice, list[Floats]]] | None = None
-        if self.n * sum(self.shape) <= _CACHE_ENTRIES:
-            self._cache = list(self._whole_blocks())
+        self._cache: list[Tile] | None = None
+        # After a mesh, one pass is usually all that it takes.
+        self._meshed = mesh.covered(self.factors) if share is None else None
+        if self._meshed is None and self.n * sum(self.shape) <= _CACHE_ENTRIES:
+            self._cache = list(self._through(lambda tile: tile))
 
     def support(self, atoms: Ints) -> Floats:
         """The atoms' coordinates, atoms × axes."""
@@ -48,34 +63,54 @@ class GridLikelihood(Likelihood):
 
     def gradient(self, density: Floats) -> Floats:
         weight = self.share / density
-
-        def of_block(block: tuple[slice, list[Floats]]) -> Floats:
-            rows, (first, *rest) = block
-            return (first * weight[rows]) @ rest[0].T if rest else first @ weight[rows]
-
-        parts: Iterable[Floats] = map(of_block, self._cache or ())
-        if self._cache is None:
-            runs = blocks(self.n, sum(self.shape), 64)
-            parts = in_order(lambda rows: of_block(self._block(self.axes, rows)), runs, _BATCH)
-        return sum(parts, np.zeros(self.shape)).ravel()
+        parts = self._through(lambda tile: tile.reach(weight[tile.rows]))
+        return sum(parts, np.zeros(self.n_atoms))
 
     def mixture(self, atoms: Ints, mass: Floats) -> Floats:
-        if self._cache is not None:
+        if self._cache is not None and len(atoms) <= _MANY_ATOMS:
             return super().mixture(atoms, mass)
-        used, index = self._used(atoms)
-        masses = np.zeros([len(points) for points in used])
-        np.add.at(masses, index, mass)
+        points, index = self._used(atoms)
+        masses = _on_grid(points, index, mass)
+        return np.concatenate(list(self._through(lambda tile: tile.mixed(masses), points)))
 
-        def of_block(rows: slice) -> Floats:
-            first, *rest = self._block(used, rows)[1]
-            return np.einsum("jn,jn->n", masses.T @ first, rest[0]) if rest else masses @ first
+    def evaluate(self, atoms: Ints, mass: Floats) -> tuple[Floats, Floats]:
+        """In one pass, which computes the likelihoods once where they are not kept."""
+        density, index = np.empty(self.n), np.unravel_index(atoms, self.shape)
+        masses = _on_grid(self.axes, index, mass)
 
-        runs = blocks(self.n, sum(masses.shape), 64)
-        return np.concatenate(list(in_order(of_block, runs, _BATCH)))
+        def of_tile(tile: Tile) -> Floats:
+            own = mass @ tile.columns(index) if len(atoms) <= _MANY_ATOMS else tile.mixed(masses)
+            density[tile.rows] = own
+            return tile.reach(self.share[tile.rows] / own)
+
+        return density, sum(self._through(of_tile), np.zeros(self.n_atoms))
+
+    def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
+        """With many atoms, each block's curvature is computed among those that reach it."""
+        if len(atoms) <= _MANY_ATOMS:
+            return super().derivatives(atoms, density)
+        points, index = self._used(atoms)
+        places = np.ravel_multi_index(index, [len(axis) for axis in points])
+        weight, root = self.share / density, np.sqrt(self.share) / density
+
+        def of_tile(tile: Tile) -> tuple[Floats, Ints, Floats]:
+            reach = tile.reach(weight[tile.rows])[places]
+            near = np.flatnonzero(reach > _NEGLIGIBLE * self.share[tile.rows].min())
+            columns = tile.columns([at[near] for at in index])
+            columns *= root[tile.rows]
+            return reach, np.add.outer(near * len(atoms), near).ravel(), columns @ columns.T
+
+        slope, curvature = np.zeros(len(atoms)), np.zeros(len(atoms) ** 2)
+        for reach, cells, part in self._through(of_tile, points):
+            slope += reach
+            np.add.at(curvature, cells, part.ravel())
+        return slope, curvature.reshape(len(atoms), -1)
 
     def _used(self, atoms: Ints) -> tuple[list[Floats], tuple[Ints, ...]]:
-        """The points of each axis that the atoms use, and the atoms' places among those."""
+        """The points of each axis that `_through` needs, and the atoms' places among those."""
         index = np.unravel_index(atoms, self.shape)
+        if self._cache is not None:
+            return list(self.axes), index
         used, places = zip(*(np.unique(at, return_inverse=True) for at in index), strict=True)
         return [axis[at] for axis, at in zip(self.axes, used, strict=True)], places
 
@@ -90,16 +125,9 @@ class GridLikelihood(Likelihood):
         return np.flatnonzero(peak)
 
     def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
-        index: tuple[Ints, ...] = np.unravel_index(atoms, self.shape)
-        source: Iterable[tuple[slice, list[Floats]]] | None = self._cache
-        if source is None:
-            points, index = self._used(atoms)
-            source = self._blocks(points, len(atoms), at_least=256)
-        for rows, matrices in source:
-            columns = matrices[0][index[0]]
-            if len(matrices) > 1:
-                columns *= matrices[1][index[1]]
-            yield rows, columns
+        points, index = self._used(atoms)
+        computed = (self._tile(points, rows) for rows in blocks(self.n, len(atoms), 256))
+        return ((tile.rows, tile.columns(index)) for tile in self._cache or computed)
 
     def cover(self) -> tuple[Ints, Floats]:
         """A few atoms, and their masses, such that every feature has one near its own best."""
@@ -118,12 +146,21 @@ class GridLikelihood(Likelihood):
     def sketch(self) -> Sketch | None:
         """The features in bins. On one axis those can be fine enough to place the atoms."""
         is_line = len(self.shape) == 1
-        small = self._binned(0.03 if is_line else 0.2)
-        if small.n > self.n / 2:
+        small = self._binned(0.03 if is_line else 0.2 if self.n < _MANY_FEATURES else 0.3)
+        if small.n > self.n / (2 if is_line or self.n < _MANY_FEATURES else 3):
             return None
-        if self._cache is None and mesh.is_worthwhile(self.factors):
-            return Sketch(small, None, mesh.Mesh(self.factors, self.axes, self.share).gradient)
-        return Sketch(small, self._beside if is_line else None)
+        if self._meshed is not None:
+            return Sketch(small, 1e-3, close_gradient=self._close_gradient(self._meshed))
+        return Sketch(small, TOLERANCE / 10, self._beside) if is_line else Sketch(small, 1e-3)
+
+    def _close_gradient(self, meshed: Bools) -> Callable[[Ints, Floats], Floats]:
+        """From a mesh for some of the features, and exactly for the rest."""
+        if meshed.all():
+            return mesh.Mesh(self.factors, self.axes, self.share).gradient
+        most, rest = ([f.take(rows) for f in self.factors] for rows in (meshed, ~meshed))
+        close = mesh.Mesh(most, self.axes, self.share[meshed]).gradient
+        exact = type(self)(rest, self.axes, self.share[~meshed])
+        return lambda atoms, mass: close(atoms, mass) + exact.evaluate(atoms, mass)[1]
 
     def _beside(self, atoms: Ints) -> Ints:
         beside: Ints = np.clip(np.add.outer(atoms, [-1, 1]).ravel(), 0, self.n_atoms - 1)
@@ -136,11 +173,16 @@ class GridLikelihood(Likelihood):
         """
         key = np.zeros(self.n, dtype=np.int64)
         for factor in self.factors:
-            position = np.log(factor.estimate / factor.estimate.min()) / resolution / factor.width
-            for part in (position, *np.log1p(factor.df) * 8):
+            varies = bool(np.ptp(factor.df, axis=1).any())
+            width = factor.width if varies else factor.take(slice(1)).width
+            position = np.log(factor.estimate / factor.estimate.min()) / resolution / width
+            for part in (position, *(np.log1p(factor.df) * 8 if varies else ())):
                 step = np.rint(part).astype(np.int64)
                 key = key * (step.max() + 1) + step
-        _, member = np.unique(key, return_inverse=True)
+        if key.max() < self.n:  # Then counting is quicker than sorting.
+            member = (np.cumsum(np.bincount(key) > 0) - 1)[key]
+        else:
+            member = np.unique(key, return_inverse=True)[1]
         share = np.bincount(member, self.share).astype(float)
 
         def centre(values: Floats) -> Floats:
@@ -154,22 +196,38 @@ class GridLikelihood(Likelihood):
         ]
         return type(self)(merged, self.axes, share)
 
-    def _whole_blocks(self) -> Iterator[tuple[slice, list[Floats]]]:
-        return self._blocks(self.axes, sum(self.shape))
+    def _through(
+        self, use: Callable[[Tile], _T], points: Sequence[Floats] | None = None
+    ) -> Iterator[_T]:
+        """What `use` makes of each tile: those that are kept, or else new ones at `points`."""
+        if self._cache is not None:
+            return in_order(use, self._cache, _BATCH)
+        runs = blocks(self.n, sum(map(len, points or self.axes)), _FEWEST_ROWS)
+        return in_order(lambda rows: use(self._tile(points or self.axes, rows)), runs, _BATCH)
 
-    def _blocks(
-        self, points: Sequence[Floats], width: int, at_least: int = 64
-    ) -> Iterator[tuple[slice, list[Floats]]]:
-        return (self._block(points, rows) for rows in blocks(self.n, width, at_least))
-
-    def _block(self, points: Sequence[Floats], rows: slice) -> tuple[slice, list[Floats]]:
+    def _tile(self, points: Sequence[Floats], rows: slice) -> Tile:
         parts = zip(self.factors, points, self._peak, strict=True)
-        return rows, [factor.take(rows).scaled(at, peak[rows]) for factor, at, peak in parts]
+        matrices = [factor.take(rows).scaled(at, peak[rows]) for factor, at, peak in parts]
+        return Tile(rows, matrices, self._is_sharp)
+
+
+def _on_grid(points: Sequence[Floats], index: tuple[Ints, ...], mass: Floats) -> Floats:
+    masses = np.zeros([len(axis) for axis in points])
+    np.add.at(masses, index, mass)
+    return masses
 
 
 def _summit(factor: Factor, axis: Floats) -> tuple[Ints, Floats]:
     """Each feature's best point on an axis, which is next to its estimate, and the kernel there."""
-    above = np.minimum(np.searchsorted(axis, factor.estimate), len(axis) - 1)
-    below = np.maximum(above - 1, 0)
-    at_above, at_below = factor.log_kernel(axis[above]), factor.log_kernel(axis[below])
-    return np.where(at_above >= at_below, above, below), np.maximum(at_above, at_below)
+    best, peak = np.empty(len(factor.estimate), dtype=int), np.empty(len(factor.estimate))
+
+    def of_block(rows: slice) -> None:
+        some = factor.take(rows)
+        above = np.minimum(np.searchsorted(axis, some.estimate), len(axis) - 1)
+        below = np.maximum(above - 1, 0)
+        at_above, at_below = some.log_kernel(axis[above]), some.log_kernel(axis[below])
+        best[rows] = np.where(at_above >= at_below, above, below)
+        peak[rows] = np.maximum(at_above, at_below)
+
+    for_each(of_block, blocks(len(best), 1))
+    return best, peak

@@ -7,24 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints
-from epb_bio.core.threads import in_order
 
-# An atom that explains less than this share of any density in a block adds no curvature there.
-_NEGLIGIBLE = 1e-9
 # Without more to go on, this many atoms start the search, and join it at each step.
-_BATCH = 50
-# From this many atoms, a block's curvature is worth handing to a thread.
-_THREADED = 200
+_BATCH = 100
 
 
 class Sketch(NamedTuple):
     """A smaller problem on the same atoms, whose optimum is near the real one.
 
+    `tolerance` is the gap to which it is worth solving.
     If it places the atoms almost exactly, `nearby` gives the others that may belong with them.
     `close_gradient` gives almost the real problem's gradient under some atoms and masses, cheaply.
     """
 
     likelihood: "Likelihood"
+    tolerance: float
     nearby: Callable[[Ints], Ints] | None = None
     close_gradient: Callable[[Ints, Floats], Floats] | None = None
 
@@ -75,23 +72,17 @@ class Likelihood(ABC):
             mixture[rows] = mass @ columns
         return mixture
 
+    def evaluate(self, atoms: Ints, mass: Floats) -> tuple[Floats, Floats]:
+        """The densities under a distribution, and the gradient there."""
+        density = self.mixture(atoms, mass)
+        return density, self.gradient(density)
+
     def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
         """The gradient and the negative Hessian at some atoms."""
         root = np.sqrt(self.share)
-
-        def of_block(block: tuple[slice, Floats]) -> tuple[Floats, Ints | None, Floats]:
-            rows, columns = block
-            columns *= root[rows] / density[rows]
-            reach = columns @ root[rows]
-            near = np.flatnonzero(reach > _NEGLIGIBLE * self.share[rows].min())
-            if len(near) > 0.7 * len(atoms):
-                return reach, None, columns @ columns.T
-            columns = columns[near]
-            return reach, near, columns @ columns.T
-
         slope, curvature = np.zeros(len(atoms)), np.zeros((len(atoms), len(atoms)))
-        each, is_heavy = self.columns(atoms), len(atoms) > _THREADED
-        for reach, near, part in in_order(of_block, each) if is_heavy else map(of_block, each):
-            slope += reach
-            curvature[slice(None) if near is None else np.ix_(near, near)] += part
+        for rows, columns in self.columns(atoms):
+            columns *= root[rows] / density[rows]
+            slope += columns @ root[rows]
+            curvature += columns @ columns.T
         return slope, curvature

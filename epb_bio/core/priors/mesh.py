@@ -1,28 +1,34 @@
 """The gradient of a grid's likelihood to about seven digits, at a cost that is free of n.
 
-Where all features share their df, a feature's part in the gradient is a smooth function of its two
+Where features share their df, a feature's part in the gradient is a smooth function of its two
 log variances. Interpolating that function on a mesh turns the sum over features into a sum over
 nodes. This only steers the solver: the certificate is always from an exact pass.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from epb_bio.core.arrays import Floats, Ints, blocks
+from epb_bio.core.arrays import Bools, Floats, Ints, runs_of
 from epb_bio.core.priors.factors import Factor
 
 # The nodes' spacing, in likelihood widths; and the offsets of those that share a feature.
 _SPACING, _STENCIL = 0.06, np.arange(-2, 4)
-_MOST_NODES = 4_000_000
+_FEWEST_FEATURES, _MOST_NODES = 4000, 4_000_000
 
 
-def is_worthwhile(factors: Sequence[Factor]) -> bool:
-    """Whether a mesh applies, and is much less work than the features."""
-    if len(factors) != 2 or any(np.ptp(factor.df) or not factor.df.all() for factor in factors):
-        return False
-    nodes = len(_nodes(factors[0])) * len(_nodes(factors[1]))
-    return nodes < min(12 * len(factors[0].estimate), _MOST_NODES)
+def covered(factors: Sequence[Factor]) -> Bools | None:
+    """The features that share their df, if they are most, and a mesh is much less work."""
+    if len(factors) != 2 or len(factors[0].estimate) < _FEWEST_FEATURES:
+        return None
+    df = np.vstack([factor.df for factor in factors])
+    usual = np.median(df[:, :: df.shape[1] // 100], axis=1, keepdims=True)
+    rows: Bools = (df == usual).all(axis=0)
+    if not usual.all() or np.count_nonzero(rows) < 0.8 * len(rows):
+        return None
+    nodes = math.prod(len(_nodes(f if rows.all() else f.take(rows))) for f in factors)
+    return rows if nodes < min(12 * len(rows), _MOST_NODES) else None
 
 
 def _nodes(factor: Factor) -> Floats:
@@ -39,7 +45,7 @@ class Mesh:
         nodes = [_nodes(factor) for factor in factors]
         self._kernels = [_kernels(*own) for own in zip(factors, nodes, axes, strict=True)]
         spread, width = np.zeros(len(nodes[0]) * len(nodes[1])), len(nodes[1])
-        for rows in blocks(len(share), 1):
+        for rows in runs_of(len(share), 2**14):
             (row, first), (column, second) = (
                 _stencil(np.log(f.estimate[rows]), own)
                 for f, own in zip(factors, nodes, strict=True)

@@ -34,16 +34,16 @@ class Solution:
 
 def certify(problem: Likelihood, atoms: Ints, mass: Floats) -> Solution:
     """Judge any distribution, on all features and all atoms."""
-    density = problem.mixture(atoms, mass)
-    return Solution(atoms, mass, density, _gap(problem.gradient(density)))
+    density, gradient = problem.evaluate(atoms, mass)
+    return Solution(atoms, mass, density, _gap(gradient))
 
 
 def solve(problem: Likelihood) -> Solution:
     """Climb until the gap is within `TOLERANCE`, or the steps run out."""
     if (sketch := problem.sketch()) is None:
         return _climb(problem, *problem.cover(), TOLERANCE)
-    small, nearby, close_gradient = sketch
-    start = _climb(small, *small.cover(), TOLERANCE / 10 if nearby else 1e-3)
+    small, tolerance, nearby, close_gradient = sketch
+    start = _climb(small, *small.cover(), tolerance)
     if close_gradient:
         start = _approach(close_gradient, small, start)
     near = (
@@ -88,7 +88,7 @@ def _approach(
         gap = _gap(gradient := close_gradient(atoms, mass))
         if not TOLERANCE / 2 < gap <= min(0.9 * last_gap, 1.0):
             return start
-        own = small.gradient(small.mixture(atoms, mass))
+        own = small.evaluate(atoms, mass)[1]
         cost = own / np.maximum(gradient, own / 100)
         step = _climb(small, atoms, mass, max(gap / 100, TOLERANCE / 10), cost)
         start, last_gap = replace(step, mass=step.mass / step.mass.sum()), gap
@@ -102,12 +102,11 @@ def _correct(problem: Likelihood, small: Likelihood, start: Solution) -> Solutio
     """
     atoms, mass, last_gap = start.atoms, start.mass, np.inf
     while True:
-        density = problem.mixture(atoms, mass)
-        gradient = problem.gradient(density)
+        density, gradient = problem.evaluate(atoms, mass)
         gap = _gap(gradient)
         if gap <= TOLERANCE or gap > min(0.7 * last_gap, 1.0):
             return Solution(atoms, mass, density, gap)
-        cost = small.gradient(small.mixture(atoms, mass)) / gradient
+        cost = small.evaluate(atoms, mass)[1] / gradient
         step = _climb(small, atoms, mass, max(gap / 100, TOLERANCE / 10), cost)
         atoms, mass, last_gap = step.atoms, step.mass / step.mass.sum(), gap
 
@@ -119,10 +118,13 @@ def _climb(
     cost = np.ones(problem.n_atoms) if cost is None else cost
     mass = mass / (cost[atoms] @ mass)
     density = problem.mixture(atoms, mass)
+    gaps = [np.inf] * 3
     for _ in range(_MAX_STEPS):
-        gradient = problem.gradient(density) / cost
-        if _gap(gradient) <= tolerance:
-            return Solution(atoms, mass, density, _gap(gradient))
+        gaps.append(gap := _gap(gradient := problem.gradient(density) / cost))
+        # A sketch's rounding may keep it from a tolerance that is finer than the certificate's.
+        is_stuck = tolerance < TOLERANCE and gaps[-4] / 2 < gap < 10 * TOLERANCE
+        if gap <= tolerance or is_stuck:
+            return Solution(atoms, mass, density, gap)
         peaks = problem.candidates(gradient)
         starved = peaks[gradient[peaks] > _STARVED]
         if len(starved):

@@ -107,3 +107,13 @@ def test_feeding_many_atoms_that_serve_one_outlier_never_lowers_the_likelihood(m
     monkeypatch.setattr(solver, "_newton_step", recorded)
     assert solver.finish(problem, start).gap <= 1e-6
     assert np.diff(heights).min() > -1e-9
+
+
+@pytest.mark.parametrize("cached", [0, 2**22])
+def test_many_df_and_hundreds_of_atoms_end_certified(cached, monkeypatch):
+    monkeypatch.setattr("epb_bio.core.priors.grid._CACHE_ENTRIES", cached)
+    rng, n = np.random.default_rng(0), 1200
+    df = np.array([[199.0], [60.0]]) * np.ones(n)
+    variance = np.exp(rng.normal(0, 0.6, df.shape)) * rng.chisquare(df) / df
+    for kind in ("variance_pair", "variance_ratio"):
+        assert_certified(Summary(np.zeros(n), variance, df, df + 1), kind)
