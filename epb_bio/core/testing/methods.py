@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epb_bio.core.arrays import Floats, blocks
+from epb_bio.core.arrays import Floats, Rows, block_size, blocks, neighbourly_order
 from epb_bio.core.model.summary import Summary
+from epb_bio.core.priors.estimation import factors_of
+from epb_bio.core.priors.factors import SHARP_DF
 from epb_bio.core.priors.prior import Prior, components
 from epb_bio.core.testing import behrens_fisher, classical, partially_bayes
 from epb_bio.core.testing.null import NullLaw
-from epb_bio.core.threads import in_order
+from epb_bio.core.threads import for_each
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def scores(
     """Test every feature of the summary."""
     t, p, z = np.empty((3, len(summary)))
 
-    def test(rows: slice, law: NullLaw) -> None:
+    def test(rows: Rows, law: NullLaw) -> None:
         t[rows] = summary.difference[rows] / law.standard_error
         p[rows], z[rows] = law.test(summary.difference[rows], threshold, alternative)
 
@@ -79,7 +81,7 @@ def critical_values(method: Method, summary: Summary, prior: Prior | None, tail:
     """For each feature, the difference that its null law exceeds with probability `tail`."""
     critical = np.empty(len(summary))
 
-    def solve(rows: slice, law: NullLaw) -> None:
+    def solve(rows: Rows, law: NullLaw) -> None:
         critical[rows] = law.critical_value(tail)
 
     _each_law(method, summary, prior, solve)
@@ -87,9 +89,14 @@ def critical_values(method: Method, summary: Summary, prior: Prior | None, tail:
 
 
 def _each_law(
-    method: Method, summary: Summary, prior: Prior | None, use: Callable[[slice, NullLaw], None]
+    method: Method, summary: Summary, prior: Prior | None, use: Callable[[Rows, NullLaw], None]
 ) -> None:
     atoms = components(prior) if prior else ()
-    runs = blocks(len(summary), len(atoms[0]) if atoms else method.typical_components)
-    for _ in in_order(lambda rows: use(rows, method.law(summary.take(rows), *atoms)), runs, 4):
-        pass
+    width = len(atoms[0]) if atoms else method.typical_components
+    runs: list[Rows] = list(blocks(len(summary), width, 256))
+    if prior and summary.df.mean() > SHARP_DF:
+        # Features of like variances have their weight on the same few atoms.
+        estimates = [factor.estimate for factor in factors_of(summary, prior.kind)]
+        order = neighbourly_order(estimates, block_size(len(summary), width, 256))
+        runs = [order[rows] for rows in runs]
+    for_each(lambda rows: use(rows, method.law(summary.take(rows), *atoms)), runs)

@@ -19,7 +19,10 @@ _SLIGHT, _NORMAL_REACH = 1e-28, 12.0
 
 @dataclass(frozen=True)
 class NullLaw:
-    """For each feature, d ~ Σⱼ weightⱼ · scaleⱼ · T(df). Matrices are components × features."""
+    """For each feature, d ~ Σⱼ weightⱼ · scaleⱼ · T(df). Matrices are components × features.
+
+    `log_weight` may lack a constant for each feature.
+    """
 
     log_weight: Floats
     scale: Floats
@@ -27,6 +30,8 @@ class NullLaw:
     standard_error: Floats
     # For a quadrature rule: the df of a single t that is somewhat like the whole mixture.
     rough_df: Floats | None = None
+    # If components of no weight were left out: the law that has them, for the far tails.
+    whole: "NullLaw | None" = None
 
     @classmethod
     def single(cls, scale: Floats, df: Floats) -> Self:
@@ -35,16 +40,20 @@ class NullLaw:
 
     @classmethod
     def posterior(cls, log_joint: Floats, variance: Floats, df: Floats) -> Self:
-        """The law with weights in proportion to exp(`log_joint`). Variances may be shared."""
-        log_weight = log_joint - log_joint.max(axis=0)
-        weight = _exp(log_weight)
-        total = weight.sum(axis=0)
-        log_weight -= np.log(total)
-        weight /= total
-        scale, variance = (
-            np.broadcast_to(own, weight.shape) for own in (np.sqrt(variance), variance)
-        )
-        law = cls(log_weight, scale, df, np.sqrt(np.einsum("jn,jn->n", weight, variance)))
+        """The law with weights in proportion to exp(`log_joint`), which it takes over.
+
+        Variances may be shared.
+        """
+        log_joint -= log_joint.max(axis=0)
+        scale = np.broadcast_to(np.sqrt(variance), log_joint.shape)
+        whole = cls(log_joint, scale, df, np.empty(0))
+        if not (counts := log_joint.max(axis=1) > np.log(_SLIGHT)).all():
+            log_joint, variance = log_joint[counts], variance[counts]
+            scale = np.broadcast_to(np.sqrt(variance), log_joint.shape)
+        weight = _exp(log_joint)
+        weight *= 1 / weight.sum(axis=0)
+        spread = np.einsum("jn,jn->n", weight, np.broadcast_to(variance, weight.shape))
+        law = cls(log_joint, scale, df, np.sqrt(spread), whole=whole)
         vars(law)["_weight"] = weight
         return law
 
@@ -66,27 +75,23 @@ class NullLaw:
 
     def log_tail(self, x: Floats) -> Floats:
         """log P(d > x), accurate however far out x lies."""
-        t, is_normal = np.abs(x) / self.scale, np.isinf(self.df).all()
-        np.minimum(t, _NORMAL_REACH if is_normal else _FARTHEST, out=t)
-        if is_normal and len(t) > 1:
-            # Components of no weight are skipped. Together they add less than 1e-12 of a tail
-            # that is not `lost`.
-            tails: Floats
-            counts = self._weight > _SLIGHT
-            if np.count_nonzero(counts) > 0.7 * counts.size:
-                tails = special.ndtr(np.negative(t, out=t), out=t)
-            else:
-                tails = np.zeros_like(t)
-                tails[counts] = special.ndtr(-t[counts])
+        whole, is_normal = self.whole or self, np.isinf(self.df).all()
+        t = -np.abs(x) / self.scale
+        tails: Floats
+        if is_normal:
+            tails = special.ndtr(np.maximum(t, -_NORMAL_REACH, out=t), out=t)
         else:
-            tails = student.upper_tail(t, self.df)
+            tails = student.upper_tail(np.minimum(-t, _FARTHEST), self.df)
         tail = self._average(tails)
-        lost = tail < (_SLIGHT * 1e12 * len(t) if is_normal else 1e-100)
+        # What was left out, or capped, adds less than 1e-12 of a tail that is not lost.
+        is_exact = len(t) == len(whole.scale) and not is_normal
+        lost = tail < (1e-100 if is_exact else _SLIGHT * 1e12 * len(whole.scale))
         log_tail = np.log(np.where(lost, 1.0, tail))
         if lost.any():
-            far = np.minimum(np.abs(x[lost]) / self.scale[:, lost], _FARTHEST)
-            terms = self.log_weight[:, lost] + student.log_upper_tail(far, self.df[lost])
-            log_tail[lost] = special.logsumexp(terms, axis=0)
+            far = np.minimum(np.abs(x[lost]) / whole.scale[:, lost], _FARTHEST)
+            log_weight = whole.log_weight[:, lost]
+            terms = log_weight + student.log_upper_tail(far, self.df[lost])
+            log_tail[lost] = _log_sum(terms) - _log_sum(log_weight)
         return np.where(x >= 0, log_tail, np.log1p(-np.exp(log_tail)))
 
     def critical_value(self, tail: float) -> Floats:
@@ -101,9 +106,7 @@ class NullLaw:
         at = np.log(start * self.standard_error)
         if self.rough_df is not None:
             # A step on every third node comes so close that one step on them all usually ends it.
-            coarse = replace(
-                self, log_weight=self.log_weight[::3] + np.log(3), scale=self.scale[::3]
-            )
+            coarse = replace(self, log_weight=self.log_weight[::3], scale=self.scale[::3])
             at = coarse._solve(tail, at, *bracket, steps=1)
         return np.exp(self._solve(tail, at, *bracket, steps=200))
 
@@ -133,7 +136,9 @@ class NullLaw:
 
     @cached_property
     def _weight(self) -> Floats:
-        return _exp(self.log_weight)
+        weight = _exp(self.log_weight)
+        weight /= weight.sum(axis=0)
+        return weight
 
     def _average(self, values: Floats) -> Floats:
         average: Floats = np.einsum("jn,jn->n", self._weight, values)
@@ -143,6 +148,12 @@ class NullLaw:
         return type(self)(
             self.log_weight[:, rows], self.scale[:, rows], self.df[rows], self.standard_error[rows]
         )
+
+
+def _log_sum(logs: Floats) -> Floats:
+    highest = logs.max(axis=0)
+    total: Floats = highest + np.log(_exp(logs - highest).sum(axis=0))
+    return total
 
 
 def _exp(log_value: Floats) -> Floats:

@@ -129,3 +129,16 @@ def test_bh_is_scipys_and_does_not_count_nan():
 def test_adjustments_are_rs(r, method):
     p = r("set.seed(1); c(NA, round(rbeta(60, 0.2, 1), 3))")
     assert_allclose(adjust(np.array(p), method), np.array(r["p.adjust"](p, method)))
+
+
+def test_atoms_of_no_weight_still_count_in_the_far_tails():
+    rng, n, df = np.random.default_rng(0), 3000, np.array([[150.0], [90.0]])
+    prior, variance = Prior(np.exp(rng.normal(size=(60, 2)))), np.exp(rng.normal(size=(2, n)))
+    difference = rng.permutation(np.geomspace(1e-3, 12, n))
+    summary = Summary(difference, variance, df * np.ones(n), np.full((2, n), 100.0))
+    joint = stats.chi2.logpdf(variance, df, scale=prior.support[..., None] / df).sum(axis=1)
+    tails = stats.norm.logsf(difference / np.sqrt(prior.support.sum(axis=1) / 100)[:, None])
+    expected = special.logsumexp(joint + tails, axis=0) - special.logsumexp(joint, axis=0)
+    assert np.count_nonzero(expected < -100) > 100
+    z = scores(METHODS["dvepb"], summary, prior, 0.0, "two-sided").z
+    assert_allclose(stats.norm.logsf(z), expected, rtol=1e-10)
