@@ -14,7 +14,7 @@ from epb_bio.core.progress import track
 from epb_bio.core.threads import in_order
 
 # Entries (features × shapes) in a chunk; up to which all are doubles; and that are kept at most.
-_CHUNK, _DOUBLES, _KEPT = 2**21, 2 * 10**7, 8 * 10**7
+_CHUNK, _DOUBLES, _KEPT = 2**19, 2 * 10**7, 8 * 10**7
 _T = TypeVar("_T")
 
 
@@ -116,22 +116,35 @@ class Evidence:
     """
 
     def __init__(
-        self, features: Features, rows: Ints, shapes: Floats, progress: bool = False
+        self,
+        features: Features,
+        rows: Ints,
+        shapes: Floats,
+        progress: bool = False,
+        known: Chunk | None = None,
     ) -> None:
         self.n, self.n_shapes = len(rows), len(shapes)
         self._features, self._rows, self._shapes = features, rows, shapes
         self.is_small = self.n * self.n_shapes <= _DOUBLES
-        self._step = max(_CHUNK // self.n_shapes, 1)
+        # An even number of chunks, or one, so that two threads end together.
+        chunks = 1 if known else -(-self.n * self.n_shapes // _CHUNK)
+        self._step = -(-self.n // (chunks + chunks % 2 * (chunks > 1)))
         kept = range(0, min(self.n, _KEPT // self.n_shapes), self._step)
-        task = "Weighing the variances"
-        self._kept = {at: self._chunk(at) for at in track(kept, len(kept), task, progress)}
+        made = [known] if known else in_order(self._chunk, kept)
+        shown = track(made, len(kept), "Weighing the variances", progress)
+        self._kept = {chunk.rows.start: chunk for chunk in shown}
 
     def __iter__(self) -> Iterator[Chunk]:
         return (self._kept.get(at) or self._chunk(at) for at in range(0, self.n, self._step))
 
     def thinned(self, step: int) -> "Evidence":
         """The evidence of one feature in every `step`."""
-        return Evidence(self._features, self._rows[::step], self._shapes)
+        rows, known = self._rows[::step], None
+        if self.is_small:
+            parts = ([own[..., -c.rows.start % step :: step] for own in c[1:]] for c in self)
+            joined = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
+            known = Chunk(slice(0, len(rows)), *joined)
+        return Evidence(self._features, rows, self._shapes, known=known)
 
     def _chunk(self, start: int) -> Chunk:
         rows = slice(start, min(start + self._step, self.n))

@@ -1,23 +1,26 @@
 """Likelihoods over a dictionary of shapes: alone, or times a grid of scales."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse, special
 
 from epb_bio.core.arrays import Floats, Ints, blocks
 from epb_bio.core.model.features import Chunk, Evidence
-from epb_bio.core.priors.likelihood import Likelihood
-from epb_bio.core.priors.solver import roughly
+from epb_bio.core.priors.held import Held, kept_definite
+from epb_bio.core.priors.likelihood import Likelihood, Sketch
+from epb_bio.core.priors.solver import TOLERANCE, roughly
 from epb_bio.core.threads import in_order
 
 _LOG_FLOOR = -120.0
-_MOST_BINS, _HELD = 4 * 10**6, 25 * 10**6
+_MOST_BINS = 4 * 10**6
 # More features than this start from the optimum for one in every few of them.
 _FEW, _THINNING = 2500, 6
 # A gradient this far above 1 is news enough without being exact.
 _ROUGH = 1e-5
+_T = TypeVar("_T")
 
 
 def log_marginal(df: Floats, rss: Floats, scale: float, scale_df: float) -> Floats:
@@ -31,6 +34,12 @@ def log_marginal(df: Floats, rss: Floats, scale: float, scale_df: float) -> Floa
         constant += scale_df / 2 * np.log(known) - special.gammaln(scale_df / 2)
     marginal: Floats = constant - half * np.log(rss / 2 + known)
     return marginal
+
+
+def _floored_exp(logs: Floats) -> Floats:
+    """In place."""
+    likelihood: Floats = np.exp(np.maximum(logs, _LOG_FLOOR, out=logs), out=logs)
+    return likelihood
 
 
 class ShapeLikelihood(Likelihood):
@@ -49,7 +58,7 @@ class ShapeLikelihood(Likelihood):
     def _matrix(self, chunk: Chunk) -> tuple[slice, Floats]:
         logs = chunk.level + log_marginal(chunk.df, chunk.rss.astype(float), *self._law)
         self.peak[chunk.rows] = logs.max(axis=0)
-        return chunk.rows, np.exp(np.maximum(logs - self.peak[chunk.rows], _LOG_FLOOR))
+        return chunk.rows, _floored_exp(logs - self.peak[chunk.rows])
 
 
 class ScaleLikelihood(Likelihood):
@@ -70,94 +79,76 @@ class ScaleLikelihood(Likelihood):
         bins = max(min(int((high - low) * np.sqrt(self._dfs[-1]) / 0.06), most), 50)
         self._nodes = np.linspace(low, high, bins + 1)
         self._heights = self._node_heights()
-        self._store = np.zeros((min(_HELD // self.n, 2000), self.n))
-        self._holds, self._is_holding = np.full(len(self._store), -1), False
         self._best = np.empty(evidence.n, dtype=int)
-        histograms = map(self._histogram, evidence)
+        histograms = in_order(self._histogram, evidence)
         self._histograms = list(histograms) if evidence.is_small else None
         deque(histograms, maxlen=0)  # The peaks are found on the way.
 
+    def sketch(self) -> Sketch:
+        return Sketch(Held(self, self._each_log, self._estimate), TOLERANCE / 2)
+
     def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
-        if (slots := self._held(atoms)) is None:
-            return self._computed(atoms)
-        return ((rows, self._store[slots, rows]) for rows in blocks(self.n, len(atoms), 512))
-
-    def mixture(self, atoms: Ints, mass: Floats) -> Floats:
-        if (slots := self._held(atoms)) is None:
-            return super().mixture(atoms, mass)
-        spread = np.bincount(slots, mass)
-        return np.asarray(spread @ self._store[: len(spread)])
-
-    def _held(self, atoms: Ints) -> Ints | None:
-        """The atoms' rows in a store of the last ones used, if it is large enough for them.
-
-        The solver asks for much the same atoms at every step.
-        """
-        self._is_holding = len(atoms) <= len(self._store)
-        if not self._is_holding:
-            return None
-        new = atoms[~np.isin(atoms, self._holds)]
-        # Unused rows first, up to a margin, so that atoms which were tried are remembered a while.
-        free = np.flatnonzero(~np.isin(self._holds, atoms))
-        is_fresh = (self._holds[free] < 0) & (free < 2 * len(atoms))
-        slots = free[np.argsort(~is_fresh, kind="stable")][: len(new)]
-        self._holds[slots] = new
-        for rows, matrix in self._computed(new) if len(new) else ():
-            self._store[slots, rows] = matrix
-        order = np.argsort(self._holds)
-        return order[np.searchsorted(self._holds, atoms, sorter=order)]
-
-    def _computed(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
-        shape, at = np.divmod(atoms, len(self._scales))
-        rate, logs = -0.5 / self._scales[at, None], np.log(self._scales[at])
-        by_atom = -np.column_stack([logs / 2, np.ones(len(atoms))])
-        for chunk in self._evidence:
-            by_feature = np.array([chunk.df, self.peak[chunk.rows]])
-            for part in blocks(len(chunk.df), len(atoms), at_least=256):
-                matrix = by_atom @ by_feature[:, part]
-                matrix += chunk.level[shape, part]
-                matrix += chunk.rss[shape, part] * rate
-                np.exp(np.maximum(matrix, _LOG_FLOOR, out=matrix), out=matrix)
-                yield slice(chunk.rows.start + part.start, chunk.rows.start + part.stop), matrix
+        return self._through(atoms, lambda rows, logs: (rows, _floored_exp(logs)))
 
     def gradient(self, density: Floats) -> Floats:
         """A close estimate; or, once that nears the certificate, a bound that is exact above 1."""
+        estimate, bound = (self._counts(density) @ self._heights).reshape(2, -1)
+        if (2 * estimate - bound).max() > 1 + _ROUGH:
+            return estimate
         weight = self.share / density
-        parts = self._histograms or map(self._histogram, self._evidence)
-        counts = sum(histogram @ weight[rows] for rows, histogram in parts)
-        estimate, bound = (
-            np.reshape(counts, (self._evidence.n_shapes, -1)) @ self._heights
-        ).reshape(2, -1)
-        held = self._holds[: np.count_nonzero(self._holds >= 0)]
-        estimate[held] = exact = self._store[: len(held)] @ weight
-        # An atom that is wrongly thought to be high will be held next time, if the store is in use.
-        if (estimate if self._is_holding else 2 * estimate - bound).max() > 1 + _ROUGH:
-            return np.asarray(estimate)
-        bound[held] = 0
         close = np.flatnonzero(bound > 1 - np.exp(_LOG_FLOOR) * weight.sum())
-        bound[close] = sum(matrix @ weight[rows] for rows, matrix in self._computed(close))
-        bound[held] = exact
-        return np.asarray(bound)
+        bound[close] = sum(self._through(close, lambda at, logs: _floored_exp(logs) @ weight[at]))
+        return bound
 
     def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
         """The exact gradient, and the curvature in single precision, which only steers the step."""
-        slope, curvature = np.zeros(len(atoms)), np.zeros((len(atoms), len(atoms)))
-        weight = self.share / density
-        root = np.sqrt(self.share) / density
+        weight, root = self.share / density, np.sqrt(self.share) / density
 
-        def of_block(block: tuple[slice, Floats]) -> tuple[Floats, Floats]:
-            rows, columns = block
-            reach = columns @ weight[rows]
+        def of_block(rows: slice, logs: Floats) -> tuple[Floats, Floats]:
+            reach = (columns := _floored_exp(logs)) @ weight[rows]
             columns *= root[rows]
             rough = columns.clip(1e-15, 1e15, out=columns).astype(np.float32)
             return reach, rough @ rough.T
 
-        for reach, part in in_order(of_block, self.columns(atoms), 3):
+        slope, curvature = np.zeros(len(atoms)), np.zeros((len(atoms), len(atoms)))
+        for reach, part in self._through(atoms, of_block):
             slope += reach
             curvature += part
-        # The rounding must not cost the matrix its positive definiteness.
-        curvature[np.diag_indices(len(atoms))] *= 1 + 1e-5
-        return slope, curvature
+        return slope, kept_definite(curvature)
+
+    def _through(self, atoms: Ints, use: Callable[[slice, Floats], _T]) -> Iterator[_T]:
+        """What `use` makes of each block's log likelihoods."""
+        shape, at = np.divmod(atoms, len(self._scales))
+        rate, logs = -0.5 / self._scales[at, None], np.log(self._scales[at])
+        by_atom = -np.column_stack([logs / 2, np.ones(len(atoms))])
+
+        def of_block(block: tuple[Chunk, slice]) -> _T:
+            chunk, part = block
+            rows = slice(chunk.rows.start + part.start, chunk.rows.start + part.stop)
+            matrix = by_atom @ np.array([chunk.df[part], self.peak[rows]])
+            matrix += chunk.level[shape, part]
+            matrix += chunk.rss[shape, part] * rate
+            return use(rows, matrix)
+
+        parts = ((c, part) for c in self._evidence for part in blocks(len(c.df), len(atoms), 256))
+        return in_order(of_block, parts, 3)
+
+    def _each_log(self, atoms: Ints, use: Callable[[slice, Floats], None]) -> None:
+        deque(self._through(atoms, use), maxlen=0)
+
+    def _estimate(self, density: Floats) -> Floats:
+        return np.ravel(self._counts(density) @ self._heights[0])
+
+    def _counts(self, density: Floats) -> Floats:
+        """The weighted histograms, as shapes × nodes."""
+        weight = self.share / density
+
+        def counted(part: tuple[slice, sparse.csc_array]) -> Floats:
+            return np.asarray(part[1] @ weight[part[0]])
+
+        parts = in_order(lambda chunk: counted(self._histogram(chunk)), self._evidence)
+        counts = sum(in_order(counted, self._histograms) if self._histograms else parts)
+        return np.asarray(counts).reshape(self._evidence.n_shapes, -1)
 
     def candidates(self, gradient: Floats) -> Ints:
         """The best of the atoms that exceed their neighbours in scale."""
@@ -170,7 +161,8 @@ class ScaleLikelihood(Likelihood):
     def cover(self) -> tuple[Ints, Floats]:
         """A rough optimum for fewer features; or the best-liked shapes, at a few scales."""
         if self.n > _FEW:
-            start = roughly(ScaleLikelihood(self._evidence.thinned(_THINNING), self._scales))
+            fewer = ScaleLikelihood(self._evidence.thinned(_THINNING), self._scales)
+            start = roughly(fewer.sketch().likelihood)
             return start.atoms, start.mass
         shape, at = np.divmod(self._best, len(self._scales))
         popular = np.argsort(-np.bincount(shape), kind="stable")[:8]
@@ -191,7 +183,7 @@ class ScaleLikelihood(Likelihood):
         at = np.linspace(self._nodes[0], self._nodes[-1], 2 * len(self._nodes) - 1)[:, None]
         df, variance = self._dfs[:, None, None], np.exp(at)
         logs = -df / 2 * (np.log(self._scales) + variance / self._scales)
-        heights = np.exp(np.maximum(logs - self._highest(df, at, variance), _LOG_FLOOR))
+        heights = _floored_exp(logs - self._highest(df, at, variance))
         nodes = heights[:, ::2]
         bulge = np.pad(
             heights[:, 1::2] - (nodes[:, 1:] + nodes[:, :-1]) / 2, ((0, 0), (1, 1), (0, 0))
@@ -220,7 +212,7 @@ class ScaleLikelihood(Likelihood):
                 0, len(nodes) - 1.001
             )
             node = position.astype(np.int32)
-            height = np.exp(np.maximum(logs - self.peak[rows, None], _LOG_FLOOR))
+            height = _floored_exp(logs - self.peak[rows, None])
             heights[part, :, 1] = upper = height * (position - node)
             heights[part, :, 0] = height - upper
             places[part, :, 0] = node = node + firsts + np.searchsorted(self._dfs, df) * len(nodes)

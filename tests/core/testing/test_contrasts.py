@@ -147,7 +147,7 @@ def test_evidence_that_is_too_large_to_keep_gives_the_same_prior(monkeypatch):
     whole = tested()
     for name, value in {"_CHUNK": 50_000, "_DOUBLES": 0, "_KEPT": 100_000}.items():
         monkeypatch.setattr(f"epb_bio.core.model.features.{name}", value)
-    monkeypatch.setattr("epb_bio.core.priors.dictionary._HELD", 0)
+    monkeypatch.setattr("epb_bio.core.priors.held._MOST_ENTRIES", 0)
     parted = tested()
     assert parted.prior.gap <= 1e-6
     assert_allclose(parted.prior.log_likelihood, whole.prior.log_likelihood, rtol=0, atol=3000e-6)

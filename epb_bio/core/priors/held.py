@@ -1,0 +1,105 @@
+"""A costly likelihood's stand-in, in single precision. It steers, and never certifies."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from epb_bio.core.arrays import Floats, Ints, runs_of
+from epb_bio.core.priors.likelihood import Likelihood
+from epb_bio.core.threads import in_order
+
+_MOST_ENTRIES, _MOST_ATOMS, _RUN = 5 * 10**7, 2000, 1024
+# Products of two likelihoods, each over a density, then stay within single precision's range.
+_LOG_FLOOR = -34.0
+
+
+class Held(Likelihood):
+    """Holds the columns of the last atoms used, as the solver asks for much the same at each step.
+
+    `logs` gives the log likelihoods of some atoms, and `estimate` a close gradient at them all.
+    When the atoms are too many to hold, the exact problem answers.
+    """
+
+    def __init__(
+        self,
+        exact: Likelihood,
+        logs: Callable[[Ints, Callable[[slice, Floats], None]], None],
+        estimate: Callable[[Floats], Floats],
+    ) -> None:
+        super().__init__(exact.n, exact.n_atoms)
+        self._exact, self._logs, self._estimate = exact, logs, estimate
+        self._store = np.empty((min(_MOST_ENTRIES // self.n, _MOST_ATOMS), self.n), np.float32)
+        self._holds, self._is_holding = np.full(len(self._store), -1), False
+        self._runs = list(runs_of(self.n, _RUN))
+
+    def cover(self) -> tuple[Ints, Floats]:
+        return self._exact.cover()
+
+    def candidates(self, gradient: Floats) -> Ints:
+        return self._exact.candidates(gradient)
+
+    def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
+        if (slots := self._slots(atoms)) is None:
+            return self._exact.columns(atoms)
+        return ((rows, self._store[slots, rows].astype(float)) for rows in self._runs)
+
+    def mixture(self, atoms: Ints, mass: Floats) -> Floats:
+        if (slots := self._slots(atoms)) is None:
+            return self._exact.mixture(atoms, mass)
+        spread = np.bincount(slots, mass).astype(np.float32)
+        return np.asarray(spread @ self._store[: len(spread)], float)
+
+    def gradient(self, density: Floats) -> Floats:
+        """An atom that is wrongly thought to be high is held next time, and then found out."""
+        if not self._is_holding:
+            return self._exact.gradient(density)
+        gradient, reach = self._estimate(density), self._reach(density)
+        gradient[self._holds[: len(reach)]] = reach
+        return gradient
+
+    def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
+        if (slots := self._slots(atoms)) is None:
+            return self._exact.derivatives(atoms, density)
+        inverse = (1 / density).astype(np.float32)
+
+        def of_block(rows: slice) -> Floats:
+            columns = self._store[slots, rows]
+            columns *= inverse[rows]
+            return columns @ columns.T
+
+        curvature = sum(in_order(of_block, self._runs, 2), np.zeros((len(atoms), len(atoms))))
+        return self._reach(density)[slots], kept_definite(curvature / self.n)
+
+    def _reach(self, density: Floats) -> Floats:
+        """The gradient at the held atoms, from sums that are short enough to lose few digits."""
+        held = self._store[: np.count_nonzero(self._holds >= 0)]
+        inverse = (1 / density).astype(np.float32)
+        parts = [held[:, rows] @ inverse[rows] for rows in runs_of(self.n, 256)]
+        reach: Floats = np.sum(parts, axis=0, dtype=float) / self.n
+        return reach
+
+    def _slots(self, atoms: Ints) -> Ints | None:
+        """The atoms' rows in the store, if it is large enough for them."""
+        self._is_holding = len(atoms) <= len(self._store)
+        if not self._is_holding:
+            return None
+        if len(new := atoms[~np.isin(atoms, self._holds)]):
+            # Unused rows first, up to a margin, so that atoms which were tried are kept a while.
+            free = np.flatnonzero(~np.isin(self._holds, atoms))
+            is_fresh = (self._holds[free] < 0) & (free < 1.5 * len(atoms))
+            slots = free[np.argsort(~is_fresh, kind="stable")][: len(new)]
+            self._holds[slots] = new
+
+            def keep(rows: slice, logs: Floats) -> None:
+                single = np.maximum(logs, _LOG_FLOOR, dtype=np.float32)
+                self._store[slots, rows] = np.exp(single, out=single)
+
+            self._logs(new, keep)
+        order = np.argsort(self._holds)
+        return order[np.searchsorted(self._holds, atoms, sorter=order)]
+
+
+def kept_definite(curvature: Floats) -> Floats:
+    """A curvature from single precision, whose rounding must not leave it indefinite."""
+    curvature[np.diag_indices_from(curvature)] *= 1 + 1e-5
+    return curvature
