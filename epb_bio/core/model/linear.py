@@ -12,7 +12,7 @@ import numpy as np
 from epb_bio.core.arrays import Bools, Floats, divide
 from epb_bio.core.model.elimination import eliminate
 from epb_bio.core.model.structure import Structure, Units
-from epb_bio.core.model.units import remove_units
+from epb_bio.core.model.units import triangle, without_units
 
 # Pivots of an orthonormal design, and relative sums of squares, below which nothing is left.
 _ALIASED, _ROUNDING = 1e-9, 1e-13
@@ -104,7 +104,7 @@ def _system(
 ) -> _System:
     precision, basis, members = 1 / shapes[:, :-1].T, structure.basis, structure.members
     grams = np.stack([structure.products[own].T @ w[:, own].T for own in members], axis=-1)
-    counts = np.column_stack([np.count_nonzero(w[:, own], axis=1) for own in members]) * 1.0
+    counts = (w > 0) @ np.eye(len(members))[structure.group]
     loadings = (contrasts @ basis)[:, :, None]
     means: tuple[Floats, ...] = ()
     if structure.units is Units.NESTED:
@@ -114,7 +114,7 @@ def _system(
             structure.by_unit(basis.T[:, None] * w) * inverse,
             structure.by_unit(w * y) * inverse,
         )
-        first, second = np.triu_indices(basis.shape[1])
+        first, second = triangle(basis.shape[1])
         grams -= (of_x[first] * of_x[second] * totals) @ marks
         counts -= (totals > 0) @ marks
         y, loadings = y - of_y[:, structure.unit], loadings - np.moveaxis(of_x @ shares.T, 2, 0)
@@ -127,17 +127,16 @@ def _system(
         )
         for own in members
     ]
-    gram, cross = (
-        _over_groups(grams, precision),
-        _over_groups(np.stack(crosses, axis=-1), precision),
-    )
-    log_det = -counts @ np.log(precision)
-    if structure.units not in (None, Units.NESTED):
+    sums, log_det = (grams, np.stack(crosses, axis=-1)), -counts @ np.log(precision)
+    if structure.units in (None, Units.NESTED):
+        gram, cross = (_over_groups(own, precision) for own in sums)
+    else:
         variance = shapes[:, -1] if structure.has_blocks else None
         loading, size = (np.sqrt(w), (w > 0) * 1.0) if structure.units is Units.SCALED else (w, w)
-        log_det += remove_units(
-            gram, cross, structure.cells, basis, y, loading, size, precision, variance
+        gram, cross, of_units = without_units(
+            sums, structure.cells, basis, y, loading, size, precision, variance
         )
+        log_det += of_units
     return _System(gram, cross, loadings, log_det, *means)
 
 

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints
-from epb_bio.core.model.units import Cells, cells_of
+from epb_bio.core.model.units import Cells, cells_of, sums_from, triangle
 
-_BLOCK_ENTRIES = 2**19
+_BLOCK_ENTRIES = 3 * 2**19
 
 
 class Units(Enum):
@@ -74,12 +74,12 @@ class Structure:
 
     def by_unit(self, values: Floats) -> Floats:
         """Sums over each unit's samples, along the last axis."""
-        return np.add.reduceat(values[..., self.cells.order], self.cells.unit_starts, axis=-1)
+        return sums_from(self.cells.unit_starts, self.cells.order, values)
 
     @cached_property
     def products(self) -> Floats:
         """For each sample, the upper triangle of xxᵀ, row by row."""
-        first, second = np.triu_indices(self.basis.shape[1])
+        first, second = triangle(self.basis.shape[1])
         return self.basis[:, first] * self.basis[:, second]
 
     @cached_property

@@ -1,11 +1,15 @@
 """Blocks of samples, taken out of a feature's sums by Woodbury's identity, in linear time."""
 
 import itertools
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints
+
+# Up to this many sums are quickest as a product with a matrix of marks.
+_FEW_SUMS = 64
 
 
 class Cells(NamedTuple):
@@ -39,9 +43,25 @@ def cells_of(unit: Ints, group: Ints) -> Cells:
     return Cells(order, starts, unit_starts, units, group[order[starts]], first, second)
 
 
-def remove_units(
-    gram: Floats,
-    cross: Floats,
+@cache
+def triangle(size: int) -> tuple[Ints, Ints]:
+    """The rows and the columns of an upper triangle that is packed by rows."""
+    rows, columns = np.triu_indices(size)
+    return rows, columns
+
+
+def sums_from(starts: Ints, order: Ints, terms: Floats) -> Floats:
+    """Along the last axis, the sums of the runs of samples in `order` that begin at `starts`."""
+    if len(starts) > _FEW_SUMS:
+        return np.add.reduceat(terms[..., order], starts, axis=-1)
+    marks = np.zeros((len(order), len(starts)))
+    marks[order, starts.searchsorted(np.arange(len(order)), "right") - 1] = 1
+    sums: Floats = terms.reshape(-1, len(order)) @ marks
+    return sums.reshape(*terms.shape[:-1], len(starts))
+
+
+def without_units(
+    sums: tuple[Floats, Floats],
     cells: Cells,
     basis: Floats,
     y: Floats,
@@ -49,16 +69,13 @@ def remove_units(
     size: Floats,
     precision: Floats,
     variance: Floats | None,
-) -> Floats:
-    """Take the units' effects out of `gram` and `cross`, and give what they add to log|V|.
+) -> tuple[Floats, Floats, Floats]:
+    """XᵀV⁻¹X, [X y]ᵀV⁻¹y, and what the units add to log|V|, from each group's `sums` of them.
 
     `variance` is γ for each shape, or None for fixed effects. `loading` and `size` are each
     sample's part in its unit's sums and in its unit's weight.
     """
-
-    def by_cell(terms: Floats) -> Floats:
-        return np.add.reduceat(terms[..., cells.order], cells.starts, axis=-1)
-
+    by_cell = partial(sums_from, cells.starts, cells.order)
     sizes = np.zeros((len(size), len(cells.unit_starts), len(precision)))
     sizes[:, cells.unit, cells.group] = by_cell(size)
     weight = (sizes.reshape(-1, len(precision)) @ precision).reshape(*sizes.shape[:2], -1)
@@ -66,19 +83,24 @@ def remove_units(
     one, other = cells.first, cells.second
     factor = precision[cells.group[one]] * precision[cells.group[other]]
     factor *= np.where(one == other, 0.5, 1.0)[:, None] * (1.0 if variance is None else variance)
-    share = factor / (pivot if len(one) == pivot.shape[1] else pivot[:, cells.unit[one]])
+    # Each sum is a product of a few terms by feature with as many by shape: the groups' and these.
+    by_shape = np.empty((len(size), len(precision) + len(one), precision.shape[1]))
+    by_shape[:, : len(precision)] = precision
+    pivots = pivot if len(one) == pivot.shape[1] else pivot[:, cells.unit[one]]
+    np.divide(-factor, pivots, out=by_shape[:, len(precision) :])
 
-    def removed(left: Floats, right: Floats) -> Floats:
+    def whole(own: Floats, left: Floats, right: Floats) -> Floats:
         products = left[..., one] * right[..., other] + left[..., other] * right[..., one]
-        summed: Floats = products @ share
-        return summed.swapaxes(0, 1)
+        terms = np.concatenate([own.swapaxes(0, 1), products], axis=-1)
+        summed = np.empty((*own.shape[:2], precision.shape[1]))
+        np.matmul(terms, by_shape, out=summed.swapaxes(0, 1))
+        return summed
 
     of_x, of_y = by_cell(loading[:, None] * basis.T), by_cell(loading * y)[:, None]
-    rows, columns = np.triu_indices(basis.shape[1])
-    gram -= removed(of_x[:, rows], of_x[:, columns])
+    rows, columns = triangle(basis.shape[1])
     both = np.concatenate([np.broadcast_to(of_x, (len(y), *of_x.shape[1:])), of_y], axis=1)
-    cross -= removed(both, of_y)
+    gram, cross = whole(sums[0], of_x[:, rows], of_x[:, columns]), whole(sums[1], both, of_y)
     # Logs are slow, and a product of a few pivots cannot overflow.
     products = [pivot[:, at : at + 8].prod(axis=1) for at in range(0, pivot.shape[1], 8)]
     log_det: Floats = np.log(products).sum(axis=0)
-    return log_det
+    return gram, cross, log_det

@@ -6,7 +6,6 @@ its tail is uniform under the null, given the residuals. Matrices are parts × f
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -29,14 +28,10 @@ class Posterior:
 
     shape: Ints
     log_weight: Floats
+    weight: Floats
     scale: Floats
     n_known: int
     df: Floats
-
-    @cached_property
-    def weight(self) -> Floats:
-        weight: Floats = np.exp(np.maximum(self.log_weight, -690.0))
-        return weight
 
     def average(self, values: Floats) -> Floats:
         """The posterior mean, over the last axis but one."""
@@ -54,7 +49,7 @@ class Posterior:
 
     def take(self, rows: Rows) -> Self:
         """The posterior of some of the features."""
-        parts = self.log_weight[:, rows], self.scale[:, rows]
+        parts = self.log_weight[:, rows], self.weight[:, rows], self.scale[:, rows]
         return type(self)(self.shape, *parts, self.n_known, self.df[rows])
 
 
@@ -76,12 +71,15 @@ def posterior_of(prior: ModelPrior, fit: ShapeFit) -> Posterior:
     """Weigh the prior's parts by each feature's restricted likelihood."""
     shape, log_weight = log_joint(prior, fit)
     log_weight -= log_weight.max(axis=0)
-    log_weight -= np.log(np.exp(np.maximum(log_weight, -690.0)).sum(axis=0))
+    weight = np.maximum(log_weight, -680.0)
+    total = np.exp(weight, out=weight).sum(axis=0)
+    log_weight -= np.log(total)
+    weight *= 1 / total
     known, df = len(prior.shape) * (prior.guard_weight < 1), fit.df + prior.scale_df
     scales = np.empty_like(log_weight)
     scales[:known] = prior.scale[:known, None]
     scales[known:] = (fit.rss.T[shape[known:]] + prior.scale_df * prior.typical_scale) / df
-    return Posterior(shape, log_weight, scales, int(known), df)
+    return Posterior(shape, log_weight, weight, scales, int(known), df)
 
 
 @dataclass(frozen=True)
