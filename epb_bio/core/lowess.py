@@ -4,11 +4,18 @@ statsmodels' version agrees with R's until many x are tied, as they are in spars
 it gave voomByGroup weights up to a hundred times limma's.
 """
 
+from collections.abc import Callable
+from functools import cache
+from typing import TypeAlias
+
 import numpy as np
 
-from epb_bio.core.arrays import Floats, Ints
+from epb_bio.core.arrays import Floats, Ints, divide
 
 _ROBUST_ROUNDS = 3
+# The neighbours' weights are kept between the rounds, up to this many.
+_KEPT = 2**21
+Window: TypeAlias = tuple[slice, Floats]
 
 
 def lowess(x: Floats, y: Floats, span: float) -> tuple[Floats, Floats]:
@@ -18,13 +25,20 @@ def lowess(x: Floats, y: Floats, span: float) -> tuple[Floats, Floats]:
     anchors = _anchors(x)
     neighbours = min(max(int(span * len(x) + 1e-7), 2), len(x))
     radii = [_radius(x, knot, neighbours) for knot in x[anchors]]
-    heights = _local_lines(x, y, np.ones(len(x)), anchors, radii)
+
+    def window(k: int) -> Window:
+        centre, radius = x[anchors[k]], radii[k]
+        near = slice(x.searchsorted(centre - radius), x.searchsorted(centre + radius, "right"))
+        return near, _taper(np.abs(x[near] - centre) / (radius or 1.0), 3)
+
+    windows = cache(window) if neighbours * len(anchors) <= _KEPT else window
+    heights = _local_lines(x, y, np.ones(len(x)), anchors, windows)
     for _ in range(_ROBUST_ROUNDS):
         residual = np.abs(y - np.interp(x, x[anchors], heights))
         reach = 6 * np.median(residual)
         if reach <= 1e-7 * residual.mean():
             break
-        heights = _local_lines(x, y, _taper(residual / reach, 2), anchors, radii)
+        heights = _local_lines(x, y, _taper(residual / reach, 2), anchors, windows)
     return x[anchors], heights
 
 
@@ -53,17 +67,17 @@ def _taper(distance: Floats, power: int) -> Floats:
     return weight
 
 
-def _local_lines(x: Floats, y: Floats, trust: Floats, anchors: Ints, radii: list[float]) -> Floats:
+def _local_lines(
+    x: Floats, y: Floats, trust: Floats, anchors: Ints, windows: Callable[[int], Window]
+) -> Floats:
     centred = x - x.mean()
     terms = trust * np.array([np.ones(len(x)), centred, centred**2, y, centred * y])
-    heights = y[anchors]  # A point with no trusted neighbour keeps its own value.
-    for k, (at, radius) in enumerate(zip(anchors, radii, strict=True)):
-        near = slice(x.searchsorted(x[at] - radius), x.searchsorted(x[at] + radius, "right"))
-        sums = terms[:, near] @ _taper(np.abs(x[near] - x[at]) / (radius or 1.0), 3)
-        if sums[0] > 0:
-            _, mean_x, mean_xx, heights[k], mean_xy = sums / sums[0]
-            spread = mean_xx - mean_x**2
-            # Points that are too close together to show a slope give their mean.
-            if radius > 0 and spread > (0.001 * (x[-1] - x[0])) ** 2:
-                heights[k] += (centred[at] - mean_x) * (mean_xy - mean_x * heights[k]) / spread
-    return heights
+    each = map(windows, range(len(anchors)))
+    total, *sums = np.transpose([terms[:, near] @ weight for near, weight in each])
+    mean_x, mean_xx, mean_y, mean_xy = divide(np.array(sums), total)
+    spread = mean_xx - mean_x**2
+    # Points that are too close together to show a slope give their mean.
+    spread[~(spread > (0.001 * (x[-1] - x[0])) ** 2) | (x[0] == x[-1])] = 0
+    slope = divide(mean_xy - mean_x * mean_y, spread, otherwise=0.0)
+    # A point with no trusted neighbour keeps its own value.
+    return np.where(total > 0, mean_y + (centred[anchors] - mean_x) * slope, y[anchors])

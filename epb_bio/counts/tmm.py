@@ -60,14 +60,13 @@ def _untrimmed(values: Floats, trim: float, exactly: Callable[[Bools], Floats]) 
     """
     first = math.floor(len(values) * trim)
     last = len(values) - 1 - first
-    low, high = np.partition(values, [first, last])[[first, last]]
-    near = (np.abs(values - low) < 1e-9) | (np.abs(values - high) < 1e-9)
-    values = values.copy()
-    values[near] = exactly(near)
     rising = np.sort(values)
-    rank = (
-        np.searchsorted(rising, values[near]) + np.searchsorted(rising, values[near], "right") - 1
-    ) / 2
+    low, high = rising[[first, last]]
+    near = (np.abs(values - low) < 1e-9) | (np.abs(values - high) < 1e-9)
+    # Those values stay among their neighbours, so only they need sorting again.
+    exact = exactly(near)
+    rising[(np.abs(rising - low) < 1e-9) | (np.abs(rising - high) < 1e-9)] = np.sort(exact)
+    rank = (np.searchsorted(rising, exact) + np.searchsorted(rising, exact, "right") - 1) / 2
     kept: Bools = (values > low) & (values < high)
     kept[near] = (rank >= first) & (rank <= last)
     return kept
