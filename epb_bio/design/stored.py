@@ -17,8 +17,15 @@ def design_extras(dataset: Dataset, groups: Texts) -> pd.DataFrame:
     """The columns of a stored design that say more than which group a sample is in."""
     if dataset.design is None:
         return dataset.samples.iloc[:, :0]
-    varies = dataset.design.reset_index(drop=True).groupby(groups).nunique().max() > 1
-    return dataset.design.loc[:, varies.to_numpy()].rename(columns=lambda n: f"{n}{FROM_DESIGN}")
+    group, varies = pd.factorize(groups)[0], []
+    for _, column in dataset.design.items():
+        pairs = {
+            pair for pair in zip(group, pd.factorize(column)[0], strict=True) if min(pair) >= 0
+        }
+        varies.append(len(pairs) > len({own for own, _ in pairs}))
+    return dataset.design.iloc[:, np.flatnonzero(varies)].rename(
+        columns=lambda n: f"{n}{FROM_DESIGN}"
+    )
 
 
 def pairs_in_design(dataset: Dataset, groups: Texts, used: Bools) -> list[str | None] | None:

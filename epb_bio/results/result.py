@@ -114,7 +114,7 @@ class Result(Reportable):
             keep &= self.table[list(self.estimates)].abs().max(axis=1).to_numpy() >= lfc
         order = row_order(self.table, SORT_KEYS[sort_by], self.settings.alternative)
         rows = order[keep[order]][: None if number is None else int(min(number, len(order)))]
-        top = self.table.iloc[rows].copy()
+        top = self.table.take(rows)
         top["adj.P.Val"] = adjusted[rows]
         if confint:
             level = 0.95 if isinstance(confint, bool | np.bool_) else confint

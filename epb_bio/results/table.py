@@ -31,6 +31,8 @@ def annotate(features: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
 
 def spread(values: Array, where: Bools, otherwise: object = np.nan) -> Array:
     """Values at the marked places of a longer array."""
+    if where.all():
+        return values.copy()
     longer = np.full(len(where), otherwise, dtype=values.dtype)
     longer[where] = values
     return longer
@@ -47,7 +49,14 @@ def row_order(table: pd.DataFrame, column: str, alternative: str) -> Ints:
     # z breaks the ties among p-values that have underflowed.
     z = table["z" if "z" in table and "t" in table else "F"].to_numpy()
     evidence = {"two-sided": np.abs(z), "greater": z, "less": -z}[alternative]
-    return np.lexsort((-evidence, values))
+    order = np.argsort(values)
+    rising = values[order]
+    # Only ties, NaN among them, need the slower sort by several keys.
+    same = ~(rising[1:] > rising[:-1])
+    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))[: len(order)]
+    rows = np.sort(order[tied])
+    order[tied] = rows[np.lexsort((-evidence[rows], values[rows]))]
+    return order
 
 
 def stacked(tables: Mapping[str, pd.DataFrame], heading: str) -> pd.DataFrame:

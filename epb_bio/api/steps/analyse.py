@@ -40,7 +40,7 @@ def _analyse(data: Summarised, options: MethodOptions, notes: Notes, known: Prio
             f"No feature can be tested (the first has {status[0]}). Check that the replicates "
             "are not copies of each other, and that both groups have values."
         )
-    summary = data.summary.take(tested)
+    summary = data.summary if tested.all() else data.summary.take(tested)
     check_kind(method, options)
     prior = curve = None
     along = trend_values(options.trend, data.features, data.kept, data.average)
