@@ -10,6 +10,7 @@ import pandas as pd
 
 import epb_bio as epb
 from benchmarks.timing import (
+    beside_r,
     has_r,
     in_new_process,
     in_r,
@@ -71,8 +72,8 @@ def limma(folder):
     for job, (design, people, peer) in jobs.items() if has_r("limma") else ():
         values, options = simulated(15_000, 16, people)
         save(folder, values, options)
-        ours = seconds(partial(table, design, values, options), times=3)
-        ratio_row(f"15,000 × 16, weighted, `{design}`", ours, peer, *in_r(folder, job))
+        ours, theirs = beside_r(partial(table, design, values, options), folder, job)
+        ratio_row(f"15,000 × 16, weighted, `{design}`", ours, peer, theirs)
         second = seconds(partial(table(design, values, options).test, "C - A"), times=3)
         ratio_row("A second contrast of that model", second, "the first", ours)
 

@@ -21,6 +21,7 @@ from scipy import sparse
 import epb_bio as epb
 from benchmarks.timing import (
     PEERS,
+    beside_r,
     has_r,
     in_new_process,
     in_r,
@@ -75,7 +76,7 @@ def limma(folder):
         rounds = [
             in_r(folder, job)
             + [seconds(lambda f=fit, m=m: f(method=m).top_table(None)) for m in BAYES]
-            for _ in range(3)
+            for _ in range(5 if job == "plain" else 3)
         ]
         theirs, *ours = np.median(rounds, axis=0)
         for method, taken in zip(BAYES, ours, strict=True):
@@ -179,13 +180,13 @@ def arrays(folder):
     data = simulated(850_000, 10, 10)
     data[0].tofile(folder / "values")
     if has_r("limma"):
-        ours = seconds(lambda: epb.fit(*data).top_table(None), times=1)
-        ratio_row("850,000 × 20, no weights, DVEPB", ours, "limma", *in_r(folder, "arrays"))
+        ours, theirs = beside_r(lambda: epb.fit(*data).top_table(None), folder, "arrays", times=1)
+        ratio_row("850,000 × 20, no weights, DVEPB", ours, "limma", theirs)
 
 
 def threads(_):
     data = simulated(1_000_000, 3, 9)
-    two, one = (once(partial(epb.fit, *data, n_jobs=n)) for n in (2, 1))
+    two, one = in_turns(*(partial(epb.fit, *data, n_jobs=n) for n in (2, 1)), times=5)
     ratio_row("1,000,000 features on two threads, DVEPB", two, "one", one)
 
 

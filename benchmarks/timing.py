@@ -54,6 +54,12 @@ def in_r(folder, *arguments):
     return [float(number) for number in output.split()]
 
 
+def beside_r(job, folder, peer, times=3, rounds=3):
+    """The median times of a job and of its peer in R, which take turns."""
+    taken = [[seconds(job, times), *in_r(folder, peer)] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*taken, strict=True)]
+
+
 def row(job, ours, against, outcome):
     print(f"| {job} | {ours} | {against} | {outcome} |", flush=True)
 
