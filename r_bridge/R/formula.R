@@ -50,13 +50,16 @@ variablesOf <- function(term) {
 inDataOrder <- function(samples, object) {
   wanted <- colnames(object)
   keys <- c(if (.row_names_info(samples) > 0L) list(rownames(samples)), as.list(samples))
-  for (key in if (!is.null(wanted) && !anyDuplicated(wanted)) keys) {
-    if (!is.numeric(key) && !anyDuplicated(key) && all(wanted %in% key)) {
-      return(samples[match(wanted, key), , drop = FALSE])
-    }
+  keys <- Filter(function(key) !is.numeric(key) && !anyDuplicated(key), keys)
+  found <- vapply(keys, function(key) sum(wanted %in% key), 0L)
+  # A column that has some of the names is meant to have them all.
+  best <- if (any(found > 0L) && !anyDuplicated(wanted)) keys[[which.max(found)]]
+  if (!is.null(best) && all(wanted %in% best)) {
+    return(samples[match(wanted, best), , drop = FALSE])
   }
-  if (!is.null(wanted) && !all(grepl("^[0-9]+$", rownames(samples)))) {
-    refuse("`samples` has no row for ", toString(setdiff(wanted, rownames(samples)), 80L), ".")
+  if (!is.null(best) || (!is.null(wanted) && !all(grepl("^[0-9]+$", rownames(samples))))) {
+    lacking <- setdiff(wanted, if (is.null(best)) rownames(samples) else best)
+    refuse("`samples` has no row for ", toString(lacking, 80L), ". Give each sample's exact name.")
   }
   samples
 }

@@ -27,6 +27,12 @@ test_that("contrasts may be a matrix, a vector or text, and a sample table goes 
   expect_equal(unname(fits[[3L]]$contrasts[, 1L]), c(-1, 1, 0, 0))
 })
 
+test_that("a sample table with one name mistyped is not taken by position", {
+  sheet <- data.frame(id = colnames(arrays), group = targets$group)[16:1, ]
+  sheet$id[16L] <- "slip"
+  expect_error(epbLmFit(arrays, ~group, "B - A", samples = sheet), colnames(arrays)[1L])
+})
+
 test_that("a random term is the block, and any other is refused", {
   one <- epbLmFit(arrays, ~ (1 | person) + group, "groupC", samples = targets)
   expectSame(wholeTable(one, 1), inPython(arrays, "~ group + (1 | person)", "C - A"))
