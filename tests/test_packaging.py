@@ -70,6 +70,8 @@ def test_the_readme_works_on_a_clean_clone_and_r_finds_its_python(clone, tmp_pat
     # `make test` is what is running this test.
     assert "\nmake test\n" in (ROOT / ".ci/run").read_text()
     commands = commands.replace("make test ", ": ")
+    # Otherwise the README's pip would install into the environment that runs these tests.
+    run(sys.executable, "-m", "venv", clone / ".venv")
     env = r_environment(tmp_path) | {"PATH": f"{clone}/.venv/bin:{os.environ['PATH']}"}
     assert "dvepb             402" in run("bash", "-e", input=commands, cwd=clone, env=env)
 
