@@ -94,7 +94,7 @@ def _each_law(
     atoms = components(prior) if prior else ()
     width = len(atoms[0]) if atoms else method.typical_components
     runs: list[Rows] = list(blocks(len(summary), width, 256))
-    if prior and summary.df.mean() > SHARP_DF:
+    if prior and len(summary) and summary.df.mean() > SHARP_DF:
         # Features of like variances have their weight on the same few atoms.
         estimates = [factor.estimate for factor in factors_of(summary, prior.kind)]
         order = neighbourly_order(estimates, block_size(len(summary), width, 256))
