@@ -67,8 +67,8 @@ def judge(values: Floats) -> Verdict:
     is_lopsided = low > -0.3 * high and cells[len(cells) // 3] > 0
     skewed = is_lopsided and high > 100 and high > typical * (8 if growth > 0.4 else 30)
     grows = growth > 0.4 if high > _LARGEST_LOG else growth > 0.7 and high > 4 * typical
-    # Where a third or more are below zero, the long upper tail still shows.
-    is_sunken = -0.3 * high < low < 0 and high > max(100, 8 * typical)
+    # Where a third or more are below zero, the long upper tail still shows among many values.
+    is_sunken = len(cells) >= 2000 and -0.3 * high < low < 0 and high > max(100, 8 * typical)
     grows = (grows and is_lopsided) or bool(is_sunken)
     kind, reason = Kind.LOGS, "their spread does not grow with their mean"
     if low > 0 and (unit := _proportions_of(low, high, mean, spread)):
