@@ -35,7 +35,6 @@ test_that("genes with no names are numbered from 1 in every table, and in the re
   path <- withr::local_tempfile(fileext = ".html")
   for (own in list(fit, plain)) {
     lines <- readLines(epbReport(own, path), warn = FALSE)
-    first <- paste0('"ids":["', which.min(own$p.value), '",')
-    expect_true(any(grepl(first, lines, fixed = TRUE, useBytes = TRUE)))
+    expect_true(any(grepl('"catalogues":[{"ids":["1","2",', lines, fixed = TRUE, useBytes = TRUE)))
   }
 })
