@@ -16,11 +16,25 @@ callPython <- function(operation, arguments, call = sys.call(-1L), respell = inR
   }
   reply <- shared$wireUnpack(api$call(request, limma))
   if (isTRUE(reply$interrupted)) interrupt()
+  said <- function(text) withCounting(respell(text), arguments[["data"]], arguments[["counts"]])
   for (text in reply$warnings) {
-    warning(warningCondition(respell(text), class = "epbWarning", call = call))
+    warning(warningCondition(said(text), class = "epbWarning", call = call))
   }
-  if (!is.null(reply$error)) fail(respell(reply$error))
+  if (!is.null(reply$error)) fail(said(reply$error))
   reply$value
+}
+
+# Python calls a row or a column that has no name by its place, from 0.
+withCounting <- function(text, data, counts) {
+  if (is.null(data)) data <- counts
+  if (!grepl("'[0-9]+'", text) || length(dim(data)) != 2L) {
+    return(text)
+  }
+  nameless <- c("genes", "samples")[c(is.null(rownames(data)), is.null(colnames(data)))]
+  if (length(nameless) == 0L) {
+    return(text)
+  }
+  paste0(text, " The ", paste(nameless, collapse = " and "), " have no names, and count from 0.")
 }
 
 # As R does for Ctrl-C. R may have it pending too, and then acts on that while it sleeps.

@@ -38,3 +38,9 @@ test_that("genes with no names are numbered from 1 in every table, and in the re
     expect_true(any(grepl('"catalogues":[{"ids":["1","2",', lines, fixed = TRUE, useBytes = TRUE)))
   }
 })
+
+test_that("a message that numbers nameless samples says where it starts", {
+  y <- unname(arrays)
+  y[5L, 1L] <- Inf
+  expect_warning(epbFit(y, targets$genotype, c("KO", "WT")), "sample '0'.*count from 0")
+})
