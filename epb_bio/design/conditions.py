@@ -165,7 +165,7 @@ def _ambiguous(design: LinearDesign, total: Condition, varies: Bools) -> str:
     ]
     return (
         f"The contrast {str(total)!r} is ambiguous: in this design it depends on {listing(left)}. "
-        f"Test one of these, or their average: {'; '.join(calls)}."
+        f"Test one of these, or their average: {'; '.join(dict.fromkeys(calls))}."
     )
 
 
