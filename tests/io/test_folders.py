@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import epb_bio as epb
-from tests.io.test_formats import CLEAN, NAMES, SAVED, SHEET, assert_clean, tabbed
+from tests.io.test_formats import ANY_TEXT, CLEAN, NAMES, SAVED, SHEET, assert_clean, tabbed
 
 COUNTS = CLEAN.astype(int)
 TALLIES = ("N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous")
@@ -242,7 +242,8 @@ def test_a_maps_genes_are_found_in_any_layout(folder, layout):
     else:
         (path / "map.txt").write_text(MAPS[layout])
     adata = epb.read_table(path, sheet, tx2gene=next(path.glob("map.*")))
-    pd.testing.assert_frame_equal(adata.to_df().T, CLEAN.groupby(list(PAIRS["GENEID"])).sum())
+    expected = CLEAN.groupby(list(PAIRS["GENEID"])).sum()
+    pd.testing.assert_frame_equal(adata.to_df().T, expected, **ANY_TEXT)
 
 
 def test_an_isoform_that_the_map_lacks_is_not_taken_for_a_version_of_another(folder):

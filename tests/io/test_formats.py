@@ -14,6 +14,8 @@ import epb_bio as epb
 NAMES, GROUPS = ["A-1", "A-2", "1b", "2b"], ["a", "a", "b", "b"]
 CLEAN = pd.DataFrame(np.arange(1.0, 49).reshape(12, 4) ** 2, [f"P{k}" for k in range(12)], NAMES)
 SHEET = "sample,group\n" + "".join(f"{n},{g}\n" for n, g in zip(NAMES, GROUPS, strict=True))
+# anndata and pandas 3 keep names in different types of text.
+ANY_TEXT = {"check_index_type": False, "check_column_type": False}
 SAVED = {
     "plain": str.encode,
     "gzip": lambda text: gzip.compress(text.encode()),
@@ -279,7 +281,7 @@ def test_the_advice_for_samples_that_the_sheet_lacks_works_in_every_format(read,
         read(form(), sheet)
     adata = read(form(), sheet, annotation="*")
     pd.testing.assert_frame_equal(
-        adata.to_df().T, CLEAN[NAMES[:3]], check_names=False, check_like=True
+        adata.to_df().T, CLEAN[NAMES[:3]], check_names=False, check_like=True, **ANY_TEXT
     )
 
 
