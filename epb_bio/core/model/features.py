@@ -14,7 +14,7 @@ from epb_bio.core.progress import track
 from epb_bio.core.threads import in_order
 
 # Entries (features × shapes) in a chunk; up to which all are doubles; and that are kept at most.
-_CHUNK, _DOUBLES, _KEPT = 2**19, 2 * 10**7, 8 * 10**7
+_CHUNK, _DOUBLES, _KEPT = 2**19, 2 * 10**7, 6 * 10**7
 _T = TypeVar("_T")
 
 
@@ -129,13 +129,17 @@ class Evidence:
         # An even number of chunks, or one, so that two threads end together.
         chunks = 1 if known else -(-self.n * self.n_shapes // _CHUNK)
         self._step = -(-self.n // (chunks + chunks % 2 * (chunks > 1)))
-        kept = range(0, min(self.n, _KEPT // self.n_shapes), self._step)
+        self._starts_kept = kept = range(0, min(self.n, _KEPT // self.n_shapes), self._step)
         made = [known] if known else in_order(self._chunk, kept)
         shown = track(made, len(kept), "Weighing the variances", progress)
         self._kept = {chunk.rows.start: chunk for chunk in shown}
 
     def __iter__(self) -> Iterator[Chunk]:
-        return (self._kept.get(at) or self._chunk(at) for at in range(0, self.n, self._step))
+        for start in range(0, self.n, self._step):
+            chunk = self._kept.get(start) or self._chunk(start)
+            if start in self._starts_kept:
+                self._kept[start] = chunk
+            yield chunk
 
     def thinned(self, step: int) -> "Evidence":
         """The evidence of one feature in every `step`."""
@@ -144,6 +148,8 @@ class Evidence:
             parts = ([own[..., -c.rows.start % step :: step] for own in c[1:]] for c in self)
             joined = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
             known = Chunk(slice(0, len(rows)), *joined)
+        elif self.n * self.n_shapes > _KEPT:  # Make room, until the next pass.
+            self._kept.clear()
         return Evidence(self._features, rows, self._shapes, known=known)
 
     def _chunk(self, start: int) -> Chunk:
