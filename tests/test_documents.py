@@ -1,5 +1,6 @@
 import inspect
 import re
+from decimal import Decimal
 
 import pytest
 
@@ -22,7 +23,15 @@ def steady(text):
 
 
 def words(text):
-    return steady(" ".join(re.sub(r"#>|```.*", "", text).split()))
+    return " ".join(re.sub(r"#>|```.*", "", text).split())
+
+
+def assert_same_output(fresh, shown):
+    """A decimal may round either way: one p-value is 1.52498e-06 or 1.52500e-06, by processor."""
+    fresh, shown = (re.split(r"(\d+\.\d+(?:e[+-]\d+)?)", steady(text)) for text in (fresh, shown))
+    assert "#".join(fresh[::2]) == "#".join(shown[::2])
+    for ours, printed in zip(map(Decimal, fresh[1::2]), map(Decimal, shown[1::2]), strict=True):
+        assert abs(ours - printed) <= Decimal(10) ** printed.as_tuple().exponent
 
 
 @pytest.mark.parametrize("path", [needs(path) for path in PAGES])
@@ -32,7 +41,7 @@ def test_every_block_runs_and_prints_what_the_page_shows(path, tmp_path, monkeyp
         request.getfixturevalue("pbmc_all")
     monkeypatch.chdir(tmp_path)
     # The shell blocks that install things are left to test_packaging.py.
-    assert steady(run_document(path)) == steady(shown)
+    assert_same_output(run_document(path), shown)
 
 
 @pytest.mark.r_package
@@ -40,7 +49,7 @@ def test_the_r_vignette_runs_and_its_output_is_current(tmp_path, data_file):
     data_file("counts.rds")
     knit(tmp_path)
     # Other versions of knitr and R lay the same words and numbers out differently.
-    assert words((tmp_path / "limma.Rmd").read_text()) == words(R_VIGNETTE.read_text())
+    assert_same_output(words((tmp_path / "limma.Rmd").read_text()), words(R_VIGNETTE.read_text()))
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
