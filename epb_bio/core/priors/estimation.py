@@ -13,6 +13,7 @@ from epb_bio.core.priors.factors import Factor, Ratio, Variance
 from epb_bio.core.priors.grid import GridLikelihood
 from epb_bio.core.priors.likelihood import Likelihood
 from epb_bio.core.priors.prior import Prior, mirror
+from epb_bio.core.priors.ratio import RatioLikelihood
 from epb_bio.core.priors.solver import Solution, solve
 
 Grid: TypeAlias = int | ArrayLike | None
@@ -82,7 +83,8 @@ def fit_prior(summary: Summary, kind: str, grid: Grid = None, solver: Solver = s
         axes = _axes(factors, grid) if grid is None or np.isscalar(grid) else [1 / axes[0][::-1]]
     elif swap:
         factors, axes = factors[::-1], axes[::-1]
-    problem = GridLikelihood([factors[0].informative] if len(factors) == 1 else factors, axes)
+    likelihood = RatioLikelihood if kind == "variance_ratio" else GridLikelihood
+    problem = likelihood([factors[0].informative] if len(factors) == 1 else factors, axes)
     solution = solver(problem)
     prior = Prior(
         problem.support(solution.atoms),

@@ -72,9 +72,18 @@ def _kernels(factor: Factor, nodes: Floats, axis: Floats) -> Floats:
 
 def _stencil(x: Floats, nodes: Floats) -> tuple[Ints, Floats]:
     """The node below each point, and the weights of those around it."""
-    below, within = np.divmod((x - nodes[0]) / (nodes[1] - nodes[0]), 1)
-    weights = np.ones((len(_STENCIL), len(x)))
-    for weight, own in zip(weights, _STENCIL, strict=True):
-        for other in _STENCIL[own != _STENCIL]:
-            weight *= (within - other) / (own - other)
-    return below.astype(np.int64), weights
+    position = (x - nodes[0]) / (nodes[1] - nodes[0])
+    below = position.astype(np.int64)
+    return below, lagrange_weights(position - below, _STENCIL)
+
+
+def lagrange_weights(x: Floats, nodes: Ints) -> Floats:
+    """Nodes × points: each node's weight in the polynomial through them all."""
+    gaps = x - nodes[:, None]
+    weights, after = np.ones(gaps.shape), np.ones(len(x))
+    for k in range(1, len(nodes)):
+        np.multiply(weights[k - 1], gaps[k - 1], out=weights[k])
+    for k in reversed(range(len(nodes))):
+        weights[k] *= after / np.delete(nodes[k] - nodes, k).prod(dtype=float)
+        after *= gaps[k]
+    return weights
