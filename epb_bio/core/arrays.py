@@ -22,7 +22,9 @@ BLOCK_ENTRIES, _MOST_ENTRIES, _MANY_BLOCKS = 2**16, 2**18, 64
 def block_size(n_features: int, width: int, at_least: int = 16) -> int:
     """The features in a block, at `width` entries each."""
     entries = min(max(n_features * width // _MANY_BLOCKS, BLOCK_ENTRIES), _MOST_ENTRIES)
-    return max(entries // max(width, 1), at_least)
+    count = -(-n_features // max(entries // max(width, 1), at_least))
+    # An even number of equal blocks, or one, so that two threads end together.
+    return max(-(-n_features // (count + count % 2 if count > 1 else 1)), 1)
 
 
 def blocks(n_features: int, width: int, at_least: int = 16) -> Iterator[slice]:

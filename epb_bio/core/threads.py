@@ -13,7 +13,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -94,20 +95,44 @@ def in_order(
         _is_worker.set(True)
         return [work(item) for item in part]
 
-    pending: deque[Future[list[_Outcome]]] = deque()
-    pool, pools = ThreadPoolExecutor(threads, "epb_bio"), _pools.get()
+    pending: deque[_Task[list[_Outcome]]] = deque()
+    pool, pools = ThreadPoolExecutor(threads - 1, "epb_bio"), _pools.get()
     pool = pool if pools is None else pools.setdefault(threads, pool)
     try:
         while part := list(itertools.islice(remaining, batch)):
-            pending.append(pool.submit(copy_context().run, run, part))
-            if len(pending) > 2 * threads:
-                yield from pending.popleft().result()
+            job = functools.partial(copy_context().run, run, part)
+            pending.append(_Task(job, pool.submit(job)))
+            if len(pending) > 3 * threads:
+                yield from _first_outcome(pending)
         while pending:
-            yield from pending.popleft().result()
+            yield from _first_outcome(pending)
     finally:
-        wait([future for future in pending if not future.cancel()])
+        wait([task.future for task in pending if not task.future.cancel()])
         if pools is None:
             pool.shutdown()
+
+
+@dataclass
+class _Task(Generic[_Outcome]):
+    job: Callable[[], _Outcome]
+    future: Future[_Outcome]
+
+
+def _first_outcome(pending: deque[_Task[_Outcome]]) -> _Outcome:
+    """The caller is one of the threads: until the first task is done, it takes those that wait."""
+    for task in pending:
+        if pending[0].future.done():
+            break
+        if task.future.cancel():
+            own: Future[_Outcome] = Future()
+            try:
+                own.set_result(task.job())
+            except Exception as error:  # Raised in its turn, as it would be on one thread.
+                own.set_exception(error)
+            task.future = own
+    outcome = pending[0].future.result()
+    pending.popleft()
+    return outcome
 
 
 def for_each(work: Callable[[_Item], None], items: Iterable[_Item], batch: int = 1) -> None:

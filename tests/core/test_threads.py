@@ -1,5 +1,6 @@
 import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -51,6 +52,23 @@ def test_ctrl_c_stops_the_work_and_leaves_no_thread():
         list(threads.in_order(work, range(100_000)))
     assert len(done) < 100
     assert not [own for own in threading.enumerate() if own.name.startswith("epb_bio")]
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2, 5])
+def test_outcomes_and_the_first_error_come_in_order_from_the_threads_asked_for(n_jobs):
+    used, outcomes = set(), []
+
+    def work(item):
+        used.add(threading.get_ident())
+        time.sleep(0.002 * (item % 3 == 0))
+        if item >= 30:
+            raise ValueError(item)
+        return item
+
+    with threads.jobs(n_jobs), pytest.raises(ValueError, match=r"^30$"):
+        outcomes.extend(threads.in_order(work, range(40)))
+    assert outcomes == list(range(30))
+    assert len(used) <= n_jobs
 
 
 def test_the_mesh_gives_the_exact_gradient_to_six_digits():
