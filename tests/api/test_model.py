@@ -109,6 +109,15 @@ def test_nothing_depends_on_order_names_or_units(seed, unit, block):
         assert_allclose(p_values(second.test(two)), p_values(first.test(one)), rtol=1e-3)
 
 
+def test_groups_that_mirror_each_others_residuals_are_not_told_apart_by_rounding_or_names():
+    samples = SAMPLES.assign(group=np.repeat(list("ABCD"), 4), person=list("abcdabcdefghefgh"))
+    design, y = "~ group + (1 | person)", logs(100, donors=0.3)
+    first = p_values(model_of(design, y, samples).test("A - C"))
+    for names in ("BACD", "ABDC", "DCBA"):
+        model = model_of(design, y, samples.assign(group=np.repeat(list(names), 4)))
+        assert_allclose(p_values(model.test(f"{names[0]} - {names[2]}")), first, rtol=1e-3)
+
+
 @pytest.mark.filterwarnings("ignore:These samples look like another group")
 def test_the_variance_groups_are_the_cells_of_the_tested_factors():
     def groups(design, contrast, **options):

@@ -6,7 +6,7 @@ It follows from the data alone, and not from the order or the names of the sampl
 import numpy as np
 from scipy import special
 
-from epb_bio.core.arrays import Floats, divide, orthonormal
+from epb_bio.core.arrays import Floats, Ints, divide, orthonormal
 from epb_bio.core.model.chi_square import log_chi_square_mean
 from epb_bio.core.model.features import Features
 from epb_bio.core.model.linear import fit_shapes
@@ -26,6 +26,7 @@ def shapes_for(features: Features) -> Floats:
     blocks = _block_variances(len(structure.cells.unit_starts)) if has_blocks else np.zeros(1)
     if structure.n_groups == 1:
         return normalised(structure, np.column_stack([np.ones(len(blocks)), blocks]))
+    features = features.take(slice(None, None, -(-len(features) // _MOST_FEATURES)))
     centre, covariance = _log_moments(features)
     each = max(_WITH_BLOCKS // len(blocks), 11)
     if structure.n_groups == 2:
@@ -37,7 +38,10 @@ def shapes_for(features: Features) -> Floats:
         logs = [np.outer(ratios, [0.5, -0.5])] * len(blocks)
     else:
         points = _SOBOL_POINTS * (1 if structure.n_groups <= 4 else 2)
-        drawn = _drawn(centre, covariance, each * len(blocks) if has_blocks else points)
+        # Groups that share their blocks can mirror each other's residuals. Then they tie, and
+        # rounding error must not settle their order.
+        order = np.argsort(centre + 1e-8 * _shares_of_spread(features), kind="stable")
+        drawn = _drawn(centre, covariance, order, each * len(blocks) if has_blocks else points)
         alone = centre + _ALONE * np.vstack([np.eye(len(centre)), -np.eye(len(centre))])
         logs = [
             np.vstack([part, 0 * centre, alone[: len(alone) * (k % (len(blocks) // 3 + 1) == 0)]])
@@ -65,11 +69,20 @@ def _block_variances(n_blocks: int) -> Floats:
     return np.append(0.0, np.geomspace(0.1, 100, points))
 
 
-def _drawn(centre: Floats, covariance: Floats, n: int) -> Floats:
-    """Sobol's points from a normal law, a little wider than the given one."""
+def _shares_of_spread(features: Features) -> Floats:
+    """How the squares about each group's own mean divide among the groups, whatever the design."""
+    marks = np.eye(features.structure.n_groups)[features.structure.group]
+    seen = ~np.isnan(features.values)
+    values = np.where(seen, features.values, 0.0)
+    means = divide(values @ marks, seen @ marks, otherwise=0.0)
+    squares = (seen * (values - means @ marks.T) ** 2).sum(axis=0) @ marks
+    return divide(squares, squares.sum(keepdims=True), otherwise=0.0)
+
+
+def _drawn(centre: Floats, covariance: Floats, order: Ints, n: int) -> Floats:
+    """Sobol's points from a normal law, a little wider than the given one, with axes in `order`."""
     from scipy.stats import qmc
 
-    order = np.argsort(centre, kind="stable")
     centring = np.eye(len(centre)) - 1 / len(centre)
     spread, axes = np.linalg.eigh(centring @ covariance[np.ix_(order, order)] @ centring)
     root = axes * (1.2 * np.sqrt(np.maximum(spread, _LEAST_SPREAD**2))) @ axes.T
@@ -81,9 +94,7 @@ def _drawn(centre: Floats, covariance: Floats, n: int) -> Floats:
 
 def _log_moments(features: Features) -> tuple[Floats, Floats]:
     """The mean and covariance of the groups' log variances, less their sampling noise."""
-    variance, df = group_variances(
-        features.take(slice(None, None, -(-len(features) // _MOST_FEATURES)))
-    )
+    variance, df = group_variances(features)
     known = (df > 0.4) & (variance > 1e-12 * variance.max(axis=1, keepdims=True))
     rows = known.all(axis=1)
     if rows.sum() < 10:
