@@ -146,11 +146,14 @@ class GridLikelihood(Likelihood):
     def sketch(self) -> Sketch | None:
         """The features in bins. On one axis those can be fine enough to place the atoms."""
         is_line = len(self.shape) == 1
-        small = self._binned(0.03 if is_line else 0.2 if self.n < _MANY_FEATURES else 0.3)
+        coarse = 0.2 if self.n < _MANY_FEATURES else 0.3
+        if self._meshed is not None and min(factor.df.mean() for factor in self.factors) > 1.5:
+            coarse = 0.4
+        small = self._binned(0.03 if is_line else coarse)
         if small.n > self.n / (2 if is_line or self.n < _MANY_FEATURES else 3):
             return None
         if self._meshed is not None:
-            return Sketch(small, 1e-3, close_gradient=self._close_gradient(self._meshed))
+            return Sketch(small, 1e-2, close_gradient=self._close_gradient(self._meshed))
         return Sketch(small, TOLERANCE / 10, self._beside) if is_line else Sketch(small, 1e-3)
 
     def _close_gradient(self, meshed: Bools) -> Callable[[Ints, Floats], Floats]:
@@ -217,13 +220,25 @@ def _on_grid(points: Sequence[Floats], index: tuple[Ints, ...], mass: Floats) ->
     return masses
 
 
+def log_step(axis: Floats) -> float:
+    """The step between the points' logs, or 0 if it is uneven."""
+    logs = np.log(axis / axis[0])
+    step = float(logs[-1]) / max(len(axis) - 1, 1)
+    return step if np.abs(logs - step * np.arange(len(axis))).max() < 1e-13 else 0.0
+
+
 def _summit(factor: Factor, axis: Floats) -> tuple[Ints, Floats]:
     """Each feature's best point on an axis, which is next to its estimate, and the kernel there."""
     best, peak = np.empty(len(factor.estimate), dtype=int), np.empty(len(factor.estimate))
+    step = log_step(axis)
 
     def of_block(rows: slice) -> None:
         some = factor.take(rows)
-        above = np.minimum(np.searchsorted(axis, some.estimate), len(axis) - 1)
+        if step:  # Several times quicker than a search.
+            above = np.ceil(np.log(some.estimate / axis[0]) / step).astype(int)
+        else:
+            above = np.searchsorted(axis, some.estimate)
+        above = above.clip(0, len(axis) - 1)
         below = np.maximum(above - 1, 0)
         at_above, at_below = some.log_kernel(axis[above]), some.log_kernel(axis[below])
         best[rows] = np.where(at_above >= at_below, above, below)

@@ -60,8 +60,10 @@ class Mesh:
         """At every atom, under the prior with these masses."""
         first, second = self._kernels
         prior = np.bincount(atoms, mass, len(first) * len(second)).reshape(len(first), -1)
-        density = np.maximum(first.T @ prior @ second, 1e-100)
-        gradient: Floats = (first @ (self._spread / density) @ second.T).ravel()
+        used = prior.any(axis=1)
+        density = first[used].T @ (prior[used] @ second)
+        weight = np.divide(self._spread, np.maximum(density, 1e-100, out=density), out=density)
+        gradient: Floats = np.linalg.multi_dot([first, weight, second.T]).ravel()
         return gradient
 
 

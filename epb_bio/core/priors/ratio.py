@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints
-from epb_bio.core.priors.grid import GridLikelihood
+from epb_bio.core.priors.grid import GridLikelihood, log_step
 from epb_bio.core.priors.mesh import lagrange_weights
 from epb_bio.core.priors.tile import Tile
 
@@ -43,7 +43,7 @@ class RatioLikelihood(GridLikelihood):
 
     @cached_property
     def _step(self) -> float:
-        return float(np.log(self.axes[0][-1] / self.axes[0][0])) / max(self.n_atoms - 1, 1)
+        return log_step(self.axes[0])
 
     @cached_property
     def _stride(self) -> int:
@@ -51,8 +51,7 @@ class RatioLikelihood(GridLikelihood):
         (factor,), (axis,) = self.factors, self.axes
         # Otherwise the gradient could rise beyond the grid's ends.
         is_inside = axis[0] <= factor.estimate.min() and factor.estimate.max() <= axis[-1]
-        is_even = np.allclose(np.log(axis / axis[0]), self._step * np.arange(len(axis)), 0, 1e-13)
-        if self._cache is not None or not (is_inside and is_even and self._step):
+        if self._cache is not None or not (is_inside and self._step):
             return 1
         radius = np.geomspace(0.01, 3, 50)
         growth = -factor.df.sum(axis=0).max() / 2 * np.log(np.cos(radius / 2))

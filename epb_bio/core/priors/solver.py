@@ -82,16 +82,17 @@ def _approach(
     close_gradient: Callable[[Ints, Floats], Floats], small: Likelihood, start: Solution
 ) -> Solution:
     """As `_correct`, with a cheap gradient, so that one exact pass is usually all that is left."""
-    last_gap = np.inf
+    gaps = [np.inf] * 3
     while True:
         atoms, mass = start.atoms, start.mass
-        gap = _gap(gradient := close_gradient(atoms, mass))
-        if not TOLERANCE / 2 < gap <= min(0.9 * last_gap, 1.0):
+        gaps.append(gap := _gap(gradient := close_gradient(atoms, mass)))
+        # The gap may rise for a round, as atoms move.
+        if not 0.7 * TOLERANCE < gap <= min(gaps[-4] / 2, 1.0):
             return start
         own = small.evaluate(atoms, mass)[1]
         cost = own / np.maximum(gradient, own / 100)
         step = _climb(small, atoms, mass, max(gap / 100, TOLERANCE / 10), cost)
-        start, last_gap = replace(step, mass=step.mass / step.mass.sum()), gap
+        start = replace(step, mass=step.mass / step.mass.sum())
 
 
 def _correct(problem: Likelihood, small: Likelihood, start: Solution) -> Solution:
