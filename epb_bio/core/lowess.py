@@ -4,17 +4,19 @@ statsmodels' version agrees with R's until many x are tied, as they are in spars
 it gave voomByGroup weights up to a hundred times limma's.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import TypeAlias
 
 import numpy as np
 
-from epb_bio.core.arrays import Floats, Ints, divide
+from epb_bio.core.arrays import Floats, Ints, divide, runs_of
 
 _ROBUST_ROUNDS = 3
 # The neighbours' weights are kept between the rounds, up to this many.
 _KEPT = 2**21
+# The entries in a matrix of weights, for several anchors at once.
+_BLOCK = 2**15
 Window: TypeAlias = tuple[slice, Floats]
 
 
@@ -24,14 +26,13 @@ def lowess(x: Floats, y: Floats, span: float) -> tuple[Floats, Floats]:
     x, y = x[order], y[order]
     anchors = _anchors(x)
     neighbours = min(max(int(span * len(x) + 1e-7), 2), len(x))
-    radii = [_radius(x, knot, neighbours) for knot in x[anchors]]
+    radii = _radii(x, x[anchors], neighbours)
 
-    def window(k: int) -> Window:
-        centre, radius = x[anchors[k]], radii[k]
-        near = slice(x.searchsorted(centre - radius), x.searchsorted(centre + radius, "right"))
-        return near, _taper(np.abs(x[near] - centre) / (radius or 1.0), 3)
+    def made() -> Iterator[Window]:
+        for run in runs_of(len(anchors), max(_BLOCK // neighbours, 1)):
+            yield _window(x, x[anchors[run], None], radii[run, None])
 
-    windows = cache(window) if neighbours * len(anchors) <= _KEPT else window
+    windows = cache(lambda: list(made())) if neighbours * len(anchors) <= _KEPT else made
     heights = _local_lines(x, y, np.ones(len(x)), anchors, windows)
     for _ in range(_ROBUST_ROUNDS):
         residual = np.abs(y - np.interp(x, x[anchors], heights))
@@ -51,14 +52,25 @@ def _anchors(x: Floats) -> Ints:
     return np.array(anchors)
 
 
-def _radius(x: Floats, centre: float, neighbours: int) -> float:
-    """The least distance from `centre` that takes in that many of the sorted points."""
+def _radii(x: Floats, centres: Floats, neighbours: int) -> Floats:
+    """The least distance from each centre that takes in that many of the sorted points."""
     lefts, rights = x[: len(x) - neighbours + 1], x[neighbours - 1 :]
-    return float(np.maximum(centre - lefts, rights - centre).min())
+    at = (np.searchsorted(lefts + rights, 2 * centres) - [[1], [0]]).clip(0, len(lefts) - 1)
+    radii: Floats = np.maximum(centres - lefts[at], rights[at] - centres).min(axis=0)
+    return radii
+
+
+def _window(x: Floats, centres: Floats, radii: Floats) -> Window:
+    """The points that some anchors reach, and their weights as anchors × points."""
+    low, high = (centres - radii).min(), (centres + radii).max()
+    near = slice(x.searchsorted(low), x.searchsorted(high, "right"))
+    # With no radius, only the ties count.
+    return near, _taper(np.abs(x[near] - centres) / np.maximum(radii, 1e-50), 3)
 
 
 def _taper(distance: Floats, power: int) -> Floats:
     """The bisquare or the tricube, which R rounds off within a thousandth of 0 and of 1."""
+    distance = np.minimum(distance, 1.0)
     square = distance * distance
     inner = 1 - (square * distance if power == 3 else square)
     weight: Floats = inner * inner * inner if power == 3 else inner * inner
@@ -68,12 +80,11 @@ def _taper(distance: Floats, power: int) -> Floats:
 
 
 def _local_lines(
-    x: Floats, y: Floats, trust: Floats, anchors: Ints, windows: Callable[[int], Window]
+    x: Floats, y: Floats, trust: Floats, anchors: Ints, windows: Callable[[], Iterable[Window]]
 ) -> Floats:
     centred = x - x.mean()
     terms = trust * np.array([np.ones(len(x)), centred, centred**2, y, centred * y])
-    each = map(windows, range(len(anchors)))
-    total, *sums = np.transpose([terms[:, near] @ weight for near, weight in each])
+    total, *sums = np.hstack([terms[:, near] @ weight.T for near, weight in windows()])
     mean_x, mean_xx, mean_y, mean_xy = divide(np.array(sums), total)
     spread = mean_xx - mean_x**2
     # Points that are too close together to show a slope give their mean.

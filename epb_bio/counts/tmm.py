@@ -14,7 +14,7 @@ _ABUNDANCE_TRIM = 0.05
 def tmm_factors(counts: Floats, library_size: Floats) -> Floats:
     """Scaling factors for the library sizes, with a geometric mean of 1."""
     samples = np.ascontiguousarray(counts[counts.any(axis=1)].T)
-    quartile = np.quantile(samples, 0.75, axis=1) / library_size
+    quartile = np.quantile(np.sort(samples), 0.75, axis=1, overwrite_input=True) / library_size
     if np.median(quartile) < 1e-20:
         reference = np.sqrt(samples).sum(axis=1).argmax()
     else:
@@ -45,10 +45,10 @@ def _trimmed_log_ratio(
         _ABUNDANCE_TRIM,
         lambda near: _c_log2(share[near]) + _c_log2(reference_share[near]),
     )
-    if not kept.any():
+    if not len(rows := np.flatnonzero(kept)):
         return 0.0
-    variance = (1 - share[kept]) / sample[kept] + (1 - reference_share[kept]) / reference[kept]
-    return float(np.average(log_ratio[kept], weights=1 / variance))
+    variance = (1 - share[rows]) / sample[rows] + (1 - reference_share[rows]) / reference[rows]
+    return float(np.average(log_ratio[rows], weights=1 / variance))
 
 
 def _untrimmed(values: Floats, trim: float, exactly: Callable[[Bools], Floats]) -> Bools:

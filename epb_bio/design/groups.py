@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ class Design:
         """For each level, which samples have it."""
         return [self.group == code for code in range(len(self.levels))]
 
-    @property
+    @cached_property
     def matrix(self) -> pd.DataFrame:
         """The model matrix: a mean for each group, the covariates, and the pairs' effects."""
         index = self.covariates.index
