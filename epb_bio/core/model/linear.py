@@ -128,7 +128,8 @@ def _system(
         for own in members
     ]
     sums, log_det = (grams, np.stack(crosses, axis=-1)), -counts @ np.log(precision)
-    if structure.units in (None, Units.NESTED):
+    are_idle = structure.has_blocks and not shapes[:, -1].any()
+    if structure.units in (None, Units.NESTED) or are_idle:
         gram, cross = (_over_groups(own, precision) for own in sums)
     else:
         variance = shapes[:, -1] if structure.has_blocks else None
