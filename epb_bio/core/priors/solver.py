@@ -66,6 +66,12 @@ def _gap(gradient: Floats) -> float:
     return max(float(gradient.max()) - 1, 0.0)
 
 
+def _cost(sketched: Floats, gradient: Floats) -> Floats:
+    """The sketch's gradient over the true one. Far from all features, either may underflow."""
+    sketched = np.maximum(sketched, 1e-100)
+    return sketched / np.maximum(gradient, sketched / 100)
+
+
 def _polish(problem: Likelihood, start: Solution, nearby: Ints) -> Solution:
     """Take one exact Newton step among a start's atoms and their neighbours.
 
@@ -89,8 +95,7 @@ def _approach(
         # The gap may rise for a round, as atoms move.
         if not 0.7 * TOLERANCE < gap <= min(gaps[-4] / 2, 1.0):
             return start
-        own = small.evaluate(atoms, mass)[1]
-        cost = own / np.maximum(gradient, own / 100)
+        cost = _cost(small.evaluate(atoms, mass)[1], gradient)
         step = _climb(small, atoms, mass, max(gap / 100, TOLERANCE / 10), cost)
         start = replace(step, mass=step.mass / step.mass.sum())
 
@@ -107,7 +112,7 @@ def _correct(problem: Likelihood, small: Likelihood, start: Solution) -> Solutio
         gap = _gap(gradient)
         if gap <= TOLERANCE or gap > min(0.7 * last_gap, 1.0):
             return Solution(atoms, mass, density, gap)
-        cost = small.evaluate(atoms, mass)[1] / gradient
+        cost = _cost(small.evaluate(atoms, mass)[1], gradient)
         step = _climb(small, atoms, mass, max(gap / 100, TOLERANCE / 10), cost)
         atoms, mass, last_gap = step.atoms, step.mass / step.mass.sum(), gap
 

@@ -26,6 +26,11 @@ def test_hard_problems_end_certified(seed):
     assert_certified(*hard_problem(seed))
 
 
+@pytest.mark.parametrize("seed", [96, 1040, 1096])
+def test_gradients_that_underflow_are_not_divided_by(seed):
+    assert_certified(*hard_problem(seed))
+
+
 @pytest.mark.parametrize("kind", ["variance_ratio", "variance_pair"])
 def test_a_problem_too_large_to_cache_ends_certified(kind):
     rng, df = np.random.default_rng(0), np.array([[2.0], [7.0]]) * np.ones(30_000)
