@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from epb_bio.core.arrays import Floats, Ints, divide
+from epb_bio.core.arrays import Bools, Floats, Ints, divide
 from epb_bio.core.errors import listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.samples.profile import Profile, moderated_spread
@@ -27,7 +27,7 @@ def warn_of_copies(views: Sequence[Profile], notes: Notes) -> bool:
     pairs = []
     for window in _windows(np.arange(n), scaled):
         distance = _distances(scaled[:, window])
-        pairs.append(window[np.argwhere(distance <= _SAME * distance.mean())])
+        pairs.append(_pairs(window, distance <= _SAME * distance.mean()))
     first, second = np.concatenate([*pairs, _near_in_all(views)]).T
     if (first == second).all():
         return False
@@ -52,9 +52,15 @@ def _windows(samples: Ints, values: Floats) -> Iterator[Ints]:
         yield samples[start : start + _WINDOW]
 
 
+def _pairs(samples: Ints, is_close: Bools) -> Ints:
+    return samples[np.column_stack(np.divmod(np.flatnonzero(is_close), len(samples)))]
+
+
 def _distances(columns: Floats) -> Floats:
-    products = columns.T @ columns
-    distances: Floats = products.diagonal() + products.diagonal()[:, None] - 2 * products
+    """The squared distances |x|² + |y|² − 2 x·y between columns, as one product of matrices."""
+    squares, ones = np.einsum("ij,ij->j", columns, columns), np.ones(columns.shape[1])
+    left, right = np.vstack([columns, squares, ones]), np.vstack([-2 * columns, ones, squares])
+    distances: Floats = left.T @ right
     return distances
 
 
@@ -85,7 +91,8 @@ def _near_pairs(profile: Profile) -> Iterator[Ints]:
         others = [np.median(spacing[1]) for j, spacing in enumerate(spacings) if j != k]
         elsewhere = np.median(others) if others else 0.0
         usual = np.minimum(usual, np.maximum(elsewhere, 0.25 * but_for_one))
-        yield window[np.argwhere(distance < _NEAR * np.minimum.outer(usual, usual))]
+        limit = _NEAR * usual
+        yield _pairs(window, (distance < limit) & (distance < limit[:, None]))
 
 
 def _spacing(residuals: Floats, basis: Floats) -> tuple[Floats, Floats, Floats]:

@@ -11,7 +11,7 @@ from epb_bio.core.arrays import Floats, Ints, orthonormal
 
 _FEWEST, _MOST, _POOL = 30, 500, 6
 # Fewer features suffice where there are many samples.
-_ENTRIES = 100_000
+_ENTRIES = 15_000
 
 
 @dataclass(frozen=True)
