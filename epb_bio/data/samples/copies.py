@@ -53,7 +53,8 @@ def _windows(samples: Ints, values: Floats) -> Iterator[Ints]:
 
 
 def _pairs(samples: Ints, is_close: Bools) -> Ints:
-    return samples[np.column_stack(np.divmod(np.flatnonzero(is_close), len(samples)))]
+    pairs: Ints = samples[np.column_stack(np.divmod(np.flatnonzero(is_close), len(samples)))]
+    return pairs
 
 
 def _distances(columns: Floats) -> Floats:
