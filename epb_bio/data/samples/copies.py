@@ -53,7 +53,9 @@ def _windows(samples: Ints, values: Floats) -> Iterator[Ints]:
 
 
 def _pairs(samples: Ints, is_close: Bools) -> Ints:
-    pairs: Ints = samples[np.column_stack(np.divmod(np.flatnonzero(is_close), len(samples)))]
+    """The pairs that a square mask marks. On a large mask, `np.argwhere` is many times slower."""
+    at = np.unravel_index(np.flatnonzero(is_close), is_close.shape)
+    pairs: Ints = samples[np.column_stack(at)]
     return pairs
 
 
