@@ -10,7 +10,7 @@ from epb_bio.core.model.features import Features
 from epb_bio.core.model.linear import ShapeFit
 from epb_bio.core.model.structure import Units
 from epb_bio.core.priors.model_prior import ModelPrior
-from epb_bio.core.testing.mixture import ContrastLaw, Posterior, posterior_of
+from epb_bio.core.testing.mixture import ContrastLaw, Posterior, posterior_of, weighted_sum
 from epb_bio.core.testing.wald import wald_test
 
 
@@ -53,20 +53,22 @@ class ContrastTest:
 
         def test(rows: slice, fit: ShapeFit) -> None:
             posterior = posterior_of(prior, fit)
-            estimates = fit.estimate.swapaxes(1, 2)[:, posterior.shape]
+            estimates = posterior.by_part(fit.estimate)
             estimate[:, rows] = posterior.average(estimates)
-            shapes = prior.shapes[posterior.shape]
-            variances[:, rows] = shapes[:, :-1].T @ (posterior.weight * posterior.scale)
-            if shapes[:, -1].any():
-                correlation[rows] = posterior.average(self._correlations(shapes, rows))
+            spread = posterior.weight * posterior.scale
+            variances[:, rows] = prior.shapes[posterior.shape, :-1].T @ spread
+            if prior.shapes[posterior.shape, -1].any():
+                by_shape = self._correlations(prior.shapes, rows)
+                correlation[rows] = posterior.average(by_shape[posterior.shape])
             if q > 1:
                 covariance = fit.covariance[np.ix_(independent, independent)]
                 statistic[rows], p[rows] = wald_test(
                     posterior, fit.estimate[independent], covariance
                 )
             else:
-                law = self._law(fit, posterior, estimates[0])
-                statistic[rows] = estimate[0, rows] / np.sqrt(posterior.average(law.error**2))
+                unscaled = posterior.by_part(fit.covariance[0, 0])
+                statistic[rows] = estimate[0, rows] / np.sqrt(weighted_sum(spread, unscaled))
+                law = self._law(posterior, estimates[0], unscaled)
                 p[rows], z[rows] = law.test(estimate[0, rows], threshold, alternative)
 
         self.features.each_fit(test, prior.shapes, self.contrasts, "Testing" if progress else None)
@@ -80,15 +82,18 @@ class ContrastTest:
 
         def solve(run: slice, fit: ShapeFit) -> None:
             posterior = posterior_of(prior, fit)
-            law = self._law(fit, posterior, fit.estimate[0].T[posterior.shape])
+            law = self._law(
+                posterior, *map(posterior.by_part, (fit.estimate[0], fit.covariance[0, 0]))
+            )
             low[run] = law.lower_bound(tail)
             high[run] = -replace(law, estimate=-law.estimate).lower_bound(tail)
 
         self.features.take(rows).each_fit(solve, prior.shapes, self.contrasts)
         return low, high
 
-    def _law(self, fit: ShapeFit, posterior: Posterior, estimates: Floats) -> ContrastLaw:
-        error = np.sqrt(fit.covariance[0, 0].T[posterior.shape] * posterior.scale)
+    def _law(self, posterior: Posterior, estimates: Floats, unscaled: Floats) -> ContrastLaw:
+        error = unscaled * posterior.scale
+        np.sqrt(error, out=error)
         if self.most_df < np.inf:
             posterior = replace(posterior, df=np.minimum(posterior.df, self.most_df))
         return ContrastLaw(posterior, estimates, error)
@@ -101,7 +106,7 @@ class ContrastTest:
         weights = 1.0 if some.weights is None or is_scaled else some.weights
         inverse = divide(seen * 1.0, np.where(seen, weights, 0.0), otherwise=0.0)
         inverse *= 1.0 if is_scaled else some.unit_weight
-        own = shapes[:, structure.group] @ inverse.T / seen.sum(axis=1)
+        own = shapes[:, structure.group] @ (inverse.T / seen.sum(axis=1))
         correlations: Floats = shapes[:, -1:] / (shapes[:, -1:] + own)
         return correlations
 

@@ -24,6 +24,7 @@ class Posterior:
 
     The first `n_known` have a known scale, and give normal laws. The rest give t laws with `df`.
     `shape` indexes the prior's shapes, and `scale` is σ², or what stands for it in a t law.
+    `log_weight` may lack a constant for each feature.
     """
 
     shape: Ints
@@ -35,8 +36,11 @@ class Posterior:
 
     def average(self, values: Floats) -> Floats:
         """The posterior mean, over the last axis but one."""
-        average: Floats = np.einsum("jn,...jn->...n", self.weight, values)
-        return average
+        return weighted_sum(self.weight, values)
+
+    def by_part(self, by_shape: Floats) -> Floats:
+        """From an array that ends in features × shapes, one that ends in parts × features."""
+        return np.ascontiguousarray(by_shape.swapaxes(-1, -2)).take(self.shape, axis=-2)
 
     def by_kind(self, function: Callable[[Floats, Floats], Floats], t: Floats) -> Floats:
         """One of `student`'s functions at each part's own df."""
@@ -53,15 +57,24 @@ class Posterior:
         return type(self)(self.shape, *parts, self.n_known, self.df[rows])
 
 
+def weighted_sum(weight: Floats, values: Floats) -> Floats:
+    """The sum over the parts, which are the last axis but one."""
+    total: Floats = np.einsum("jn,...jn->...n", weight, values)
+    return total
+
+
 def log_joint(prior: ModelPrior, fit: ShapeFit) -> tuple[Ints, Floats]:
     """Each part's shape, and the log of its mass times its likelihood. The guard is included."""
     share, rss = 1 - prior.guard_weight, np.ascontiguousarray(fit.rss.T)
-    level = np.broadcast_to(np.ascontiguousarray(fit.log_det.T) / -2, rss.shape)
+    level = np.broadcast_to(np.multiply(fit.log_det.T, -0.5, order="C"), rss.shape)
     mass = share * prior.shape_mass + prior.guard_weight / len(prior.shapes)
     known, free = len(prior.shape) * (share > 0), np.flatnonzero(mass)
-    shape, scale = np.append(prior.shape[:known], free), prior.scale[:known, None]
-    joint = level[shape] + np.log(np.append(share * prior.atom_mass[:known], mass[free]))[:, None]
-    joint[:known] -= rss[shape[:known]] * (0.5 / scale) + np.log(scale) * (fit.df / 2)
+    shape, scale = np.append(prior.shape[:known], free), prior.scale[:known]
+    masses = np.append(share * prior.atom_mass[:known], mass[free])
+    by_part = np.log([masses, np.append(scale, np.ones(len(free)))])
+    joint = by_part.T @ np.array([np.ones(len(fit.df)), fit.df / -2])
+    joint += level[shape]
+    joint[:known] -= rss[shape[:known]] * (0.5 / scale[:, None])
     if not np.isnan(prior.gap):  # limma's prior has one part, whatever a feature's df.
         joint[known:] += log_marginal(fit.df, rss[free], prior.typical_scale, prior.scale_df)
     return shape, joint
@@ -72,13 +85,13 @@ def posterior_of(prior: ModelPrior, fit: ShapeFit) -> Posterior:
     shape, log_weight = log_joint(prior, fit)
     log_weight -= log_weight.max(axis=0)
     weight = np.maximum(log_weight, -680.0)
-    total = np.exp(weight, out=weight).sum(axis=0)
-    log_weight -= np.log(total)
-    weight *= 1 / total
+    weight *= 1 / np.exp(weight, out=weight).sum(axis=0)
     known, df = len(prior.shape) * (prior.guard_weight < 1), fit.df + prior.scale_df
     scales = np.empty_like(log_weight)
     scales[:known] = prior.scale[:known, None]
-    scales[known:] = (fit.rss.T[shape[known:]] + prior.scale_df * prior.typical_scale) / df
+    squares = fit.rss.T if len(shape) - known == len(prior.shapes) else fit.rss.T[shape[known:]]
+    np.add(squares, prior.scale_df * prior.typical_scale, out=scales[known:])
+    scales[known:] /= df
     return Posterior(shape, log_weight, weight, scales, int(known), df)
 
 
@@ -92,19 +105,20 @@ class ContrastLaw:
 
     def log_tails(self, null: Floats | float) -> tuple[Floats, Floats]:
         """The logs of the p-values for a true value above `null`, and for one below it."""
-        posterior, t = self.posterior, ((self.estimate - null) / self.error).clip(-1e150, 1e150)
-        small = posterior.by_kind(student.upper_tail, np.abs(t))
-        is_above = (t > 0).astype(float)
-        gain = (2 * is_above - 1) * small
+        posterior, t = self.posterior, self.estimate - null
+        t /= self.error
+        small = posterior.by_kind(student.upper_tail, np.abs(t.clip(-1e150, 1e150, out=t)))
+        above = posterior.weight * (t > 0)
+        below = posterior.weight - above
+        gain = weighted_sum(above, small) - weighted_sum(below, small)
         logs = []
-        for sign, tail in ((1, gain + (1 - is_above)), (-1, is_above - gain)):
-            average = posterior.average(tail)
+        for sign, average in ((1, below.sum(axis=0) + gain), (-1, above.sum(axis=0) - gain)):
             log = np.log(average.clip(1e-300, 1.0))
             if (lost := average < 1e-250).any():
                 far = posterior.take(lost)
                 terms = far.by_kind(student.log_upper_tail, np.abs(t[:, lost]))
                 terms = np.where(sign * t[:, lost] > 0, terms, np.log1p(-small[:, lost]))
-                log[lost] = special.logsumexp(far.log_weight + terms, axis=0)
+                log[lost] = special.logsumexp(special.log_softmax(far.log_weight, 0) + terms, 0)
             logs.append(log)
         return logs[0], logs[1]
 

@@ -69,18 +69,21 @@ def critical_value(tail: float, df: Floats) -> Floats:
 def _whole_df_tail(t: Floats, df: int) -> Floats:
     """The finite series for whole df (Abramowitz and Stegun 26.7.3–4): ten times SciPy's speed."""
     odd = df % 2
-    cosine2 = df / (df + t * t)
-    series = np.full_like(t, float(df > 1))
-    for k in range(df // 2 - 1, 0, -1):
-        series *= cosine2
-        series *= (2 * k - 1 + odd) / (2 * k + odd)
-        series += 1
-    tangent = t / np.sqrt(df)
+    cosine2 = t * t
+    cosine2 += df
+    np.divide(df, cosine2, out=cosine2)
+    k = np.arange(1, df // 2)
+    terms = np.cumprod([float(df > 1), *((2 * k - 1 + odd) / (2 * k + odd))])
+    terms /= np.sqrt(df) * (np.pi if odd else 2)
+    inside = np.full_like(t, terms[-1])
+    for term in terms[-2::-1]:
+        inside *= cosine2
+        inside += term
+    inside *= t
+    inside *= cosine2 if odd else np.sqrt(cosine2, out=cosine2)
     if odd:
-        inside = (np.arctan(tangent) + tangent * cosine2 * series) / np.pi
-    else:
-        inside = tangent * np.sqrt(cosine2) * series / 2
-    tail: Floats = 0.5 - inside
+        inside += np.arctan(t * df**-0.5) * (1 / np.pi)
+    tail: Floats = np.subtract(0.5, inside, out=inside)
     small = tail < _SERIES_MIN_TAIL
     tail[small] = special.stdtr(df, -t[small])
     return tail
