@@ -76,10 +76,13 @@ def without_units(
     sample's part in its unit's sums and in its unit's weight.
     """
     by_cell = partial(sums_from, cells.starts, cells.order)
-    sizes = np.zeros((len(size), len(cells.unit_starts), len(precision)))
+    sizes = np.zeros((len(size), len(cells.unit_starts), len(precision) + 1))
     sizes[:, cells.unit, cells.group] = by_cell(size)
-    weight = (sizes.reshape(-1, len(precision)) @ precision).reshape(*sizes.shape[:2], -1)
-    pivot = np.where(weight > 0, weight, 1.0) if variance is None else 1 + variance * weight
+    # A random unit's pivot is 1 + γ × its weight, and a fixed one's is its weight, or 1 if empty.
+    sizes[..., -1] = 1.0 if variance is not None else ~sizes.any(axis=-1)
+    scaled = precision if variance is None else precision * variance
+    pivot = sizes.reshape(-1, len(scaled) + 1) @ np.vstack([scaled, np.ones(scaled.shape[1])])
+    pivot = pivot.reshape(*sizes.shape[:2], -1)
     one, other = cells.first, cells.second
     factor = precision[cells.group[one]] * precision[cells.group[other]]
     factor *= np.where(one == other, 0.5, 1.0)[:, None] * (1.0 if variance is None else variance)
@@ -89,17 +92,23 @@ def without_units(
     pivots = pivot if len(one) == pivot.shape[1] else pivot[:, cells.unit[one]]
     np.divide(-factor, pivots, out=by_shape[:, len(precision) :])
 
-    def whole(own: Floats, left: Floats, right: Floats) -> Floats:
+    def terms_of(own: Floats, left: Floats, right: Floats) -> Floats:
         products = left[..., one] * right[..., other] + left[..., other] * right[..., one]
-        terms = np.concatenate([own.swapaxes(0, 1), products], axis=-1)
-        summed = np.empty((*own.shape[:2], precision.shape[1]))
-        np.matmul(terms, by_shape, out=summed.swapaxes(0, 1))
-        return summed
+        return np.concatenate([own.swapaxes(0, 1), products], axis=-1)
+
+    def summed(terms: Floats) -> Floats:
+        out = np.empty((terms.shape[1], len(terms), precision.shape[1]))
+        np.matmul(terms, by_shape, out=out.swapaxes(0, 1))
+        return out
 
     of_x, of_y = by_cell(loading[:, None] * basis.T), by_cell(loading * y)[:, None]
     rows, columns = triangle(basis.shape[1])
     both = np.concatenate([np.broadcast_to(of_x, (len(y), *of_x.shape[1:])), of_y], axis=1)
-    gram, cross = whole(sums[0], of_x[:, rows], of_x[:, columns]), whole(sums[1], both, of_y)
+    terms = terms_of(sums[0], of_x[:, rows], of_x[:, columns]), terms_of(sums[1], both, of_y)
+    if len(size) == len(y):
+        gram, cross = np.split(summed(np.concatenate(terms, axis=1)), [len(rows)])
+    else:
+        gram, cross = map(summed, terms)
     # Logs are slow, and a product of a few pivots cannot overflow.
     products = [pivot[:, at : at + 8].prod(axis=1) for at in range(0, pivot.shape[1], 8)]
     log_det: Floats = np.log(products).sum(axis=0)
