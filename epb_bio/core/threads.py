@@ -89,33 +89,55 @@ def in_order(
     if len(start) < 2 * batch or (threads := thread_count()) == 1:
         yield from map(work, remaining)
         return
-
-    def run(part: list[_Item]) -> list[_Outcome]:
-        _wanted.set(1)
-        _is_worker.set(True)
-        return [work(item) for item in part]
-
     pending: deque[_Task[list[_Outcome]]] = deque()
-    pool, pools = ThreadPoolExecutor(threads - 1, "epb_bio"), _pools.get()
-    pool = pool if pools is None else pools.setdefault(threads, pool)
+    pool = _pool(threads)
+    is_own = _pools.get() is None
     try:
         while part := list(itertools.islice(remaining, batch)):
-            job = functools.partial(copy_context().run, run, part)
-            pending.append(_Task(job, pool.submit(job)))
+            pending.append(_submit(pool, work, part))
             if len(pending) > 3 * threads:
                 yield from _first_outcome(pending)
         while pending:
             yield from _first_outcome(pending)
     finally:
         wait([task.future for task in pending if not task.future.cancel()])
-        if pools is None:
+        if is_own:
             pool.shutdown()
+
+
+def ahead(work: Callable[[_Item], _Outcome], items: Iterable[_Item]) -> Iterator[_Outcome]:
+    """As `in_order`, but the other threads start at once, while the caller does something else.
+
+    Work that still waits when the outermost `jobs` ends is dropped.
+    """
+    if _pools.get() is None or (threads := thread_count()) == 1:
+        return in_order(work, items)
+    pending = deque(_submit(_pool(threads), work, [item]) for item in items)
+    return (_first_outcome(pending)[0] for _ in range(len(pending)))
+
+
+def _pool(threads: int) -> ThreadPoolExecutor:
+    """The context's pool, or else a new one. The caller counts as one of the threads."""
+    pool, pools = ThreadPoolExecutor(threads - 1, "epb_bio"), _pools.get()
+    return pool if pools is None else pools.setdefault(threads, pool)
 
 
 @dataclass
 class _Task(Generic[_Outcome]):
     job: Callable[[], _Outcome]
     future: Future[_Outcome]
+
+
+def _submit(
+    pool: ThreadPoolExecutor, work: Callable[[_Item], _Outcome], part: list[_Item]
+) -> _Task[list[_Outcome]]:
+    def run() -> list[_Outcome]:
+        _wanted.set(1)
+        _is_worker.set(True)
+        return [work(item) for item in part]
+
+    job = functools.partial(copy_context().run, run)
+    return _Task(job, pool.submit(job))
 
 
 def _first_outcome(pending: deque[_Task[_Outcome]]) -> _Outcome:
@@ -135,7 +157,7 @@ def _first_outcome(pending: deque[_Task[_Outcome]]) -> _Outcome:
     return outcome
 
 
-def for_each(work: Callable[[_Item], None], items: Iterable[_Item], batch: int = 1) -> None:
+def for_each(work: Callable[[_Item], object], items: Iterable[_Item], batch: int = 1) -> None:
     """As `in_order`, for work that leaves its outcome in place."""
     deque(in_order(work, items, batch), maxlen=0)
 

@@ -16,15 +16,20 @@ from epb_bio.core.priors.grid import GridLikelihood
 from tests.models import SAMPLES, logs, weights
 
 
-def test_the_digits_are_the_same_for_any_number_of_threads():
-    data = epb.datasets.simulated(features=30_000)
-    one, three = (epb.fit(data, "group", ("A", "B"), n_jobs=n) for n in (1, 3))
+@pytest.mark.parametrize("method", ["dvepb", "vrepb"])
+@pytest.mark.parametrize(("n", "size"), [(30_000, 4), (4000, 100)])
+def test_two_groups_have_the_same_digits_for_any_number_of_threads(n, size, method):
+    rng, groups = np.random.default_rng(0), ["A", "B"] * size
+    values = rng.normal(size=(n, 2 * size)) * np.tile(np.exp(rng.normal(size=(n, 2))), size)
+    one, three = (epb.fit(values, groups, ("A", "B"), method=method, n_jobs=k) for k in (1, 3))
     assert_frame_equal(one.table, three.table, check_exact=True)
     assert three.prior.gap <= 1e-6
-    options = {"samples": SAMPLES, "weights": weights(3000)}
-    one, three = (
-        epb.fit_model(logs(3000), "~ group", n_jobs=n, **options).test("A - B") for n in (1, 3)
-    )
+
+
+@pytest.mark.parametrize("design", ["~ group", "~ group + (1 | person)"])
+def test_a_model_has_the_same_digits_for_any_number_of_threads(design):
+    values, options = logs(3000, donors=0.3), {"samples": SAMPLES, "weights": weights(3000)}
+    one, three = (epb.fit_model(values, design, n_jobs=k, **options).test("A - B") for k in (1, 3))
     assert_frame_equal(one.table, three.table, check_exact=True)
 
 
@@ -69,6 +74,41 @@ def test_outcomes_and_the_first_error_come_in_order_from_the_threads_asked_for(n
         outcomes.extend(threads.in_order(work, range(40)))
     assert outcomes == list(range(30))
     assert len(used) <= n_jobs
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2, 5])
+def test_work_ahead_comes_in_order_up_to_its_first_error(n_jobs):
+    outcomes = []
+
+    def work(item):
+        time.sleep(0.002 * (item % 3 == 0))
+        if item >= 30:
+            raise ValueError(item)
+        return item
+
+    with threads.jobs(n_jobs), pytest.raises(ValueError, match=r"^30$"):
+        outcomes.extend(threads.ahead(work, range(40)))
+    assert outcomes == list(range(30))
+
+
+def test_work_ahead_starts_unasked_and_is_dropped_at_ctrl_c():
+    started, done = threading.Event(), []
+
+    def work(item):
+        started.set()
+        time.sleep(0.01)
+        done.append(item)
+
+    def interrupted():
+        with threads.jobs(2):
+            threads.ahead(work, range(5000))
+            assert started.wait(60)
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        interrupted()
+    assert 0 < len(done) < 5000
+    assert not [own for own in threading.enumerate() if own.name.startswith("epb_bio")]
 
 
 def test_the_mesh_gives_the_exact_gradient_to_six_digits():
