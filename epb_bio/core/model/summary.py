@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from epb_bio.core.arrays import Bools, Floats, Rows, blocks, divide
+from epb_bio.core.arrays import LONG_ENTRIES, Bools, Floats, Rows, blocks, divide
 from epb_bio.core.threads import for_each
 
 # Relative lengths below which a residual is rounding error, and a regressor is redundant.
@@ -75,6 +75,7 @@ def summarise(
     n = len(values)
     difference = np.empty(n)
     variance, df, size, mean = np.empty((4, 2, n))
+    width = values.shape[1] // 2
 
     def of_block(rows: slice) -> None:
         for group, members in enumerate((in_a, ~in_a)):
@@ -95,7 +96,7 @@ def summarise(
             for group, members in enumerate((in_a, ~in_a)):
                 size[group, rows] = _size(spread[members])
 
-    for_each(of_block, blocks(n, values.shape[1] // 2), 2)
+    for_each(of_block, blocks(n, width, LONG_ENTRIES // width))
     return Summary(difference, variance, df, size), mean
 
 

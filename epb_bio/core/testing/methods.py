@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epb_bio.core.arrays import Floats, Rows, block_size, blocks, neighbourly_order
+from epb_bio.core.arrays import LONG_ENTRIES, Floats, Rows, block_size, blocks, neighbourly_order
 from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors.estimation import factors_of
 from epb_bio.core.priors.factors import SHARP_DF
@@ -93,10 +93,11 @@ def _each_law(
 ) -> None:
     atoms = components(prior) if prior else ()
     width = len(atoms[0]) if atoms else method.typical_components
-    runs: list[Rows] = list(blocks(len(summary), width, 256))
+    at_least = max(LONG_ENTRIES // width, 256)
+    runs: list[Rows] = list(blocks(len(summary), width, at_least))
     if prior and len(summary) and summary.df.mean() > SHARP_DF:
         # Features of like variances have their weight on the same few atoms.
         estimates = [factor.estimate for factor in factors_of(summary, prior.kind)]
-        order = neighbourly_order(estimates, block_size(len(summary), width, 256))
+        order = neighbourly_order(estimates, block_size(len(summary), width, at_least))
         runs = [order[rows] for rows in runs]
     for_each(lambda rows: use(rows, method.law(summary.take(rows), *atoms)), runs)

@@ -13,7 +13,9 @@ from epb_bio.core.testing.null import NullLaw
 
 def given_variances(summary: Summary, support: Floats, mass: Floats) -> NullLaw:
     """DVEPB, and its paired form: with the variances known, the difference is normal."""
-    log_joint = _log_joint(summary, "variance_pair", support, mass)
+    by_atom = np.column_stack([1 / support, np.log(support), np.log(mass)])
+    half = summary.df / -2
+    log_joint = by_atom @ np.vstack([half * summary.variance, half, np.ones(len(summary))])
     size = summary.size if np.ptp(summary.size, axis=1).any() else summary.size[:, :1]
     return NullLaw.posterior(log_joint, support @ (1 / size), np.full(len(summary), np.inf))
 
@@ -23,12 +25,7 @@ def given_ratio(summary: Summary, support: Floats, mass: Floats) -> NullLaw:
     squares, df = summary.df * summary.variance, summary.df.sum(axis=0)
     variance_b = (squares[0] / support + squares[1]) / df
     variance = variance_b * (support / summary.size[0] + 1 / summary.size[1])
-    return NullLaw.posterior(_log_joint(summary, "variance_ratio", support, mass), variance, df)
-
-
-def _log_joint(summary: Summary, kind: str, support: Floats, mass: Floats) -> Floats:
-    pairs = zip(factors_of(summary, kind), support.T, strict=True)
-    log_joint, *rest = (factor.log_kernels(at, np.zeros(len(summary))) for factor, at in pairs)
-    for part in (*rest, np.log(mass)[:, None]):
-        log_joint += part
-    return log_joint
+    (ratio,) = factors_of(summary, "variance_ratio")
+    log_joint = ratio.log_kernels(support[:, 0], np.zeros(len(summary)))
+    log_joint += np.log(mass)[:, None]
+    return NullLaw.posterior(log_joint, variance, df)
