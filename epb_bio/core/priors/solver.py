@@ -6,7 +6,7 @@ set of atoms (Wang, 2007, JRSS B 69:185), started from the optimum of a smaller 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,26 +24,35 @@ _COLLAPSE = 0.02
 
 @dataclass(frozen=True)
 class Solution:
-    """A distribution on the atoms, the features' densities under it, and its certificate."""
+    """A distribution on the atoms, with the features' densities and the gradient under it."""
 
     atoms: Ints
     mass: Floats
     density: Floats
-    gap: float
+    gradient: Floats
+
+    @property
+    def gap(self) -> float:
+        """The certificate."""
+        return _gap(self.gradient)
+
+    def scaled(self, cost: Floats) -> "Solution":
+        """The same shares of the mass, with Σ cost · mass = 1."""
+        total = cost[self.atoms] @ self.mass
+        return Solution(self.atoms, self.mass / total, self.density / total, self.gradient * total)
 
 
 def certify(problem: Likelihood, atoms: Ints, mass: Floats) -> Solution:
     """Judge any distribution, on all features and all atoms."""
-    density, gradient = problem.evaluate(atoms, mass)
-    return Solution(atoms, mass, density, _gap(gradient))
+    return Solution(atoms, mass, *problem.evaluate(atoms, mass))
 
 
 def solve(problem: Likelihood) -> Solution:
     """Climb until the gap is within `TOLERANCE`, or the steps run out."""
     if (sketch := problem.sketch()) is None:
-        return _climb(problem, *problem.cover(), TOLERANCE)
+        return _from_cover(problem, TOLERANCE)
     small, tolerance, nearby, close_gradient = sketch
-    start = _climb(small, *small.cover(), tolerance)
+    start = _from_cover(small, tolerance)
     if close_gradient:
         start = _approach(close_gradient, small, start)
     near = (
@@ -54,22 +63,22 @@ def solve(problem: Likelihood) -> Solution:
 
 def roughly(problem: Likelihood) -> Solution:
     """A solution that is good enough to start a larger problem from."""
-    return _climb(problem, *problem.cover(), 0.02)
+    return _from_cover(problem, 0.1)
 
 
 def finish(problem: Likelihood, near: Solution) -> Solution:
     """Climb on from a solution that is short of the certificate."""
-    return near if near.gap <= TOLERANCE else _climb(problem, near.atoms, near.mass, TOLERANCE)
+    return _climb(problem, near, TOLERANCE, np.ones(problem.n_atoms))
+
+
+def _from_cover(problem: Likelihood, tolerance: float) -> Solution:
+    atoms, mass = problem.cover()
+    start = certify(problem, atoms, mass / mass.sum())
+    return _climb(problem, start, tolerance, np.ones(problem.n_atoms))
 
 
 def _gap(gradient: Floats) -> float:
     return max(float(gradient.max()) - 1, 0.0)
-
-
-def _cost(sketched: Floats, gradient: Floats) -> Floats:
-    """The sketch's gradient over the true one. Far from all features, either may underflow."""
-    sketched = np.maximum(sketched, 1e-100)
-    return sketched / np.maximum(gradient, sketched / 100)
 
 
 def _polish(problem: Likelihood, start: Solution, nearby: Ints) -> Solution:
@@ -90,47 +99,47 @@ def _approach(
     """As `_correct`, with a cheap gradient, so that one exact pass is usually all that is left."""
     gaps = [np.inf] * 3
     while True:
-        atoms, mass = start.atoms, start.mass
-        gaps.append(gap := _gap(gradient := close_gradient(atoms, mass)))
+        gaps.append(gap := _gap(gradient := close_gradient(start.atoms, start.mass)))
         # The gap may rise for a round, as atoms move.
         if not 0.7 * TOLERANCE < gap <= min(gaps[-4] / 2, 1.0):
             return start
-        cost = _cost(small.evaluate(atoms, mass)[1], gradient)
-        step = _climb(small, atoms, mass, max(gap / 100, TOLERANCE / 10), cost)
-        start = replace(step, mass=step.mass / step.mass.sum())
+        start = _tied(small, start, gradient)
 
 
 def _correct(problem: Likelihood, small: Likelihood, start: Solution) -> Solution:
     """Solve the sketch again and again, with its gradient tied to the exact one.
 
-    Charging each atom's mass at (sketch's gradient / exact gradient) makes the exact optimum a
-    fixed point. A round takes one pass over the features, and no Hessian of them.
+    A round takes one pass over the features, and no Hessian of them.
     """
-    atoms, mass, last_gap = start.atoms, start.mass, np.inf
+    last_gap = np.inf
     while True:
-        density, gradient = problem.evaluate(atoms, mass)
-        gap = _gap(gradient)
-        if gap <= TOLERANCE or gap > min(0.7 * last_gap, 1.0):
-            return Solution(atoms, mass, density, gap)
-        cost = _cost(small.evaluate(atoms, mass)[1], gradient)
-        step = _climb(small, atoms, mass, max(gap / 100, TOLERANCE / 10), cost)
-        atoms, mass, last_gap = step.atoms, step.mass / step.mass.sum(), gap
+        exact = certify(problem, start.atoms, start.mass)
+        if exact.gap <= TOLERANCE or exact.gap > min(0.7 * last_gap, 1.0):
+            return exact
+        start, last_gap = _tied(small, start, exact.gradient), exact.gap
 
 
-def _climb(
-    problem: Likelihood, atoms: Ints, mass: Floats, tolerance: float, cost: Floats | None = None
-) -> Solution:
-    """Maximise the likelihood subject to Σ cost · mass = 1; the cost is 1 unless given."""
-    cost = np.ones(problem.n_atoms) if cost is None else cost
-    mass = mass / (cost[atoms] @ mass)
-    density = problem.mixture(atoms, mass)
-    gaps = [np.inf] * 3
+def _tied(small: Likelihood, start: Solution, gradient: Floats) -> Solution:
+    """The sketch's optimum, with each atom's mass charged at its gradient over the true one.
+
+    That makes the true optimum a fixed point.
+    """
+    sketched = np.maximum(start.gradient, 1e-100)  # Far from all features, either may underflow.
+    cost = sketched / np.maximum(gradient, sketched / 100)
+    step = _climb(small, start.scaled(cost), max(_gap(gradient) / 100, TOLERANCE / 10), cost)
+    return step.scaled(np.ones(small.n_atoms))
+
+
+def _climb(problem: Likelihood, start: Solution, tolerance: float, cost: Floats) -> Solution:
+    """Maximise the likelihood subject to Σ cost · mass = 1, which holds at the start."""
+    now, gaps = start, [np.inf] * 3
     for _ in range(_MAX_STEPS):
-        gaps.append(gap := _gap(gradient := problem.gradient(density) / cost))
+        gaps.append(gap := _gap(gradient := now.gradient / cost))
         # A sketch's rounding may keep it from a tolerance that is finer than the certificate's.
         is_stuck = tolerance < TOLERANCE and gaps[-4] / 2 < gap < 10 * TOLERANCE
         if gap <= tolerance or is_stuck:
-            return Solution(atoms, mass, density, gap)
+            break
+        atoms, mass, density = now.atoms, now.mass, now.density
         peaks = problem.candidates(gradient)
         starved = peaks[gradient[peaks] > _STARVED]
         if len(starved):
@@ -141,7 +150,8 @@ def _climb(
                 fed = _feed(problem, atoms, mass, starved[[gradient[starved].argmax()]], cost)
             atoms, mass, density = fed
         atoms, mass, density = _newton_step(problem, atoms, mass, density, peaks, cost)
-    return certify(problem, atoms, mass)
+        now = Solution(atoms, mass, density, problem.gradient(density))
+    return now
 
 
 def _extend(atoms: Ints, mass: Floats, more: Ints) -> tuple[Ints, Floats]:
