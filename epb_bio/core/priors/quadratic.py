@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, optimize
+from scipy.linalg import lapack
 
 from epb_bio.core.arrays import Bools, Floats
 
@@ -20,7 +21,7 @@ _FEW_ATOMS = 150
 def quadratic_optimum(slope: Floats, curvature: Floats, mass: Floats) -> Floats:
     """Maximise the quadratic model around `mass` over masses ≥ 0. `curvature` is overwritten."""
     scale = np.sqrt(np.maximum(curvature.diagonal(), 1e-6))
-    gap = float(slope.max().clip(1e-6, 1.0))
+    gap = min(max(float(slope.max()), 1e-6), 1.0)
     hessian, start, slope = curvature, mass * scale, slope / scale
     hessian /= scale
     hessian /= scale[:, None]
@@ -29,8 +30,9 @@ def quadratic_optimum(slope: Floats, curvature: Floats, mass: Floats) -> Floats:
         if (pivoted := _pivot(hessian, hessian @ start + slope)) is not None:
             return pivoted / scale
     np.fill_diagonal(hessian, 1 + _DAMPING)
-    root = linalg.cholesky(hessian, check_finite=False)
-    response = linalg.solve_triangular(root, hessian @ start + slope, "T", check_finite=False)
+    # LAPACK directly, since on a few atoms SciPy's wrappers take longer than the work.
+    root = np.linalg.cholesky(hessian).T
+    response = lapack.dtrtrs(root, hessian @ start + slope, trans=1)[0]
     optimum: Floats = optimize.nnls(root, response, maxiter=50 * len(mass))[0]
     return optimum / scale
 
@@ -68,7 +70,8 @@ def _solver(hessian: Floats, linear: Floats) -> Callable[[Bools], Floats]:
     if width > n / 2:
         return dense
     # Row j runs from the diagonal to the right. What it takes from the next row is masked.
-    band = sliding_window_view(np.append(hessian, np.zeros(width)), width)[:: n + 1]
+    last = np.append(hessian[-1, -1], np.zeros(width - 1))
+    band = np.vstack([sliding_window_view(hessian.ravel(), width)[:: n + 1][: n - 1], last])
 
     def banded(free: Bools) -> Floats:
         part = band * sliding_window_view(np.append(free, np.zeros(width - 1)), width)
