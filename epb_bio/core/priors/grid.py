@@ -1,7 +1,8 @@
 """The paper's grids, on which the likelihood is a product of one thin matrix for each axis."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
@@ -9,22 +10,17 @@ import numpy as np
 from epb_bio.core.arrays import Bools, Floats, Ints, block_size, blocks, neighbourly_order
 from epb_bio.core.priors import mesh
 from epb_bio.core.priors.factors import SHARP_DF, Factor
-from epb_bio.core.priors.likelihood import Likelihood, Sketch
+from epb_bio.core.priors.likelihood import Likelihood, Sketch, negligible
 from epb_bio.core.priors.solver import TOLERANCE
-from epb_bio.core.priors.tile import Tile
+from epb_bio.core.priors.tile import FEWEST_ROWS, Tile, Tiler
 from epb_bio.core.threads import for_each, in_order
 
 # Factor matrices are kept between passes up to this many entries, and recomputed beyond it.
 _CACHE_ENTRIES = 2**22
-# The blocks that a thread takes at a time.
-_BATCH = 4
-_FEWEST_ROWS = 192
 # From this many atoms, a product over the whole grid is quicker than a column for each.
 _MANY_ATOMS = 100
 # From this many features, the sketch has wider bins.
 _MANY_FEATURES = 4000
-# An atom that explains less than this share of any density in a block adds no curvature there.
-_NEGLIGIBLE = 1e-4
 _T = TypeVar("_T")
 
 
@@ -35,21 +31,27 @@ class GridLikelihood(Likelihood):
         self, factors: Sequence[Factor], axes: Sequence[Floats], share: Floats | None = None
     ) -> None:
         self.shape, self.axes = tuple(len(axis) for axis in axes), axes
-        self._is_sharp = max(float(factor.df.mean()) for factor in factors) > SHARP_DF
+        is_sharp = max(float(factor.df.mean()) for factor in factors) > SHARP_DF
         n = len(factors[0].estimate)
-        if self._is_sharp:  # Then few atoms reach a block of neighbours.
-            size = block_size(n, sum(self.shape), _FEWEST_ROWS)
+        if is_sharp:  # Then few atoms reach a block of neighbours.
+            size = block_size(n, sum(self.shape), FEWEST_ROWS)
             order = neighbourly_order([factor.estimate for factor in factors], size)
             factors = [factor.take(order) for factor in factors]
             share = None if share is None else share[order]
         super().__init__(n, math.prod(self.shape), share)
         self.factors = factors
         self._best, self._peak = zip(*map(_summit, self.factors, axes), strict=True)
-        self._cache: list[Tile] | None = None
-        # After a mesh, one pass is usually all that it takes.
         self._meshed = mesh.covered(self.factors) if share is None else None
-        if self._meshed is None and self.n * sum(self.shape) <= _CACHE_ENTRIES:
-            self._cache = list(self._through(lambda tile: tile))
+        self._is_kept = self.n * sum(self.shape) <= _CACHE_ENTRIES
+        self._reached_at: Floats | None = None
+        self._reaches: dict[int, Floats] = {}
+        self._tiler = Tiler(factors, self._peak, is_sharp)
+        # The other threads make the tiles while this one solves the sketch.
+        self._coming = self._tiler.to_keep(axes) if self._is_kept else iter(())
+
+    @cached_property
+    def _kept(self) -> list[Tile]:
+        return list(self._coming)
 
     def support(self, atoms: Ints) -> Floats:
         """The atoms' coordinates, atoms × axes."""
@@ -63,11 +65,14 @@ class GridLikelihood(Likelihood):
 
     def gradient(self, density: Floats) -> Floats:
         weight = self.share / density
-        parts = self._through(lambda tile: tile.reach(weight[tile.rows]))
+        parts: Iterable[Floats] = self._through(lambda tile: tile.reach(weight[tile.rows]))
+        if self._is_kept:  # Each tile's part is noted for the Newton step that usually follows.
+            self._reaches = {t.rows.start: part for t, part in zip(self._kept, parts, strict=True)}
+            self._reached_at, parts = density, self._reaches.values()
         return sum(parts, np.zeros(self.n_atoms))
 
     def mixture(self, atoms: Ints, mass: Floats) -> Floats:
-        if self._cache is not None and len(atoms) <= _MANY_ATOMS:
+        if self._is_kept and len(atoms) <= _MANY_ATOMS:
             return super().mixture(atoms, mass)
         points, index = self._used(atoms)
         masses = _on_grid(points, index, mass)
@@ -92,10 +97,12 @@ class GridLikelihood(Likelihood):
         points, index = self._used(atoms)
         places = np.ravel_multi_index(index, [len(axis) for axis in points])
         weight, root = self.share / density, np.sqrt(self.share) / density
+        known = self._reaches if density is self._reached_at else {}
 
         def of_tile(tile: Tile) -> tuple[Floats, Ints, Floats]:
-            reach = tile.reach(weight[tile.rows])[places]
-            near = np.flatnonzero(reach > _NEGLIGIBLE * self.share[tile.rows].min())
+            own = known.get(tile.rows.start)
+            reach = (tile.reach(weight[tile.rows]) if own is None else own)[places]
+            near = np.flatnonzero(reach > negligible(self.share[tile.rows]))
             columns = tile.columns([at[near] for at in index])
             columns *= root[tile.rows]
             return reach, np.add.outer(near * len(atoms), near).ravel(), columns @ columns.T
@@ -109,7 +116,7 @@ class GridLikelihood(Likelihood):
     def _used(self, atoms: Ints) -> tuple[list[Floats], tuple[Ints, ...]]:
         """The points of each axis that `_through` needs, and the atoms' places among those."""
         index = np.unravel_index(atoms, self.shape)
-        if self._cache is not None:
+        if self._is_kept:
             return list(self.axes), index
         used, places = zip(*(np.unique(at, return_inverse=True) for at in index), strict=True)
         return [axis[at] for axis, at in zip(self.axes, used, strict=True)], places
@@ -126,8 +133,8 @@ class GridLikelihood(Likelihood):
 
     def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
         points, index = self._used(atoms)
-        computed = (self._tile(points, rows) for rows in blocks(self.n, len(atoms), 256))
-        return ((tile.rows, tile.columns(index)) for tile in self._cache or computed)
+        computed = (self._tiler.tile(points, rows) for rows in blocks(self.n, len(atoms), 256))
+        return ((tile.rows, tile.columns(index)) for tile in self._kept or computed)
 
     def cover(self) -> tuple[Ints, Floats]:
         """A few atoms, and their masses, such that every feature has one near its own best."""
@@ -149,9 +156,10 @@ class GridLikelihood(Likelihood):
         coarse = 0.2 if self.n < _MANY_FEATURES else 0.3
         if self._meshed is not None and min(factor.df.mean() for factor in self.factors) > 1.5:
             coarse = 0.4
-        small = self._binned(0.03 if is_line else coarse)
-        if small.n > self.n / (2 if is_line or self.n < _MANY_FEATURES else 3):
+        member = self._bins(0.03 if is_line else coarse)
+        if member.max() + 1 > self.n / (2 if is_line or self.n < _MANY_FEATURES else 3):
             return None
+        small = self._merged(member)
         if self._meshed is not None:
             return Sketch(small, 1e-2, close_gradient=self._close_gradient(self._meshed))
         return Sketch(small, TOLERANCE / 10, self._beside) if is_line else Sketch(small, 1e-3)
@@ -169,11 +177,8 @@ class GridLikelihood(Likelihood):
         beside: Ints = np.clip(np.add.outer(atoms, [-1, 1]).ravel(), 0, self.n_atoms - 1)
         return beside
 
-    def _binned(self, resolution: float) -> Self:
-        """A smaller problem, with features of like df and estimates merged at their centre.
-
-        Bins are `resolution` likelihood widths across.
-        """
+    def _bins(self, resolution: float) -> Ints:
+        """Numbers for the sets of like df and estimates, `resolution` likelihood widths across."""
         key = np.zeros(self.n, dtype=np.int64)
         for factor in self.factors:
             varies = bool(np.ptp(factor.df, axis=1).any())
@@ -183,9 +188,11 @@ class GridLikelihood(Likelihood):
                 step = np.rint(part).astype(np.int64)
                 key = key * (step.max() + 1) + step
         if key.max() < self.n:  # Then counting is quicker than sorting.
-            member = (np.cumsum(np.bincount(key) > 0) - 1)[key]
-        else:
-            member = np.unique(key, return_inverse=True)[1]
+            return np.asarray((np.cumsum(np.bincount(key) > 0) - 1)[key])
+        return np.unique(key, return_inverse=True)[1]
+
+    def _merged(self, member: Ints) -> Self:
+        """A smaller problem, with each bin's features merged at their centre."""
         share = np.bincount(member, self.share).astype(float)
 
         def centre(values: Floats) -> Floats:
@@ -203,15 +210,9 @@ class GridLikelihood(Likelihood):
         self, use: Callable[[Tile], _T], points: Sequence[Floats] | None = None
     ) -> Iterator[_T]:
         """What `use` makes of each tile: those that are kept, or else new ones at `points`."""
-        if self._cache is not None:
-            return in_order(use, self._cache, _BATCH)
-        runs = blocks(self.n, sum(map(len, points or self.axes)), _FEWEST_ROWS)
-        return in_order(lambda rows: use(self._tile(points or self.axes, rows)), runs, _BATCH)
-
-    def _tile(self, points: Sequence[Floats], rows: slice) -> Tile:
-        parts = zip(self.factors, points, self._peak, strict=True)
-        matrices = [factor.take(rows).scaled(at, peak[rows]) for factor, at, peak in parts]
-        return Tile(rows, matrices, self._is_sharp)
+        if self._is_kept:
+            return in_order(use, self._kept, self._tiler.batch)
+        return self._tiler.through(use, points or self.axes)
 
 
 def _on_grid(points: Sequence[Floats], index: tuple[Ints, ...], mass: Floats) -> Floats:

@@ -12,6 +12,11 @@ from epb_bio.core.arrays import Floats, Ints
 _BATCH = 100
 
 
+def negligible(share: Floats) -> float:
+    """Features that add less than this to an atom's gradient are left out of its curvature."""
+    return min(1e-4, 5e-3 * float(share.sum()))
+
+
 class Sketch(NamedTuple):
     """A smaller problem on the same atoms, whose optimum is near the real one.
 

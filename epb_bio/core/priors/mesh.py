@@ -50,10 +50,10 @@ class Mesh:
                 _stencil(np.log(f.estimate[rows]), own)
                 for f, own in zip(factors, nodes, strict=True)
             )
-            at = row * width + column
-            for down, weight in zip(_STENCIL, first * share[rows], strict=True):
-                for across, other in zip(_STENCIL, second, strict=True):
-                    np.add.at(spread, at + (down * width + across), weight * other)
+            corner = (row + _STENCIL[0]) * width + column + _STENCIL[0]
+            for down, weight in enumerate(first * share[rows]):
+                for across, other in enumerate(second):
+                    np.add.at(spread[down * width + across :], corner, weight * other)
         self._spread = spread.reshape(-1, width)
 
     def gradient(self, atoms: Ints, mass: Floats) -> Floats:
@@ -85,7 +85,8 @@ def lagrange_weights(x: Floats, nodes: Ints) -> Floats:
     weights, after = np.ones(gaps.shape), np.ones(len(x))
     for k in range(1, len(nodes)):
         np.multiply(weights[k - 1], gaps[k - 1], out=weights[k])
+    spans = (nodes[:, None] - nodes + np.eye(len(nodes))).prod(axis=1)
     for k in reversed(range(len(nodes))):
-        weights[k] *= after / np.delete(nodes[k] - nodes, k).prod(dtype=float)
+        weights[k] *= after / spans[k]
         after *= gaps[k]
     return weights

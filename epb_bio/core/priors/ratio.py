@@ -51,7 +51,7 @@ class RatioLikelihood(GridLikelihood):
         (factor,), (axis,) = self.factors, self.axes
         # Otherwise the gradient could rise beyond the grid's ends.
         is_inside = axis[0] <= factor.estimate.min() and factor.estimate.max() <= axis[-1]
-        if self._cache is not None or not (is_inside and self._step):
+        if self._is_kept or not (is_inside and self._step):
             return 1
         radius = np.geomspace(0.01, 3, 50)
         growth = -factor.df.sum(axis=0).max() / 2 * np.log(np.cos(radius / 2))

@@ -1,15 +1,23 @@
 """The likelihoods of a block of neighbouring features, on a grid of one axis or two."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
-from epb_bio.core.arrays import Floats, Ints
+from epb_bio.core.arrays import LONG_ENTRIES, Floats, Ints, blocks
+from epb_bio.core.priors.factors import Factor
+from epb_bio.core.threads import ahead, in_order
 
 # Likelihoods below the first add less than rounding error to a density above the second.
 _FAINT, _CLEAR = 1e-32, 1e-16
+FEWEST_ROWS = 192
+# Each array operation hands the interpreter's lock on, so tiles are large unless they are sharp.
+# A thread takes a few of the small ones at a time.
+_SHARP_BATCH = 4
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -20,7 +28,7 @@ class Tile:
     """
 
     rows: slice
-    matrices: list[Floats]
+    matrices: Sequence[Floats]
     sharp: bool
 
     def columns(self, index: Sequence[Ints]) -> Floats:
@@ -61,3 +69,43 @@ class Tile:
             return slice(None), slice(None)
         places = (np.flatnonzero(own.max(axis=1) > _FAINT) for own in self.matrices)
         return [slice(at[0], at[-1] + 1) if len(at) else slice(0) for at in places]
+
+
+@dataclass(frozen=True)
+class Tiler:
+    """Makes the tiles of some factors. `peaks` has the log of each feature's greatest kernel."""
+
+    factors: Sequence[Factor]
+    peaks: Sequence[Floats]
+    sharp: bool
+
+    def tile(self, points: Sequence[Floats], rows: slice) -> Tile:
+        """Some features' likelihoods at the `points` of each axis."""
+        parts = zip(self.factors, points, self.peaks, strict=True)
+        matrices = [factor.take(rows).scaled(at, peak[rows]) for factor, at, peak in parts]
+        return Tile(rows, matrices, self.sharp)
+
+    def to_keep(self, points: Sequence[Floats]) -> Iterator[Tile]:
+        """All the tiles, on which the other threads start at once."""
+        # The system hands out one large array much faster than many small ones.
+        store = np.empty((len(self.peaks[0]), sum(map(len, points))))
+
+        def kept(rows: slice) -> Tile:
+            place = store[rows].reshape(store.shape[1], -1)
+            np.concatenate(self.tile(points, rows).matrices, out=place)
+            return Tile(rows, np.split(place, [len(points[0])])[: len(points)], self.sharp)
+
+        return ahead(kept, self._runs(points))
+
+    def through(self, use: Callable[[Tile], _T], points: Sequence[Floats]) -> Iterator[_T]:
+        """What `use` makes of each new tile."""
+        return in_order(lambda rows: use(self.tile(points, rows)), self._runs(points), self.batch)
+
+    @property
+    def batch(self) -> int:
+        return _SHARP_BATCH if self.sharp else 1
+
+    def _runs(self, points: Sequence[Floats]) -> Iterator[slice]:
+        width = sum(map(len, points))
+        at_least = FEWEST_ROWS if self.sharp else max(LONG_ENTRIES // width, FEWEST_ROWS)
+        return blocks(len(self.peaks[0]), width, at_least)
