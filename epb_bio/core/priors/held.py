@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints, runs_of
-from epb_bio.core.priors.likelihood import Likelihood
+from epb_bio.core.priors.likelihood import Likelihood, negligible
 from epb_bio.core.threads import in_order
 
 _MOST_ENTRIES, _MOST_ATOMS, _RUN = 5 * 10**7, 2000, 1024
 # Products of two likelihoods, each over a density, then stay within single precision's range.
 _LOG_FLOOR = -34.0
+# While an atom that is not held has a gradient above this, an estimate will do for them all.
+_FAR = 1.01
 
 
 class Held(Likelihood):
@@ -53,30 +55,36 @@ class Held(Likelihood):
         """An atom that is wrongly thought to be high is held next time, and then found out."""
         if not self._is_holding:
             return self._exact.gradient(density)
-        gradient, reach = self._estimate(density), self._reach(density)
-        gradient[self._holds[: len(reach)]] = reach
+        gradient, held = self._estimate(density), self._holds[self._holds >= 0]
+        if np.delete(gradient, held).max(initial=0) < _FAR:
+            gradient[held] = self._reach(density, len(held)).sum(axis=0)
         return gradient
 
     def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
+        """Each run's curvature is computed among the atoms that reach it."""
         if (slots := self._slots(atoms)) is None:
             return self._exact.derivatives(atoms, density)
+        reach = self._reach(density, slots.max() + 1)[:, slots]
         inverse = (1 / density).astype(np.float32)
 
-        def of_block(rows: slice) -> Floats:
-            columns = self._store[slots, rows]
+        def of_run(run: int) -> tuple[Ints, Floats]:
+            rows = self._runs[run]
+            near = np.flatnonzero(reach[run] > negligible(self.share[rows]))
+            columns = self._store[slots[near], rows]
             columns *= inverse[rows]
-            return columns @ columns.T
+            cells = np.add.outer(near * len(atoms), near)
+            return cells.ravel(), (columns @ columns.T).astype(float).ravel()
 
-        curvature = sum(in_order(of_block, self._runs, 2), np.zeros((len(atoms), len(atoms))))
-        return self._reach(density)[slots], kept_definite(curvature / self.n)
+        curvature = np.zeros(len(atoms) ** 2)
+        for cells, part in in_order(of_run, range(len(self._runs)), 2):
+            np.add.at(curvature, cells, part)
+        return reach.sum(axis=0), kept_definite(curvature.reshape(len(atoms), -1) / self.n)
 
-    def _reach(self, density: Floats) -> Floats:
-        """The gradient at the held atoms, from sums that are short enough to lose few digits."""
-        held = self._store[: np.count_nonzero(self._holds >= 0)]
+    def _reach(self, density: Floats, slots: int) -> Floats:
+        """Runs × slots: the gradient's parts, in sums that are short enough to lose few digits."""
         inverse = (1 / density).astype(np.float32)
-        parts = [held[:, rows] @ inverse[rows] for rows in runs_of(self.n, 256)]
-        reach: Floats = np.sum(parts, axis=0, dtype=float) / self.n
-        return reach
+        parts = [self._store[:slots, rows] @ inverse[rows] for rows in self._runs]
+        return np.asarray(np.array(parts, dtype=float) / self.n)
 
     def _slots(self, atoms: Ints) -> Ints | None:
         """The atoms' rows in the store, if it is large enough for them."""
@@ -91,12 +99,17 @@ class Held(Likelihood):
             self._holds[slots] = new
 
             def keep(rows: slice, logs: Floats) -> None:
-                single = np.maximum(logs, _LOG_FLOOR, dtype=np.float32)
-                self._store[slots, rows] = np.exp(single, out=single)
+                self._store[slots, rows] = single_exp(logs)
 
             self._logs(new, keep)
         order = np.argsort(self._holds)
         return order[np.searchsorted(self._holds, atoms, sorter=order)]
+
+
+def single_exp(logs: Floats) -> Floats:
+    """Likelihoods in single precision, with a floor."""
+    single: Floats = np.maximum(logs, _LOG_FLOOR, dtype=np.float32)
+    return np.exp(single, out=single)
 
 
 def kept_definite(curvature: Floats) -> Floats:
