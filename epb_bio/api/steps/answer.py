@@ -14,7 +14,7 @@ from epb_bio.api.steps.trend import has_trend, trend_name
 from epb_bio.api.steps.two_groups import difference_of, is_two_plain_groups, two_group_result
 from epb_bio.core.arrays import Array, Bools, Floats, Texts, divide
 from epb_bio.core.errors import InputError
-from epb_bio.core.model.features import Features
+from epb_bio.core.model.features import Features, Pooled
 from epb_bio.core.notes import Notes
 from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.priors.prior import Prior
@@ -102,22 +102,24 @@ def _answer(
 
     structure = design.structure(groups.codes, loadings, scaled=is_limmas)
     features = Features(structure, data.values, weights, None if is_limmas else data.silent)
-    estimates, df, status = _status(features, loadings, is_limmas)
+    estimates, pooled, status = _status(features, loadings, is_limmas)
     if not (tested := status == TESTED).any():
         raise InputError(
             f"No feature can be tested (the first has {status[0]}). Check that the replicates "
             "are not copies of each other, and that every group has values."
         )
-    features, prior = model_prior(features, groups.levels, data, options, priors, key, notes)
+    features, prior = model_prior(
+        features, pooled, groups.levels, data, options, priors, key, notes
+    )
     test = ContrastTest(
         features if tested.all() else features.take(tested),
         loadings,
-        df.sum() if is_limmas else np.inf,
+        pooled.df.sum() if is_limmas else np.inf,
     )
     scores = test.scores(prior, question.lfc, question.alternative, options.progress)
     estimates[:, tested] = scores.estimate
     columns = _columns(data, model, estimates, scores, tested, prior) | {
-        "df": spread(df, data.kept),
+        "df": spread(pooled.df, data.kept),
         "status": spread(status, data.kept, TOO_FEW_COUNTS),
     }
     settings = Settings(
@@ -173,8 +175,8 @@ def _noise(data: ModelData) -> Floats:
     return divide(squares, 1 - (basis**2).sum(axis=1) - 1e-9, otherwise=0.0)
 
 
-def _status(features: Features, loadings: Floats, is_limmas: bool) -> tuple[Floats, Floats, Texts]:
-    """The least-squares estimates, the residual df, and whether each feature can be tested."""
+def _status(features: Features, loadings: Floats, is_limmas: bool) -> tuple[Floats, Pooled, Texts]:
+    """The least-squares estimates and variances, and whether each feature can be tested."""
     estimates, (df, rss) = np.empty((len(loadings), len(features))), np.empty((2, len(features)))
     for rows, fit in features.fits(features.structure.identity, loadings):
         estimates[:, rows], df[rows], rss[rows] = fit.estimate[..., 0], fit.df, fit.rss[:, 0]
@@ -182,7 +184,7 @@ def _status(features: Features, loadings: Floats, is_limmas: bool) -> tuple[Floa
     status[(rss == 0) & (not is_limmas)] = "no variance"
     no_df = (df == 0) & (not is_limmas) & np.isnan(features.values).any(axis=1)
     status[np.isnan(estimates).any(axis=0) | no_df] = "too few values for the design"
-    return estimates, df, status
+    return estimates, Pooled(df, divide(rss, df, otherwise=0.0)), status
 
 
 def _column_names(names: tuple[str, ...]) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from epb_bio.api.steps.trend import check_same_trend, has_trend, trend_name, tre
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_number
 from epb_bio.core.errors import InputError, listing
-from epb_bio.core.model.features import Features
+from epb_bio.core.model.features import Features, Pooled
 from epb_bio.core.model.trend import typical_variance, variance_curve
 from epb_bio.core.notes import Notes
 from epb_bio.core.priors.estimation import MIN_FEATURES
@@ -32,6 +32,7 @@ _MOST_FOR_CHECK = 1000
 
 def model_prior(
     features: Features,
+    pooled: Pooled,
     groups: tuple[str, ...],
     data: ModelData,
     options: ModelOptions,
@@ -42,7 +43,7 @@ def model_prior(
     """The prior, and the features on its scale: with their trend, and their weights rescaled."""
     along = trend_values(options.trend, data.features, data.kept, data.average)
     if options.method == MODERATED:
-        _check_enough(int((features.pooled()[0] > 0).sum()), 2, "")
+        _check_enough(int((pooled.df > 0).sum()), 2, "")
         prior, trend = moderated_prior(features, along if has_trend(options.trend) else None)
         return replace(features, trend=trend), prior
     known = kept.get(key)
@@ -56,7 +57,7 @@ def model_prior(
         else:
             return features, prior
     else:
-        features, prior = _fitted(features, groups, along, options)
+        features, prior = _fitted(features, pooled, groups, along, options)
         prior = replace(prior, weighting=data.weighting, trend_by=trend_name(options.trend) or None)
         warn_if_uncertified(prior.gap, notes)
     kept[key] = prior = prior if options.guard else replace(prior, guard_weight=0.0)
@@ -64,7 +65,11 @@ def model_prior(
 
 
 def _fitted(
-    features: Features, groups: tuple[str, ...], along: Floats, options: ModelOptions
+    features: Features,
+    pooled: Pooled,
+    groups: tuple[str, ...],
+    along: Floats,
+    options: ModelOptions,
 ) -> tuple[Features, ModelPrior]:
     unit, curve = 1.0, None
     if features.weights is not None:
@@ -75,7 +80,7 @@ def _fitted(
             ]
         )
         unit = float(np.exp(np.nanmean(logs)))
-    df, variance = _on_scale(features, unit, None, along).pooled()
+    df, variance = pooled.df, pooled.variance / unit
     varies = variance > 0
     _check_enough(int(varies.sum()), MIN_FEATURES, ', or `method="moderated_t"`')
     if has_trend(options.trend):
@@ -95,6 +100,7 @@ def _fitted(
         n_scales=None if options.grid is None else int(cast("float", options.grid)),
         solver=solve_with_mosek if options.solver == "mosek" else solve,
         progress=options.progress,
+        pooled=variance if features.trend is None else variance / features.trend,
     )
     return features, replace(prior, curve=curve, unit_weight=unit)
 
@@ -139,7 +145,7 @@ def _given(options: ModelOptions, groups: tuple[str, ...], features: Features) -
 def _warn_of_misfit(features: Features, prior: ModelPrior, notes: Notes) -> None:
     """Compare the prior with the best on its own shapes, allowing for what fitting gains."""
     some = features.take(slice(None, None, -(-len(features) // _MOST_FOR_CHECK)))
-    some = some.take(some.pooled()[1] > 0)
+    some = some.take(some.pooled().variance > 0)
     if not len(some):
         return
     best = fit_model_prior(some, prior.groups, prior.shapes, with_scales=prior.scale_df > 0)

@@ -18,6 +18,13 @@ _CHUNK, _DOUBLES, _KEPT = 2**19, 2 * 10**7, 6 * 10**7
 _T = TypeVar("_T")
 
 
+class Pooled(NamedTuple):
+    """Each feature's residual df, and its variance under one shape."""
+
+    df: Floats
+    variance: Floats
+
+
 @dataclass(frozen=True)
 class Features:
     """Log values with their precisions and their design.
@@ -92,12 +99,12 @@ class Features:
         done = in_order(lambda rows: use(rows, self.take(rows).fit(shapes, contrasts)), runs, 2)
         return track(done, len(runs), task or "", bool(task))
 
-    def pooled(self, shape: Floats | None = None) -> tuple[Floats, Floats]:
-        """Each feature's residual df and variance under one shape; by default, equal variances."""
+    def pooled(self, shape: Floats | None = None) -> Pooled:
+        """By default, under equal variances."""
         df, rss = np.empty((2, len(self)))
         for rows, fit in self.fits(self.structure.identity if shape is None else shape):
             df[rows], rss[rows] = fit.df, fit.rss[:, 0]
-        return df, divide(rss, df, otherwise=0.0)
+        return Pooled(df, divide(rss, df, otherwise=0.0))
 
 
 class Chunk(NamedTuple):

@@ -6,10 +6,11 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.model.chi_square import df_of_log_variance, log_chi_square_mean
-from epb_bio.core.model.features import Evidence, Features
+from epb_bio.core.model.features import Chunk, Evidence, Features
 from epb_bio.core.priors.dictionary import ScaleLikelihood, ShapeLikelihood
 from epb_bio.core.priors.estimation import Solver
 from epb_bio.core.priors.solver import solve
+from epb_bio.core.threads import in_order
 
 # With more residual df than this, a feature's own data all but fixes its scale. A grid would have
 # to be very fine, and a smooth law for the scale does as well.
@@ -79,9 +80,16 @@ def fit_model_prior(
     n_scales: int | None = None,
     solver: Solver = solve,
     progress: bool = False,
+    pooled: Floats | None = None,
 ) -> ModelPrior:
-    """The NPMLE over `shapes`, for DVEPB `with_scales`. Features with no variance take no part."""
-    rows = np.flatnonzero(features.pooled()[1] > 0)
+    """The NPMLE over `shapes`, for DVEPB `with_scales`. Features with no variance take no part.
+
+    `pooled` has their variances under `features.pooled`, if those are known already.
+    """
+    pooled = features.pooled().variance if pooled is None else pooled
+    # By rising variance, so that neighbours have their weight on the same few atoms.
+    rows = np.argsort(pooled, kind="stable")
+    rows = rows[pooled[rows] > 0]
     evidence, scale, scale_df = Evidence(features, rows, shapes, progress), 1.0, 0.0
     problem: ShapeLikelihood | ScaleLikelihood
     scales = None
@@ -117,7 +125,12 @@ def fit_model_prior(
 
 def _under_best_shape(evidence: Evidence) -> tuple[Floats, Floats]:
     """Each feature's df and variance, under the one shape that suits all features best."""
-    merit = sum((c.level - c.df / 2 * np.log(c.rss)).sum(axis=1, dtype=float) for c in evidence)
+
+    def merit_in(chunk: Chunk) -> Floats:
+        merits: Floats = (chunk.level - chunk.df / 2 * np.log(chunk.rss)).sum(axis=1, dtype=float)
+        return merits
+
+    merit = sum(in_order(merit_in, evidence))
     parts = [(chunk.df, chunk.rss[np.argmax(merit)] / chunk.df) for chunk in evidence]
     df, variance = (np.concatenate(part) for part in zip(*parts, strict=True))
     return df, variance

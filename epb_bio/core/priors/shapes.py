@@ -100,7 +100,8 @@ def _log_moments(features: Features) -> tuple[Floats, Floats]:
     if rows.sum() < 10:
         return np.zeros(df.shape[1]), np.eye(df.shape[1])
     logs = np.log(variance[rows]) - log_chi_square_mean(df[rows].clip(1))
-    noise = special.polygamma(1, df[rows].clip(1) / 2).mean(axis=0)
+    distinct, which = np.unique(df[rows].clip(1), return_inverse=True)
+    noise = special.polygamma(1, distinct / 2)[which].mean(axis=0)
     return logs.mean(axis=0), np.cov(logs.T) - np.diag(noise)
 
 
