@@ -54,11 +54,12 @@ def _analyse(data: Summarised, options: MethodOptions, notes: Notes, known: Prio
     elif method.prior_kind:
         prior = prior_for(method.prior_kind, summary, data, curve, options, notes)
     t, p, z = scores(method, summary, prior, options.lfc, options.alternative)
-    if prior and prior.kind != "variance_ratio":
+    adjusted = adjust(p)
+    if prior and prior.kind != "variance_ratio" and 0 < np.count_nonzero(adjusted <= 0.1) <= 5:
         warn_if_fragile(method, summary, prior, p, options, notes)
 
     is_tested = spread(tested, data.kept, False)
-    outcome = {"t": t, "P.Value": p, "adj.P.Val": adjust(p), "z": z}
+    outcome = {"t": t, "P.Value": p, "adj.P.Val": adjusted, "z": z}
     columns = {
         "logFC": spread(data.summary.difference, data.kept),
         "AveExpr": spread(data.average, data.kept),

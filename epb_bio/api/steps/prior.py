@@ -137,11 +137,11 @@ def warn_if_fragile(
     method: Method, summary: Summary, prior: Prior, p: Floats, options: MethodOptions, notes: Notes
 ) -> None:
     """Warn of a handful of discoveries that all rest on the prior's far tail."""
-    found = np.count_nonzero(adjust(p) <= 0.1) if p.min() <= 0.5 / len(p) else 0
-    if prior.guard or options.prior or options.guard != "auto" or not 0 < found <= 5:
+    if prior.guard or options.prior or options.guard != "auto":
         return
     if summary.df.max(axis=1).min() < 2:  # The warning about two samples has said as much.
         return
+    found = np.count_nonzero(adjust(p) <= 0.1)
     wide = guarded(prior, factors_of(summary, prior.kind), len(summary))
     best, p = np.argsort(p)[:100], p.copy()
     p[best] = scores(method, summary.take(best), wide, options.lfc, options.alternative).p
