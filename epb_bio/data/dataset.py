@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from epb_bio.core.arrays import Bools, Floats, Ints
+from epb_bio.core.arrays import Bools, Floats, Ints, blocks
 from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
 from epb_bio.core.priors.estimation import check_size
@@ -92,9 +92,9 @@ class Dataset:
         """The same features in some of the samples, without the other layers."""
         return replace(
             self,
-            values=self.values[:, columns],
+            values=_columns_of(self.values, columns),
             samples=self.samples.iloc[columns],
-            weights=None if self.weights is None else self.weights[:, columns],
+            weights=None if self.weights is None else _columns_of(self.weights, columns),
             design=None if self.design is None else self.design.iloc[columns],
             offset=self.offset and self.offset._replace(values=self.offset.values[:, columns]),
             layers={},
@@ -104,6 +104,14 @@ class Dataset:
 def is_named(index: pd.Index) -> bool:
     """Whether an index holds names, and not just positions."""
     return not index.equals(pd.RangeIndex(len(index))) or index.dtype.kind not in "iu"
+
+
+def _columns_of(matrix: Floats, columns: Ints) -> Floats:
+    """A copy, stored by columns. Block by block, that is several times quicker from rows."""
+    copy = np.empty((len(matrix), len(columns)), matrix.dtype, order="F")
+    for rows in blocks(len(matrix), len(columns), 256):
+        copy[rows] = matrix[rows][:, columns]
+    return copy
 
 
 def blank_table(n_rows: int, names: Names = None) -> pd.DataFrame:

@@ -129,7 +129,7 @@ def finite_values(dataset: Dataset, were_logged: bool, notes: Notes) -> Floats:
     """The values, with infinities as missing."""
     values = dataset.values
     _warn_of_stray_zeros(values, _FAR_FROM_ZERO_LOG, notes, were_logged)
-    if values.min() > -1e100 and values.max() < 1e100:  # Not so if any is NaN.
+    if np.einsum("ij,ij->", values, values) < 1e200:  # Not so if any is NaN.
         return values
     if (infinite := np.isinf(values)).any():
         notes.warn(

@@ -51,7 +51,9 @@ class Observed:
 
 def with_column(table: pd.DataFrame, name: str, values: object) -> tuple[pd.DataFrame, str]:
     """A copy of the table that has these values, and their column's name."""
-    table = table.loc[:, ~table.columns.astype(str).duplicated()].rename(columns=str)
+    names = [str(own) for own in table.columns]
+    if len(set(names)) < len(names) or names != list(table.columns):
+        table = table.loc[:, ~pd.Index(names).duplicated()].rename(columns=str)
     texts = np.asarray(values).astype(str)
     for own in sorted(table, key=lambda other: other != name):
         if np.array_equal(table[own].astype(str).to_numpy(), texts):
