@@ -105,7 +105,7 @@ class LinearDesign:
         """The design as the statistics take it, with the factor absorbed that saves the most."""
         if self.block:
             units = Units.SCALED if scaled else Units.RANDOM
-            return _checked(Structure(self.basis, group, self.block.codes, units))
+            return _checked(Structure(self._by_blocks(self.block), group, self.block.codes, units))
         offers = [(group, Units.NESTED)] if is_spanned(group, self.basis) else []
         for factor in (factor for factor in self.factors if factor.has_means):
             codes = factor.cells.codes
@@ -116,9 +116,23 @@ class LinearDesign:
         if not offers:
             return _checked(Structure(self.basis, group))
         unit, units = max(offers, key=lambda offer: int(offer[0].max()))
-        within = self.basis - (cell_sums(unit, self.basis) / np.bincount(unit)[:, None])[unit]
+        return _checked(Structure(self._within(unit), group, unit, units))
+
+    def _by_blocks(self, block: Partition) -> Floats:
+        """A basis that begins with the means of the most cells that hold whole blocks."""
+        offers = [own.cells.codes for own in self.factors if own.has_means]
+        offers = [codes for codes in offers if refines(block.codes, codes)]
+        if not offers:
+            return self.basis
+        codes = max(offers, key=np.max)
+        means = np.eye(codes.max() + 1)[codes] / np.sqrt(np.bincount(codes))
+        return np.hstack([means, self._within(codes)])
+
+    def _within(self, codes: Ints) -> Floats:
+        """A basis for what the design fits beside these cells' means."""
+        within = self.basis - (cell_sums(codes, self.basis) / np.bincount(codes)[:, None])[codes]
         directions, strength, _ = np.linalg.svd(within, full_matrices=False)
-        return _checked(Structure(directions[:, strength > 0.5], group, unit, units))
+        return np.asarray(directions[:, strength > 0.5])
 
 
 def _checked(structure: Structure) -> Structure:

@@ -23,15 +23,21 @@ class Eliminated(NamedTuple):
 
 
 def eliminate(
-    gram: Floats, cross: Floats, contrasts: Floats, aliased: Bools | None, tolerance: float = 0.0
+    gram: Floats,
+    cross: Floats,
+    contrasts: Floats,
+    n_apart: int,
+    aliased: Bools | None,
+    tolerance: float = 0.0,
 ) -> Eliminated:
     """Solve in place. `gram` is an upper triangle packed by rows, and `cross` ends in yᵀy.
 
+    The triangle leaves out the entries between the first `n_apart` columns, which are zero.
     Columns are passed over where they are marked `aliased`, or leave a pivot below `tolerance`.
     `gram` and `contrasts` may have one feature that stands for all those of `cross`.
     """
     (q, p), batch = contrasts.shape[:2], gram.shape[1:]
-    starts = np.cumsum([0, *range(p, 0, -1)])
+    starts = np.cumsum([0, *(1 + p - max(k + 1, n_apart) for k in range(p))])
     loadings = np.empty((q, p, *batch))
     loadings[:] = contrasts[..., None]
     log_det, product, covariance = np.zeros(batch), np.ones(batch), np.zeros((q, q, *batch))
@@ -53,14 +59,14 @@ def eliminate(
         if k % 8 == 7 or k == p - 1:
             log_det += np.log(product)
             product[:] = 1
-        factors, slope = row * inverse, cross[k] * inverse
+        factors, slope, rest = row * inverse, cross[k] * inverse, max(k + 1, n_apart)
         for j, factor in enumerate(factors):
-            gram[starts[k + j + 1] : starts[k + j + 2]] -= factor * row[j:]
-        cross[k + 1 : p] -= row * slope
+            gram[starts[rest + j] : starts[rest + j + 1]] -= factor * row[j:]
+        cross[rest:p] -= row * slope
         cross[p] -= cross[k] * slope
         if q:
             estimate += loadings[:, k] * slope
             covariance += loadings[:, None, k] * (loadings[:, k] * inverse)
-            loadings[:, k + 1 :] -= factors * loadings[:, k, None]
+            loadings[:, rest:] -= factors * loadings[:, k, None]
     passed = np.zeros((p, 1, 1), dtype=bool) if aliased is None else aliased
     return Eliminated(cross[p], log_det, estimate, covariance, passed, left_over)

@@ -12,7 +12,7 @@ import numpy as np
 from epb_bio.core.arrays import Bools, Floats, divide
 from epb_bio.core.model.elimination import eliminate
 from epb_bio.core.model.structure import Structure, Units
-from epb_bio.core.model.units import triangle, without_units
+from epb_bio.core.model.units import without_units
 
 # Pivots of an orthonormal design, and relative sums of squares, below which nothing is left.
 _ALIASED, _ROUNDING = 1e-9, 1e-13
@@ -57,7 +57,7 @@ def fit_shapes(
     system = _system(structure, values - structure.fitted(values), w, shapes, contrasts)
     size = (w * values**2).sum(axis=1, keepdims=True)
     floor = _ROUNDING * (system.cross[-1, :, :1] + _ROUNDING * size)
-    done = eliminate(system.gram, system.cross, system.loadings, aliased)
+    done = eliminate(system.gram, system.cross, system.loadings, structure.n_apart, aliased)
     varies = (
         (done.rss[:, :1] > floor) & (done.rss.min(axis=1, keepdims=True) > 0) & (df[:, None] > 0)
     )
@@ -73,7 +73,7 @@ def fit_shapes(
 def _rank_of(structure: Structure, seen: Floats, contrasts: Floats) -> tuple[Bools, Bools, Floats]:
     """The columns that each feature's gaps alias, the contrasts that they spare, and the df."""
     system = _system(structure, np.zeros_like(seen), seen, structure.identity, contrasts)
-    done = eliminate(system.gram, system.cross, system.loadings, None, _ALIASED)
+    done = eliminate(system.gram, system.cross, system.loadings, structure.n_apart, None, _ALIASED)
     df, left_over = (
         seen.sum(axis=1) - np.count_nonzero(~done.aliased[..., 0], axis=0),
         done.left_over[..., 0],
@@ -114,7 +114,7 @@ def _system(
             structure.by_unit(basis.T[:, None] * w) * inverse,
             structure.by_unit(w * y) * inverse,
         )
-        first, second = triangle(basis.shape[1])
+        first, second = structure.pairs
         grams -= (of_x[first] * of_x[second] * totals) @ marks
         counts -= (totals > 0) @ marks
         y, loadings = y - of_y[:, structure.unit], loadings - np.moveaxis(of_x @ shares.T, 2, 0)
@@ -135,7 +135,7 @@ def _system(
         variance = shapes[:, -1] if structure.has_blocks else None
         loading, size = (np.sqrt(w), (w > 0) * 1.0) if structure.units is Units.SCALED else (w, w)
         gram, cross, of_units = without_units(
-            sums, structure.cells, basis, y, loading, size, precision, variance
+            sums, structure.cells, basis, structure.pairs, y, loading, size, precision, variance
         )
         log_det += of_units
     return _System(gram, cross, loadings, log_det, *means)

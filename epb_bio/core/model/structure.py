@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints
-from epb_bio.core.model.units import Cells, cells_of, sums_from, triangle
+from epb_bio.core.model.units import Cells, cells_of, sums_from
 
 _BLOCK_ENTRIES = 3 * 2**19
 
@@ -77,9 +77,24 @@ class Structure:
         return sums_from(self.cells.unit_starts, self.cells.order, values)
 
     @cached_property
+    def n_apart(self) -> int:
+        """How many leading columns have no block in common, and so are orthogonal under any V."""
+        if not self.has_blocks:
+            return 0
+        in_block = self.by_unit(np.abs(self.basis.T)) > 0
+        return int(np.count_nonzero(in_block.cumsum(axis=0).max(axis=1) <= 1))
+
+    @cached_property
+    def pairs(self) -> tuple[Ints, Ints]:
+        """The upper triangle of XᵀV⁻¹X, row by row, without the entries that are always zero."""
+        rows, columns = np.triu_indices(self.basis.shape[1])
+        needed = (rows == columns) | (columns >= self.n_apart)
+        return rows[needed], columns[needed]
+
+    @cached_property
     def products(self) -> Floats:
-        """For each sample, the upper triangle of xxᵀ, row by row."""
-        first, second = triangle(self.basis.shape[1])
+        """For each sample, those entries of xxᵀ."""
+        first, second = self.pairs
         return self.basis[:, first] * self.basis[:, second]
 
     @cached_property

@@ -1,7 +1,7 @@
 """Blocks of samples, taken out of a feature's sums by Woodbury's identity, in linear time."""
 
 import itertools
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,13 +43,6 @@ def cells_of(unit: Ints, group: Ints) -> Cells:
     return Cells(order, starts, unit_starts, units, group[order[starts]], first, second)
 
 
-@cache
-def triangle(size: int) -> tuple[Ints, Ints]:
-    """The rows and the columns of an upper triangle that is packed by rows."""
-    rows, columns = np.triu_indices(size)
-    return rows, columns
-
-
 def sums_from(starts: Ints, order: Ints, terms: Floats) -> Floats:
     """Along the last axis, the sums of the runs of samples in `order` that begin at `starts`."""
     if len(starts) > _FEW_SUMS:
@@ -64,6 +57,7 @@ def without_units(
     sums: tuple[Floats, Floats],
     cells: Cells,
     basis: Floats,
+    pairs: tuple[Ints, Ints],
     y: Floats,
     loading: Floats,
     size: Floats,
@@ -72,8 +66,8 @@ def without_units(
 ) -> tuple[Floats, Floats, Floats]:
     """XᵀV⁻¹X, [X y]ᵀV⁻¹y, and what the units add to log|V|, from each group's `sums` of them.
 
-    `variance` is γ for each shape, or None for fixed effects. `loading` and `size` are each
-    sample's part in its unit's sums and in its unit's weight.
+    `pairs` lists the entries of XᵀV⁻¹X. `variance` is γ for each shape, or None for fixed
+    effects. `loading` and `size` are each sample's part in its unit's sums and weight.
     """
     by_cell = partial(sums_from, cells.starts, cells.order)
     sizes = np.zeros((len(size), len(cells.unit_starts), len(precision) + 1))
@@ -102,7 +96,7 @@ def without_units(
         return out
 
     of_x, of_y = by_cell(loading[:, None] * basis.T), by_cell(loading * y)[:, None]
-    rows, columns = triangle(basis.shape[1])
+    rows, columns = pairs
     both = np.concatenate([np.broadcast_to(of_x, (len(y), *of_x.shape[1:])), of_y], axis=1)
     terms = terms_of(sums[0], of_x[:, rows], of_x[:, columns]), terms_of(sums[1], both, of_y)
     if len(size) == len(y):

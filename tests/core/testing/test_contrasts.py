@@ -12,6 +12,7 @@ from tests.models import SAMPLES, logs, weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::epb_bio.EPBWarning")
 MANY = pd.DataFrame({"person": list("abcdefghijk") * 3, "group": np.repeat(list("ABC"), 11)})
+NESTED = SAMPLES.assign(person=list("aabccddeeffgghhi"))
 CASES = {
     "cells": ("~ group", {}),
     "a batch and a slope": ("~ batch + age + group", {}),
@@ -21,6 +22,10 @@ CASES = {
     "blocks, weights and gaps": (
         "~ batch + group + (1 | person)", {"donors": 0.5, "weights": weights(60), "gaps": 0.15},
     ),
+    "blocks within groups": (
+        "~ batch + age + group + (1 | person)",
+        {"weights": weights(60), "gaps": 0.2, "samples": NESTED},
+    ),
     "absorbed donors": ("~ person + group", {"gaps": 0.15, "samples": MANY}),
 }  # fmt: skip
 
@@ -28,7 +33,7 @@ CASES = {
 def fitted(case, method):
     design, options = CASES[case][0], dict(CASES[case][1])
     y = logs(60, gaps=options.pop("gaps", 0), donors=options.pop("donors", 0)).to_numpy()
-    if "samples" in options:
+    if options.get("samples") is MANY:
         y = np.hstack([y, y[::-1], y[:, :1] ** 1.01])
     options = {"samples": SAMPLES} | options
     return y, options, epb.fit_model(y, design, method=method, **options)
