@@ -57,34 +57,34 @@ class Held(Likelihood):
             return self._exact.gradient(density)
         gradient, held = self._estimate(density), self._holds[self._holds >= 0]
         if np.delete(gradient, held).max(initial=0) < _FAR:
-            gradient[held] = self._reach(density, len(held)).sum(axis=0)
+            gradient[held] = self._reach(density, len(held))
         return gradient
 
     def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
         """Each run's curvature is computed among the atoms that reach it."""
         if (slots := self._slots(atoms)) is None:
             return self._exact.derivatives(atoms, density)
-        reach = self._reach(density, slots.max() + 1)[:, slots]
-        inverse = (1 / density).astype(np.float32)
+        inverse, held = (1 / density).astype(np.float32), self._store[: slots.max() + 1]
 
-        def of_run(run: int) -> tuple[Ints, Floats]:
-            rows = self._runs[run]
-            near = np.flatnonzero(reach[run] > negligible(self.share[rows]))
+        def of_run(rows: slice) -> tuple[Floats, Ints, Floats]:
+            reach = (held[:, rows] @ inverse[rows])[slots].astype(float) / self.n
+            near = np.flatnonzero(reach > negligible(self.share[rows]))
             columns = self._store[slots[near], rows]
             columns *= inverse[rows]
             cells = np.add.outer(near * len(atoms), near)
-            return cells.ravel(), (columns @ columns.T).astype(float).ravel()
+            return reach, cells.ravel(), (columns @ columns.T).astype(float).ravel()
 
-        curvature = np.zeros(len(atoms) ** 2)
-        for cells, part in in_order(of_run, range(len(self._runs)), 2):
+        slope, curvature = np.zeros(len(atoms)), np.zeros(len(atoms) ** 2)
+        for reach, cells, part in in_order(of_run, self._runs, 2):
+            slope += reach
             np.add.at(curvature, cells, part)
-        return reach.sum(axis=0), kept_definite(curvature.reshape(len(atoms), -1) / self.n)
+        return slope, kept_definite(curvature.reshape(len(atoms), -1) / self.n)
 
     def _reach(self, density: Floats, slots: int) -> Floats:
-        """Runs × slots: the gradient's parts, in sums that are short enough to lose few digits."""
+        """The gradient in the first slots, from sums that are short enough to lose few digits."""
         inverse = (1 / density).astype(np.float32)
         parts = [self._store[:slots, rows] @ inverse[rows] for rows in self._runs]
-        return np.asarray(np.array(parts, dtype=float) / self.n)
+        return np.asarray(np.sum(parts, axis=0, dtype=float) / self.n)
 
     def _slots(self, atoms: Ints) -> Ints | None:
         """The atoms' rows in the store, if it is large enough for them."""
