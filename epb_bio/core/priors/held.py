@@ -33,6 +33,7 @@ class Held(Likelihood):
         self._store = np.empty((min(_MOST_ENTRIES // self.n, _MOST_ATOMS), self.n), np.float32)
         self._holds, self._is_holding = np.full(len(self._store), -1), False
         self._runs = list(runs_of(self.n, _RUN))
+        self._halves = list(runs_of(self.n, max(-(-self.n // 2), 4 * _RUN)))
 
     def cover(self) -> tuple[Ints, Floats]:
         return self._exact.cover()
@@ -49,7 +50,8 @@ class Held(Likelihood):
         if (slots := self._slots(atoms)) is None:
             return self._exact.mixture(atoms, mass)
         spread = np.bincount(slots, mass).astype(np.float32)
-        return np.asarray(spread @ self._store[: len(spread)], float)
+        parts = in_order(lambda rows: spread @ self._store[: len(spread), rows], self._halves)
+        return np.concatenate(list(parts), dtype=float)
 
     def gradient(self, density: Floats) -> Floats:
         """An atom that is wrongly thought to be high is held next time, and then found out."""
