@@ -140,3 +140,13 @@ def test_all_17_kidney_samples_find_more_than_the_7_pairs(data_file):
     assert len(pairs.samples) == 14
     assert both.discoveries(0.1)["dvepb"] > len(pairs.top_table(None, p_value=0.1))
     assert both.overlap(0.1).loc["dvepb", "limma"] > 0.8 * both.discoveries(0.1).min()
+
+
+def test_features_with_no_repeat_in_a_block_have_no_say_in_the_shared_correlation():
+    def correlation(y):
+        model = epb.fit_model(y, "~ group + (1 | person)", samples=SAMPLES, method="moderated_t")
+        return model.test("A - B").prior.shapes[0, -1]
+
+    gappy = Y.copy()
+    gappy.iloc[:60, SAMPLES["person"].duplicated().to_numpy()] = np.nan
+    assert_allclose(correlation(gappy), correlation(Y[60:]), rtol=1e-9)

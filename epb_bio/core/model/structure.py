@@ -62,7 +62,9 @@ class Structure:
         width = len(self.products.T) + p * (n_contrasts + 1) + n_contrasts**2
         width += 16  # For the posterior that follows.
         width += 0 if self.units in (None, Units.NESTED) else 2 * len(self.cells.first)
-        step = min(max(_BLOCK_ENTRIES // (width * n_shapes + 4 * len(self.group)), 16), _LONGEST_RUN)
+        step = min(
+            max(_BLOCK_ENTRIES // (width * n_shapes + 4 * len(self.group)), 16), _LONGEST_RUN
+        )
         return (slice(at, at + step) for at in range(0, n_features, step))
 
     def fitted(self, values: Floats) -> Floats:

@@ -58,9 +58,9 @@ def consensus_correlation(features: Features) -> float:
     assert features.structure.unit is not None
     lowest = 1 / (1 - np.bincount(features.structure.unit).max()) + 0.01
     grid = np.linspace(np.arctanh(lowest), np.arctanh(0.99), 60)
-    best = []
-    for _, fit in features.fits(np.column_stack([1 - np.tanh(grid), np.tanh(grid)])):
-        rows = (fit.df > 2) & (fit.rss[:, 0] > 0)
+    best, tells = [], _has_repeats(features)
+    for run, fit in features.fits(np.column_stack([1 - np.tanh(grid), np.tanh(grid)])):
+        rows = (fit.df > 2) & (fit.rss[:, 0] > 0) & tells[run]
         log_det = np.broadcast_to(fit.log_det, fit.rss.shape)[rows]
         cost = log_det + fit.df[rows, None] * np.log(fit.rss[rows])
         at = cost.argmin(axis=1).clip(1, len(grid) - 2)
@@ -71,3 +71,10 @@ def consensus_correlation(features: Features) -> float:
     rising = np.sort(np.concatenate(best))
     cut = int(0.15 * len(rising))
     return float(np.tanh(rising[cut : len(rising) - cut].mean())) if len(rising) else 0.0
+
+
+def _has_repeats(features: Features) -> Bools:
+    """The features whose gaps leave two blocks, and two repeats if the design has that many."""
+    seen = features.structure.by_unit((~np.isnan(features.values)).astype(float))
+    blocks, repeats = np.count_nonzero(seen, axis=1), features.values.shape[1] - seen.shape[1]
+    return np.asarray((blocks > 1) & (seen.sum(axis=1) - blocks >= min(repeats, 2)))
