@@ -143,6 +143,9 @@ def _of_terms(formula: Formula, basis: Floats) -> Iterator[Partition]:
         if not term.variables or not term.columns:
             continue
         whole = partition_of(formula.variables[list(term.variables)])
+        if is_spanned(whole.codes, basis):
+            yield whole
+            continue
         own = codes_of(formula.matrix.to_numpy()[:, term.columns])
         labelled = [
             name
@@ -151,9 +154,7 @@ def _of_terms(formula: Formula, basis: Floats) -> Iterator[Partition]:
         ]
         part = partition_of(formula.variables[labelled]) if labelled else None
         is_discrete = own.max() and is_spanned(own, basis)
-        if is_spanned(whole.codes, basis):
-            yield whole
-        elif part and (is_spanned(part.codes, basis) or not is_discrete):
+        if part and (is_spanned(part.codes, basis) or not is_discrete):
             yield part
         elif is_discrete:
             yield _named(own, formula.matrix, formula.variables)

@@ -98,10 +98,10 @@ class Formula:
 
         keep = {} if hasattr(formula, "na_action") else {"na_action": "ignore"}
         table = table.reset_index(drop=True)
-        for name in table.select_dtypes("category"):
-            table[name] = table[name].cat.rename_categories(
-                lambda level: _SHIELD + level if str(level).startswith("__") else level
-            )
+        for name, kind in table.dtypes.items():
+            levels = kind.categories if isinstance(kind, pd.CategoricalDtype) else ()
+            if shielded := {own: _SHIELD + own for own in levels if str(own).startswith("__")}:
+                table[name] = table[name].cat.rename_categories(shielded)
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.simplefilter("error", DataMismatchWarning)
