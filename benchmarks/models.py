@@ -72,7 +72,7 @@ def limma(folder):
     for job, (design, people, peer) in jobs.items() if has_r("limma") else ():
         values, options = simulated(15_000, 16, people)
         save(folder, values, options)
-        ours, theirs = beside_r(partial(table, design, values, options), folder, job)
+        ours, theirs = beside_r(partial(table, design, values, options), folder, job, 5, 5)
         ratio_row(f"15,000 × 16, weighted, `{design}`", ours, peer, theirs)
         second = seconds(partial(table(design, values, options).test, "C - A"), times=3)
         ratio_row("A second contrast of that model", second, "the first", ours)
