@@ -8,12 +8,21 @@ from epb_bio.core.arrays import Floats
 _SERIES_MAX_DF = 200
 # The series gives 1 − tail, so below this it would lose more than five digits.
 _SERIES_MIN_TAIL = 1e-4
+# The terms for many df, and the log(1 + t²/df) up to which a tail errs by under 1e-11 of itself.
+_EXPANSION = (
+    np.array([1.0, 3]),
+    np.array([4, 33, 240, 855]) / -10,
+    np.array([64, 788, 9801, 89775, 543375, 1788885]) / 210,
+)
+_EXPANSION_REACH = 0.2
 
 
 def upper_tail(t: Floats, df: Floats) -> Floats:
     """P(T > t), for t ≥ 0."""
     if np.isinf(df).all():
         return special.ndtr(-t)
+    if len(t) > 1 and _SERIES_MAX_DF < df.min() <= df.max() < np.inf:
+        return _many_df_tail(t, df)
     if len(t) == 1 or df.max() > _SERIES_MAX_DF or (df != np.rint(df)).any():
         return special.stdtr(df, -t)
     if (df == df[0]).all():
@@ -86,6 +95,20 @@ def _whole_df_tail(t: Floats, df: int) -> Floats:
     tail: Floats = np.subtract(0.5, inside, out=inside)
     small = tail < _SERIES_MIN_TAIL
     tail[small] = special.stdtr(df, -t[small])
+    return tail
+
+
+def _many_df_tail(t: Floats, df: Floats) -> Floats:
+    """By the expansion of the normal score in 1/df² (Hill, 1970, CACM 13:617), where that holds."""
+    y = np.log1p(t * t / df)
+    far = y > _EXPANSION_REACH
+    y = np.minimum(y, _EXPANSION_REACH, out=y) * (df - 0.5)
+    step, factor = 1 / (48 * (df - 0.5) ** 2), np.zeros_like(y)
+    for terms in reversed(_EXPANSION):
+        factor += np.polyval(terms, y)
+        factor *= step
+    tail: Floats = special.ndtr(np.sqrt(y) * (-1 - factor))
+    tail[far] = special.stdtr(np.broadcast_to(df, t.shape)[far], -t[far])
     return tail
 
 

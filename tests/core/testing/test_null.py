@@ -29,6 +29,12 @@ def test_t_tails_are_scipys(df):
     assert_allclose(student.upper_tail(t, np.full(2, df)), stats.t.sf(t, df), 1e-10, 1e-300)
 
 
+def test_t_tails_with_many_df_keep_their_digits_far_out():
+    df = np.array([200.5, 398, 1000, 3000, 6000, 1e5])
+    t = np.linspace(0, 45, 2000)[:, None] * np.ones(len(df))
+    assert_allclose(student.upper_tail(t, df), stats.t.sf(t, df), 1e-11, 1e-300)
+
+
 @pytest.mark.parametrize(("t", "df"), [(1e80, 4), (300, 400), (40, 1e5), (60, 3000), (5, 8)])
 def test_log_tails_hold_where_tails_underflow(t, df):
     with mpmath.workdps(50):
