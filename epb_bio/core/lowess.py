@@ -16,7 +16,7 @@ _ROBUST_ROUNDS = 3
 # The neighbours' weights are kept between the rounds, up to this many.
 _KEPT = 2**21
 # The entries in a matrix of weights, for several anchors at once.
-_BLOCK = 2**15
+_BLOCK = 2**16
 Window: TypeAlias = tuple[slice, Floats]
 
 
