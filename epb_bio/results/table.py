@@ -29,10 +29,10 @@ def annotate(features: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
     return pd.concat([annotation.copy(), table], axis=1) if features.shape[1] else table
 
 
-def spread(values: Array, where: Bools, otherwise: object = np.nan) -> Array:
-    """Values at the marked places of a longer array."""
+def spread(values: Array, where: Bools, otherwise: object = np.nan, *, copy: bool = True) -> Array:
+    """Values at the marked places of a longer array. Unless `copy`, it may be the same array."""
     if where.all():
-        return values.copy()
+        return values.copy() if copy else values
     longer = np.full(len(where), otherwise, dtype=values.dtype)
     longer[where] = values
     return longer

@@ -16,7 +16,7 @@ from epb_bio.core.priors.estimation import check_enough, factors_of
 from epb_bio.core.priors.prior import Prior, mirror
 from epb_bio.core.testing.adjust import adjust
 from epb_bio.core.testing.methods import Method, method_for, scores
-from epb_bio.core.threads import jobs
+from epb_bio.core.threads import ahead, jobs
 from epb_bio.results.result import Result
 from epb_bio.results.settings import Settings, versions
 from epb_bio.results.table import TESTED, TOO_FEW_COUNTS, annotate, spread
@@ -54,19 +54,20 @@ def _analyse(data: Summarised, options: MethodOptions, notes: Notes, known: Prio
     elif method.prior_kind:
         prior = prior_for(method.prior_kind, summary, data, curve, options, notes)
     t, p, z = scores(method, summary, prior, options.lfc, options.alternative)
-    adjusted = adjust(p)
+    adjusting = ahead(adjust, [p])  # The columns that need no test are made meanwhile.
+    columns = {
+        "logFC": spread(data.summary.difference, data.kept),
+        "AveExpr": spread(data.average, data.kept),
+    }
+    of_groups = {k: spread(own, data.kept, copy=False) for k, own in _group_columns(data).items()}
+    (adjusted,) = adjusting
     if prior and prior.kind != "variance_ratio" and 0 < np.count_nonzero(adjusted <= 0.1) <= 5:
         warn_if_fragile(method, summary, prior, p, options, notes)
 
     is_tested = spread(tested, data.kept, False)
     outcome = {"t": t, "P.Value": p, "adj.P.Val": adjusted, "z": z}
-    columns = {
-        "logFC": spread(data.summary.difference, data.kept),
-        "AveExpr": spread(data.average, data.kept),
-        **{name: spread(values, is_tested) for name, values in outcome.items()},
-        **{name: spread(values, data.kept) for name, values in _group_columns(data).items()},
-        "status": spread(status, data.kept, TOO_FEW_COUNTS),
-    }
+    columns |= {name: spread(values, is_tested, copy=False) for name, values in outcome.items()}
+    columns |= of_groups | {"status": spread(status, data.kept, TOO_FEW_COUNTS, copy=False)}
     settings = Settings(
         data.weighting,
         data.covariates,
@@ -89,15 +90,16 @@ def _analyse(data: Summarised, options: MethodOptions, notes: Notes, known: Prio
 
 
 def _group_columns(data: Summarised) -> dict[str, Floats]:
+    """New arrays, which the table may keep."""
     groups, summary = data.groups, data.summary
     columns = {}
     for row, suffix in enumerate("ab"):
-        columns[f"mean_{suffix}"] = data.means[row]
+        columns[f"mean_{suffix}"] = data.means[row].copy()
         columns[f"variance_{suffix}"] = np.where(groups.df[row] > 0, groups.variance[row], np.nan)
-        columns[f"df_{suffix}"] = groups.df[row]
+        columns[f"df_{suffix}"] = groups.df[row].copy()
     if summary.paired:
         columns["variance_diff"] = np.where(summary.df[0] > 0, summary.variance[0], np.nan)
-        columns["df_diff"] = summary.df[0]
+        columns["df_diff"] = summary.df[0].copy()
     return columns
 
 
