@@ -76,7 +76,7 @@ def limma(folder):
         rounds = [
             in_r(folder, job)
             + [seconds(lambda f=fit, m=m: f(method=m).top_table(None)) for m in BAYES]
-            for _ in range(5 if job == "plain" else 3)
+            for _ in range(7)
         ]
         theirs, *ours = np.median(rounds, axis=0)
         for method, taken in zip(BAYES, ours, strict=True):
@@ -186,7 +186,7 @@ def arrays(folder):
 
 def threads(_):
     data = simulated(1_000_000, 3, 9)
-    two, one = in_turns(*(partial(epb.fit, *data, n_jobs=n) for n in (2, 1)), times=5)
+    two, one = in_turns(*(partial(epb.fit, *data, n_jobs=n) for n in (2, 1)), times=11)
     ratio_row("1,000,000 features on two threads, DVEPB", two, "one", one)
 
 
