@@ -42,7 +42,9 @@ class GridLikelihood(Likelihood):
         self.factors = factors
         self._best, self._peak = zip(*map(_summit, self.factors, axes), strict=True)
         self._meshed = mesh.covered(self.factors) if share is None else None
-        self._is_kept = self.n * sum(self.shape) <= _CACHE_ENTRIES
+        # After a mesh one pass is usually enough, so keeping them is worth less memory.
+        most = _CACHE_ENTRIES if self._meshed is None else _CACHE_ENTRIES // 2
+        self._is_kept = self.n * sum(self.shape) <= most
         self._reached_at: Floats | None = None
         self._reaches: dict[int, Floats] = {}
         self._tiler = Tiler(factors, self._peak, is_sharp)
