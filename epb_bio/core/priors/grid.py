@@ -10,7 +10,7 @@ import numpy as np
 from epb_bio.core.arrays import Bools, Floats, Ints, block_size, blocks, neighbourly_order
 from epb_bio.core.priors import mesh
 from epb_bio.core.priors.factors import SHARP_DF, Factor
-from epb_bio.core.priors.likelihood import Likelihood, Sketch, negligible
+from epb_bio.core.priors.likelihood import Likelihood, Part, Sketch, part_of, sum_of_parts
 from epb_bio.core.priors.solver import TOLERANCE
 from epb_bio.core.priors.tile import FEWEST_ROWS, Tile, Tiler
 from epb_bio.core.threads import for_each, in_order
@@ -101,19 +101,17 @@ class GridLikelihood(Likelihood):
         weight, root = self.share / density, np.sqrt(self.share) / density
         known = self._reaches if density is self._reached_at else {}
 
-        def of_tile(tile: Tile) -> tuple[Floats, Ints, Floats]:
-            own = known.get(tile.rows.start)
-            reach = (tile.reach(weight[tile.rows]) if own is None else own)[places]
-            near = np.flatnonzero(reach > negligible(self.share[tile.rows]))
-            columns = tile.columns([at[near] for at in index])
-            columns *= root[tile.rows]
-            return reach, np.add.outer(near * len(atoms), near).ravel(), columns @ columns.T
+        def of_tile(tile: Tile) -> Part:
+            def weighted(near: Ints) -> Floats:
+                columns = tile.columns([at[near] for at in index])
+                columns *= root[tile.rows]
+                return columns
 
-        slope, curvature = np.zeros(len(atoms)), np.zeros(len(atoms) ** 2)
-        for reach, cells, part in self._through(of_tile, points):
-            slope += reach
-            np.add.at(curvature, cells, part.ravel())
-        return slope, curvature.reshape(len(atoms), -1)
+            own = known.get(tile.rows.start)
+            reach = tile.reach(weight[tile.rows]) if own is None else own
+            return part_of(reach[places], self.share[tile.rows], weighted)
+
+        return sum_of_parts(self._through(of_tile, points), len(atoms))
 
     def _used(self, atoms: Ints) -> tuple[list[Floats], tuple[Ints, ...]]:
         """The points of each axis that `_through` needs, and the atoms' places among those."""

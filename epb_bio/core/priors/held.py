@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints, runs_of
-from epb_bio.core.priors.likelihood import Likelihood, negligible
+from epb_bio.core.priors.likelihood import Likelihood, Part, part_of, sum_of_parts
 from epb_bio.core.threads import in_order
 
 _MOST_ENTRIES, _MOST_ATOMS, _RUN = 5 * 10**7, 2000, 1024
@@ -68,19 +68,17 @@ class Held(Likelihood):
             return self._exact.derivatives(atoms, density)
         inverse, held = (1 / density).astype(np.float32), self._store[: slots.max() + 1]
 
-        def of_run(rows: slice) -> tuple[Floats, Ints, Floats]:
-            reach = (held[:, rows] @ inverse[rows])[slots].astype(float) / self.n
-            near = np.flatnonzero(reach > negligible(self.share[rows]))
-            columns = self._store[slots[near], rows]
-            columns *= inverse[rows]
-            cells = np.add.outer(near * len(atoms), near)
-            return reach, cells.ravel(), (columns @ columns.T).astype(float).ravel()
+        def of_run(rows: slice) -> Part:
+            def weighted(near: Ints) -> Floats:
+                columns = self._store[slots[near], rows]
+                columns *= inverse[rows]
+                return columns
 
-        slope, curvature = np.zeros(len(atoms)), np.zeros(len(atoms) ** 2)
-        for reach, cells, part in in_order(of_run, self._runs, 2):
-            slope += reach
-            np.add.at(curvature, cells, part)
-        return slope, kept_definite(curvature.reshape(len(atoms), -1) / self.n)
+            reach = (held[:, rows] @ inverse[rows])[slots].astype(float) / self.n
+            return part_of(reach, self.share[rows], weighted)
+
+        slope, curvature = sum_of_parts(in_order(of_run, self._runs, 2), len(atoms))
+        return slope, kept_definite(curvature / self.n)
 
     def _reach(self, density: Floats, slots: int) -> Floats:
         """The gradient in the first slots, from sums that are short enough to lose few digits."""

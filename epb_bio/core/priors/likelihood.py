@@ -1,7 +1,7 @@
 """All that the solver knows of a problem: each feature's likelihood under each atom."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,28 @@ from epb_bio.core.arrays import Floats, Ints
 _BATCH = 100
 
 
-def negligible(share: Floats) -> float:
-    """Features that add less than this to an atom's gradient are left out of its curvature."""
-    return min(1e-4, 5e-3 * float(share.sum()))
+class Part(NamedTuple):
+    """What a run of features adds to the atoms' gradient, and to some cells of their curvature."""
+
+    reach: Floats
+    cells: Ints
+    curvature: Floats
+
+
+def part_of(reach: Floats, share: Floats, columns: Callable[[Ints], Floats]) -> Part:
+    """The curvature is among the atoms that the run reaches, whose weighted `columns` it takes."""
+    near = np.flatnonzero(reach > min(1e-4, 5e-3 * float(share.sum())))
+    own, cells = columns(near), np.add.outer(near * len(reach), near)
+    return Part(reach, cells.ravel(), np.asarray(own @ own.T, float).ravel())
+
+
+def sum_of_parts(parts: Iterable[Part], n_atoms: int) -> tuple[Floats, Floats]:
+    """The gradient and the curvature."""
+    slope, curvature = np.zeros(n_atoms), np.zeros(n_atoms**2)
+    for part in parts:
+        slope += part.reach
+        np.add.at(curvature, part.cells, part.curvature)
+    return slope, curvature.reshape(n_atoms, -1)
 
 
 class Sketch(NamedTuple):
