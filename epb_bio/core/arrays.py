@@ -16,12 +16,12 @@ Rows: TypeAlias = slice | Ints | Bools
 
 # Half a megabyte of doubles: a block and its temporaries stay in a core's own cache. Long work has
 # larger blocks, over which threads wait less for the interpreter's lock.
-BLOCK_ENTRIES, LONG_ENTRIES, _MANY_BLOCKS = 2**16, 2**18, 64
+BLOCK_ENTRIES, _MOST_ENTRIES, _MANY_BLOCKS = 2**16, 2**18, 64
 
 
 def block_size(n_features: int, width: int, at_least: int = 16) -> int:
     """The features in a block, at `width` entries each."""
-    entries = min(max(n_features * width // _MANY_BLOCKS, BLOCK_ENTRIES), LONG_ENTRIES)
+    entries = min(max(n_features * width // _MANY_BLOCKS, BLOCK_ENTRIES), _MOST_ENTRIES)
     count = -(-n_features // max(entries // max(width, 1), at_least))
     # An even number of equal blocks, or one, so that two threads end together.
     return max(-(-n_features // (count + count % 2 if count > 1 else 1)), 1)
@@ -30,6 +30,11 @@ def block_size(n_features: int, width: int, at_least: int = 16) -> int:
 def blocks(n_features: int, width: int, at_least: int = 16) -> Iterator[slice]:
     """Cut the features into runs of `block_size`."""
     return runs_of(n_features, block_size(n_features, width, at_least))
+
+
+def long_run(width: int, at_least: int = 16) -> int:
+    """The features in the largest of blocks. As `at_least`, it asks for those in short work too."""
+    return max(_MOST_ENTRIES // max(width, 1), at_least)
 
 
 def runs_of(n_features: int, size: int) -> Iterator[slice]:

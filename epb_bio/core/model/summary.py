@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from epb_bio.core.arrays import LONG_ENTRIES, Bools, Floats, Rows, blocks, divide
+from epb_bio.core.arrays import Bools, Floats, Rows, blocks, divide, long_run
 from epb_bio.core.threads import for_each
 
 # Relative lengths below which a residual is rounding error, and a regressor is redundant.
@@ -96,7 +96,7 @@ def summarise(
             for group, members in enumerate((in_a, ~in_a)):
                 size[group, rows] = _size(spread[members])
 
-    for_each(of_block, blocks(n, width, LONG_ENTRIES // width))
+    for_each(of_block, blocks(n, width, long_run(width)))
     return Summary(difference, variance, df, size), mean
 
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from epb_bio.core.arrays import LONG_ENTRIES, Floats, Ints, blocks
+from epb_bio.core.arrays import Floats, Ints, blocks, long_run
 from epb_bio.core.priors.factors import Factor
 from epb_bio.core.threads import ahead, in_order
 
@@ -107,5 +107,5 @@ class Tiler:
 
     def _runs(self, points: Sequence[Floats]) -> Iterator[slice]:
         width = sum(map(len, points))
-        at_least = FEWEST_ROWS if self.sharp else max(LONG_ENTRIES // width, FEWEST_ROWS)
+        at_least = FEWEST_ROWS if self.sharp else long_run(width, FEWEST_ROWS)
         return blocks(len(self.peaks[0]), width, at_least)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epb_bio.core.arrays import LONG_ENTRIES, Floats, Rows, block_size, blocks, neighbourly_order
+from epb_bio.core.arrays import Floats, Rows, block_size, blocks, long_run, neighbourly_order
 from epb_bio.core.model.summary import Summary
 from epb_bio.core.priors.estimation import factors_of
 from epb_bio.core.priors.factors import SHARP_DF
@@ -93,7 +93,7 @@ def _each_law(
 ) -> None:
     atoms = components(prior) if prior else ()
     width = len(atoms[0]) if atoms else method.typical_components
-    at_least = max(LONG_ENTRIES // width, 256)
+    at_least = long_run(width, 256)
     runs: list[Rows] = list(blocks(len(summary), width, at_least))
     if prior and len(summary) and summary.df.mean() > SHARP_DF:
         # Features of like variances have their weight on the same few atoms.
