@@ -61,8 +61,8 @@ def _analyse(data: Summarised, options: MethodOptions, notes: Notes, known: Prio
     }
     of_groups = {k: spread(own, data.kept, copy=False) for k, own in _group_columns(data).items()}
     (adjusted,) = adjusting
-    if prior and prior.kind != "variance_ratio" and 0 < np.count_nonzero(adjusted <= 0.1) <= 5:
-        warn_if_fragile(method, summary, prior, p, options, notes)
+    if prior and prior.kind != "variance_ratio":
+        warn_if_fragile(method, summary, prior, p, adjusted, options, notes)
 
     is_tested = spread(tested, data.kept, False)
     outcome = {"t": t, "P.Value": p, "adj.P.Val": adjusted, "z": z}

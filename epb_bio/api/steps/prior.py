@@ -134,14 +134,20 @@ def _carried_over(prior: Prior, data: Summarised, notes: Notes) -> Prior:
 
 
 def warn_if_fragile(
-    method: Method, summary: Summary, prior: Prior, p: Floats, options: MethodOptions, notes: Notes
+    method: Method,
+    summary: Summary,
+    prior: Prior,
+    p: Floats,
+    adjusted: Floats,
+    options: MethodOptions,
+    notes: Notes,
 ) -> None:
     """Warn of a handful of discoveries that all rest on the prior's far tail."""
-    if prior.guard or options.prior or options.guard != "auto":
+    found = np.count_nonzero(adjusted <= 0.1)
+    if prior.guard or options.prior or options.guard != "auto" or not 0 < found <= 5:
         return
     if summary.df.max(axis=1).min() < 2:  # The warning about two samples has said as much.
         return
-    found = np.count_nonzero(adjust(p) <= 0.1)
     wide = guarded(prior, factors_of(summary, prior.kind), len(summary))
     best, p = np.argsort(p)[:100], p.copy()
     p[best] = scores(method, summary.take(best), wide, options.lfc, options.alternative).p
