@@ -94,13 +94,13 @@ def _fitted(
     features = _on_scale(features, unit, curve, along)
     prior = fit_model_prior(
         features,
+        variance if features.trend is None else variance / features.trend,
         groups,
         shapes_for(features),
         with_scales=options.method == "dvepb",
         n_scales=None if options.grid is None else int(cast("float", options.grid)),
         solver=solve_with_mosek if options.solver == "mosek" else solve,
         progress=options.progress,
-        pooled=variance if features.trend is None else variance / features.trend,
     )
     return features, replace(prior, curve=curve, unit_weight=unit)
 
@@ -145,10 +145,13 @@ def _given(options: ModelOptions, groups: tuple[str, ...], features: Features) -
 def _warn_of_misfit(features: Features, prior: ModelPrior, notes: Notes) -> None:
     """Compare the prior with the best on its own shapes, allowing for what fitting gains."""
     some = features.take(slice(None, None, -(-len(features) // _MOST_FOR_CHECK)))
-    some = some.take(some.pooled().variance > 0)
+    variance = some.pooled().variance
+    some, variance = some.take(variance > 0), variance[variance > 0]
     if not len(some):
         return
-    best = fit_model_prior(some, prior.groups, prior.shapes, with_scales=prior.scale_df > 0)
+    best = fit_model_prior(
+        some, variance, prior.groups, prior.shapes, with_scales=prior.scale_df > 0
+    )
     gain = 0.0
     for _, fit in some.fits(prior.shapes):
         own, given = (log_joint(replace(p, guard_weight=0.0), fit)[1] for p in (best, prior))

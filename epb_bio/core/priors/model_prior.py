@@ -74,19 +74,18 @@ class ModelPrior:
 
 def fit_model_prior(
     features: Features,
+    pooled: Floats,
     groups: tuple[str, ...],
     shapes: Floats,
     with_scales: bool,
     n_scales: int | None = None,
     solver: Solver = solve,
     progress: bool = False,
-    pooled: Floats | None = None,
 ) -> ModelPrior:
     """The NPMLE over `shapes`, for DVEPB `with_scales`. Features with no variance take no part.
 
-    `pooled` has their variances under `features.pooled`, if those are known already.
+    `pooled` has their variances under `features.pooled`.
     """
-    pooled = features.pooled().variance if pooled is None else pooled
     # By rising variance, so that neighbours have their weight on the same few atoms.
     rows = np.argsort(pooled, kind="stable")
     rows = rows[pooled[rows] > 0]
