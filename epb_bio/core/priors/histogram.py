@@ -15,7 +15,7 @@ from epb_bio.core.model.features import Chunk, Evidence
 from epb_bio.core.priors.held import single_exp
 from epb_bio.core.threads import ahead, for_each, in_order
 
-LOG_FLOOR = -120.0
+_LOG_FLOOR = -120.0
 _MOST_BINS = 4 * 10**6
 # The bound is raised by far more than its terms, which are in single precision, can lose.
 _ROUNDING = 1e-5
@@ -23,7 +23,7 @@ _ROUNDING = 1e-5
 
 def floored_exp(logs: Floats) -> Floats:
     """In place."""
-    likelihood: Floats = np.exp(np.maximum(logs, LOG_FLOOR, out=logs), out=logs)
+    likelihood: Floats = np.exp(np.maximum(logs, _LOG_FLOOR, out=logs), out=logs)
     return likelihood
 
 
@@ -70,7 +70,7 @@ class Histograms:
     def estimate_and_bound(self, weight: Floats) -> tuple[Floats, Floats]:
         """The same in double precision, and a number that it cannot exceed."""
         estimate, bound = (self._counts(weight) @ self._heights).reshape(2, -1)
-        return estimate, bound * (1 + _ROUNDING) + np.exp(LOG_FLOOR) * weight.sum()
+        return estimate, bound * (1 + _ROUNDING) + np.exp(_LOG_FLOOR) * weight.sum()
 
     def _counts(self, weight: Floats) -> Floats:
         """The weighted histograms, as shapes × nodes."""
