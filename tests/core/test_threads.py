@@ -59,8 +59,9 @@ def test_ctrl_c_stops_the_work_and_leaves_no_thread():
     assert not [own for own in threading.enumerate() if own.name.startswith("epb_bio")]
 
 
+@pytest.mark.parametrize("through", [threads.in_order, threads.ahead])
 @pytest.mark.parametrize("n_jobs", [1, 2, 5])
-def test_outcomes_and_the_first_error_come_in_order_from_the_threads_asked_for(n_jobs):
+def test_outcomes_and_the_first_error_come_in_order_from_the_threads_asked_for(n_jobs, through):
     used, outcomes = set(), []
 
     def work(item):
@@ -71,24 +72,9 @@ def test_outcomes_and_the_first_error_come_in_order_from_the_threads_asked_for(n
         return item
 
     with threads.jobs(n_jobs), pytest.raises(ValueError, match=r"^30$"):
-        outcomes.extend(threads.in_order(work, range(40)))
+        outcomes.extend(through(work, range(40)))
     assert outcomes == list(range(30))
     assert len(used) <= n_jobs
-
-
-@pytest.mark.parametrize("n_jobs", [1, 2, 5])
-def test_work_ahead_comes_in_order_up_to_its_first_error(n_jobs):
-    outcomes = []
-
-    def work(item):
-        time.sleep(0.002 * (item % 3 == 0))
-        if item >= 30:
-            raise ValueError(item)
-        return item
-
-    with threads.jobs(n_jobs), pytest.raises(ValueError, match=r"^30$"):
-        outcomes.extend(threads.ahead(work, range(40)))
-    assert outcomes == list(range(30))
 
 
 def test_work_ahead_starts_unasked_and_is_dropped_at_ctrl_c():
