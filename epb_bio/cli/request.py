@@ -147,7 +147,7 @@ class Request:
         return None if str(self.out) == "-" else self.out
 
     @property
-    def _files(self) -> SideFiles:
+    def _side_files(self) -> SideFiles:
         return SideFiles(self.decimal, self.encoding)
 
     def check_outputs(self) -> None:
@@ -223,14 +223,14 @@ class Request:
             raise InputError(f"`grid=` must be a number or a list of them, but got {self.grid!r}.")
         return {name: getattr(self, name) for name in (*same, *more)} | {
             "trend": self.trend_by or self.trend,
-            "weights": self._files.matrix_or_name(self.weights, not isinstance(data, Dataset)),
-            "offset": self._files.matrix_or_name(self.offset, not isinstance(data, Dataset)),
+            "weights": self._side_files.matrix_or_name(self.weights, not isinstance(data, Dataset)),
+            "offset": self._side_files.matrix_or_name(self.offset, not isinstance(data, Dataset)),
             "size_factors": self.size_factors,
             "covariates": list(dict.fromkeys(names)),
             "span": _number(self.span),
             "guard": "auto" if self.guard is None else self.guard,
             "grid": grid[0] if len(grid) == 1 else grid or None,
-            "prior": self.prior and self._files.prior(self.prior, bool(self.pair)),
+            "prior": self.prior and self._side_files.prior(self.prior, bool(self.pair)),
         }
 
     def is_model(self) -> bool:
@@ -248,7 +248,7 @@ class Request:
         del own["covariates"], own["pair"]
         variance, path = split(self.variance, table), file_named(self.design)
         own |= {"variance": variance[0] if len(variance) == 1 else variance, "block": self.block}
-        own["design"] = self._files.frame(path) if path else self.design
+        own["design"] = self._side_files.frame(path) if path else self.design
         return own, {name: own.pop(name) for name in ("lfc", "alternative")}
 
     @property
