@@ -7,7 +7,8 @@ from epb_bio.api.model import Model
 from epb_bio.api.options import ModelOptions
 from epb_bio.core.errors import InputError, listing
 from epb_bio.data.annotated import ORIGIN_KEY, check_writable, origin_of
-from epb_bio.io.layouts.model import StoredModel, model_entry, model_from_entry
+from epb_bio.io.layouts.keys import by_attribute, by_key
+from epb_bio.io.layouts.model import OPTION_KEYS, StoredModel, model_entry, model_from_entry
 from epb_bio.io.layouts.uns import from_entry, to_entry
 from epb_bio.results.result import Result
 from epb_bio.results.stratified import StratifiedResult
@@ -47,7 +48,8 @@ def store(
     check_writable(adata)
     check_key("key", key, adata)
     if isinstance(result, Model):
-        adata.uns[key] = model_entry(StoredModel(result.data, vars(result.options), result.priors))
+        options = by_key(OPTION_KEYS, result.options)
+        adata.uns[key] = model_entry(StoredModel(result.data, options, result.priors))
         return
     if not isinstance(result, Result | StratifiedResult):
         raise InputError(
@@ -81,5 +83,5 @@ def restore(adata: "AnnData", key: str = DEFAULT_KEY) -> Result | StratifiedResu
         )
     if "model" in adata.uns[key]:
         data, options, priors = model_from_entry(adata.uns[key])
-        return Model(data, ModelOptions(**options), priors)
+        return Model(data, ModelOptions(**by_attribute(OPTION_KEYS, options)), priors)
     return from_entry(adata.uns[key])

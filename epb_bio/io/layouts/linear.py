@@ -11,6 +11,46 @@ from epb_bio.core.model.structure import Structure, Units
 from epb_bio.core.priors.model_prior import ModelPrior
 from epb_bio.core.testing.contrasts import ContrastTest
 from epb_bio.data.types import State
+from epb_bio.io.layouts.keys import by_attribute, by_key
+
+_PRIOR = {
+    "groups": "groups",
+    "shapes": "shapes",
+    "shape": "shape",
+    "scale": "scale",
+    "atom_mass": "atom_mass",
+    "shape_mass": "shape_mass",
+    "typical_scale": "typical_scale",
+    "scale_df": "scale_df",
+    "guard_weight": "guard_weight",
+    "log_likelihood": "log_likelihood",
+    "gap": "gap",
+    "curve": "curve",
+    "weighting": "weighting",
+    "unit_weight": "unit_weight",
+    "trend_by": "trend_by",
+}
+_RESPONSE = {
+    "values": "values",
+    "weights": "weights",
+    "silent": "silent",
+    "trend": "trend",
+}
+_STRUCTURE = {
+    "basis": "basis",
+    "group": "group",
+    "unit": "unit",
+}
+_TEST = {
+    "contrasts": "contrasts",
+    "difference": "difference",
+}
+_BLOCK_KINDS = {
+    "NESTED": Units.NESTED,
+    "CROSSED": Units.CROSSED,
+    "RANDOM": Units.RANDOM,
+    "SCALED": Units.SCALED,
+}
 
 
 def pack(arrays: Mapping[str, Array | None]) -> dict[str, object]:
@@ -31,33 +71,29 @@ def unpack_arrays(state: State) -> dict[str, Array]:
 
 def model_prior_state(prior: ModelPrior) -> State:
     """A model's prior."""
-    arrays = {n: value for n, value in vars(prior).items() if isinstance(value, np.ndarray)}
-    rest = {name: value for name, value in vars(prior).items() if name not in arrays}
+    parts = by_key(_PRIOR, prior)
+    arrays = {key: value for key, value in parts.items() if isinstance(value, np.ndarray)}
+    rest = {key: value for key, value in parts.items() if key not in arrays}
     return {"model": json.dumps(rest), **pack(arrays)}
 
 
 def model_prior_from(state: State) -> ModelPrior:
     """The inverse of `model_prior_state`."""
     parts = json.loads(state["model"]) | unpack_arrays(state)
-    return ModelPrior(**parts | {"groups": tuple(parts["groups"])})
+    return ModelPrior(**by_attribute(_PRIOR, parts | {"groups": tuple(parts["groups"])}))
 
 
 def contrast_test_state(test: ContrastTest) -> State:
     """The tested features' values and design, from which intervals are worked out on request."""
     features, structure = test.features, test.features.structure
-    arrays = {name: getattr(features, name) for name in ("values", "weights", "silent", "trend")}
-    arrays |= {name: getattr(structure, name) for name in ("basis", "group", "unit")}
-    about = [structure.units and structure.units.name, features.unit_weight, test.most_df]
-    own = {"contrasts": test.contrasts, "difference": test.difference}
-    return {"about": json.dumps(about), **pack(arrays | own)}
+    arrays = by_key(_RESPONSE, features) | by_key(_STRUCTURE, structure) | by_key(_TEST, test)
+    kind = next((key for key, known in _BLOCK_KINDS.items() if known is structure.units), None)
+    return {"about": json.dumps([kind, features.unit_weight, test.most_df]), **pack(arrays)}
 
 
 def contrast_test_from(state: State) -> ContrastTest:
     """The inverse of `contrast_test_state`."""
-    arrays, (units, unit_weight, most_df) = unpack_arrays(state), json.loads(state["about"])
-    structure = Structure(
-        arrays["basis"], arrays["group"], arrays.get("unit"), units and Units[units]
-    )
-    weights, silent, trend = (arrays.get(name) for name in ("weights", "silent", "trend"))
-    features = Features(structure, arrays["values"], weights, silent, trend, unit_weight)
-    return ContrastTest(features, arrays["contrasts"], most_df, arrays["difference"])
+    arrays, (kind, unit_weight, most_df) = unpack_arrays(state), json.loads(state["about"])
+    structure = Structure(**by_attribute(_STRUCTURE, arrays), units=_BLOCK_KINDS.get(kind))
+    features = Features(structure, **by_attribute(_RESPONSE, arrays), unit_weight=unit_weight)
+    return ContrastTest(features, **by_attribute(_TEST, arrays), most_df=most_df)

@@ -18,6 +18,7 @@ from epb_bio.design.factors import Partition
 from epb_bio.design.formula import Formula
 from epb_bio.design.linear import LinearDesign
 from epb_bio.io.layouts.frames import frame_from, frame_state
+from epb_bio.io.layouts.keys import by_attribute, by_key
 from epb_bio.io.layouts.linear import pack, unpack_arrays
 from epb_bio.io.layouts.result import (
     check_version,
@@ -29,12 +30,36 @@ from epb_bio.io.layouts.result import (
 from epb_bio.results.fitted import ModelData
 
 MODEL_VERSION = 1
-_ARRAYS = ("kept", "values", "weights", "silent", "counts", "sizes")
-_ABOUT = ("weighting", "scaling", "span", "notes", "warnings", "steps")
+_ARRAYS = {
+    "kept": "kept",
+    "values": "values",
+    "weights": "weights",
+    "silent": "silent",
+    "counts": "counts",
+    "sizes": "sizes",
+}
+_ABOUT = {
+    "weighting": "weighting",
+    "scaling": "scaling",
+    "span": "span",
+    "notes": "notes",
+    "warnings": "warnings",
+    "steps": "steps",
+}
+OPTION_KEYS = {
+    "method": "method",
+    "trend": "trend",
+    "guard": "guard",
+    "prior": "prior",
+    "grid": "grid",
+    "solver": "solver",
+    "progress": "progress",
+    "n_jobs": "n_jobs",
+}
 
 
 class StoredModel(NamedTuple):
-    """A model's parts. Its options are plain data, but for a given `prior` and `grid`."""
+    """A model's parts. The options go by `OPTION_KEYS`, and are plain data but for a `prior`."""
 
     data: ModelData
     options: Keywords
@@ -45,17 +70,20 @@ def model_entry(model: StoredModel) -> State:
     """What h5ad and zarr files can hold of a model, which is all of it."""
     data, design, options = model.data, model.data.design, dict(model.options)
     priors = model.priors | ({"given": given} if (given := options.pop("prior")) else {})
-    about = {name: getattr(data, name) for name in _ABOUT} | {
+    about = by_key(_ABOUT, data) | {
         "options": options,
         "priors": list(priors),
         "formula": design.formula and design.formula.text,
-        "partitions": [own and [own.codes, *own[1:]] for own in (design.block, design.variance)],
+        "partitions": [
+            part and [part.codes, part.levels, part.name]
+            for part in (design.block, design.variance)
+        ],
     }
     tables = {"features": data.features, "samples": data.samples, "table": design.samples}
     return {
         "format_version": MODEL_VERSION,
         "about": json.dumps(about, default=lambda value: np.asarray(value).tolist()),
-        "model": pack({name: getattr(data, name) for name in _ARRAYS}),
+        "model": pack(by_key(_ARRAYS, data)),
         "design": frame_state(design.matrix),
         **{name: frame_state(table) for name, table in tables.items()},
         **{f"prior_{k}": prior_state(prior) for k, prior in enumerate(priors.values())},
@@ -80,10 +108,9 @@ def model_from_entry(state: State) -> StoredModel:
     block, variance = (
         own and Partition(np.array(own[0]), tuple(own[1]), own[2]) for own in about["partitions"]
     )
-    parts: Keywords = {name: arrays.get(name) for name in _ARRAYS} | {
-        name: about.get(name, ()) for name in _ABOUT
-    }
-    parts |= {name: tuple(parts[name]) for name in ("notes", "warnings", "steps")}
+    texts = {key: tuple(about.get(key, ())) for key in ("notes", "warnings", "steps")}
+    parts = by_attribute(_ARRAYS, dict.fromkeys(_ARRAYS) | arrays)
+    parts |= by_attribute(_ABOUT, about | texts)
     data = ModelData(
         LinearDesign(matrix, table, formula, block, variance),
         frame_from(state["features"]),

@@ -5,13 +5,21 @@ import json
 import numpy as np
 import pandas as pd
 
-from epb_bio.core.checks import Keywords
 from epb_bio.data.matching import labels
 from epb_bio.data.types import State
+from epb_bio.io.layouts.keys import by_attribute, by_key
 from epb_bio.io.layouts.linear import pack, unpack_arrays
 from epb_bio.results.observed import Observed
 
-_ARRAYS = ("values", "weights", "kept", "design", "loadings", "units", "along")
+_ARRAYS = {
+    "values": "values",
+    "weights": "weights",
+    "kept": "kept",
+    "design": "design",
+    "loadings": "loadings",
+    "units": "units",
+    "along": "along",
+}
 
 
 def observed_state(seen: Observed) -> State:
@@ -23,13 +31,13 @@ def observed_state(seen: Observed) -> State:
         for name, column in seen.table.items()
     }
     about = [table, list(map(str, seen.table.index)), seen.shown_by, seen.are_blocks]
-    return {"about": json.dumps(about), **pack({name: getattr(seen, name) for name in _ARRAYS})}
+    return {"about": json.dumps(about), **pack(by_key(_ARRAYS, seen))}
 
 
 def observed_from(state: State) -> Observed:
     """The inverse of `observed_state`."""
     (table, names, shown_by, are_blocks), arrays = json.loads(state["about"]), unpack_arrays(state)
-    parts: Keywords = {name: arrays.get(name) for name in _ARRAYS}
+    parts = by_attribute(_ARRAYS, dict.fromkeys(_ARRAYS) | arrays)
     return Observed(
         table=pd.DataFrame(table, names), shown_by=shown_by, are_blocks=are_blocks, **parts
     )

@@ -6,7 +6,6 @@ Whatever changes this layout raises `FORMAT_VERSION`, and keeps reading the earl
 import itertools
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from epb_bio.core.priors.prior import Prior
 from epb_bio.core.testing.contrasts import ContrastTest
 from epb_bio.counts.voom import Trend
 from epb_bio.data.types import State
+from epb_bio.io.layouts.keys import by_attribute, by_key
 from epb_bio.io.layouts.linear import (
     contrast_test_from,
     contrast_test_state,
@@ -29,7 +29,52 @@ from epb_bio.results.result import Result
 from epb_bio.results.settings import TMM, ModelSettings, Settings
 
 FORMAT_VERSION = 2
-_SUMMARY = ("difference", "variance", "df", "size")
+_SUMMARY = {
+    "difference": "difference",
+    "variance": "variance",
+    "df": "df",
+    "size": "size",
+}
+_SETTINGS = {
+    "weighting": "weighting",
+    "covariates": "covariates",
+    "paired": "paired",
+    "trend": "trend",
+    "lfc": "lfc",
+    "alternative": "alternative",
+    "solver": "solver",
+    "versions": "versions",
+    "scaling": "scaling",
+    "model": "model",
+    "steps": "steps",
+    "trend_by": "trend_by",
+}
+_MODEL_SETTINGS = {
+    "design": "design",
+    "contrasts": "contrasts",
+    "variance_groups": "variance_groups",
+    "voom_groups": "voom_groups",
+    "block": "block",
+    "blocks": "blocks",
+}
+_PRIOR = {
+    "support": "support",
+    "mass": "mass",
+    "kind": "kind",
+    "log_likelihood": "log_likelihood",
+    "gap": "gap",
+    "guard": "guard",
+    "guard_weight": "guard_weight",
+    "contrast": "contrast",
+    "trend": "trend",
+    "curve": "curve",
+    "weighting": "weighting",
+    "trend_by": "trend_by",
+}
+_VOOM_CURVE = {
+    "genes": "genes",
+    "curve": "curve",
+}
 
 
 def check_version(state: State, newest: int = FORMAT_VERSION) -> None:
@@ -48,13 +93,13 @@ def model_state(result: Result, with_values: bool = False) -> State:
         "contrast": result.contrast,
         "notes": result.notes,
         "warnings": result.warnings,
-        "settings": asdict(result.settings),
+        "settings": _settings_state(result.settings),
     }
     state: dict[str, object] = {"format_version": FORMAT_VERSION, "about": json.dumps(about)}
     if isinstance(result.statistics, ContrastTest):
         state["test"] = contrast_test_state(result.statistics)
     else:
-        state["summary"] = {name: getattr(result.statistics, name).flatten() for name in _SUMMARY}
+        state["summary"] = _flat(by_key(_SUMMARY, result.statistics))
     if result.prior:
         state["prior"] = prior_state(result.prior)
     if with_values and result.observed:
@@ -62,16 +107,34 @@ def model_state(result: Result, with_values: bool = False) -> State:
     return state | trends_state(result.voom_trends)
 
 
+def _flat(arrays: State) -> State:
+    return {key: array.flatten() for key, array in arrays.items()}
+
+
+def _settings_state(settings: Settings) -> State:
+    model = settings.model and by_key(_MODEL_SETTINGS, settings.model)
+    return by_key(_SETTINGS, settings) | {"model": model}
+
+
+def _settings_from(state: State) -> Settings:
+    """JSON gives lists for tuples. Format 1 has no steps, and no model."""
+    parts = dict(state) | {key: tuple(state.get(key, ())) for key in ("covariates", "steps")}
+    if model := state.get("model"):
+        model = model | {key: tuple(model[key]) for key in ("contrasts", "voom_groups")}
+        parts["model"] = ModelSettings(**by_attribute(_MODEL_SETTINGS, model))
+    return Settings(**by_attribute(_SETTINGS, parts))
+
+
 def trends_state(trends: Sequence[Trend]) -> dict[str, object]:
     """voom's trends, each under a key of its own."""
-    flat = [{name: array.flatten() for name, array in trend._asdict().items()} for trend in trends]
+    flat = [_flat(by_key(_VOOM_CURVE, trend)) for trend in trends]
     return dict(zip(_trend_keys(), flat, strict=False))
 
 
 def trends_from(state: State) -> tuple[Trend, ...]:
     """The inverse of `trends_state`."""
     return tuple(
-        Trend(**{name: np.reshape(array, (2, -1)) for name, array in state[key].items()})
+        Trend(**{name: np.reshape(state[key][part], (2, -1)) for part, name in _VOOM_CURVE.items()})
         for key in itertools.takewhile(state.__contains__, _trend_keys())
     )
 
@@ -86,13 +149,7 @@ def result_from(state: State, table: pd.DataFrame, samples: pd.DataFrame) -> Res
     about = json.loads(state["about"])
     if state["format_version"] == 1:
         about["warnings"], about["settings"]["scaling"] = (), scaling_in_format_1(about["notes"])
-    made = about["settings"]
-    made |= {name: tuple(made.get(name, ())) for name in ("covariates", "steps")}
-    if model := made.get("model"):
-        made["model"] = ModelSettings(
-            **model | {name: tuple(model[name]) for name in ("contrasts", "voom_groups")}
-        )
-    settings = Settings(**made)
+    settings = _settings_from(about["settings"])
     return Result(
         table,
         prior_from(state["prior"]) if "prior" in state else None,
@@ -111,9 +168,9 @@ def result_from(state: State, table: pd.DataFrame, samples: pd.DataFrame) -> Res
 
 
 def _summary(state: State, paired: bool) -> Summary:
-    difference, *rest = (np.array(state[name], float, ndmin=1) for name in _SUMMARY)
-    variance, df, size = (array.reshape(-1, len(difference)) for array in rest)
-    return Summary(difference, variance, df, size, paired)
+    difference = np.array(state["difference"], float, ndmin=1)
+    by_group = {key: np.array(state[key], float).reshape(-1, len(difference)) for key in _SUMMARY}
+    return Summary(**by_attribute(_SUMMARY, by_group | {"difference": difference}), paired=paired)
 
 
 def scaling_in_format_1(notes: Sequence[str]) -> str:
@@ -126,7 +183,7 @@ def prior_state(prior: Prior | ModelPrior) -> State:
     """A prior, with its support flattened atom by atom."""
     if isinstance(prior, ModelPrior):
         return model_prior_state(prior)
-    state = {name: value for name, value in vars(prior).items() if value is not None}
+    state = {key: value for key, value in by_key(_PRIOR, prior).items() if value is not None}
     state |= {"support": prior.support.flatten(), "mass": prior.mass.copy()}
     if prior.curve is not None:
         state["curve"] = prior.curve.flatten()
@@ -147,4 +204,4 @@ def prior_from(state: State) -> Prior | ModelPrior:
         parts["guard"] = prior_from(state["guard"])
     if "contrast" in state:
         parts["contrast"] = tuple(map(str, state["contrast"]))
-    return Prior(**parts)
+    return Prior(**by_attribute(_PRIOR, parts))

@@ -14,7 +14,7 @@ def to_entry(result: Result | StratifiedResult, with_values: bool = False) -> St
     if isinstance(result, Result):
         tables = {"table": frame_state(result.table), "samples": frame_state(result.samples)}
         return {**model_state(result, with_values), **tables}
-    about = {name: getattr(result, name) for name in ("by", "contrast", "skipped")}
+    about = {"by": result.by, "contrast": result.contrast, "skipped": result.skipped}
     return {
         "format_version": FORMAT_VERSION,
         "about": json.dumps({**about, "types": list(result.results)}),
