@@ -10,8 +10,8 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy import special, stats
 
-from epb_bio.core.model.summary import Summary
-from epb_bio.core.priors.estimation import fit_prior
+from epb_bio.core.two_group.estimation import fit_prior
+from epb_bio.core.two_group.summary import Summary
 
 KINDS = ("variance_pair", "variance_ratio", "difference_variance")
 

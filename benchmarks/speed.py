@@ -32,9 +32,10 @@ from benchmarks.timing import (
     run_parts,
     seconds,
 )
-from epb_bio.core.priors import estimation, solver
-from epb_bio.core.testing.methods import METHODS, scores
+from epb_bio.core.npmle import solver
 from epb_bio.core.threads import one_thread
+from epb_bio.core.two_group import estimation
+from epb_bio.core.two_group.methods import METHODS, scores
 
 BAYES = ("dvepb", "vrepb")
 CONTRAST = ("Moderate", "HC")

@@ -18,7 +18,7 @@ from epb_bio.api.store import restore, store
 from epb_bio.api.to_r import to_r
 from epb_bio.api.voom import voom
 from epb_bio.core.errors import EPBWarning, InputError
-from epb_bio.core.priors.prior import Prior
+from epb_bio.core.two_group.prior import Prior
 from epb_bio.results.comparison import Comparison
 from epb_bio.results.result import Result
 from epb_bio.results.stratified import StratifiedResult

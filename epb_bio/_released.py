@@ -9,8 +9,8 @@ from dataclasses import replace
 from types import ModuleType
 
 from epb_bio.core.checks import Keywords
-from epb_bio.core.model.summary import Summary
-from epb_bio.core.priors.prior import Prior
+from epb_bio.core.two_group.prior import Prior
+from epb_bio.core.two_group.summary import Summary
 from epb_bio.io.layouts.result import scaling_in_format_1
 from epb_bio.results.comparison import Comparison
 from epb_bio.results.result import Result

@@ -19,8 +19,8 @@ from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import Keywords, check_flag
 from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
-from epb_bio.core.testing.methods import MODEL_METHODS, method_for
 from epb_bio.core.threads import one_thread
+from epb_bio.core.two_group.methods import MODEL_METHODS, method_for
 from epb_bio.data.types import Column, GroupPair, RObject, RValue
 from epb_bio.design.contrast import ContrastSpec
 from epb_bio.r.arguments import plain

@@ -5,9 +5,9 @@ from epb_bio.api.steps.analyse import analyse
 from epb_bio.api.steps.prepare import prepare
 from epb_bio.api.steps.summarise import summarise_prepared
 from epb_bio.core.notes import Notes
-from epb_bio.core.priors.estimation import Grid
-from epb_bio.core.priors.prior import Prior
 from epb_bio.core.threads import jobs, one_thread
+from epb_bio.core.two_group.estimation import Grid
+from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.types import Column, Covariates, GroupPair, RObject, Weights
 from epb_bio.results.result import Result
 

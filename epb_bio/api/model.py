@@ -11,12 +11,12 @@ from epb_bio.api.steps.answer import Priors, Question, answer
 from epb_bio.api.steps.model_data import ModelTerms, is_centred, model_data
 from epb_bio.core.arrays import Array
 from epb_bio.core.errors import listing
+from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.notes import Notes
-from epb_bio.core.priors.estimation import Grid
-from epb_bio.core.priors.model_prior import ModelPrior
-from epb_bio.core.priors.prior import Prior
-from epb_bio.core.testing.methods import label_of
 from epb_bio.core.threads import one_thread
+from epb_bio.core.two_group.estimation import Grid
+from epb_bio.core.two_group.methods import label_of
+from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.types import Column, Covariates, RObject, Values, Weights
 from epb_bio.design.conditions import Condition, condition
 from epb_bio.design.contrast import ContrastSpec, find_contrasts

@@ -11,13 +11,13 @@ from scipy import sparse
 from epb_bio.core.arrays import Array
 from epb_bio.core.checks import Keywords, check_choice, check_flag, check_number
 from epb_bio.core.errors import InputError, choices
+from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.normalisation import NORMALISATIONS
-from epb_bio.core.priors.estimation import Grid
-from epb_bio.core.priors.model_prior import ModelPrior
-from epb_bio.core.priors.prior import Prior
-from epb_bio.core.testing.methods import METHODS, MODEL_METHODS, MODERATED
-from epb_bio.core.testing.null import ALTERNATIVES
 from epb_bio.core.threads import check_jobs
+from epb_bio.core.two_group.estimation import Grid
+from epb_bio.core.two_group.methods import METHODS, MODEL_METHODS, MODERATED
+from epb_bio.core.two_group.null import ALTERNATIVES
+from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.bioconductor import RContainer
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.r_values import RMatrix

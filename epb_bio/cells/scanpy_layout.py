@@ -8,9 +8,9 @@ import pandas as pd
 
 from epb_bio.cells.scanpy_arguments import CORRECTIONS
 from epb_bio.cells.sides import Sides, sides_state
+from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Bools
 from epb_bio.core.checks import Keywords
-from epb_bio.core.testing.adjust import adjust
 from epb_bio.results.result import Result
 from epb_bio.results.table import TESTED
 

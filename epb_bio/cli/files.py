@@ -9,8 +9,8 @@ import pandas as pd
 from epb_bio.api.options import WEIGHTINGS
 from epb_bio.api.store import restore
 from epb_bio.core.errors import InputError
-from epb_bio.core.priors.model_prior import ModelPrior
-from epb_bio.core.priors.prior import Prior
+from epb_bio.core.linear.prior import ModelPrior
+from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.dataset import Dataset
 from epb_bio.io.readers.h5ad import open_h5ad
 from epb_bio.io.readers.options import FileOptions

@@ -10,7 +10,7 @@ import pandas as pd
 
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.errors import InputError, block_advice, listing
-from epb_bio.core.model.structure import Structure, Units
+from epb_bio.core.linear.covariance import Structure, Units
 from epb_bio.core.notes import Notes
 from epb_bio.data.matching import named_column
 from epb_bio.design.blocks import blocks_of

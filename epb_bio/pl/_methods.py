@@ -8,9 +8,9 @@ import pandas as pd
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_choice
 from epb_bio.core.errors import InputError, listing
-from epb_bio.core.model.summary import Summary
-from epb_bio.core.priors.prior import Prior
-from epb_bio.core.testing.methods import METHODS, MODERATED, critical_values
+from epb_bio.core.two_group.methods import METHODS, MODERATED, critical_values
+from epb_bio.core.two_group.prior import Prior
+from epb_bio.core.two_group.summary import Summary
 from epb_bio.pl._style import (
     GREY,
     axes,

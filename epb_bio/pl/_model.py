@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from epb_bio.core.arrays import Floats, divide
-from epb_bio.core.model.features import Features
-from epb_bio.core.priors.model_prior import ModelPrior
-from epb_bio.core.priors.shapes import group_variances
-from epb_bio.core.testing.contrasts import ContrastTest
+from epb_bio.core.linear.contrasts import ContrastTest
+from epb_bio.core.linear.features import Features
+from epb_bio.core.linear.patterns import group_variances
+from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.pl._labels import group_colours
 from epb_bio.pl._style import axes, bins, legend, literal, log_scale
 from epb_bio.results.result import Result

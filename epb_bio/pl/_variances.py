@@ -9,12 +9,12 @@ import numpy as np
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import InputError
+from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.lowess import lowess
-from epb_bio.core.model.summary import Summary
-from epb_bio.core.priors.estimation import factors_of
-from epb_bio.core.priors.factors import Factor
-from epb_bio.core.priors.model_prior import ModelPrior
-from epb_bio.core.priors.prior import Prior, components
+from epb_bio.core.two_group.estimation import factors_of
+from epb_bio.core.two_group.prior import Prior, components
+from epb_bio.core.two_group.sampling import Factor
+from epb_bio.core.two_group.summary import Summary
 from epb_bio.pl._labels import group_colours, prior_groups
 from epb_bio.pl._model import model_prior_fit, model_prior_plot
 from epb_bio.pl._style import (

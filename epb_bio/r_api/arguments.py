@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from epb_bio.core.priors.prior import Prior
+from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.bioconductor import RContainer
 from epb_bio.data.types import RList
 from epb_bio.io.layouts.result import prior_from

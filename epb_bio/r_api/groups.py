@@ -9,7 +9,7 @@ import pandas as pd
 from epb_bio.api.compare import run_comparison
 from epb_bio.api.fit_by import fit_by
 from epb_bio.api.options import FitOptions
-from epb_bio.core.priors.prior import Prior
+from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.dataset import is_named
 from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RList, RValue

@@ -9,7 +9,7 @@ from functools import partial
 
 from epb_bio import pl
 from epb_bio.core.errors import import_extra
-from epb_bio.core.model.summary import Summary
+from epb_bio.core.two_group.summary import Summary
 from epb_bio.results.comparison import Comparison
 from epb_bio.results.result import Result
 

@@ -11,11 +11,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import Keywords, check_flag
 from epb_bio.core.errors import InputError
-from epb_bio.core.testing.adjust import adjust
-from epb_bio.core.testing.methods import label_of
+from epb_bio.core.two_group.methods import label_of
 from epb_bio.io.writing import atomically, check_output
 from epb_bio.pl._labels import compared, side_names
 from epb_bio.report import content, privacy, wording

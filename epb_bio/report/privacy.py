@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from epb_bio.core.errors import InputError
-from epb_bio.core.testing.contrasts import ContrastTest
+from epb_bio.core.linear.contrasts import ContrastTest
 from epb_bio.results.result import Result
 
 _FEWEST = 3

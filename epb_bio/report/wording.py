@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from epb_bio.core.testing.methods import MODERATED
+from epb_bio.core.two_group.methods import MODERATED
 from epb_bio.pl._labels import compared
 from epb_bio.report.methods import in_words
 from epb_bio.report.rows import ALPHA

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_number
-from epb_bio.core.testing.adjust import adjust
 from epb_bio.results import sentences
 from epb_bio.results.reportable import Reportable
 from epb_bio.results.result import Result

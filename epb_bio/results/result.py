@@ -8,16 +8,16 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from epb_bio.core.adjust import ADJUSTMENTS, adjust
 from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.core.checks import check_choice, check_number
 from epb_bio.core.errors import InputError, listing
-from epb_bio.core.model.summary import Summary
-from epb_bio.core.priors.model_prior import ModelPrior
-from epb_bio.core.priors.prior import Prior
-from epb_bio.core.testing.adjust import ADJUSTMENTS, adjust
-from epb_bio.core.testing.contrasts import ContrastTest
-from epb_bio.core.testing.methods import critical_values, label_of, method_for
+from epb_bio.core.linear.contrasts import ContrastTest
+from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.threads import one_thread
+from epb_bio.core.two_group.methods import critical_values, label_of, method_for
+from epb_bio.core.two_group.prior import Prior
+from epb_bio.core.two_group.summary import Summary
 from epb_bio.counts.voom import Trend
 from epb_bio.results import sentences
 from epb_bio.results.observed import Observed

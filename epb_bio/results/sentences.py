@@ -5,11 +5,11 @@ import pandas as pd
 from scipy import special
 
 from epb_bio.core.errors import listing
-from epb_bio.core.model.summary import Summary
-from epb_bio.core.priors.estimation import MIN_FEATURES, factors_of
-from epb_bio.core.priors.model_prior import ModelPrior
-from epb_bio.core.priors.prior import Prior
-from epb_bio.core.priors.solver import TOLERANCE
+from epb_bio.core.linear.prior import ModelPrior
+from epb_bio.core.npmle.solver import TOLERANCE
+from epb_bio.core.two_group.estimation import MIN_FEATURES, factors_of
+from epb_bio.core.two_group.prior import Prior
+from epb_bio.core.two_group.summary import Summary
 from epb_bio.results.settings import ModelSettings, Settings
 
 _WEIGHTINGS = {

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import pandas as pd
 
+from epb_bio.core.adjust import adjust
 from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import choices, listing
-from epb_bio.core.testing.adjust import adjust
 from epb_bio.data.matching import label
 from epb_bio.results import sentences
 from epb_bio.results.reportable import Reportable

@@ -10,9 +10,9 @@ from pandas.testing import assert_frame_equal
 
 import epb_bio as epb
 from epb_bio.core import threads
-from epb_bio.core.priors import mesh
-from epb_bio.core.priors.factors import Variance
-from epb_bio.core.priors.grid import GridLikelihood
+from epb_bio.core.two_group import interpolation as mesh
+from epb_bio.core.two_group.grid import GridLikelihood
+from epb_bio.core.two_group.sampling import Variance
 from tests.models import SAMPLES, logs, weights
 
 

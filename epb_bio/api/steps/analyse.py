@@ -8,15 +8,15 @@ from epb_bio.api.options import MethodOptions
 from epb_bio.api.steps.prior import check_kind, prior_for, trend_for, warn_if_fragile
 from epb_bio.api.steps.summarise import Summarised
 from epb_bio.api.steps.trend import has_trend, trend_name, trend_values
+from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Floats, Texts
 from epb_bio.core.errors import InputError
-from epb_bio.core.model.trend import typical_variance
 from epb_bio.core.notes import Notes
-from epb_bio.core.priors.estimation import check_enough, factors_of
-from epb_bio.core.priors.prior import Prior, mirror
-from epb_bio.core.testing.adjust import adjust
-from epb_bio.core.testing.methods import Method, method_for, scores
 from epb_bio.core.threads import ahead, jobs
+from epb_bio.core.trend import typical_variance
+from epb_bio.core.two_group.estimation import check_enough, factors_of
+from epb_bio.core.two_group.methods import Method, method_for, scores
+from epb_bio.core.two_group.prior import Prior, mirror
 from epb_bio.results.result import Result
 from epb_bio.results.settings import Settings, versions
 from epb_bio.results.table import TESTED, TOO_FEW_COUNTS, annotate, spread

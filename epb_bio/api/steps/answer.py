@@ -12,16 +12,16 @@ from epb_bio.api.steps.model_prior import model_prior
 from epb_bio.api.steps.observed import observed_of
 from epb_bio.api.steps.trend import has_trend, trend_name
 from epb_bio.api.steps.two_groups import difference_of, is_two_plain_groups, two_group_result
+from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Array, Bools, Floats, Texts, divide
 from epb_bio.core.errors import InputError
-from epb_bio.core.model.features import Features, Pooled
+from epb_bio.core.linear.contrasts import ContrastScores, ContrastTest
+from epb_bio.core.linear.features import Features, Pooled
+from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.notes import Notes
-from epb_bio.core.priors.model_prior import ModelPrior
-from epb_bio.core.priors.prior import Prior
-from epb_bio.core.testing.adjust import adjust
-from epb_bio.core.testing.contrasts import ContrastScores, ContrastTest
-from epb_bio.core.testing.methods import MODERATED
 from epb_bio.core.threads import jobs
+from epb_bio.core.two_group.methods import MODERATED
+from epb_bio.core.two_group.prior import Prior
 from epb_bio.counts.voom import Trend, weights_by_group
 from epb_bio.data.kinds import peek
 from epb_bio.design.blocks import check_replicated

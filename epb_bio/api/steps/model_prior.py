@@ -13,18 +13,18 @@ from epb_bio.api.steps.trend import check_same_trend, has_trend, trend_name, tre
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_number
 from epb_bio.core.errors import InputError, listing
-from epb_bio.core.model.features import Features, Pooled
-from epb_bio.core.model.trend import typical_variance, variance_curve
+from epb_bio.core.linear.features import Features, Pooled
+from epb_bio.core.linear.limma import moderated_prior
+from epb_bio.core.linear.patterns import shapes_for
+from epb_bio.core.linear.posterior import log_joint
+from epb_bio.core.linear.prior import ModelPrior, fit_model_prior
 from epb_bio.core.notes import Notes
-from epb_bio.core.priors.estimation import MIN_FEATURES
-from epb_bio.core.priors.model_prior import ModelPrior, fit_model_prior
-from epb_bio.core.priors.moderation import moderated_prior
-from epb_bio.core.priors.mosek_solver import solve_with_mosek
-from epb_bio.core.priors.prior import Prior
-from epb_bio.core.priors.shapes import shapes_for
-from epb_bio.core.priors.solver import solve
-from epb_bio.core.testing.methods import MODERATED
-from epb_bio.core.testing.mixture import log_joint
+from epb_bio.core.npmle.mosek_solver import solve_with_mosek
+from epb_bio.core.npmle.solver import solve
+from epb_bio.core.trend import typical_variance, variance_curve
+from epb_bio.core.two_group.estimation import MIN_FEATURES
+from epb_bio.core.two_group.methods import MODERATED
+from epb_bio.core.two_group.prior import Prior
 from epb_bio.results.fitted import ModelData
 
 _MOST_FOR_CHECK = 1000

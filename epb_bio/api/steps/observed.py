@@ -6,9 +6,9 @@ import pandas as pd
 from epb_bio.api.options import TrendSpec
 from epb_bio.api.steps.trend import has_trend, trend_values
 from epb_bio.core.arrays import Floats
-from epb_bio.core.model.features import Features
-from epb_bio.core.priors.moderation import moderated_prior
-from epb_bio.core.testing.contrasts import ContrastTest
+from epb_bio.core.linear.contrasts import ContrastTest
+from epb_bio.core.linear.features import Features
+from epb_bio.core.linear.limma import moderated_prior
 from epb_bio.core.threads import one_thread
 from epb_bio.design.factors import Partition
 from epb_bio.design.linear import LinearDesign

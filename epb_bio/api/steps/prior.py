@@ -7,19 +7,19 @@ import numpy as np
 from epb_bio.api.options import MethodOptions
 from epb_bio.api.steps.summarise import Summarised
 from epb_bio.api.steps.trend import check_same_trend, has_trend, trend_name
+from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError
-from epb_bio.core.model.summary import Summary
-from epb_bio.core.model.trend import variance_curve
 from epb_bio.core.notes import Notes
-from epb_bio.core.priors.estimation import MIN_FEATURES, check_enough, factors_of, fit_prior
-from epb_bio.core.priors.guard import GUARD_BELOW, guarded
-from epb_bio.core.priors.misfit import misfit
-from epb_bio.core.priors.mosek_solver import solve_with_mosek
-from epb_bio.core.priors.prior import Prior, mirror
-from epb_bio.core.priors.solver import TOLERANCE, solve
-from epb_bio.core.testing.adjust import adjust
-from epb_bio.core.testing.methods import Method, scores
+from epb_bio.core.npmle.mosek_solver import solve_with_mosek
+from epb_bio.core.npmle.solver import TOLERANCE, solve
+from epb_bio.core.trend import variance_curve
+from epb_bio.core.two_group.estimation import MIN_FEATURES, check_enough, factors_of, fit_prior
+from epb_bio.core.two_group.guard import GUARD_BELOW, guarded
+from epb_bio.core.two_group.methods import Method, scores
+from epb_bio.core.two_group.misfit import misfit
+from epb_bio.core.two_group.prior import Prior, mirror
+from epb_bio.core.two_group.summary import Summary
 
 _USES = {
     "variance_ratio": '`method="vrepb"`, without pairs',

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epb_bio.api.steps.prepare import Prepared
 from epb_bio.core.arrays import Bools, Floats, divide, row_means
-from epb_bio.core.model.summary import Summary, summarise, summarise_pairs
+from epb_bio.core.two_group.summary import Summary, summarise, summarise_pairs
 from epb_bio.counts.voom import Trend
 from epb_bio.results.observed import Observed, with_column
 from epb_bio.results.settings import TMM

@@ -10,9 +10,9 @@ from epb_bio.api.steps.analyse import analyse
 from epb_bio.api.steps.prepare import Prepared
 from epb_bio.api.steps.summarise import summarise_prepared
 from epb_bio.core.arrays import Floats
+from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.notes import Notes
-from epb_bio.core.priors.model_prior import ModelPrior
-from epb_bio.core.priors.prior import Prior
+from epb_bio.core.two_group.prior import Prior
 from epb_bio.counts.voom import Trend
 from epb_bio.data.dataset import blank_table
 from epb_bio.design.factors import Partition, cell_sums, codes_of, refines

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from epb_bio.core.arrays import Array
-from epb_bio.core.model.features import Features
-from epb_bio.core.model.structure import Structure, Units
-from epb_bio.core.priors.model_prior import ModelPrior
-from epb_bio.core.testing.contrasts import ContrastTest
+from epb_bio.core.linear.contrasts import ContrastTest
+from epb_bio.core.linear.covariance import Structure, Units
+from epb_bio.core.linear.features import Features
+from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.data.types import State
 from epb_bio.io.layouts.keys import by_attribute, by_key
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import InputError
+from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.notes import Notes
-from epb_bio.core.priors.model_prior import ModelPrior
-from epb_bio.core.priors.prior import Prior
+from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.types import State
 from epb_bio.design.factors import Partition
 from epb_bio.design.formula import Formula

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.core.errors import InputError
-from epb_bio.core.model.summary import Summary
-from epb_bio.core.priors.model_prior import ModelPrior
-from epb_bio.core.priors.prior import Prior
-from epb_bio.core.testing.contrasts import ContrastTest
+from epb_bio.core.linear.contrasts import ContrastTest
+from epb_bio.core.linear.prior import ModelPrior
+from epb_bio.core.two_group.prior import Prior
+from epb_bio.core.two_group.summary import Summary
 from epb_bio.counts.voom import Trend
 from epb_bio.data.types import State
 from epb_bio.io.layouts.keys import by_attribute, by_key

@@ -1,0 +1,1 @@
+"""The engine for any linear model. It is independent of `two_group`."""

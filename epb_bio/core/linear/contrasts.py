@@ -1,0 +1,118 @@
+"""The tests and intervals of a linear model's contrasts, run by run."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from epb_bio.core.arrays import Floats, Ints, divide
+from epb_bio.core.linear.covariance import Units
+from epb_bio.core.linear.features import Features
+from epb_bio.core.linear.gls import ShapeFit
+from epb_bio.core.linear.posterior import ContrastLaw, Posterior, posterior_of, weighted_sum
+from epb_bio.core.linear.prior import ModelPrior
+from epb_bio.core.linear.wald import wald_test
+
+
+class ContrastScores(NamedTuple):
+    """For each feature: its estimates, t or F, the p-value and its normal score.
+
+    `variances` is the posterior mean of each group's variance, and `correlation` that of the
+    correlation within a block.
+    """
+
+    estimate: Floats
+    statistic: Floats
+    p: Floats
+    z: Floats
+    variances: Floats
+    correlation: Floats
+
+
+@dataclass(frozen=True)
+class ContrastTest:
+    """All that a test rests on but the prior. `contrasts` has rows of weights on the fitted means.
+
+    `most_df` caps the df of t, as limma does. `difference` holds the first contrast's estimates,
+    once they are known.
+    """
+
+    features: Features
+    contrasts: Floats
+    most_df: float = np.inf
+    difference: Floats | None = None
+
+    def scores(
+        self, prior: ModelPrior, threshold: float, alternative: str, progress: bool
+    ) -> ContrastScores:
+        """Test every feature, each of which must be able to estimate the contrasts."""
+        n, q = len(self.features), len(self.contrasts)
+        estimate, variances = np.empty((q, n)), np.empty((len(prior.groups), n))
+        statistic, p, z, correlation = np.full((4, n), np.nan)
+        independent = independent_rows(self.contrasts)
+
+        def test(rows: slice, fit: ShapeFit) -> None:
+            posterior = posterior_of(prior, fit)
+            estimates = posterior.by_part(fit.estimate)
+            estimate[:, rows] = posterior.average(estimates)
+            spread = posterior.weight * posterior.scale
+            variances[:, rows] = prior.shapes[posterior.shape, :-1].T @ spread
+            if prior.shapes[posterior.shape, -1].any():
+                by_shape = self._correlations(prior.shapes, rows)
+                correlation[rows] = posterior.average(by_shape[posterior.shape])
+            if q > 1:
+                covariance = fit.covariance[np.ix_(independent, independent)]
+                statistic[rows], p[rows] = wald_test(
+                    posterior, fit.estimate[independent], covariance
+                )
+            else:
+                unscaled = posterior.by_part(fit.covariance[0, 0])
+                statistic[rows] = estimate[0, rows] / np.sqrt(weighted_sum(spread, unscaled))
+                law = self._law(posterior, estimates[0], unscaled)
+                p[rows], z[rows] = law.test(estimate[0, rows], threshold, alternative)
+
+        self.features.each_fit(test, prior.shapes, self.contrasts, "Testing" if progress else None)
+        if self.features.trend is not None:
+            variances *= self.features.trend
+        return ContrastScores(estimate, statistic, p, z, variances, correlation)
+
+    def bounds(self, prior: ModelPrior, rows: Ints, tail: float) -> tuple[Floats, Floats]:
+        """For some features, the last values that one-sided tests at level `tail` accept."""
+        low, high = np.empty((2, len(rows)))
+
+        def solve(run: slice, fit: ShapeFit) -> None:
+            posterior = posterior_of(prior, fit)
+            law = self._law(
+                posterior, *map(posterior.by_part, (fit.estimate[0], fit.covariance[0, 0]))
+            )
+            low[run] = law.lower_bound(tail)
+            high[run] = -replace(law, estimate=-law.estimate).lower_bound(tail)
+
+        self.features.take(rows).each_fit(solve, prior.shapes, self.contrasts)
+        return low, high
+
+    def _law(self, posterior: Posterior, estimates: Floats, unscaled: Floats) -> ContrastLaw:
+        error = unscaled * posterior.scale
+        np.sqrt(error, out=error)
+        if self.most_df < np.inf:
+            posterior = replace(posterior, df=np.minimum(posterior.df, self.most_df))
+        return ContrastLaw(posterior, estimates, error)
+
+    def _correlations(self, shapes: Floats, rows: slice) -> Floats:
+        """The blocks' share of a typical sample's variance, under each shape."""
+        structure, some = self.features.structure, self.features.take(rows)
+        is_scaled = structure.units is Units.SCALED
+        seen = ~np.isnan(some.values)
+        weights = 1.0 if some.weights is None or is_scaled else some.weights
+        inverse = divide(seen * 1.0, np.where(seen, weights, 0.0), otherwise=0.0)
+        inverse *= 1.0 if is_scaled else some.unit_weight
+        own = shapes[:, structure.group] @ (inverse.T / seen.sum(axis=1))
+        correlations: Floats = shapes[:, -1:] / (shapes[:, -1:] + own)
+        return correlations
+
+
+def independent_rows(contrasts: Floats) -> Ints:
+    """The contrasts that do not follow from earlier ones."""
+    scaled = contrasts / np.linalg.norm(contrasts, axis=1, keepdims=True)
+    ranks = [np.linalg.matrix_rank(scaled[: k + 1], 1e-7) for k in range(len(scaled))]
+    return np.flatnonzero(np.diff(ranks, prepend=0))

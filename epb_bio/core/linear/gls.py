@@ -1,0 +1,147 @@
+"""Generalised least squares for every feature, under each of many shapes of its covariance.
+
+A feature is y ~ N(Xβ, σ²V), with V = diag(ρ/w) + γZZᵀ. A shape is a row of the variance groups'
+ρ, followed by γ. Each group's Gram matrix is formed once for a feature; a shape is then a weighted
+sum of those, less a term for each block, and a small elimination. Arrays end in features × shapes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epb_bio.core.arrays import Bools, Floats, divide
+from epb_bio.core.linear.covariance import Structure, Units
+from epb_bio.core.linear.elimination import eliminate
+from epb_bio.core.linear.woodbury import without_units
+
+# Pivots of an orthonormal design, and relative sums of squares, below which nothing is left.
+_ALIASED, _ROUNDING = 1e-9, 1e-13
+
+
+class ShapeFit(NamedTuple):
+    """What the restricted likelihood needs, and the estimates of any contrasts.
+
+    `log_det` is log|V| + log|XᵀV⁻¹X|, up to a constant for each feature. `covariance` is for
+    σ² = 1. `rss` is 0 if only rounding error is left. A contrast that a feature's missing
+    values leave open has NaN for its estimate.
+    """
+
+    df: Floats
+    rss: Floats
+    log_det: Floats
+    estimate: Floats
+    covariance: Floats
+
+
+def fit_shapes(
+    structure: Structure,
+    values: Floats,
+    weights: Floats | None,
+    shapes: Floats,
+    contrasts: Floats | None = None,
+) -> ShapeFit:
+    """Fit a run of features. NaN is missing. A contrast is a row of weights on the fitted means."""
+    contrasts = np.empty((0, values.shape[1])) if contrasts is None else contrasts
+    missing, aliased, estimable = np.isnan(values), None, None
+    # One row of weights serves all the features, if they have neither weights nor gaps.
+    w = np.ones((1, values.shape[1])) if weights is None else weights
+    df = np.full(len(values), float(values.shape[1] - structure.basis.shape[1]))
+    if structure.absorbed:
+        df -= len(structure.cells.unit_starts)
+    if missing.any():
+        w, seen = np.where(missing, 0.0, w), np.count_nonzero(~missing, axis=1, keepdims=True)
+        values = np.where(missing, 0.0, values)
+        values = np.where(missing, values.sum(axis=1, keepdims=True) / seen.clip(1), values)
+        aliased, estimable, df = _rank_of(structure, (~missing).astype(float), contrasts)
+    # What the design explains changes only the estimates, and would cost the sums their digits.
+    system = _system(structure, values - structure.fitted(values), w, shapes, contrasts)
+    size = (w * values**2).sum(axis=1, keepdims=True)
+    floor = _ROUNDING * (system.cross[-1, :, :1] + _ROUNDING * size)
+    done = eliminate(system.gram, system.cross, system.loadings, structure.n_apart, aliased)
+    varies = (
+        (done.rss[:, :1] > floor) & (done.rss.min(axis=1, keepdims=True) > 0) & (df[:, None] > 0)
+    )
+    estimate = done.estimate + (system.estimate + contrasts @ values.T)[:, :, None]
+    if estimable is not None:
+        estimate[~estimable] = np.nan
+    rss = done.rss if varies.all() else np.where(varies, done.rss, 0.0)
+    return ShapeFit(
+        df, rss, system.log_det + done.log_det, estimate, system.covariance + done.covariance
+    )
+
+
+def _rank_of(structure: Structure, seen: Floats, contrasts: Floats) -> tuple[Bools, Bools, Floats]:
+    """The columns that each feature's gaps alias, the contrasts that they spare, and the df."""
+    system = _system(structure, np.zeros_like(seen), seen, structure.identity, contrasts)
+    done = eliminate(system.gram, system.cross, system.loadings, structure.n_apart, None, _ALIASED)
+    df, left_over = (
+        seen.sum(axis=1) - np.count_nonzero(~done.aliased[..., 0], axis=0),
+        done.left_over[..., 0],
+    )
+    if structure.absorbed:
+        is_empty = structure.by_unit(seen) == 0
+        df -= np.count_nonzero(~is_empty, axis=1)
+        left_over = left_over + np.abs(structure.by_unit(contrasts)) @ is_empty.T
+    return done.aliased, left_over < 1e-6 * np.linalg.norm(contrasts, axis=1)[:, None], df
+
+
+class _System(NamedTuple):
+    """XᵀV⁻¹X as a packed triangle, [X y]ᵀV⁻¹y, and the contrasts of X's coefficients.
+
+    The other three are what V and the absorbed means add to the outcome of solving it.
+    """
+
+    gram: Floats
+    cross: Floats
+    loadings: Floats
+    log_det: Floats
+    estimate: Floats | float = 0.0
+    covariance: Floats | float = 0.0
+
+
+def _system(
+    structure: Structure, y: Floats, w: Floats, shapes: Floats, contrasts: Floats
+) -> _System:
+    precision, basis, members = 1 / shapes[:, :-1].T, structure.basis, structure.members
+    grams = np.stack([structure.products[own].T @ w[:, own].T for own in members], axis=-1)
+    counts = (w > 0) @ np.eye(len(members))[structure.group]
+    loadings = (contrasts @ basis)[:, :, None]
+    means: tuple[Floats, ...] = ()
+    if structure.units is Units.NESTED:
+        marks, totals = np.eye(len(members))[structure.cells.group], structure.by_unit(w)
+        inverse, shares = divide(np.ones(1), totals, 0.0), structure.by_unit(contrasts)
+        of_x, of_y = (
+            structure.by_unit(basis.T[:, None] * w) * inverse,
+            structure.by_unit(w * y) * inverse,
+        )
+        first, second = structure.pairs
+        grams -= (of_x[first] * of_x[second] * totals) @ marks
+        counts -= (totals > 0) @ marks
+        y, loadings = y - of_y[:, structure.unit], loadings - np.moveaxis(of_x @ shares.T, 2, 0)
+        spread = (shares[:, None, None] * shares[:, None] * inverse) @ marks
+        means = shares @ of_y.T, _over_groups(spread, 1 / precision)
+    weighted = w * y
+    crosses = [
+        np.vstack(
+            [basis[own].T @ weighted[:, own].T, np.einsum("nk,nk->n", weighted[:, own], y[:, own])]
+        )
+        for own in members
+    ]
+    sums, log_det = (grams, np.stack(crosses, axis=-1)), -counts @ np.log(precision)
+    are_idle = structure.has_blocks and not shapes[:, -1].any()
+    if structure.units in (None, Units.NESTED) or are_idle:
+        gram, cross = (_over_groups(own, precision) for own in sums)
+    else:
+        variance = shapes[:, -1] if structure.has_blocks else None
+        loading, size = (np.sqrt(w), (w > 0) * 1.0) if structure.units is Units.SCALED else (w, w)
+        gram, cross, of_units = without_units(
+            sums, structure.cells, basis, structure.pairs, y, loading, size, precision, variance
+        )
+        log_det += of_units
+    return _System(gram, cross, loadings, log_det, *means)
+
+
+def _over_groups(parts: Floats, by_shape: Floats) -> Floats:
+    """Sums over the last axis, which is of the groups, weighted for each shape."""
+    summed: Floats = parts.reshape(-1, len(by_shape)) @ by_shape
+    return summed.reshape(*parts.shape[:-1], by_shape.shape[1])

@@ -1,0 +1,160 @@
+"""Likelihoods over a dictionary of shapes: alone, or times a grid of scales."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+import numpy as np
+from scipy import special
+
+from epb_bio.core.arrays import Floats, Ints, blocks
+from epb_bio.core.linear.cache import Held, kept_definite
+from epb_bio.core.linear.features import Chunk, Evidence
+from epb_bio.core.linear.histogram import Histograms, floored_exp
+from epb_bio.core.npmle.likelihood import Likelihood, Sketch
+from epb_bio.core.npmle.solver import TOLERANCE, roughly
+from epb_bio.core.threads import in_order
+
+# More features than this start from the optimum for one in every few of them.
+_FEW, _THINNING = 2500, 6
+# A gradient this far above 1 is news enough without being exact.
+_ROUGH = 1e-5
+_T = TypeVar("_T")
+
+
+def log_marginal(df: Floats, rss: Floats, scale: float, scale_df: float) -> Floats:
+    """The log likelihood less its `level`, with σ² ~ `scale` · `scale_df` / χ²(`scale_df`).
+
+    With no df that law is the improper 1/σ², which leaves the likelihood of the shape alone.
+    """
+    half, known = (df + scale_df) / 2, scale_df * scale / 2
+    constant = special.gammaln(half)
+    if scale_df:
+        constant += scale_df / 2 * np.log(known) - special.gammaln(scale_df / 2)
+    marginal: Floats = constant - half * np.log(rss / 2 + known)
+    return marginal
+
+
+class ShapeLikelihood(Likelihood):
+    """An atom is a shape, and the scale is integrated out."""
+
+    def __init__(self, evidence: Evidence, scale: float, scale_df: float) -> None:
+        super().__init__(evidence.n, evidence.n_shapes)
+        self._evidence, self._law, self.peak = evidence, (scale, scale_df), np.empty(evidence.n)
+        kept = [self._matrix(chunk) for chunk in evidence] if evidence.is_small else None
+        self._kept = kept
+
+    def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
+        for rows, matrix in self._kept or map(self._matrix, self._evidence):
+            yield rows, matrix[atoms]
+
+    def _matrix(self, chunk: Chunk) -> tuple[slice, Floats]:
+        logs = chunk.level + log_marginal(chunk.df, chunk.rss.astype(float), *self._law)
+        self.peak[chunk.rows] = logs.max(axis=0)
+        return chunk.rows, floored_exp(logs - self.peak[chunk.rows])
+
+
+class ScaleLikelihood(Likelihood):
+    """An atom is a shape and a scale, numbered shape by shape.
+
+    For the certificate, the atoms that the histograms cannot rule out are computed exactly.
+    """
+
+    def __init__(self, evidence: Evidence, scales: Floats) -> None:
+        super().__init__(evidence.n, evidence.n_shapes * len(scales))
+        self._evidence, self._scales = evidence, scales
+        self._histograms = Histograms(evidence, scales)
+
+    @property
+    def peak(self) -> Floats:
+        return self._histograms.summits.peak
+
+    def sketch(self) -> Sketch:
+        def estimate(density: Floats) -> Floats:
+            return self._histograms.estimate(self.share / density)
+
+        return Sketch(Held(self, self._each_log, estimate), TOLERANCE / 2)
+
+    def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
+        return self._through(atoms, lambda rows, logs: (rows, floored_exp(logs)))
+
+    def gradient(self, density: Floats) -> Floats:
+        return self._gradient(density, np.empty(0, dtype=int), np.empty(0))
+
+    def evaluate(self, atoms: Ints, mass: Floats) -> tuple[Floats, Floats]:
+        """The pass that gives the densities also gives the gradient at these atoms."""
+        density = np.empty(self.n)
+
+        def of_block(rows: slice, logs: Floats) -> Floats:
+            density[rows] = mass @ (columns := floored_exp(logs))
+            return columns @ (self.share[rows] / density[rows])
+
+        reach = sum(self._through(atoms, of_block), np.zeros(len(atoms)))
+        return density, self._gradient(density, atoms, reach)
+
+    def _gradient(self, density: Floats, known: Ints, at_known: Floats) -> Floats:
+        """A close estimate; or, once that nears the certificate, a bound that is exact above 1."""
+        estimate, bound = self._histograms.estimate_and_bound(weight := self.share / density)
+        if (2 * estimate - bound).max() > 1 + _ROUGH:
+            return estimate
+        close = np.setdiff1d(np.flatnonzero(bound > 1), known)
+        bound[close] = sum(self._through(close, lambda at, logs: floored_exp(logs) @ weight[at]))
+        bound[known] = at_known
+        return bound
+
+    def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
+        """The exact gradient, and the curvature in single precision, which only steers the step."""
+        weight, root = self.share / density, np.sqrt(self.share) / density
+
+        def of_block(rows: slice, logs: Floats) -> tuple[Floats, Floats]:
+            reach = (columns := floored_exp(logs)) @ weight[rows]
+            columns *= root[rows]
+            rough = columns.clip(1e-15, 1e15, out=columns).astype(np.float32)
+            return reach, rough @ rough.T
+
+        slope, curvature = np.zeros(len(atoms)), np.zeros((len(atoms), len(atoms)))
+        for reach, part in self._through(atoms, of_block):
+            slope += reach
+            curvature += part
+        return slope, kept_definite(curvature)
+
+    def _through(self, atoms: Ints, use: Callable[[slice, Floats], _T]) -> Iterator[_T]:
+        """What `use` makes of each block's log likelihoods."""
+        shape, at = np.divmod(atoms, len(self._scales))
+        rate, logs = -0.5 / self._scales[at, None], np.log(self._scales[at])
+        by_atom, peak = -np.column_stack([logs / 2, np.ones(len(atoms))]), self.peak
+
+        def of_block(block: tuple[Chunk, slice]) -> _T:
+            chunk, part = block
+            rows = slice(chunk.rows.start + part.start, chunk.rows.start + part.stop)
+            matrix = by_atom @ np.array([chunk.df[part], peak[rows]])
+            matrix += chunk.level[shape, part]
+            matrix += chunk.rss[shape, part] * rate
+            return use(rows, matrix)
+
+        parts = ((c, part) for c in self._evidence for part in blocks(len(c.df), len(atoms), 256))
+        return in_order(of_block, parts, 3)
+
+    def _each_log(self, atoms: Ints, use: Callable[[slice, Floats], None]) -> None:
+        deque(self._through(atoms, use), maxlen=0)
+
+    def candidates(self, gradient: Floats) -> Ints:
+        """The best of the atoms that exceed their neighbours in scale."""
+        height = gradient.reshape(-1, len(self._scales))
+        peak = np.ones(height.shape, dtype=bool)
+        peak[:, 1:] &= height[:, 1:] > height[:, :-1]
+        peak[:, :-1] &= height[:, :-1] >= height[:, 1:]
+        return super().candidates(gradient * peak.ravel())
+
+    def cover(self) -> tuple[Ints, Floats]:
+        """A rough optimum for fewer features; or the best-liked shapes, at a few scales."""
+        if self.n > _FEW:
+            fewer = ScaleLikelihood(self._evidence.thinned(_THINNING), self._scales)
+            start = roughly(fewer.sketch().likelihood)
+            return start.atoms, start.mass
+        shape, at = np.divmod(self._histograms.summits.atom, len(self._scales))
+        popular = np.argsort(-np.bincount(shape), kind="stable")[:8]
+        shape = np.where(np.isin(shape, popular), shape, popular[0])
+        at = np.minimum(at // 4 * 4 + 2, len(self._scales) - 1)
+        atoms, votes = np.unique(shape * len(self._scales) + at, return_counts=True)
+        return atoms, votes / self.n

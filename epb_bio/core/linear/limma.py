@@ -1,0 +1,80 @@
+"""limma's prior (Smyth, 2004): one variance for all groups, from a scaled inverse χ².
+
+With blocks, all features share one correlation (Smyth, Michaud and Scott, 2005).
+"""
+
+import numpy as np
+from scipy import special
+
+from epb_bio.core.arrays import Bools, Floats
+from epb_bio.core.chi_square import df_of_log_variance, log_chi_square_mean
+from epb_bio.core.linear.features import Features
+from epb_bio.core.linear.prior import ModelPrior
+
+# Stands for infinity, and errs by less than 1e-6 in any tail that can be represented.
+_ENDLESS = 1e12
+
+
+def moderated_prior(features: Features, average: Floats | None) -> tuple[ModelPrior, Floats | None]:
+    """The prior by the moments of the log variances, and any trend in `average` that it is over."""
+    shape = features.structure.identity
+    if features.structure.has_blocks:
+        correlation = consensus_correlation(features)
+        shape = np.array([[1 - correlation, correlation]])
+    df, variance = features.pooled(shape)
+    known = df > 0
+    variance = np.maximum(variance[known], 1e-5 * (np.median(variance[known]) or 1.0))
+    logs = np.log(variance) - log_chi_square_mean(df[known])
+    basis = np.ones((len(df), 1)) if average is None else _natural_spline(average, known)
+    coefficients, _, rank, _ = np.linalg.lstsq(basis[known], logs)
+    centre = basis @ coefficients
+    spread = ((logs - centre[known]) ** 2).sum() / (len(logs) - rank)
+    spread -= special.polygamma(1, df[known] / 2).mean()
+    scale_df = df_of_log_variance(spread) if spread > 0 else _ENDLESS
+    scale = np.exp(centre + log_chi_square_mean(np.array(scale_df)))
+    is_flat = basis.shape[1] == 1
+    typical = 1.0 if not is_flat else scale[0] if spread > 0 else variance.mean()
+    none = np.empty(0)
+    prior = ModelPrior(("all",), shape, none.astype(int), none, none, np.ones(1), typical, scale_df)
+    return prior, None if is_flat else scale
+
+
+def _natural_spline(x: Floats, known: Bools) -> Floats:
+    """A basis with up to four knots, at quantiles of the `known` points, and straight beyond."""
+    from scipy.interpolate import CubicSpline
+
+    n = int(known.sum())
+    size = min(1 + (n >= 3) + (n >= 6) + (n >= 30), len(np.unique(x[known])))
+    knots = np.unique(np.quantile(x[known], np.linspace(0, 1, size)))
+    if len(knots) < 2:
+        return np.ones((len(x), 1))
+    spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+    inside = np.nan_to_num(x).clip(knots[0], knots[-1])
+    return np.asarray(spline(inside) + spline(inside, 1) * (np.nan_to_num(x) - inside)[:, None])
+
+
+def consensus_correlation(features: Features) -> float:
+    """The trimmed mean, on Fisher's scale, of each feature's restricted ML correlation."""
+    assert features.structure.unit is not None
+    lowest = 1 / (1 - np.bincount(features.structure.unit).max()) + 0.01
+    grid = np.linspace(np.arctanh(lowest), np.arctanh(0.99), 60)
+    best, tells = [], _has_repeats(features)
+    for run, fit in features.fits(np.column_stack([1 - np.tanh(grid), np.tanh(grid)])):
+        rows = (fit.df > 2) & (fit.rss[:, 0] > 0) & tells[run]
+        log_det = np.broadcast_to(fit.log_det, fit.rss.shape)[rows]
+        cost = log_det + fit.df[rows, None] * np.log(fit.rss[rows])
+        at = cost.argmin(axis=1).clip(1, len(grid) - 2)
+        before, here, after = (cost[np.arange(len(at)), at + k] for k in (-1, 0, 1))
+        # The vertex of the parabola through the three best points.
+        offset = (before - after) / 2 / np.maximum(before - 2 * here + after, 1e-12)
+        best.append(grid[at] + offset.clip(-1, 1) * (grid[1] - grid[0]))
+    rising = np.sort(np.concatenate(best))
+    cut = int(0.15 * len(rising))
+    return float(np.tanh(rising[cut : len(rising) - cut].mean())) if len(rising) else 0.0
+
+
+def _has_repeats(features: Features) -> Bools:
+    """The features whose gaps leave two blocks, and two repeats if the design has that many."""
+    seen = features.structure.by_unit((~np.isnan(features.values)).astype(float))
+    blocks, repeats = np.count_nonzero(seen, axis=1), features.values.shape[1] - seen.shape[1]
+    return np.asarray((blocks > 1) & (seen.sum(axis=1) - blocks >= min(repeats, 2)))

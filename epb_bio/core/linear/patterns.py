@@ -1,0 +1,128 @@
+"""The dictionary of shapes over which a linear model's prior is fitted.
+
+It follows from the data alone, and not from the order or the names of the samples and groups.
+"""
+
+import numpy as np
+from scipy import special
+
+from epb_bio.core.arrays import Floats, Ints, divide, orthonormal
+from epb_bio.core.chi_square import log_chi_square_mean
+from epb_bio.core.linear.covariance import Structure
+from epb_bio.core.linear.features import Features
+from epb_bio.core.linear.gls import fit_shapes
+
+_MOST_FEATURES = 4000
+_SOBOL_POINTS, _RATIOS, _WITH_BLOCKS = 64, 25, 180
+# The reach of the log ratios; a group's log variance when it alone is much higher or lower; and
+# the least spread that is allowed for.
+_REACH, _ALONE, _LEAST_SPREAD = 5.0, 3.0, 0.3
+
+
+def shapes_for(features: Features) -> Floats:
+    """Rows of the groups' relative variances and the blocks', with the determinants of V = I."""
+    structure = features.structure
+    has_blocks = structure.has_blocks
+    blocks = _block_variances(len(structure.cells.unit_starts)) if has_blocks else np.zeros(1)
+    if structure.n_groups == 1:
+        return normalised(structure, np.column_stack([np.ones(len(blocks)), blocks]))
+    features = features.take(slice(None, None, -(-len(features) // _MOST_FEATURES)))
+    centre, covariance = _log_moments(features)
+    each = max(_WITH_BLOCKS // len(blocks), 11)
+    if structure.n_groups == 2:
+        spread = np.sqrt(max(covariance[0, 0] + covariance[1, 1] - 2 * covariance[0, 1], 0.0))
+        step = max(spread, _LEAST_SPREAD)
+        # Closer in the middle, where most features lie.
+        steps = np.linspace(-1, 1, min(each, _RATIOS) | 1) * np.arcsinh(_REACH / step)
+        ratios = np.append(centre[0] - centre[1] + step * np.sinh(steps), 0.0)
+        logs = [np.outer(ratios, [0.5, -0.5])] * len(blocks)
+    else:
+        points = _SOBOL_POINTS * (1 if structure.n_groups <= 4 else 2)
+        # Groups that share their blocks can mirror each other's residuals. Then they tie, and
+        # rounding error must not settle their order.
+        order = np.argsort(centre + 1e-8 * _shares_of_spread(features), kind="stable")
+        drawn = _drawn(centre, covariance, order, each * len(blocks) if has_blocks else points)
+        alone = centre + _ALONE * np.vstack([np.eye(len(centre)), -np.eye(len(centre))])
+        logs = [
+            np.vstack([part, 0 * centre, alone[: len(alone) * (k % (len(blocks) // 3 + 1) == 0)]])
+            for k, part in enumerate(np.split(drawn, len(blocks)))
+        ]
+    shapes = [
+        np.column_stack([np.exp(own - own.mean(axis=1, keepdims=True)), np.full(len(own), block)])
+        for own, block in zip(logs, blocks, strict=True)
+    ]
+    return normalised(structure, np.vstack(shapes))
+
+
+def normalised(structure: Structure, shapes: Floats) -> Floats:
+    """Scale each shape, so that one grid of scales serves them all."""
+    n = len(structure.group)
+    probe = np.cos(np.arange(n, dtype=float) ** 2)[None]
+    fit = fit_shapes(structure, probe, None, np.vstack([structure.identity, shapes]))
+    scaled: Floats = shapes * np.exp((fit.log_det[0, :1] - fit.log_det[0, 1:]) / fit.df)[:, None]
+    return scaled
+
+
+def _block_variances(n_blocks: int) -> Floats:
+    """More blocks tell their variance more exactly, and need a finer grid."""
+    points = int(np.clip(3.3 * np.sqrt(n_blocks), 11, 27))
+    return np.append(0.0, np.geomspace(0.1, 100, points))
+
+
+def _shares_of_spread(features: Features) -> Floats:
+    """How the squares about each group's own mean divide among the groups, whatever the design."""
+    marks = np.eye(features.structure.n_groups)[features.structure.group]
+    seen = ~np.isnan(features.values)
+    values = np.where(seen, features.values, 0.0)
+    means = divide(values @ marks, seen @ marks, otherwise=0.0)
+    squares = (seen * (values - means @ marks.T) ** 2).sum(axis=0) @ marks
+    return divide(squares, squares.sum(keepdims=True), otherwise=0.0)
+
+
+def _drawn(centre: Floats, covariance: Floats, order: Ints, n: int) -> Floats:
+    """Sobol's points from a normal law, a little wider than the given one, with axes in `order`."""
+    from scipy.stats import qmc
+
+    centring = np.eye(len(centre)) - 1 / len(centre)
+    spread, axes = np.linalg.eigh(centring @ covariance[np.ix_(order, order)] @ centring)
+    root = axes * (1.2 * np.sqrt(np.maximum(spread, _LEAST_SPREAD**2))) @ axes.T
+    bits = int(np.ceil(np.log2(n)))
+    uniform = qmc.Sobol(len(centre), scramble=False).random_base2(bits)[:n] + 0.5 ** (bits + 1)
+    drawn: Floats = centre + (special.ndtri(uniform) @ root)[:, np.argsort(order)]
+    return drawn
+
+
+def _log_moments(features: Features) -> tuple[Floats, Floats]:
+    """The mean and covariance of the groups' log variances, less their sampling noise."""
+    variance, df = group_variances(features)
+    known = (df > 0.4) & (variance > 1e-12 * variance.max(axis=1, keepdims=True))
+    rows = known.all(axis=1)
+    if rows.sum() < 10:
+        return np.zeros(df.shape[1]), np.eye(df.shape[1])
+    logs = np.log(variance[rows]) - log_chi_square_mean(df[rows].clip(1))
+    distinct, which = np.unique(df[rows].clip(1), return_inverse=True)
+    noise = special.polygamma(1, distinct / 2)[which].mean(axis=0)
+    return logs.mean(axis=0), np.cov(logs.T) - np.diag(noise)
+
+
+def group_variances(features: Features) -> tuple[Floats, Floats]:
+    """Rough estimates of each group's variance, and their df, as features × groups."""
+    structure = features.structure
+    # Within blocks, where that leaves every group something.
+    if structure.unit is not None:
+        units = np.eye(structure.unit.max() + 1)[structure.unit]
+        basis = orthonormal(np.column_stack([structure.basis, units]))
+        left = np.bincount(structure.group, 1 - (basis**2).sum(axis=1))
+        basis = basis if structure.absorbed or left.min() > 0.9 else structure.basis
+    else:
+        basis = structure.basis
+    missing = np.isnan(features.values) | (False if features.silent is None else features.silent)
+    values = np.where(missing, 0.0, features.values)
+    fitted = values.sum(axis=1, keepdims=True) / (~missing).sum(axis=1, keepdims=True).clip(1)
+    for _ in range(20 if missing.any() else 1):
+        fitted = np.where(missing, fitted, values) @ basis @ basis.T
+    weights = 1.0 if features.weights is None else features.weights
+    marks = np.eye(structure.n_groups)[structure.group]
+    df = ((1 - (basis**2).sum(axis=1) - missing) @ marks).clip(0)
+    squares = np.where(missing, 0.0, weights * (values - fitted) ** 2) @ marks
+    return divide(squares, df, otherwise=0.0), df

@@ -1,0 +1,175 @@
+"""A contrast's estimates under every part of the prior, with their posterior weights.
+
+Under a part, the estimate is normal and independent of the residuals. So the posterior average of
+its tail is uniform under the null, given the residuals. Matrices are parts × features.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from epb_bio.core import student
+from epb_bio.core.arrays import Floats, Ints, Rows
+from epb_bio.core.linear.gls import ShapeFit
+from epb_bio.core.linear.likelihood import log_marginal
+from epb_bio.core.linear.prior import ModelPrior
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The parts of a prior, as some features see them.
+
+    The first `n_known` have a known scale, and give normal laws. The rest give t laws with `df`.
+    `shape` indexes the prior's shapes, and `scale` is σ², or what stands for it in a t law.
+    `log_weight` may lack a constant for each feature.
+    """
+
+    shape: Ints
+    log_weight: Floats
+    weight: Floats
+    scale: Floats
+    n_known: int
+    df: Floats
+
+    def average(self, values: Floats) -> Floats:
+        """The posterior mean, over the last axis but one."""
+        return weighted_sum(self.weight, values)
+
+    def by_part(self, by_shape: Floats) -> Floats:
+        """From an array that ends in features × shapes, one that ends in parts × features."""
+        return np.ascontiguousarray(by_shape.swapaxes(-1, -2)).take(self.shape, axis=-2)
+
+    def by_kind(self, function: Callable[[Floats, Floats], Floats], t: Floats) -> Floats:
+        """One of `student`'s functions at each part's own df."""
+        out, known = np.empty_like(t), self.n_known
+        if known:
+            out[:known] = function(t[:known], np.full(len(self.df), np.inf))
+        if known < len(t):
+            out[known:] = function(t[known:], self.df)
+        return out
+
+    def take(self, rows: Rows) -> Self:
+        """The posterior of some of the features."""
+        parts = self.log_weight[:, rows], self.weight[:, rows], self.scale[:, rows]
+        return type(self)(self.shape, *parts, self.n_known, self.df[rows])
+
+
+def weighted_sum(weight: Floats, values: Floats) -> Floats:
+    """The sum over the parts, which are the last axis but one."""
+    total: Floats = np.einsum("jn,...jn->...n", weight, values)
+    return total
+
+
+def log_joint(prior: ModelPrior, fit: ShapeFit) -> tuple[Ints, Floats]:
+    """Each part's shape, and the log of its mass times its likelihood. The guard is included."""
+    share, rss = 1 - prior.guard_weight, np.ascontiguousarray(fit.rss.T)
+    level = np.broadcast_to(np.multiply(fit.log_det.T, -0.5, order="C"), rss.shape)
+    mass = share * prior.shape_mass + prior.guard_weight / len(prior.shapes)
+    known, free = len(prior.shape) * (share > 0), np.flatnonzero(mass)
+    shape, scale = np.append(prior.shape[:known], free), prior.scale[:known]
+    masses = np.append(share * prior.atom_mass[:known], mass[free])
+    by_part = np.log([masses, np.append(scale, np.ones(len(free)))])
+    joint = by_part.T @ np.array([np.ones(len(fit.df)), fit.df / -2])
+    joint += level[shape]
+    joint[:known] -= rss[shape[:known]] * (0.5 / scale[:, None])
+    if not np.isnan(prior.gap):  # limma's prior has one part, whatever a feature's df.
+        joint[known:] += log_marginal(fit.df, rss[free], prior.typical_scale, prior.scale_df)
+    return shape, joint
+
+
+def posterior_of(prior: ModelPrior, fit: ShapeFit) -> Posterior:
+    """Weigh the prior's parts by each feature's restricted likelihood."""
+    shape, log_weight = log_joint(prior, fit)
+    log_weight -= log_weight.max(axis=0)
+    weight = np.maximum(log_weight, -680.0)
+    weight *= 1 / np.exp(weight, out=weight).sum(axis=0)
+    known, df = len(prior.shape) * (prior.guard_weight < 1), fit.df + prior.scale_df
+    scales = np.empty_like(log_weight)
+    scales[:known] = prior.scale[:known, None]
+    squares = fit.rss.T if len(shape) - known == len(prior.shapes) else fit.rss.T[shape[known:]]
+    np.add(squares, prior.scale_df * prior.typical_scale, out=scales[known:])
+    scales[known:] /= df
+    return Posterior(shape, log_weight, weight, scales, int(known), df)
+
+
+@dataclass(frozen=True)
+class ContrastLaw:
+    """One contrast: each part's estimate, and its standard error."""
+
+    posterior: Posterior
+    estimate: Floats
+    error: Floats
+
+    def log_tails(self, null: Floats | float) -> tuple[Floats, Floats]:
+        """The logs of the p-values for a true value above `null`, and for one below it."""
+        posterior, t = self.posterior, self.estimate - null
+        t /= self.error
+        small = posterior.by_kind(student.upper_tail, np.abs(t.clip(-1e150, 1e150, out=t)))
+        above = posterior.weight * (t > 0)
+        below = posterior.weight - above
+        gain = weighted_sum(above, small) - weighted_sum(below, small)
+        logs = []
+        for sign, average in ((1, below.sum(axis=0) + gain), (-1, above.sum(axis=0) - gain)):
+            log = np.log(average.clip(1e-300, 1.0))
+            if (lost := average < 1e-250).any():
+                far = posterior.take(lost)
+                terms = far.by_kind(student.log_upper_tail, np.abs(t[:, lost]))
+                terms = np.where(sign * t[:, lost] > 0, terms, np.log1p(-small[:, lost]))
+                log[lost] = special.logsumexp(special.log_softmax(far.log_weight, 0) + terms, 0)
+            logs.append(log)
+        return logs[0], logs[1]
+
+    def test(self, mean: Floats, threshold: float, alternative: str) -> tuple[Floats, Floats]:
+        """The p-value for a value beyond `threshold`, and its normal score with `mean`'s sign."""
+        if alternative == "two-sided":
+            high = self.log_tails(threshold)
+            low = self.log_tails(-threshold) if threshold else high
+            log_p = np.logaddexp(high, low).min(axis=0)
+            if threshold:
+                # A skewed mixture could otherwise rank a wider null below the null of zero.
+                log_p = np.maximum(log_p, np.log(2) + np.minimum(*self.log_tails(0.0)))
+            log_p = log_p.clip(max=0)
+            score = -special.ndtri_exp(log_p - np.log(2))
+        else:
+            sign = 1 if alternative == "greater" else -1
+            log_p, log_rest = self.log_tails(sign * threshold)[::sign]
+            excess = np.where(log_p < log_rest, 1, -1)
+            # Short of the threshold, a score with the estimate's sign can only be zero.
+            score = -special.ndtri_exp(np.minimum(log_p, log_rest)) * (excess * sign * mean > 0)
+        return np.exp(log_p), np.sign(mean) * np.abs(score)
+
+    def lower_bound(self, tail: float) -> Floats:
+        """The null value at which the p-value for a greater one is `tail`."""
+        posterior = self.posterior
+        units = np.empty_like(self.error)
+        units[: posterior.n_known] = -special.ndtri(tail)
+        units[posterior.n_known :] = student.critical_value(tail, posterior.df)
+        each = self.estimate - units * self.error
+        low, high, at = each.min(axis=0), each.max(axis=0), posterior.average(each)
+        found, unsettled, law = np.empty(len(at)), np.arange(len(at)), self
+        for _ in range(200):
+            # Newton's method on the normal score of the p-value, which is nearly straight.
+            t = (law.estimate - at) / law.error
+            size = np.abs(t).clip(1e-100, 1e150)
+            small = law.posterior.by_kind(student.upper_tail, size)
+            p = law.posterior.average(np.where(t > 0, small, 1 - small)).clip(1e-300, 1 - 1e-16)
+            density = law.posterior.by_kind(lambda *of: student.fall_and_decay(*of)[0], size) / size
+            slope = law.posterior.average(density / law.error).clip(1e-300)
+            score = special.ndtri(p)
+            step = (
+                (special.ndtri(tail) - score) * np.exp(score**2 / -2) / np.sqrt(2 * np.pi) / slope
+            )
+            low, high = np.where(p < tail, at, low), np.where(p < tail, high, at)
+            # The error after a step is about the square of that step.
+            settled = np.abs(score - special.ndtri(tail)) < 1e-5
+            inside = (low < at + step) & (at + step < high)
+            found[unsettled] = at = np.where(inside | settled, at + step, (low + high) / 2)
+            if settled.all():
+                break
+            rest = ~settled
+            at, low, high, unsettled = (v[rest] for v in (at, low, high, unsettled))
+            law = ContrastLaw(law.posterior.take(rest), law.estimate[:, rest], law.error[:, rest])
+        return found

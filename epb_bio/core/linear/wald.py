@@ -1,0 +1,50 @@
+"""Several contrasts at once: Wald's statistic, and its tail averaged over the posterior."""
+
+import numpy as np
+from scipy import special
+
+from epb_bio.core.arrays import Floats
+from epb_bio.core.linear.posterior import Posterior
+
+# Beyond this many df, the F tail of SciPy 1.16 is less exact than that of χ².
+_AS_INFINITE = 1e11
+
+
+def wald_test(posterior: Posterior, estimate: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """F and its p-value. The last axes of `estimate` and `covariance` are features × shapes.
+
+    The statistic takes the posterior means of both. Under each part of the prior it is a quadratic
+    form in a shifted normal vector, whose first three moments are matched to a χ². Averaging each
+    part's own F-test instead would not keep the error rate.
+    """
+    q, n, n_shapes = estimate.shape
+    marks = np.eye(n_shapes)[posterior.shape].T
+    estimate = np.moveaxis(estimate, 0, -1)
+    covariance = np.moveaxis(np.broadcast_to(covariance, (q, q, n, n_shapes)), (0, 1), (2, 3))
+    mean = np.einsum("sn,nsi->ni", marks @ posterior.weight, estimate)
+    spread = np.einsum("sn,nsij->nij", marks @ (posterior.weight * posterior.scale), covariance)
+    whitener = np.linalg.inv(np.linalg.cholesky(spread))
+    statistic = (np.einsum("nij,nj->ni", whitener, mean) ** 2).sum(axis=1)
+    shift = (mean[:, None] - estimate) @ whitener.swapaxes(1, 2)
+    form = whitener[:, None] @ covariance @ whitener.swapaxes(1, 2)[:, None]
+    pulled = np.einsum("nsij,nsj->nsi", form, shift)
+
+    def of_parts(subscripts: str, *operands: Floats) -> Floats:
+        by_shape: Floats = np.einsum(f"{subscripts}->sn", *operands)
+        return by_shape[posterior.shape]
+
+    scale = posterior.scale
+    first = scale * of_parts("nsii", form) + of_parts("nsi,nsi", shift, shift)
+    second = scale * of_parts("nsij,nsij", form, form) + 2 * of_parts("nsi,nsi", shift, pulled)
+    third = scale * of_parts("nsij,nsij", form @ form, form) + 3 * of_parts(
+        "nsi,nsi", pulled, pulled
+    )
+    unit = scale * third / second
+    df = scale * second / unit**2
+    beyond = np.maximum((statistic - first) / unit + df, 0.0)
+    known, tails = posterior.n_known, np.empty_like(beyond)
+    tails[:known] = special.chdtrc(df[:known], beyond[:known])
+    tails[known:] = special.fdtrc(df[known:], posterior.df, beyond[known:] / df[known:])
+    if posterior.df.min(initial=np.inf) > _AS_INFINITE:
+        tails[known:] = special.chdtrc(df[known:], beyond[known:])
+    return statistic / q, np.minimum(posterior.average(tails), 1.0)

@@ -1,0 +1,196 @@
+"""The nonparametric maximum-likelihood estimate, with a certificate.
+
+With f = Lπ and Dⱼ = meanᵢ Lᵢⱼ/fᵢ, concavity bounds the shortfall in mean log-likelihood by
+`gap = max D − 1`, whatever produced π. The search is a constrained Newton method on a small
+set of atoms (Wang, 2007, JRSS B 69:185), started from the optimum of a smaller sketch.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from epb_bio.core.arrays import Floats, Ints
+from epb_bio.core.npmle.likelihood import Likelihood
+from epb_bio.core.npmle.quadratic import quadratic_optimum
+
+TOLERANCE = 1e-6
+_MAX_STEPS = 300
+# A Newton step at most doubles a density, so beyond this gradient an atom is given mass outright.
+_STARVED = 4.0
+# No step may shrink a feature's density to less than this share of what it was.
+_COLLAPSE = 0.02
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A distribution on the atoms, with the features' densities and the gradient under it."""
+
+    atoms: Ints
+    mass: Floats
+    density: Floats
+    gradient: Floats
+
+    @property
+    def gap(self) -> float:
+        """The certificate."""
+        return _gap(self.gradient)
+
+    def scaled(self, cost: Floats) -> "Solution":
+        """The same shares of the mass, with Σ cost · mass = 1."""
+        total = cost[self.atoms] @ self.mass
+        return Solution(self.atoms, self.mass / total, self.density / total, self.gradient * total)
+
+
+def certify(problem: Likelihood, atoms: Ints, mass: Floats) -> Solution:
+    """Judge any distribution, on all features and all atoms."""
+    return Solution(atoms, mass, *problem.evaluate(atoms, mass))
+
+
+def solve(problem: Likelihood) -> Solution:
+    """Climb until the gap is within `TOLERANCE`, or the steps run out."""
+    if (sketch := problem.sketch()) is None:
+        return _from_cover(problem, TOLERANCE)
+    small, tolerance, nearby, close_gradient = sketch
+    start = _from_cover(small, tolerance)
+    if close_gradient:
+        start = _approach(close_gradient, small, start)
+    near = (
+        _polish(problem, start, nearby(start.atoms)) if nearby else _correct(problem, small, start)
+    )
+    return finish(problem, near)
+
+
+def roughly(problem: Likelihood) -> Solution:
+    """A solution that is good enough to start a larger problem from."""
+    return _from_cover(problem, 0.1)
+
+
+def finish(problem: Likelihood, near: Solution) -> Solution:
+    """Climb on from a solution that is short of the certificate."""
+    return _climb(problem, near, TOLERANCE, np.ones(problem.n_atoms))
+
+
+def _from_cover(problem: Likelihood, tolerance: float) -> Solution:
+    atoms, mass = problem.cover()
+    start = certify(problem, atoms, mass / mass.sum())
+    return _climb(problem, start, tolerance, np.ones(problem.n_atoms))
+
+
+def _gap(gradient: Floats) -> float:
+    return max(float(gradient.max()) - 1, 0.0)
+
+
+def _polish(problem: Likelihood, start: Solution, nearby: Ints) -> Solution:
+    """Take one exact Newton step among a start's atoms and their neighbours.
+
+    After a sketch that has placed the atoms, one pass over them all, for the certificate, is
+    usually all that it takes.
+    """
+    density = problem.mixture(start.atoms, start.mass)
+    cost = np.ones(problem.n_atoms)
+    atoms, mass, _ = _newton_step(problem, start.atoms, start.mass, density, nearby, cost)
+    return certify(problem, atoms, mass)
+
+
+def _approach(
+    close_gradient: Callable[[Ints, Floats], Floats], small: Likelihood, start: Solution
+) -> Solution:
+    """As `_correct`, with a cheap gradient, so that one exact pass is usually all that is left."""
+    gaps = [np.inf] * 3
+    while True:
+        gaps.append(gap := _gap(gradient := close_gradient(start.atoms, start.mass)))
+        # The gap may rise for a round, as atoms move.
+        if not 0.7 * TOLERANCE < gap <= min(gaps[-4] / 2, 1.0):
+            return start
+        start = _tied(small, start, gradient)
+
+
+def _correct(problem: Likelihood, small: Likelihood, start: Solution) -> Solution:
+    """Solve the sketch again and again, with its gradient tied to the exact one.
+
+    A round takes one pass over the features, and no Hessian of them.
+    """
+    last_gap = np.inf
+    while True:
+        exact = certify(problem, start.atoms, start.mass)
+        if exact.gap <= TOLERANCE or exact.gap > min(0.7 * last_gap, 1.0):
+            return exact
+        start, last_gap = _tied(small, start, exact.gradient), exact.gap
+
+
+def _tied(small: Likelihood, start: Solution, gradient: Floats) -> Solution:
+    """The sketch's optimum, with each atom's mass charged at its gradient over the true one.
+
+    That makes the true optimum a fixed point.
+    """
+    sketched = np.maximum(start.gradient, 1e-100)  # Far from all features, either may underflow.
+    cost = sketched / np.maximum(gradient, sketched / 100)
+    step = _climb(small, start.scaled(cost), max(_gap(gradient) / 100, TOLERANCE / 10), cost)
+    return step.scaled(np.ones(small.n_atoms))
+
+
+def _climb(problem: Likelihood, start: Solution, tolerance: float, cost: Floats) -> Solution:
+    """Maximise the likelihood subject to Σ cost · mass = 1, which holds at the start."""
+    now, gaps = start, [np.inf] * 3
+    for _ in range(_MAX_STEPS):
+        gaps.append(gap := _gap(gradient := now.gradient / cost))
+        # A sketch's rounding may keep it from a tolerance that is finer than the certificate's.
+        is_stuck = tolerance < TOLERANCE and gaps[-4] / 2 < gap < 10 * TOLERANCE
+        if gap <= tolerance or is_stuck:
+            break
+        atoms, mass, density = now.atoms, now.mass, now.density
+        peaks = problem.candidates(gradient)
+        starved = peaks[gradient[peaks] > _STARVED]
+        if len(starved):
+            fed = _feed(problem, atoms, mass, starved, cost)
+            # One starved atom always repays its mass. Many that serve the same feature may not,
+            # and the next step would take it back, for ever.
+            if problem.share @ np.log(fed[2] / density) < 0:
+                fed = _feed(problem, atoms, mass, starved[[gradient[starved].argmax()]], cost)
+            atoms, mass, density = fed
+        atoms, mass, density = _newton_step(problem, atoms, mass, density, peaks, cost)
+        now = Solution(atoms, mass, density, problem.gradient(density))
+    return now
+
+
+def _extend(atoms: Ints, mass: Floats, more: Ints) -> tuple[Ints, Floats]:
+    union = np.union1d(atoms, more)
+    extended = np.zeros(len(union))
+    extended[np.searchsorted(union, atoms)] = mass
+    return union, extended
+
+
+def _feed(
+    problem: Likelihood, atoms: Ints, mass: Floats, starved: Ints, cost: Floats
+) -> tuple[Ints, Floats, Floats]:
+    """Give each starved atom one feature's worth of mass, then share it out by a step of EM."""
+    atoms, mass = _extend(atoms, mass, starved)
+    mass[np.searchsorted(atoms, starved)] += problem.share.min()
+    weight = problem.share / problem.mixture(atoms, mass)
+    mass *= sum(columns @ weight[rows] for rows, columns in problem.columns(atoms))
+    mass /= cost[atoms]
+    return atoms, mass, problem.mixture(atoms, mass)
+
+
+def _newton_step(
+    problem: Likelihood, atoms: Ints, mass: Floats, density: Floats, candidates: Ints, cost: Floats
+) -> tuple[Ints, Floats, Floats]:
+    atoms, mass = _extend(atoms, mass, candidates)
+    slope, curvature = problem.derivatives(atoms, density)
+    target = quadratic_optimum(slope - cost[atoms], curvature, mass)
+    direction = target / (cost[atoms] @ target) - mass
+    change = problem.mixture(atoms, direction) / density
+    step = _step_length(change, problem.share)
+    mass = mass + step * direction
+    kept = mass > 0
+    return atoms[kept], mass[kept], density * (1 + step * change)
+
+
+def _step_length(change: Floats, share: Floats) -> float:
+    """Backtrack until the likelihood rises by a fair part of what its slope promises."""
+    step = 1.0 if change.min() > _COLLAPSE - 1 else 0.8
+    promised = float(share @ change)
+    while step > 1e-6 and share @ np.log1p(step * change) < 0.1 * step * promised:
+        step /= 2
+    return step

@@ -1,1 +1,0 @@
-"""Null laws, p-values, intervals and their adjustment. May import `model` and `priors`."""

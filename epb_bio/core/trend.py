@@ -1,0 +1,21 @@
+"""The trend of variance against expression."""
+
+import numpy as np
+
+from epb_bio.core.arrays import Floats
+from epb_bio.core.chi_square import log_chi_square_mean
+from epb_bio.core.lowess import lowess
+
+
+def variance_curve(variance: Floats, df: Floats, average: Floats) -> Floats:
+    """Knots in average expression, and under them the typical log variance."""
+    # Unbiased logs keep features with fewer df, often the faint ones, from bending the curve.
+    log_variance = np.log(variance) - log_chi_square_mean(df)
+    # A curve through few features must be stiff, or it fits their noise.
+    return np.array(lowess(average, log_variance, min(1.0, max(0.5, 200 / len(variance)))))
+
+
+def typical_variance(curve: Floats, average: Floats) -> Floats:
+    """The curve's variance at each feature's average expression."""
+    typical: Floats = np.exp(np.interp(average, curve[0], curve[1]))
+    return typical

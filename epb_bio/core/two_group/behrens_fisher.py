@@ -1,0 +1,50 @@
+"""The Behrens–Fisher law, as a mixture of t laws over x ~ Beta(ν_A/2, ν_B/2).
+
+The nodes are equally spaced in logit(x), where the trapezoid rule converges geometrically.
+"""
+
+import numpy as np
+from scipy import special
+
+from epb_bio.core.arrays import Floats
+from epb_bio.core.two_group.null import NullLaw
+from epb_bio.core.two_group.summary import Summary
+
+# The nodes leave out about e^-28 of the p-value.
+_MARGIN = 28.0
+_FARTHEST_LOGIT = 500.0
+
+
+def law(summary: Summary) -> NullLaw:
+    """Each feature's law, on nodes that reach as far as its own p-value needs."""
+    parts, df = summary.variance / summary.size, summary.df.sum(axis=0)
+    a, b = summary.df / 2
+    # The p-value is at least that of either group's t alone. A small one owes much to extreme x.
+    t_squared = np.minimum(np.abs(summary.difference) / np.sqrt(parts), 1e150) ** 2
+    depth = _MARGIN + ((summary.df + 1) / 2 * np.log1p(t_squared / summary.df)).min(axis=0)
+    low, high = _lower_end(a, b, depth), -_lower_end(b, a, depth)
+    intervals = int(np.ceil(((high - low) / np.minimum(1.5 / np.sqrt(df), 0.45)).max()))
+    logit = low + np.linspace(0, 1, intervals + 1)[:, None] * (high - low)
+    odds = np.exp(logit)
+    log_weight = a * logit - (a + b) * np.log1p(odds)
+    log_weight += np.log((high - low) / intervals) - special.betaln(a, b)
+    shares = summary.df * parts / (df * parts.sum(axis=0))
+    standard_error = np.sqrt(parts.sum(axis=0))
+    scale = standard_error * np.sqrt(shares[0] * (1 + 1 / odds) + shares[1] * (1 + odds))
+    rough_df = np.round(parts.sum(axis=0) / (parts / summary.df).sum(axis=0), 1).clip(0.1)
+    return NullLaw(log_weight, scale, df, standard_error, rough_df)
+
+
+def _lower_end(a: Floats, b: Floats, depth: Floats) -> Floats:
+    """A logit at or below that where the log density has fallen `depth` from its peak."""
+
+    def log_density(logit: Floats) -> Floats:
+        value: Floats = a * logit - (a + b) * np.logaddexp(0, logit)
+        return value
+
+    level = log_density(np.log(a / b)) - depth
+    # The density is log-concave, so Newton's steps from its asymptote never overshoot.
+    logit = level / a
+    for _ in range(5):
+        logit = logit - (log_density(logit) - level) / (a - (a + b) * special.expit(logit))
+    return np.maximum(logit, -_FARTHEST_LOGIT)

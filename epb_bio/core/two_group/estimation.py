@@ -1,0 +1,138 @@
+"""From a summary to a fitted prior: its likelihood, its grid and its limits."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epb_bio.core.arrays import Bools, Floats
+from epb_bio.core.errors import InputError
+from epb_bio.core.npmle.likelihood import Likelihood
+from epb_bio.core.npmle.solver import Solution, solve
+from epb_bio.core.two_group.grid import GridLikelihood
+from epb_bio.core.two_group.prior import Prior, mirror
+from epb_bio.core.two_group.ratio import RatioLikelihood
+from epb_bio.core.two_group.sampling import Factor, Ratio, Variance
+from epb_bio.core.two_group.summary import Summary
+
+Grid: TypeAlias = int | ArrayLike | None
+Solver: TypeAlias = Callable[[Likelihood], Solution]
+
+MIN_FEATURES = 10
+MAX_FEATURES = 30_000_000
+# Points on each axis, for grids of one axis and of two.
+_DEFAULT_POINTS = {1: 1000, 2: 80}
+_MAX_POINTS = {1: 20_000, 2: 300}
+
+
+def check_size(n_features: int) -> None:
+    """Refuse more features than the package is built for, before any work is done."""
+    if n_features > MAX_FEATURES:
+        raise InputError(
+            f"The data has {n_features:,} features, and the limit is {MAX_FEATURES:,}. "
+            "Filter them, or analyse them in parts, such as by chromosome."
+        )
+
+
+def factors_of(summary: Summary, kind: str) -> list[Factor]:
+    """The factors of each feature's likelihood, for a prior of the given kind."""
+    if kind == "variance_ratio":
+        known = summary.df.min(axis=0) > 0
+        return [Ratio(_fill(summary.variance_ratio, known), summary.df * known)]
+    return [
+        Variance(_fill(variance, df > 0), df[None])
+        for variance, df in zip(summary.variance, summary.df, strict=True)
+    ]
+
+
+def check_enough(factors: Sequence[Factor]) -> None:
+    """Refuse to learn a distribution from too few variances."""
+    fewest = min(len(factor.informative.estimate) for factor in factors)
+    if fewest < MIN_FEATURES:
+        remedy = (
+            'Pass more features; or `method="behrens_fisher"`, which tests each feature alone, '
+            "with `trend=False`."
+        )
+        if not fewest or len(factors[0].estimate) >= MIN_FEATURES:
+            remedy = (
+                "Check that a group's samples are not copies. To borrow the other group's "
+                'variance, pass `method="equal_variance"`.'
+            )
+        raise InputError(
+            f"Learning the variances' distribution needs at least {MIN_FEATURES} features that "
+            f"vary within the groups, but found {fewest}. {remedy}"
+        )
+
+
+def fit_prior(summary: Summary, kind: str, grid: Grid = None, solver: Solver = solve) -> Prior:
+    """The NPMLE on the given grid, or on the paper's."""
+    factors = factors_of(summary, kind)
+    check_enough(factors)
+    axes = _axes(factors, grid)
+    # Optima within the tolerance differ slightly. Solving both orders of the groups as one and
+    # the same problem makes a reversed contrast give the very same p-values.
+    swap = not summary.paired and _order(summary, 0) > _order(summary, 1)
+    jacobian = 0.0
+    if swap and kind == "variance_ratio":
+        jacobian = -2 * float(np.log(factors[0].informative.estimate).sum())
+        swapped = Summary(
+            summary.difference, summary.variance[::-1], summary.df[::-1], summary.size
+        )
+        factors = factors_of(swapped, kind)
+        axes = _axes(factors, grid) if grid is None or np.isscalar(grid) else [1 / axes[0][::-1]]
+    elif swap:
+        factors, axes = factors[::-1], axes[::-1]
+    likelihood = RatioLikelihood if kind == "variance_ratio" else GridLikelihood
+    problem = likelihood([factors[0].informative] if len(factors) == 1 else factors, axes)
+    solution = solver(problem)
+    prior = Prior(
+        problem.support(solution.atoms),
+        solution.mass,
+        kind,
+        log_likelihood=problem.log_likelihood(solution.density) + jacobian,
+        gap=solution.gap,
+    )
+    return mirror(prior) if swap else prior
+
+
+def _order(summary: Summary, group: int) -> tuple[float, float]:
+    df = summary.df[group]
+    return float(df.sum()), float(np.log(summary.variance[group, df > 0]).mean())
+
+
+def _fill(estimate: Floats, known: Bools) -> Floats:
+    """Put a typical estimate in place of the unknown ones, where the likelihood ignores it."""
+    if known.all():
+        return estimate
+    return np.where(known, estimate, np.median(estimate[known]) if known.any() else 1.0)
+
+
+def _axes(factors: Sequence[Factor], grid: Grid) -> list[Floats]:
+    most = _MAX_POINTS[len(factors)]
+    if grid is None or isinstance(grid, int | float | np.integer):
+        points = _DEFAULT_POINTS[len(factors)] if grid is None else grid
+        if not (2 <= points <= most and points == int(points)):
+            raise InputError(f"`grid=` needs from 2 to {most:,} points an axis, but got {points}.")
+        return [_default_axis(factor, int(points)) for factor in factors]
+    try:
+        given = [] if isinstance(grid, str) else list(grid)  # type: ignore[arg-type]
+        nested = bool(given) and np.ndim(given[0]) == 1
+        axes = [np.unique(np.asarray(axis, float)) for axis in (given if nested else [given])]
+    except (TypeError, ValueError):
+        axes = []
+    # Two numbers, such as (80, 80), would more likely be meant as sizes than as points.
+    if len(axes) not in (1, len(factors)) or not all(
+        2 < len(axis) <= most and axis[0] > 0 and np.isfinite(axis[-1]) for axis in axes
+    ):
+        raise InputError(
+            f"`grid=` must be one number, the points on each axis, or {len(factors)} list(s) of "
+            f"3 to {most:,} distinct, positive and finite points."
+        )
+    return axes if len(axes) == len(factors) else axes * len(factors)
+
+
+def _default_axis(factor: Factor, points: int) -> Floats:
+    estimate = factor.informative.estimate
+    lowest = estimate.min() if isinstance(factor, Ratio) else np.quantile(estimate, 0.01)
+    return np.unique(np.geomspace(lowest, estimate.max(), points))

@@ -1,0 +1,92 @@
+"""The gradient of a grid's likelihood to about seven digits, at a cost that is free of n.
+
+Where features share their df, a feature's part in the gradient is a smooth function of its two
+log variances. Interpolating that function on a mesh turns the sum over features into a sum over
+nodes. This only steers the solver: the certificate is always from an exact pass.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from epb_bio.core.arrays import Bools, Floats, Ints, runs_of
+from epb_bio.core.two_group.sampling import Factor
+
+# The nodes' spacing, in likelihood widths; and the offsets of those that share a feature.
+_SPACING, _STENCIL = 0.06, np.arange(-2, 4)
+_FEWEST_FEATURES, _MOST_NODES = 4000, 4_000_000
+
+
+def covered(factors: Sequence[Factor]) -> Bools | None:
+    """The features that share their df, if they are most, and a mesh is much less work."""
+    if len(factors) != 2 or len(factors[0].estimate) < _FEWEST_FEATURES:
+        return None
+    df = np.vstack([factor.df for factor in factors])
+    usual = np.median(df[:, :: df.shape[1] // 100], axis=1, keepdims=True)
+    rows: Bools = (df == usual).all(axis=0)
+    if not usual.all() or np.count_nonzero(rows) < 0.8 * len(rows):
+        return None
+    nodes = math.prod(len(_nodes(f if rows.all() else f.take(rows))) for f in factors)
+    return rows if nodes < min(12 * len(rows), _MOST_NODES) else None
+
+
+def _nodes(factor: Factor) -> Floats:
+    low, high = np.log([factor.estimate.min(), factor.estimate.max()])
+    step = _SPACING * float(factor.take(slice(1)).width[0])
+    nodes: Floats = low + step * np.arange(-3, (high - low) / step + 5)
+    return nodes
+
+
+class Mesh:
+    """The features' shares, spread on the nodes by Lagrange's weights."""
+
+    def __init__(self, factors: Sequence[Factor], axes: Sequence[Floats], share: Floats) -> None:
+        nodes = [_nodes(factor) for factor in factors]
+        self._kernels = [_kernels(*own) for own in zip(factors, nodes, axes, strict=True)]
+        spread, width = np.zeros(len(nodes[0]) * len(nodes[1])), len(nodes[1])
+        for rows in runs_of(len(share), 2**14):
+            (row, first), (column, second) = (
+                _stencil(np.log(f.estimate[rows]), own)
+                for f, own in zip(factors, nodes, strict=True)
+            )
+            corner = (row + _STENCIL[0]) * width + column + _STENCIL[0]
+            for down, weight in enumerate(first * share[rows]):
+                for across, other in enumerate(second):
+                    np.add.at(spread[down * width + across :], corner, weight * other)
+        self._spread = spread.reshape(-1, width)
+
+    def gradient(self, atoms: Ints, mass: Floats) -> Floats:
+        """At every atom, under the prior with these masses."""
+        first, second = self._kernels
+        prior = np.bincount(atoms, mass, len(first) * len(second)).reshape(len(first), -1)
+        used = prior.any(axis=1)
+        density = first[used].T @ (prior[used] @ second)
+        weight = np.divide(self._spread, np.maximum(density, 1e-100, out=density), out=density)
+        gradient: Floats = np.linalg.multi_dot([first, weight, second.T]).ravel()
+        return gradient
+
+
+def _kernels(factor: Factor, nodes: Floats, axis: Floats) -> Floats:
+    at_nodes = type(factor)(np.exp(nodes), factor.df[:, :1].repeat(len(nodes), axis=1))
+    return at_nodes.scaled(axis, at_nodes.log_kernels(axis, np.zeros(len(nodes))).max(axis=0))
+
+
+def _stencil(x: Floats, nodes: Floats) -> tuple[Ints, Floats]:
+    """The node below each point, and the weights of those around it."""
+    position = (x - nodes[0]) / (nodes[1] - nodes[0])
+    below = position.astype(np.int64)
+    return below, lagrange_weights(position - below, _STENCIL)
+
+
+def lagrange_weights(x: Floats, nodes: Ints) -> Floats:
+    """Nodes × points: each node's weight in the polynomial through them all."""
+    gaps = x - nodes[:, None]
+    weights, after = np.ones(gaps.shape), np.ones(len(x))
+    for k in range(1, len(nodes)):
+        np.multiply(weights[k - 1], gaps[k - 1], out=weights[k])
+    spans = (nodes[:, None] - nodes + np.eye(len(nodes))).prod(axis=1)
+    for k in reversed(range(len(nodes))):
+        weights[k] *= after / spans[k]
+        after *= gaps[k]
+    return weights

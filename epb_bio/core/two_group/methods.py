@@ -1,0 +1,103 @@
+"""The five tests. Each turns a summary, and perhaps a prior, into null laws."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from epb_bio.core.arrays import Floats, Rows, block_size, blocks, long_run, neighbourly_order
+from epb_bio.core.threads import for_each
+from epb_bio.core.two_group import behrens_fisher, classical, partially_bayes
+from epb_bio.core.two_group.estimation import factors_of
+from epb_bio.core.two_group.null import NullLaw
+from epb_bio.core.two_group.prior import Prior, components
+from epb_bio.core.two_group.sampling import SHARP_DF
+from epb_bio.core.two_group.summary import Summary
+
+
+@dataclass(frozen=True)
+class Method:
+    """A test: its name in print, its null law, and the kind of prior that the law takes, if any."""
+
+    label: str
+    law: Callable[..., NullLaw]
+    prior_kind: str | None = None
+    needs_both_variances: bool = False
+    typical_components: int = 1
+
+
+METHODS = {
+    "dvepb": Method("DVEPB", partially_bayes.given_variances, "variance_pair"),
+    "vrepb": Method("VREPB", partially_bayes.given_ratio, "variance_ratio"),
+    "welch": Method("Welch", classical.welch, needs_both_variances=True),
+    "equal_variance": Method("Equal-variance t", classical.pooled),
+    "behrens_fisher": Method(
+        "Behrens–Fisher", behrens_fisher.law, needs_both_variances=True, typical_components=150
+    ),
+}
+# limma's test, which only a linear model has.
+MODERATED = "moderated_t"
+MODEL_METHODS = ("dvepb", "vrepb", MODERATED)
+_PAIRED_BAYES = Method("Paired EPB", partially_bayes.given_variances, "difference_variance")
+_PAIRED_T = Method("Paired t", classical.pooled)
+
+
+class Scores(NamedTuple):
+    """A test's outcome for each feature."""
+
+    t: Floats
+    p: Floats
+    z: Floats
+
+
+def method_for(name: str, paired: bool) -> Method:
+    """The named test, or what it becomes for pairs, whose differences have a single variance."""
+    if not paired:
+        return METHODS[name]
+    return _PAIRED_BAYES if METHODS[name].prior_kind else _PAIRED_T
+
+
+def label_of(name: str, paired: bool = False) -> str:
+    """A test's name in print."""
+    return "Moderated t" if name == MODERATED else method_for(name, paired).label
+
+
+def scores(
+    method: Method, summary: Summary, prior: Prior | None, threshold: float, alternative: str
+) -> Scores:
+    """Test every feature of the summary."""
+    t, p, z = np.empty((3, len(summary)))
+
+    def test(rows: Rows, law: NullLaw) -> None:
+        t[rows] = summary.difference[rows] / law.standard_error
+        p[rows], z[rows] = law.test(summary.difference[rows], threshold, alternative)
+
+    _each_law(method, summary, prior, test)
+    return Scores(t, p, z)
+
+
+def critical_values(method: Method, summary: Summary, prior: Prior | None, tail: float) -> Floats:
+    """For each feature, the difference that its null law exceeds with probability `tail`."""
+    critical = np.empty(len(summary))
+
+    def solve(rows: Rows, law: NullLaw) -> None:
+        critical[rows] = law.critical_value(tail)
+
+    _each_law(method, summary, prior, solve)
+    return critical
+
+
+def _each_law(
+    method: Method, summary: Summary, prior: Prior | None, use: Callable[[Rows, NullLaw], None]
+) -> None:
+    atoms = components(prior) if prior else ()
+    width = len(atoms[0]) if atoms else method.typical_components
+    at_least = long_run(width, 256)
+    runs: list[Rows] = list(blocks(len(summary), width, at_least))
+    if prior and len(summary) and summary.df.mean() > SHARP_DF:
+        # Features of like variances have their weight on the same few atoms.
+        estimates = [factor.estimate for factor in factors_of(summary, prior.kind)]
+        order = neighbourly_order(estimates, block_size(len(summary), width, at_least))
+        runs = [order[rows] for rows in runs]
+    for_each(lambda rows: use(rows, method.law(summary.take(rows), *atoms)), runs)

@@ -1,0 +1,162 @@
+"""The null law of a difference: for every method, a scale mixture of t or normal laws."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from epb_bio.core import student
+from epb_bio.core.arrays import Floats, Rows
+
+ALTERNATIVES = ("two-sided", "greater", "less")
+# Differences are capped at this many scales, so that squares cannot overflow.
+_FARTHEST = 1e150
+# A weight that is nothing beside most tails; and a normal score whose tail is less still.
+_SLIGHT, _NORMAL_REACH = 1e-28, 12.0
+
+
+@dataclass(frozen=True)
+class NullLaw:
+    """For each feature, d ~ Σⱼ weightⱼ · scaleⱼ · T(df). Matrices are components × features.
+
+    `log_weight` may lack a constant for each feature.
+    """
+
+    log_weight: Floats
+    scale: Floats
+    df: Floats
+    standard_error: Floats
+    # For a quadrature rule: the df of a single t that is somewhat like the whole mixture.
+    rough_df: Floats | None = None
+    # If components of no weight were left out: the law that has them, for the far tails.
+    whole: "NullLaw | None" = None
+
+    @classmethod
+    def single(cls, scale: Floats, df: Floats) -> Self:
+        """The law of a classical t-test."""
+        return cls(np.zeros((1, len(scale))), scale[None], df, scale)
+
+    @classmethod
+    def posterior(cls, log_joint: Floats, variance: Floats, df: Floats) -> Self:
+        """The law with weights in proportion to exp(`log_joint`), which it takes over.
+
+        Variances may be shared.
+        """
+        log_joint -= log_joint.max(axis=0)
+        scale = np.broadcast_to(np.sqrt(variance), log_joint.shape)
+        whole = cls(log_joint, scale, df, np.empty(0))
+        if not (counts := log_joint.max(axis=1) > np.log(_SLIGHT)).all():
+            log_joint, variance = log_joint[counts], variance[counts]
+            scale = np.broadcast_to(np.sqrt(variance), log_joint.shape)
+        weight = _exp(log_joint)
+        weight *= 1 / weight.sum(axis=0)
+        spread = np.einsum("jn,jn->n", weight, np.broadcast_to(variance, weight.shape))
+        law = cls(log_joint, scale, df, np.sqrt(spread), whole=whole)
+        vars(law)["_weight"] = weight
+        return law
+
+    def test(self, difference: Floats, threshold: float, alternative: str) -> tuple[Floats, Floats]:
+        """The p-value for a difference beyond `threshold`, and its signed normal score."""
+        if alternative == "two-sided":
+            log_p = self.log_tail(np.abs(difference) - threshold)
+            other = self.log_tail(np.abs(difference) + threshold) if threshold else log_p
+            log_p = np.minimum(np.logaddexp(log_p, other), 0.0)
+            score = -special.ndtri_exp(log_p - np.log(2))
+        else:
+            sign = 1.0 if alternative == "greater" else -1.0
+            excess = sign * difference - threshold
+            log_small = self.log_tail(np.abs(excess))
+            log_p = np.where(excess >= 0, log_small, np.log1p(-np.exp(log_small)))
+            # Short of the threshold, a score with the difference's sign can only be zero.
+            score = np.where(excess * sign * difference > 0, -special.ndtri_exp(log_small), 0.0)
+        return np.exp(log_p), np.sign(difference) * np.abs(score)
+
+    def log_tail(self, x: Floats) -> Floats:
+        """log P(d > x), accurate however far out x lies."""
+        whole, is_normal = self.whole or self, np.isinf(self.df).all()
+        t = -np.abs(x) / self.scale
+        tails: Floats
+        if is_normal:
+            tails = special.ndtr(np.maximum(t, -_NORMAL_REACH, out=t), out=t)
+        else:
+            tails = student.upper_tail(np.minimum(-t, _FARTHEST), self.df)
+        tail = self._average(tails)
+        # What was left out, or capped, adds less than 1e-12 of a tail that is not lost.
+        is_exact = len(t) == len(whole.scale) and not is_normal
+        lost = tail < (1e-100 if is_exact else _SLIGHT * 1e12 * len(whole.scale))
+        log_tail = np.log(np.where(lost, 1.0, tail))
+        if lost.any():
+            far = np.minimum(np.abs(x[lost]) / whole.scale[:, lost], _FARTHEST)
+            log_weight = whole.log_weight[:, lost]
+            terms = log_weight + student.log_upper_tail(far, self.df[lost])
+            log_tail[lost] = _log_sum(terms) - _log_sum(log_weight)
+        return np.where(x >= 0, log_tail, np.log1p(-np.exp(log_tail)))
+
+    def critical_value(self, tail: float) -> Floats:
+        """The x with P(d > x) = `tail`."""
+        unit = student.critical_value(tail, self.df)
+        if len(self.scale) == 1 or tail == 0.5:
+            return np.asarray(unit * self.scale[0])
+        if tail > 0.5:
+            return -self.critical_value(1 - tail)
+        bracket = np.log(unit * self.scale.min(axis=0)), np.log(unit * self.scale.max(axis=0))
+        start = unit if self.rough_df is None else student.critical_value(tail, self.rough_df)
+        at = np.log(start * self.standard_error)
+        if self.rough_df is not None:
+            # A step on every third node comes so close that one step on them all usually ends it.
+            coarse = replace(self, log_weight=self.log_weight[::3], scale=self.scale[::3])
+            at = coarse._solve(tail, at, *bracket, steps=1)
+        return np.exp(self._solve(tail, at, *bracket, steps=200))
+
+    def _solve(self, tail: float, at: Floats, low: Floats, high: Floats, steps: int) -> Floats:
+        """Halley's method for the critical value's log, from `at` and kept within a bracket."""
+        at = np.clip(at, low, high)
+        found, unsettled, law = np.empty(len(at)), np.arange(len(at)), self
+        for _ in range(steps):
+            t = np.minimum(np.exp(at) / law.scale, _FARTHEST)
+            beyond = np.maximum(law._average(student.upper_tail(t, law.df)), 1e-300)
+            low, high = np.where(beyond > tail, at, low), np.where(beyond > tail, high, at)
+            fall, decay = student.fall_and_decay(t, law.df)
+            slope = np.maximum(law._average(fall), 1e-300)
+            bend = 1 + slope / beyond - law._average(fall * decay) / slope
+            newton = np.log(beyond / tail) * beyond / slope
+            step = newton / np.clip(1 + newton.clip(-1, 1) * bend / 2, 0.5, 2)
+            # The error after a step is about the cube of that step.
+            settled = np.abs(step) < 1e-3
+            inside = (low < at + step) & (at + step < high)
+            found[unsettled] = at = np.where(inside | settled, at + step, (low + high) / 2)
+            if settled.all():
+                break
+            if settled.any():
+                at, low, high, unsettled = (v[~settled] for v in (at, low, high, unsettled))
+                law = law._take(~settled)
+        return found
+
+    @cached_property
+    def _weight(self) -> Floats:
+        weight = _exp(self.log_weight)
+        weight /= weight.sum(axis=0)
+        return weight
+
+    def _average(self, values: Floats) -> Floats:
+        average: Floats = np.einsum("jn,jn->n", self._weight, values)
+        return average
+
+    def _take(self, rows: Rows) -> Self:
+        return type(self)(
+            self.log_weight[:, rows], self.scale[:, rows], self.df[rows], self.standard_error[rows]
+        )
+
+
+def _log_sum(logs: Floats) -> Floats:
+    highest = logs.max(axis=0)
+    total: Floats = highest + np.log(_exp(logs - highest).sum(axis=0))
+    return total
+
+
+def _exp(log_value: Floats) -> Floats:
+    """exp, stopping short of the subnormal numbers, which are slow and never matter here."""
+    value: Floats = np.maximum(log_value, -300.0)
+    return np.exp(value, out=value)

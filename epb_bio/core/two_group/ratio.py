@@ -1,0 +1,76 @@
+"""VREPB's grid, which is so fine that the gradient at a few of its points fixes the rest.
+
+With u = log λ and T = ν_A + ν_B, each likelihood is analytic in u, and |L(u + iy)| is at most
+L(u) / cos(y/2)^(T/2). The same holds for the gradient, a positive sum of them over all features.
+Cauchy's estimate then bounds the error of Lagrange's interpolation, as a share of the gradient's
+maximum. The nodes are so close that this bound is a millionth of the solver's tolerance.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from epb_bio.core.arrays import Floats, Ints
+from epb_bio.core.two_group.chunk import Tile
+from epb_bio.core.two_group.grid import GridLikelihood, log_step
+from epb_bio.core.two_group.interpolation import lagrange_weights
+
+_STENCIL, _ERROR = np.arange(-7, 9), 1e-12
+
+
+class RatioLikelihood(GridLikelihood):
+    """A grid of one axis, for a `Ratio`."""
+
+    def gradient(self, density: Floats) -> Floats:
+        if self._stride == 1:
+            return super().gradient(density)
+        weight = self.share / density
+        parts = self._through(lambda tile: tile.reach(weight[tile.rows]), [self._at(self._nodes)])
+        return self._between(sum(parts, np.zeros(len(self._nodes))))
+
+    def evaluate(self, atoms: Ints, mass: Floats) -> tuple[Floats, Floats]:
+        if self._stride == 1:
+            return super().evaluate(atoms, mass)
+        places, density = np.union1d(self._nodes, atoms), np.empty(self.n)
+        index = [places.searchsorted(atoms)]
+
+        def of_tile(tile: Tile) -> Floats:
+            density[tile.rows] = own = mass @ tile.columns(index)
+            return tile.reach(self.share[tile.rows] / own)
+
+        reach = sum(self._through(of_tile, [self._at(places)]), np.zeros(len(places)))
+        return density, self._between(reach[places.searchsorted(self._nodes)])
+
+    @cached_property
+    def _step(self) -> float:
+        return log_step(self.axes[0])
+
+    @cached_property
+    def _stride(self) -> int:
+        """The grid's steps from node to node; 1 if the bound does not hold, or saves nothing."""
+        (factor,), (axis,) = self.factors, self.axes
+        # Otherwise the gradient could rise beyond the grid's ends.
+        is_inside = axis[0] <= factor.estimate.min() and factor.estimate.max() <= axis[-1]
+        if self._is_kept or not (is_inside and self._step):
+            return 1
+        radius = np.geomspace(0.01, 3, 50)
+        growth = -factor.df.sum(axis=0).max() / 2 * np.log(np.cos(radius / 2))
+        room = np.log(_ERROR / np.abs(_STENCIL - 0.5).prod()) - growth
+        spacing = (radius * np.exp(room / len(_STENCIL))).max()
+        return max(min(int(spacing / self._step), len(axis) // len(_STENCIL)), 1)
+
+    @cached_property
+    def _nodes(self) -> Ints:
+        last = (self.n_atoms - 1) // self._stride + _STENCIL[-1]
+        return self._stride * np.arange(_STENCIL[0], last + 1)
+
+    def _at(self, places: Ints) -> Floats:
+        """The grid's points, continued beyond its ends."""
+        inside = places.clip(0, self.n_atoms - 1)
+        points: Floats = self.axes[0][inside] * np.exp(self._step * (places - inside))
+        return points
+
+    def _between(self, at_nodes: Floats) -> Floats:
+        weights = lagrange_weights(np.arange(self._stride) / self._stride, _STENCIL)
+        around = np.lib.stride_tricks.sliding_window_view(at_nodes, len(_STENCIL))
+        return np.ravel(around @ weights)[: self.n_atoms]
