@@ -18,9 +18,10 @@ from epb_bio.api.steps.trend import has_trend, trend_values
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import Keywords, check_flag
 from epb_bio.core.errors import InputError
+from epb_bio.core.linear.methods import MODEL_METHODS
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import one_thread
-from epb_bio.core.two_group.methods import MODEL_METHODS, method_for
+from epb_bio.core.two_group.methods import method_for
 from epb_bio.data.types import Column, GroupPair, RObject, RValue
 from epb_bio.design.contrast import ContrastSpec
 from epb_bio.r.arguments import plain

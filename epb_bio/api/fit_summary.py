@@ -11,9 +11,10 @@ from epb_bio.api.steps.analyse import analyse
 from epb_bio.api.steps.summarise import Summarised
 from epb_bio.core.arrays import Floats, divide
 from epb_bio.core.errors import InputError
+from epb_bio.core.limits import check_size
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import one_thread
-from epb_bio.core.two_group.estimation import Grid, check_size
+from epb_bio.core.two_group.estimation import Grid
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.core.two_group.summary import Summary
 from epb_bio.data.dataset import as_floats, blank_table

@@ -15,7 +15,6 @@ from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import one_thread
 from epb_bio.core.two_group.estimation import Grid
-from epb_bio.core.two_group.methods import label_of
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.types import Column, Covariates, RObject, Values, Weights
 from epb_bio.design.conditions import Condition, condition
@@ -25,6 +24,7 @@ from epb_bio.r.arguments import plain
 from epb_bio.results.fitted import ModelData
 from epb_bio.results.reportable import report_on
 from epb_bio.results.result import Result
+from epb_bio.results.sentences import label_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)

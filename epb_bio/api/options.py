@@ -11,11 +11,12 @@ from scipy import sparse
 from epb_bio.core.arrays import Array
 from epb_bio.core.checks import Keywords, check_choice, check_flag, check_number
 from epb_bio.core.errors import InputError, choices
+from epb_bio.core.linear.methods import MODEL_METHODS, MODERATED
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.normalisation import NORMALISATIONS
 from epb_bio.core.threads import check_jobs
 from epb_bio.core.two_group.estimation import Grid
-from epb_bio.core.two_group.methods import METHODS, MODEL_METHODS, MODERATED
+from epb_bio.core.two_group.methods import METHODS
 from epb_bio.core.two_group.null import ALTERNATIVES
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.bioconductor import RContainer

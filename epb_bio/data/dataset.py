@@ -9,8 +9,8 @@ from scipy import sparse
 
 from epb_bio.core.arrays import Bools, Floats, Ints, blocks
 from epb_bio.core.errors import InputError
+from epb_bio.core.limits import check_size
 from epb_bio.core.notes import Notes
-from epb_bio.core.two_group.estimation import check_size
 from epb_bio.data.types import Layers, Matrix, Names
 
 # What we, scanpy, decoupler and scuttle call the number of cells in a sum.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.core.errors import InputError
-from epb_bio.core.two_group.estimation import check_size
+from epb_bio.core.limits import check_size
 from epb_bio.data.dataset import Dataset, as_floats, blank_table
 from epb_bio.data.types import Matrix
 

@@ -8,7 +8,8 @@ import pandas as pd
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_choice
 from epb_bio.core.errors import InputError, listing
-from epb_bio.core.two_group.methods import METHODS, MODERATED, critical_values
+from epb_bio.core.linear.methods import MODERATED
+from epb_bio.core.two_group.methods import METHODS, critical_values
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.core.two_group.summary import Summary
 from epb_bio.pl._style import (

@@ -8,7 +8,7 @@ import numpy as np
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import InputError, import_extra
-from epb_bio.core.two_group.methods import label_of
+from epb_bio.results.sentences import label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

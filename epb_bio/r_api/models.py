@@ -20,9 +20,9 @@ from epb_bio.api.steps.answer import Question, answer, residual_sd
 from epb_bio.api.steps.model_comparison import compare_tests
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import EPBWarning, InputError, listing
+from epb_bio.core.linear.methods import MODEL_METHODS
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import one_thread
-from epb_bio.core.two_group.methods import MODEL_METHODS
 from epb_bio.data.dataset import is_named
 from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RList, RValue

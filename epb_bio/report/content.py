@@ -7,8 +7,8 @@ from epb_bio.api.steps.observed import moderated_p_values
 from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.checks import Keywords
-from epb_bio.core.two_group.estimation import MIN_FEATURES
-from epb_bio.core.two_group.methods import MODERATED
+from epb_bio.core.limits import MIN_FEATURES
+from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.pl._labels import change_name, compared, prior_groups, side_names, value_name
 from epb_bio.report import wording

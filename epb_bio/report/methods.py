@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.linear.prior import ModelPrior
-from epb_bio.core.two_group.methods import MODERATED
 from epb_bio.pl._labels import compared
 from epb_bio.results.result import Result
 from epb_bio.results.settings import TMM

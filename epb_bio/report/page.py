@@ -15,7 +15,6 @@ from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import Keywords, check_flag
 from epb_bio.core.errors import InputError
-from epb_bio.core.two_group.methods import label_of
 from epb_bio.io.writing import atomically, check_output
 from epb_bio.pl._labels import compared, side_names
 from epb_bio.report import content, privacy, wording
@@ -25,6 +24,7 @@ from epb_bio.report.rows import ALPHA, share_names, share_values, shown_of
 from epb_bio.results.comparison import Comparison
 from epb_bio.results.reportable import Reportable, report_on
 from epb_bio.results.result import Result
+from epb_bio.results.sentences import label_of
 from epb_bio.results.stratified import StratifiedResult
 
 REPORT_SUFFIXES = (".html", ".htm")

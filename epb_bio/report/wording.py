@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from epb_bio.core.two_group.methods import MODERATED
+from epb_bio.core.linear.methods import MODERATED
 from epb_bio.pl._labels import compared
 from epb_bio.report.methods import in_words
 from epb_bio.report.rows import ALPHA

@@ -15,13 +15,14 @@ from epb_bio.core.errors import InputError, listing
 from epb_bio.core.linear.contrasts import ContrastTest
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.threads import one_thread
-from epb_bio.core.two_group.methods import critical_values, label_of, method_for
+from epb_bio.core.two_group.methods import critical_values, method_for
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.core.two_group.summary import Summary
 from epb_bio.counts.voom import Trend
 from epb_bio.results import sentences
 from epb_bio.results.observed import Observed
 from epb_bio.results.reportable import Reportable
+from epb_bio.results.sentences import label_of
 from epb_bio.results.settings import Settings
 from epb_bio.results.table import SORT_KEYS, TESTED, row_order
 

@@ -5,9 +5,12 @@ import pandas as pd
 from scipy import special
 
 from epb_bio.core.errors import listing
+from epb_bio.core.limits import MIN_FEATURES
+from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.npmle.solver import TOLERANCE
-from epb_bio.core.two_group.estimation import MIN_FEATURES, factors_of
+from epb_bio.core.two_group.estimation import factors_of
+from epb_bio.core.two_group.methods import method_for
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.core.two_group.summary import Summary
 from epb_bio.results.settings import ModelSettings, Settings
@@ -24,6 +27,11 @@ _STEPS = {
     "median": "median-normalised",
     "quantile": "quantile-normalised",
 }
+
+
+def label_of(method: str, paired: bool = False) -> str:
+    """A test's name in print."""
+    return "Moderated t" if method == MODERATED else method_for(method, paired).label
 
 
 def comparison(contrast: tuple[str, ...], samples: pd.DataFrame) -> str:

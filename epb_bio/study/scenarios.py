@@ -7,7 +7,7 @@ import numpy as np
 from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.checks import check_choice, check_count
-from epb_bio.core.two_group.estimation import MAX_FEATURES, MIN_FEATURES
+from epb_bio.core.limits import MAX_FEATURES, MIN_FEATURES
 
 # The law of the variance ratio in each scenario.
 SCENARIOS: dict[str, Callable[[np.random.Generator, int], Floats]] = {

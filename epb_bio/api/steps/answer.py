@@ -17,10 +17,10 @@ from epb_bio.core.arrays import Array, Bools, Floats, Texts, divide
 from epb_bio.core.errors import InputError
 from epb_bio.core.linear.contrasts import ContrastScores, ContrastTest
 from epb_bio.core.linear.features import Features, Pooled
+from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import jobs
-from epb_bio.core.two_group.methods import MODERATED
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.counts.voom import Trend, weights_by_group
 from epb_bio.data.kinds import peek

@@ -17,8 +17,8 @@ from epb_bio.cells.scanpy_arguments import chosen_groups, in_scanpys_order
 from epb_bio.cells.sides import REST, Sides
 from epb_bio.core.checks import Keywords, check_count
 from epb_bio.core.errors import InputError, warn
+from epb_bio.core.linear.methods import MODEL_METHODS
 from epb_bio.core.notes import Notes
-from epb_bio.core.two_group.methods import MODEL_METHODS
 from epb_bio.data.annotated import ORIGIN_KEY, in_memory, to_anndata
 from epb_bio.data.matching import labels, levels_of, unit_labels
 from epb_bio.results.result import Result

@@ -13,8 +13,10 @@ from epb_bio.api.steps.trend import check_same_trend, has_trend, trend_name, tre
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_number
 from epb_bio.core.errors import InputError, listing
+from epb_bio.core.limits import MIN_FEATURES
 from epb_bio.core.linear.features import Features, Pooled
 from epb_bio.core.linear.limma import moderated_prior
+from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.linear.patterns import shapes_for
 from epb_bio.core.linear.posterior import log_joint
 from epb_bio.core.linear.prior import ModelPrior, fit_model_prior
@@ -22,8 +24,6 @@ from epb_bio.core.notes import Notes
 from epb_bio.core.npmle.mosek_solver import solve_with_mosek
 from epb_bio.core.npmle.solver import solve
 from epb_bio.core.trend import typical_variance, variance_curve
-from epb_bio.core.two_group.estimation import MIN_FEATURES
-from epb_bio.core.two_group.methods import MODERATED
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.results.fitted import ModelData
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, listing
+from epb_bio.core.limits import MIN_FEATURES
 from epb_bio.core.notes import Notes
-from epb_bio.core.two_group.estimation import MIN_FEATURES
 from epb_bio.counts.filtering import expressed
 from epb_bio.counts.libraries import effective_sizes, sizes_from_offset
 from epb_bio.counts.voom import Trend, log_cpm, precision_weights, weights_by_group

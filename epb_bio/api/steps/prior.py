@@ -10,11 +10,12 @@ from epb_bio.api.steps.trend import check_same_trend, has_trend, trend_name
 from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError
+from epb_bio.core.limits import MIN_FEATURES
 from epb_bio.core.notes import Notes
 from epb_bio.core.npmle.mosek_solver import solve_with_mosek
 from epb_bio.core.npmle.solver import TOLERANCE, solve
 from epb_bio.core.trend import variance_curve
-from epb_bio.core.two_group.estimation import MIN_FEATURES, check_enough, factors_of, fit_prior
+from epb_bio.core.two_group.estimation import check_enough, factors_of, fit_prior
 from epb_bio.core.two_group.guard import GUARD_BELOW, guarded
 from epb_bio.core.two_group.methods import Method, scores
 from epb_bio.core.two_group.misfit import misfit

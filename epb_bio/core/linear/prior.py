@@ -8,9 +8,8 @@ from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.chi_square import df_of_log_variance, log_chi_square_mean
 from epb_bio.core.linear.features import Chunk, Evidence, Features
 from epb_bio.core.linear.likelihood import ScaleLikelihood, ShapeLikelihood
-from epb_bio.core.npmle.solver import solve
+from epb_bio.core.npmle.solver import Solver, solve
 from epb_bio.core.threads import in_order
-from epb_bio.core.two_group.estimation import Solver
 
 # With more residual df than this, a feature's own data all but fixes its scale. A grid would have
 # to be very fine, and a smooth law for the scale does as well.

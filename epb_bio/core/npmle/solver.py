@@ -7,6 +7,7 @@ set of atoms (Wang, 2007, JRSS B 69:185), started from the optimum of a smaller 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -40,6 +41,9 @@ class Solution:
         """The same shares of the mass, with Σ cost · mass = 1."""
         total = cost[self.atoms] @ self.mass
         return Solution(self.atoms, self.mass / total, self.density / total, self.gradient * total)
+
+
+Solver: TypeAlias = Callable[[Likelihood], Solution]
 
 
 def certify(problem: Likelihood, atoms: Ints, mass: Floats) -> Solution:

@@ -1,6 +1,6 @@
 """From a summary to a fitted prior: its likelihood, its grid and its limits."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError
-from epb_bio.core.npmle.likelihood import Likelihood
-from epb_bio.core.npmle.solver import Solution, solve
+from epb_bio.core.limits import MIN_FEATURES
+from epb_bio.core.npmle.solver import Solver, solve
 from epb_bio.core.two_group.grid import GridLikelihood
 from epb_bio.core.two_group.prior import Prior, mirror
 from epb_bio.core.two_group.ratio import RatioLikelihood
@@ -17,22 +17,10 @@ from epb_bio.core.two_group.sampling import Factor, Ratio, Variance
 from epb_bio.core.two_group.summary import Summary
 
 Grid: TypeAlias = int | ArrayLike | None
-Solver: TypeAlias = Callable[[Likelihood], Solution]
 
-MIN_FEATURES = 10
-MAX_FEATURES = 30_000_000
 # Points on each axis, for grids of one axis and of two.
 _DEFAULT_POINTS = {1: 1000, 2: 80}
 _MAX_POINTS = {1: 20_000, 2: 300}
-
-
-def check_size(n_features: int) -> None:
-    """Refuse more features than the package is built for, before any work is done."""
-    if n_features > MAX_FEATURES:
-        raise InputError(
-            f"The data has {n_features:,} features, and the limit is {MAX_FEATURES:,}. "
-            "Filter them, or analyse them in parts, such as by chromosome."
-        )
 
 
 def factors_of(summary: Summary, kind: str) -> list[Factor]:

@@ -36,9 +36,6 @@ METHODS = {
         "Behrens–Fisher", behrens_fisher.law, needs_both_variances=True, typical_components=150
     ),
 }
-# limma's test, which only a linear model has.
-MODERATED = "moderated_t"
-MODEL_METHODS = ("dvepb", "vrepb", MODERATED)
 _PAIRED_BAYES = Method("Paired EPB", partially_bayes.given_variances, "difference_variance")
 _PAIRED_T = Method("Paired t", classical.pooled)
 
@@ -56,11 +53,6 @@ def method_for(name: str, paired: bool) -> Method:
     if not paired:
         return METHODS[name]
     return _PAIRED_BAYES if METHODS[name].prior_kind else _PAIRED_T
-
-
-def label_of(name: str, paired: bool = False) -> str:
-    """A test's name in print."""
-    return "Moderated t" if name == MODERATED else method_for(name, paired).label
 
 
 def scores(

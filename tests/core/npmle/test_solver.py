@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose
 
 import epb_bio as epb
 from benchmarks.hard_problems import hard_problem, independent_check
+from epb_bio.core.limits import MAX_FEATURES
 from epb_bio.core.npmle import solver
 from epb_bio.core.npmle.likelihood import Likelihood
-from epb_bio.core.two_group.estimation import MAX_FEATURES, fit_prior
+from epb_bio.core.two_group.estimation import fit_prior
 from epb_bio.core.two_group.summary import Summary
 from tests.helpers import CONTRAST, GROUP, log_values
 
