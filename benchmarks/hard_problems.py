@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from scipy import special, stats
 
 from epb_bio.core.two_group.estimation import fit_prior
-from epb_bio.core.two_group.summary import Summary
+from epb_bio.core.two_group.summary import SufficientStatistics
 
 KINDS = ("variance_pair", "variance_ratio", "difference_variance")
 
@@ -42,7 +42,9 @@ def hard_problem(seed):
     if rng.random() < 0.3:  # Outliers.
         variance[:, rng.integers(0, n, 3)] = 10 ** rng.uniform(-12, 12, (groups, 3))
     variance *= 10 ** rng.uniform(-6, 6)
-    return Summary(np.zeros(n), variance * (df > 0), df, np.ones((groups, n)), groups == 1), kind
+    return SufficientStatistics(
+        np.zeros(n), variance * (df > 0), df, np.ones((groups, n)), groups == 1
+    ), kind
 
 
 def independent_check(summary, prior):

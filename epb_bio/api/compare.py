@@ -29,7 +29,7 @@ from epb_bio.r.limma import Runner, limma_p_values, through_rpy2
 from epb_bio.r.session import check_limma
 from epb_bio.results import sentences
 from epb_bio.results.comparison import Comparison, p_value_columns
-from epb_bio.results.table import annotate, spread
+from epb_bio.results.table import annotate, expand
 
 
 def compare(
@@ -147,7 +147,9 @@ def _two_groups(
             results[name] = analyse(summarised, replace(of_method, method=name, prior=prior), notes)
             p_values[name] = results[name].table["P.Value"].to_numpy()
     if "limma" in methods:
-        along = trend_values(of_method.trend, prepared.features, prepared.kept, summarised.average)
+        along = trend_values(
+            of_method.trend, prepared.features, prepared.passed_filter, summarised.average
+        )
         p = limma(
             prepared.values,
             prepared.weights,
@@ -156,11 +158,11 @@ def _two_groups(
             lfc=of_method.lfc,
             alternative=of_method.alternative,
         )
-        p_values["limma"] = spread(p, prepared.kept)
+        p_values["limma"] = expand(p, prepared.passed_filter)
     columns = {
-        "logFC": spread(summarised.summary.difference, prepared.kept),
-        "AveExpr": spread(summarised.average, prepared.kept),
-        "variance_ratio": spread(summarised.groups.variance_ratio, prepared.kept),
+        "logFC": expand(summarised.summary.difference, prepared.passed_filter),
+        "AveExpr": expand(summarised.average, prepared.passed_filter),
+        "variance_ratio": expand(summarised.groups.variance_ratio, prepared.passed_filter),
     }
     columns |= p_value_columns({name: p_values[name] for name in methods})
     return Comparison(

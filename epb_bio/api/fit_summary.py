@@ -16,7 +16,7 @@ from epb_bio.core.notes import Notes
 from epb_bio.core.threads import one_thread
 from epb_bio.core.two_group.estimation import Grid
 from epb_bio.core.two_group.prior import Prior
-from epb_bio.core.two_group.summary import Summary
+from epb_bio.core.two_group.summary import SufficientStatistics
 from epb_bio.data.dataset import as_floats, blank_table
 from epb_bio.data.matching import find_contrast, labels, levels_of, positions
 from epb_bio.results.result import Result
@@ -77,7 +77,7 @@ def fit_summary(
     )
     df = np.array([_df(columns, side) for side in "ab"])
     means = np.where(size > 0, means, np.nan)
-    summary = Summary(means[0] - means[1], np.nan_to_num(variance), df, size)
+    summary = SufficientStatistics(means[0] - means[1], np.nan_to_num(variance), df, size)
     summary = summary.without_variance(~(variance > 0) | (df == 0))
     present = np.where(np.isnan(means), 0.0, df + 1)
     average = divide((np.nan_to_num(means) * present).sum(axis=0), present.sum(axis=0))

@@ -19,7 +19,7 @@ Rows: TypeAlias = slice | Ints | Bools
 BLOCK_ENTRIES, _MOST_ENTRIES, _MANY_BLOCKS = 2**16, 2**18, 64
 
 
-def block_size(n_features: int, width: int, at_least: int = 16) -> int:
+def chunk_size(n_features: int, width: int, at_least: int = 16) -> int:
     """The features in a block, at `width` entries each."""
     entries = min(max(n_features * width // _MANY_BLOCKS, BLOCK_ENTRIES), _MOST_ENTRIES)
     count = -(-n_features // max(entries // max(width, 1), at_least))
@@ -27,17 +27,17 @@ def block_size(n_features: int, width: int, at_least: int = 16) -> int:
     return max(-(-n_features // (count + count % 2 if count > 1 else 1)), 1)
 
 
-def blocks(n_features: int, width: int, at_least: int = 16) -> Iterator[slice]:
-    """Cut the features into runs of `block_size`."""
-    return runs_of(n_features, block_size(n_features, width, at_least))
+def chunks(n_features: int, width: int, at_least: int = 16) -> Iterator[slice]:
+    """Cut the features into runs of `chunk_size`."""
+    return chunks_of(n_features, chunk_size(n_features, width, at_least))
 
 
-def long_run(width: int, at_least: int = 16) -> int:
+def largest_chunk(width: int, at_least: int = 16) -> int:
     """The features in the largest of blocks. As `at_least`, it asks for those in short work too."""
     return max(_MOST_ENTRIES // max(width, 1), at_least)
 
 
-def runs_of(n_features: int, size: int) -> Iterator[slice]:
+def chunks_of(n_features: int, size: int) -> Iterator[slice]:
     """Cut the features into runs of a given size."""
     return (slice(start, min(start + size, n_features)) for start in range(0, n_features, size))
 

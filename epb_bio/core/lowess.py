@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from epb_bio.core.arrays import Floats, Ints, divide, runs_of
+from epb_bio.core.arrays import Floats, Ints, chunks_of, divide
 
 _ROBUST_ROUNDS = 3
 # The neighbours' weights are kept between the rounds, up to this many.
@@ -29,7 +29,7 @@ def lowess(x: Floats, y: Floats, span: float) -> tuple[Floats, Floats]:
     radii = _radii(x, x[anchors], neighbours)
 
     def made() -> Iterator[Window]:
-        for run in runs_of(len(anchors), max(_BLOCK // neighbours, 1)):
+        for run in chunks_of(len(anchors), max(_BLOCK // neighbours, 1)):
             yield _window(x, x[anchors[run], None], radii[run, None])
 
     windows = cache(lambda: list(made())) if neighbours * len(anchors) <= _KEPT else made

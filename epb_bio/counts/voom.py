@@ -11,7 +11,7 @@ from epb_bio.core.errors import InputError
 from epb_bio.core.lowess import lowess
 
 
-class Trend(NamedTuple):
+class VoomCurve(NamedTuple):
     """One group's genes, and the curve that gave its weights.
 
     Both have two rows: mean log2 count, and the square root of the standard deviation.
@@ -29,7 +29,7 @@ def log_cpm(counts: Floats, library_size: Floats) -> Floats:
 
 def precision_weights(
     counts: Floats, library_size: Floats, design: Floats, groups: Sequence[Bools], span: float | str
-) -> tuple[Floats, list[Trend]]:
+) -> tuple[Floats, list[VoomCurve]]:
     """The inverse of the variance that the mean–variance trend predicts for each log value.
 
     `library_size` has a value for each sample, or for each count. One curve serves all the
@@ -69,7 +69,7 @@ def precision_weights(
         )
     drawn = np.linspace(knots[0], knots[-1], 200)
     curve = np.array([drawn, np.interp(drawn, knots, heights)])
-    return 1 / (predicted**2) ** 2, [Trend(genes(members), curve) for members in groups]
+    return 1 / (predicted**2) ** 2, [VoomCurve(genes(members), curve) for members in groups]
 
 
 def _span(span: float | str, n_genes: int) -> float:
@@ -81,7 +81,7 @@ def _span(span: float | str, n_genes: int) -> float:
 
 def weights_by_group(
     counts: Floats, library_size: Floats, design: Floats, groups: Sequence[Bools], span: float | str
-) -> tuple[Floats, list[Trend]]:
+) -> tuple[Floats, list[VoomCurve]]:
     """voom on each group's samples alone. Where the design uses up a group, its mean serves."""
     weights, trends = np.empty_like(counts), []
     for members in groups:

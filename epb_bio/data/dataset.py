@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from epb_bio.core.arrays import Bools, Floats, Ints, blocks
+from epb_bio.core.arrays import Bools, Floats, Ints, chunks
 from epb_bio.core.errors import InputError
 from epb_bio.core.limits import check_size
 from epb_bio.core.notes import Notes
@@ -109,7 +109,7 @@ def is_named(index: pd.Index) -> bool:
 def _columns_of(matrix: Floats, columns: Ints) -> Floats:
     """A copy, stored by columns. Block by block, that is several times quicker from rows."""
     copy = np.empty((len(matrix), len(columns)), matrix.dtype, order="F")
-    for rows in blocks(len(matrix), len(columns), 256):
+    for rows in chunks(len(matrix), len(columns), 256):
         copy[rows] = matrix[rows][:, columns]
     return copy
 

@@ -28,7 +28,7 @@ _AS_BLOCKS = "Use `epb.fit_model`, and give those labels as `block=`."
 
 
 @dataclass(frozen=True)
-class Design:
+class GroupDesign:
     """The samples in use: their `columns` in the data, and one row of all the rest for each.
 
     `group` indexes `levels`, and `pair` numbers the pairs from 0. `covariates` is numeric,
@@ -77,7 +77,7 @@ def contrast_design(
     covariates: Covariates,
     pair: Column | None,
     notes: Notes,
-) -> Design:
+) -> GroupDesign:
     """The design of a test between two groups. All other samples are left out."""
     names, groups = dataset.samples.index, group_labels(dataset, group, notes)
     levels = find_contrast(contrast, levels_of(groups))
@@ -107,7 +107,7 @@ def contrast_design(
 
 def full_design(
     dataset: Dataset, group: Column, covariates: Covariates, pair: Column | None, notes: Notes
-) -> Design:
+) -> GroupDesign:
     """The design of all labelled samples, in any number of groups."""
     groups = group_labels(dataset, group, notes)
     pairs = None if pair is None else unit_labels(sample_column(pair, dataset.samples, "pair"))
@@ -123,7 +123,7 @@ def _design(
     covariates: Covariates,
     pairs: list[str | None] | None,
     notes: Notes,
-) -> Design:
+) -> GroupDesign:
     columns = np.flatnonzero(used)
     codes = pd.Index(levels).get_indexer(pd.Index(groups[used]))
     pair = None
@@ -140,7 +140,7 @@ def _design(
     table = table.iloc[columns].set_axis(dataset.samples.index[columns])
     for name, column in table.items():
         warn_of_lost_numbers(str(name), column, dataset.samples, notes)
-    design = Design(levels, columns, codes, pair, *encode(table, codes, pair, notes))
+    design = GroupDesign(levels, columns, codes, pair, *encode(table, codes, pair, notes))
     if len(levels) == 2 and design.terms:
         warn_of_interactions(table, codes == 0, levels, notes)
     return design

@@ -10,7 +10,7 @@ import pandas as pd
 
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.errors import InputError, block_advice, listing
-from epb_bio.core.linear.covariance import Structure, Units
+from epb_bio.core.linear.covariance import BlockKind, CovarianceStructure
 from epb_bio.core.notes import Notes
 from epb_bio.data.matching import named_column
 from epb_bio.design.blocks import blocks_of
@@ -101,22 +101,26 @@ class LinearDesign:
                 )
         return "Leave out a term that is confounded with another, or test cells that have samples."
 
-    def structure(self, group: Ints, contrasts: Floats, scaled: bool = False) -> Structure:
+    def structure(
+        self, group: Ints, contrasts: Floats, scaled: bool = False
+    ) -> CovarianceStructure:
         """The design as the statistics take it, with the factor absorbed that saves the most."""
         if self.block:
-            units = Units.SCALED if scaled else Units.RANDOM
-            return _checked(Structure(self._by_blocks(self.block), group, self.block.codes, units))
-        offers = [(group, Units.NESTED)] if is_spanned(group, self.basis) else []
+            units = BlockKind.SCALED if scaled else BlockKind.RANDOM
+            return _checked(
+                CovarianceStructure(self._by_blocks(self.block), group, self.block.codes, units)
+            )
+        offers = [(group, BlockKind.NESTED)] if is_spanned(group, self.basis) else []
         for factor in (factor for factor in self.factors if factor.has_means):
             codes = factor.cells.codes
             if refines(codes, group):
-                offers.append((codes, Units.NESTED))
+                offers.append((codes, BlockKind.NESTED))
             elif codes.max() >= _MANY_LEVELS + group.max() and not factor.touched(contrasts).any():
-                offers.append((codes, Units.CROSSED))
+                offers.append((codes, BlockKind.CROSSED))
         if not offers:
-            return _checked(Structure(self.basis, group))
+            return _checked(CovarianceStructure(self.basis, group))
         unit, units = max(offers, key=lambda offer: int(offer[0].max()))
-        return _checked(Structure(self._within(unit), group, unit, units))
+        return _checked(CovarianceStructure(self._within(unit), group, unit, units))
 
     def _by_blocks(self, block: Partition) -> Floats:
         """A basis that begins with the means of the most cells that hold whole blocks."""
@@ -135,7 +139,7 @@ class LinearDesign:
         return np.asarray(directions[:, strength > 0.5])
 
 
-def _checked(structure: Structure) -> Structure:
+def _checked(structure: CovarianceStructure) -> CovarianceStructure:
     if (width := structure.basis.shape[1]) > MAX_COEFFICIENTS:
         raise InputError(
             f"The design has {width:,} coefficients, and the limit is {MAX_COEFFICIENTS}, beside "

@@ -11,7 +11,7 @@ from epb_bio.core.errors import InputError, listing
 from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.two_group.methods import METHODS, critical_values
 from epb_bio.core.two_group.prior import Prior
-from epb_bio.core.two_group.summary import Summary
+from epb_bio.core.two_group.summary import SufficientStatistics
 from epb_bio.pl._style import (
     GREY,
     axes,
@@ -49,7 +49,7 @@ def rejection_boundaries(
     check_type(comparison, Comparison, "the result of `epb.compare`")
     results = {name: result for name, result in comparison.results.items() if name != MODERATED}
     seen = next((result.statistics for result in results.values()), None)
-    if not isinstance(seen, Summary) or seen.paired:
+    if not isinstance(seen, SufficientStatistics) or seen.paired:
         raise InputError("This plot needs two independent groups, and a method other than limma.")
     seen = seen.take(seen.df.min(axis=0) > 0)
     ax = axes(
@@ -62,11 +62,12 @@ def rejection_boundaries(
     lowest, highest = np.quantile(seen.variance_ratio, [0.005, 0.995])
     ratio = np.geomspace(lowest, highest, 150)
     df, size = (
-        np.median(part, axis=1, keepdims=True) * np.ones(150) for part in (seen.df, seen.size)
+        np.median(part, axis=1, keepdims=True) * np.ones(150)
+        for part in (seen.df, seen.effective_n)
     )
     shape = np.array([ratio, np.ones(150)])
     variance = shape * np.median(seen.pooled_variance) * df.sum(axis=0) / (df * shape).sum(axis=0)
-    typical, tops = Summary(np.zeros(150), variance, df, size), []
+    typical, tops = SufficientStatistics(np.zeros(150), variance, df, size), []
     for name, result in results.items():
         needed = critical_values(
             METHODS[name], typical, cast("Prior | None", result.prior), p_value / 2
@@ -164,6 +165,6 @@ def study(
     return ax
 
 
-def _welch_error(summary: Summary) -> Floats:
-    error: Floats = np.sqrt((summary.variance / summary.size).sum(axis=0))
+def _welch_error(summary: SufficientStatistics) -> Floats:
+    error: Floats = np.sqrt((summary.variance / summary.effective_n).sum(axis=0))
     return error

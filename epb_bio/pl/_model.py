@@ -7,7 +7,7 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats, divide
 from epb_bio.core.linear.contrasts import ContrastTest
-from epb_bio.core.linear.features import Features
+from epb_bio.core.linear.features import ResponseData
 from epb_bio.core.linear.patterns import group_variances
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.pl._labels import group_colours
@@ -98,7 +98,7 @@ def _comparable(variances: Floats, prior: ModelPrior) -> Floats:
     return variances if prior.scale_df else divide(variances, variances.mean(axis=1, keepdims=True))
 
 
-def _log_variances(features: Features, prior: ModelPrior) -> Floats:
+def _log_variances(features: ResponseData, prior: ModelPrior) -> Floats:
     variances, df = group_variances(features)
     variances = _comparable(variances, prior)
     logs: Floats = np.log(np.where((df > 0.4) & (variances > 1e-20), variances, np.nan))

@@ -73,10 +73,10 @@ def gene(
         The axes to draw on; by default a new figure.
     """
     seen, row = _observed(result), _row_of(result, str(name))
-    if not seen.kept[row]:
+    if not seen.passed_filter[row]:
         raise InputError(f"There are no values of {name!r}. It has too few counts.")
     values, column = (
-        seen.values[seen.kept[:row].sum()],
+        seen.values[seen.passed_filter[:row].sum()],
         named_column(seen.table, by or seen.shown_by, "by"),
     )
     ax = axes(ax, str(column.name), value_name(result))

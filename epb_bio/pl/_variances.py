@@ -11,10 +11,10 @@ from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import InputError
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.lowess import lowess
-from epb_bio.core.two_group.estimation import factors_of
+from epb_bio.core.two_group.estimation import sampling_distributions
 from epb_bio.core.two_group.prior import Prior, components
-from epb_bio.core.two_group.sampling import Factor
-from epb_bio.core.two_group.summary import Summary
+from epb_bio.core.two_group.sampling import SamplingDistribution
+from epb_bio.core.two_group.summary import SufficientStatistics
 from epb_bio.pl._labels import group_colours, prior_groups
 from epb_bio.pl._model import model_prior_fit, model_prior_plot
 from epb_bio.pl._style import (
@@ -103,7 +103,9 @@ def prior_fit(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     fitted, names = _prior_and_names(result)
     support, mass = components(fitted)
     ax = axes(ax, "Sample variance" if len(names) > 1 else names[0], "Density, on the log scale")
-    for k, factor in enumerate(factors_of(cast("Summary", result.statistics), fitted.kind)):
+    for k, factor in enumerate(
+        sampling_distributions(cast("SufficientStatistics", result.statistics), fitted.kind)
+    ):
         factor, colour = factor.informative, GROUP_COLOURS[k]
         if not len(factor.estimate):
             continue
@@ -196,7 +198,7 @@ def _prior_and_names(result: Result) -> tuple[Prior, list[str]]:
     }[result.prior.kind]
 
 
-def _marginal(factor: Factor, at: Floats, points: Floats, mass: Floats) -> Floats:
+def _marginal(factor: SamplingDistribution, at: Floats, points: Floats, mass: Floats) -> Floats:
     """The density of the log estimate, averaged over the features' df."""
     some = factor.df[:, :: factor.df.shape[1] // 500 + 1]
     distinct, counts = np.unique(some, axis=1, return_counts=True)

@@ -53,7 +53,7 @@ def fit_and_test(
     only columns to test, and `coef` the only coefficients to have as columns.
     """
     model, notes = fit_model(**arguments), Notes()
-    design, kept = model.data.design, model.data.kept
+    design, kept = model.data.design, model.data.passed_filter
     _warn_of_numbered_labels(design, notes)
     if coef is not None:
         contrasts, terms = _numbered(design, np.atleast_1d(coef)), None
@@ -114,7 +114,7 @@ def confint(level: float, **arguments: RValue) -> pd.DataFrame:
     model, question = reopened(**arguments)
     with one_thread():
         result = _test(model, question.contrast, 0.0, quiet=True)
-    return result.confint(level)[model.data.kept].reset_index(drop=True)
+    return result.confint(level)[model.data.passed_filter].reset_index(drop=True)
 
 
 def compare(
@@ -148,7 +148,7 @@ def reopened(
     """A fit's model, with the priors that it had; and the question that some of its columns ask."""
     with warnings.catch_warnings(action="ignore", category=EPBWarning):
         model = fit_model(**arguments)
-    kept, features = model.data.kept, model.data.features
+    kept, features = model.data.passed_filter, model.data.features
     if genes is not None:
         genes = genes.set_axis(np.flatnonzero(kept)).reindex(range(len(kept)))
         features = genes.set_axis(features.index)
@@ -265,7 +265,7 @@ def _usual_f_tests(
 
 
 def _f_columns(model: Model, result: Result) -> pd.DataFrame:
-    return result.table.loc[model.data.kept, ["F", "P.Value"]].reset_index(drop=True)
+    return result.table.loc[model.data.passed_filter, ["F", "P.Value"]].reset_index(drop=True)
 
 
 def report(path: str, values: bool, **arguments: RValue) -> None:

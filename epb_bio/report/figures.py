@@ -9,7 +9,7 @@ from functools import partial
 
 from epb_bio import pl
 from epb_bio.core.errors import import_extra
-from epb_bio.core.two_group.summary import Summary
+from epb_bio.core.two_group.summary import SufficientStatistics
 from epb_bio.results.comparison import Comparison
 from epb_bio.results.result import Result
 
@@ -27,7 +27,7 @@ def figures_of(result: Result, with_values: bool) -> list[dict[str, str]]:
 def comparison_figures(comparison: Comparison) -> list[dict[str, str]]:
     """The same, for methods side by side."""
     first = next(iter(comparison.results.values()))
-    if not isinstance(first.statistics, Summary) or first.settings.paired:
+    if not isinstance(first.statistics, SufficientStatistics) or first.settings.paired:
         return []
     caption = "The t that each method asks of a feature, by its variance ratio. Dots are features."
     return _figures({caption: partial(pl.rejection_boundaries, comparison)})

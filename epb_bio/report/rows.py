@@ -93,7 +93,7 @@ def share_values(results: list[Result], shown: list[Shown]) -> tuple[list[str], 
     for test, result in enumerate(results):
         if seen := result.observed:
             matrices[id(seen.values)] = seen.values
-            among = (seen.kept.cumsum() - 1)[shown[test].rows]
+            among = (seen.passed_filter.cumsum() - 1)[shown[test].rows]
             sharing.setdefault(id(seen.values), {})[test] = among
     pools: list[str] = []
     links: list[Keywords] = [{} for _ in shown]

@@ -6,15 +6,15 @@ from functools import cached_property
 import pandas as pd
 
 from epb_bio.core.arrays import Bools, Floats, row_means
-from epb_bio.counts.voom import Trend
+from epb_bio.counts.voom import VoomCurve
 from epb_bio.design.linear import LinearDesign
 
 
 @dataclass(frozen=True, eq=False)
 class ModelData:
-    """The `kept` features' log values, in the design's samples.
+    """The `passed_filter` features' log values, in the design's samples.
 
-    `silent` marks values that say nothing of the variance. voomByGroup's weights depend on the
+    `uninformative` marks values that say nothing of the variance. voomByGroup's weights depend on the
     groups that are tested, so `counts` and their library `sizes` are kept in their place.
     `samples` is what a result lists of the samples.
     """
@@ -22,16 +22,16 @@ class ModelData:
     design: LinearDesign
     features: pd.DataFrame
     samples: pd.DataFrame
-    kept: Bools
+    passed_filter: Bools
     values: Floats
     weights: Floats | None
-    silent: Bools | None
+    uninformative: Bools | None
     weighting: str
     scaling: str
     span: float | str
     counts: Floats | None
     sizes: Floats | None
-    trends: tuple[Trend, ...]
+    trends: tuple[VoomCurve, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     steps: tuple[str, ...] = ()

@@ -20,23 +20,23 @@ class SampleMap(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    """The `kept` features' log values and weights, with the design and the contrasts' `loadings`.
+    """The log values and weights that were tested, with the design and the contrasts' `loadings`.
 
-    `table` has all that is known of the samples, and `shown_by` names its column for what was
-    tested. `units` numbers pairs or donors, which are random if `are_blocks`. `along` is what a
-    trend follows.
+    The matrices have a row for each feature that `passed_filter`. `table` has all that is known
+    of the samples, and `shown_by` names its column for what was tested. `units` numbers pairs or
+    donors, which are random if `are_blocks`. `trend_covariate` is what a trend follows.
     """
 
     values: Floats
     weights: Floats | None
-    kept: Bools
+    passed_filter: Bools
     table: pd.DataFrame
     shown_by: str
     design: Floats
     loadings: Floats
     units: Ints | None = None
     are_blocks: bool = False
-    along: Floats | None = None
+    trend_covariate: Floats | None = None
 
     def sample_map(self) -> SampleMap:
         """Principal components of the most variable features. A missing value counts as average."""

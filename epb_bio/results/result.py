@@ -17,8 +17,8 @@ from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.threads import one_thread
 from epb_bio.core.two_group.methods import critical_values, method_for
 from epb_bio.core.two_group.prior import Prior
-from epb_bio.core.two_group.summary import Summary
-from epb_bio.counts.voom import Trend
+from epb_bio.core.two_group.summary import SufficientStatistics
+from epb_bio.counts.voom import VoomCurve
 from epb_bio.results import sentences
 from epb_bio.results.observed import Observed
 from epb_bio.results.reportable import Reportable
@@ -63,8 +63,8 @@ class Result(Reportable):
     samples: pd.DataFrame
     notes: tuple[str, ...]
     settings: Settings
-    statistics: Summary | ContrastTest
-    voom_trends: tuple[Trend, ...]
+    statistics: SufficientStatistics | ContrastTest
+    voom_trends: tuple[VoomCurve, ...]
     warnings: tuple[str, ...] = ()
     observed: Observed | None = None
 
@@ -191,7 +191,7 @@ class Result(Reportable):
             groups = sentences.shared_variances(made.model, self.table)
             comparison = f"{self.title}, in {len(self.samples)} samples"
         else:
-            assert isinstance(self.statistics, Summary)
+            assert isinstance(self.statistics, SufficientStatistics)
             groups = sentences.variances(self.statistics, self.contrast)
             comparison = sentences.comparison(self.contrast, self.samples)
         return {

@@ -9,10 +9,10 @@ from epb_bio.core.limits import MIN_FEATURES
 from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.npmle.solver import TOLERANCE
-from epb_bio.core.two_group.estimation import factors_of
+from epb_bio.core.two_group.estimation import sampling_distributions
 from epb_bio.core.two_group.methods import method_for
 from epb_bio.core.two_group.prior import Prior
-from epb_bio.core.two_group.summary import Summary
+from epb_bio.core.two_group.summary import SufficientStatistics
 from epb_bio.results.settings import ModelSettings, Settings
 
 _WEIGHTINGS = {
@@ -123,11 +123,11 @@ def discoveries(table: pd.DataFrame, is_signed: bool) -> str:
     )
 
 
-def variances(summary: Summary, contrast: tuple[str, ...]) -> str:
+def variances(summary: SufficientStatistics, contrast: tuple[str, ...]) -> str:
     """How unequal the variances are, from the moments of the log ratios less their noise."""
     if summary.paired:
         return "The differences within pairs have one variance, so no ratio is estimated."
-    ratio = factors_of(summary, "variance_ratio")[0].informative
+    ratio = sampling_distributions(summary, "variance_ratio")[0].informative
     if len(ratio.estimate) < MIN_FEATURES:
         return "Too few features have two variances to say how unequal they are."
     logs = np.log(ratio.estimate) - ratio.log_bias()

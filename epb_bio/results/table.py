@@ -29,7 +29,7 @@ def annotate(features: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
     return pd.concat([annotation.copy(), table], axis=1) if features.shape[1] else table
 
 
-def spread(values: Array, where: Bools, otherwise: object = np.nan, *, copy: bool = True) -> Array:
+def expand(values: Array, where: Bools, otherwise: object = np.nan, *, copy: bool = True) -> Array:
     """Values at the marked places of a longer array. Unless `copy`, it may be the same array."""
     if where.all():
         return values.copy() if copy else values

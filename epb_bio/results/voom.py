@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from epb_bio.counts.voom import Trend
+from epb_bio.counts.voom import VoomCurve
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +30,7 @@ class Voom:
     genes: pd.DataFrame
     targets: pd.DataFrame
     design: pd.DataFrame
-    trends: dict[str, Trend]
+    trends: dict[str, VoomCurve]
 
     def __repr__(self) -> str:
         return "Voom({:,} genes × {:,} samples)".format(*self.E.shape)

@@ -121,7 +121,9 @@ def test_a_click_shows_a_genes_values_and_names_stay_text(report, page):
     aim = page.point_at("volcano", row["logFC"], -np.log10(row["P.Value"]))
     aim.move_by_offset(7, 0).click().perform()
     assert page.texts("tr.chosen td:first-child") == page.texts("#detail strong") == [name]
-    values = result.observed.values[list(result.table.index[result.observed.kept]).index(name)]
+    values = result.observed.values[
+        list(result.table.index[result.observed.passed_filter]).index(name)
+    ]
     assert f"{values[GROUP == 'WT'].std(ddof=1):.3g} in WT" in page.find("#detail").text
     page.type("#search", "<IMG")
     assert page.names == [MARKUP]

@@ -14,12 +14,12 @@ from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import ahead, jobs
 from epb_bio.core.trend import typical_variance
-from epb_bio.core.two_group.estimation import check_enough, factors_of
+from epb_bio.core.two_group.estimation import check_enough, sampling_distributions
 from epb_bio.core.two_group.methods import Method, method_for, scores
 from epb_bio.core.two_group.prior import Prior, mirror
 from epb_bio.results.result import Result
 from epb_bio.results.settings import Settings, versions
-from epb_bio.results.table import TESTED, TOO_FEW_COUNTS, annotate, spread
+from epb_bio.results.table import TESTED, TOO_FEW_COUNTS, annotate, expand
 
 
 def analyse(
@@ -43,12 +43,12 @@ def _analyse(data: Summarised, options: MethodOptions, notes: Notes, known: Prio
     summary = data.summary if tested.all() else data.summary.take(tested)
     check_kind(method, options)
     prior = curve = None
-    along = trend_values(options.trend, data.features, data.kept, data.average)
+    trend_covariate = trend_values(options.trend, data.features, data.passed_filter, data.average)
     if has_trend(options.trend):
         if method.prior_kind and not options.prior:
-            check_enough(factors_of(summary, method.prior_kind))
-        curve = trend_for(summary, along[tested], options.prior, notes)
-        summary = summary.reweighted(1 / typical_variance(curve, along[tested]))
+            check_enough(sampling_distributions(summary, method.prior_kind))
+        curve = trend_for(summary, trend_covariate[tested], options.prior, notes)
+        summary = summary.reweighted(1 / typical_variance(curve, trend_covariate[tested]))
     if known:
         prior = known if known.contrast == data.contrast else mirror(known)
     elif method.prior_kind:
@@ -56,18 +56,22 @@ def _analyse(data: Summarised, options: MethodOptions, notes: Notes, known: Prio
     t, p, z = scores(method, summary, prior, options.lfc, options.alternative)
     adjusting = ahead(adjust, [p])  # The columns that need no test are made meanwhile.
     columns = {
-        "logFC": spread(data.summary.difference, data.kept),
-        "AveExpr": spread(data.average, data.kept),
+        "logFC": expand(data.summary.difference, data.passed_filter),
+        "AveExpr": expand(data.average, data.passed_filter),
     }
-    of_groups = {k: spread(own, data.kept, copy=False) for k, own in _group_columns(data).items()}
+    of_groups = {
+        k: expand(own, data.passed_filter, copy=False) for k, own in _group_columns(data).items()
+    }
     (adjusted,) = adjusting
     if prior and prior.kind != "variance_ratio":
         warn_if_fragile(method, summary, prior, p, adjusted, options, notes)
 
-    is_tested = spread(tested, data.kept, False)
+    is_tested = expand(tested, data.passed_filter, False)
     outcome = {"t": t, "P.Value": p, "adj.P.Val": adjusted, "z": z}
-    columns |= {name: spread(values, is_tested, copy=False) for name, values in outcome.items()}
-    columns |= of_groups | {"status": spread(status, data.kept, TOO_FEW_COUNTS, copy=False)}
+    columns |= {name: expand(values, is_tested, copy=False) for name, values in outcome.items()}
+    columns |= of_groups | {
+        "status": expand(status, data.passed_filter, TOO_FEW_COUNTS, copy=False)
+    }
     settings = Settings(
         data.weighting,
         data.covariates,
@@ -81,7 +85,9 @@ def _analyse(data: Summarised, options: MethodOptions, notes: Notes, known: Prio
         steps=data.steps,
         trend_by=trend_name(options.trend),
     )
-    observed = data.observed and replace(data.observed, along=along if settings.trend else None)
+    observed = data.observed and replace(
+        data.observed, trend_covariate=trend_covariate if settings.trend else None
+    )
     table = annotate(data.features, columns)
     return Result(
         table, prior, options.method, data.contrast, data.samples, tuple(notes.lines), settings,

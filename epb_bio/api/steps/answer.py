@@ -16,13 +16,13 @@ from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Array, Bools, Floats, Texts, divide
 from epb_bio.core.errors import InputError
 from epb_bio.core.linear.contrasts import ContrastScores, ContrastTest
-from epb_bio.core.linear.features import Features, Pooled
+from epb_bio.core.linear.features import Pooled, ResponseData
 from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import jobs
 from epb_bio.core.two_group.prior import Prior
-from epb_bio.counts.voom import Trend, weights_by_group
+from epb_bio.counts.voom import VoomCurve, weights_by_group
 from epb_bio.data.kinds import peek
 from epb_bio.design.blocks import check_replicated
 from epb_bio.design.contrast import Contrast
@@ -31,7 +31,7 @@ from epb_bio.design.variance import one_group, tested_cells, variance_groups
 from epb_bio.results.fitted import ModelData
 from epb_bio.results.result import Result
 from epb_bio.results.settings import ModelSettings, Settings, versions
-from epb_bio.results.table import TESTED, TOO_FEW_COUNTS, annotate, spread
+from epb_bio.results.table import TESTED, TOO_FEW_COUNTS, annotate, expand
 
 # A fitted prior for each method and set of variance groups.
 Priors: TypeAlias = dict[str, Prior | ModelPrior]
@@ -101,7 +101,9 @@ def _answer(
         return replace(result, contrast=contrast, settings=settings, observed=observed)
 
     structure = design.structure(groups.codes, loadings, scaled=is_limmas)
-    features = Features(structure, data.values, weights, None if is_limmas else data.silent)
+    features = ResponseData(
+        structure, data.values, weights, None if is_limmas else data.uninformative
+    )
     estimates, pooled, status = _status(features, loadings, is_limmas)
     if not (tested := status == TESTED).any():
         raise InputError(
@@ -119,8 +121,8 @@ def _answer(
     scores = test.scores(prior, question.lfc, question.alternative, options.progress)
     estimates[:, tested] = scores.estimate
     columns = _columns(data, model, estimates, scores, tested, prior) | {
-        "df": spread(pooled.df, data.kept),
-        "status": spread(status, data.kept, TOO_FEW_COUNTS),
+        "df": expand(pooled.df, data.passed_filter),
+        "status": expand(status, data.passed_filter, TOO_FEW_COUNTS),
     }
     settings = Settings(
         data.weighting, (), False, has_trend(options.trend), float(question.lfc),
@@ -136,7 +138,7 @@ def _answer(
 
 def weights_for(
     data: ModelData, cells: Partition
-) -> tuple[Floats | None, tuple[Trend, ...], list[int]]:
+) -> tuple[Floats | None, tuple[VoomCurve, ...], list[int]]:
     """The weights, voom's trends, and the groups that voomByGroup used, if it was asked for."""
     if data.counts is None or data.sizes is None:
         return data.weights, data.trends, []
@@ -158,7 +160,9 @@ def residual_sd(data: ModelData, loadings: Floats) -> Floats:
     design, weights = data.design, weights_for(data, tested_cells(data.design, loadings)[0])[0]
     structure = design.structure(one_group(len(design.matrix)).codes, loadings, scaled=True)
     sd = np.empty(len(data.values))
-    for rows, fit in Features(structure, data.values, weights).fits(structure.identity, loadings):
+    for rows, fit in ResponseData(structure, data.values, weights).fits(
+        structure.identity, loadings
+    ):
         sd[rows] = np.sqrt(divide(fit.rss[:, 0], fit.df))
     return sd
 
@@ -175,7 +179,9 @@ def _noise(data: ModelData) -> Floats:
     return divide(squares, 1 - (basis**2).sum(axis=1) - 1e-9, otherwise=0.0)
 
 
-def _status(features: Features, loadings: Floats, is_limmas: bool) -> tuple[Floats, Pooled, Texts]:
+def _status(
+    features: ResponseData, loadings: Floats, is_limmas: bool
+) -> tuple[Floats, Pooled, Texts]:
     """The least-squares estimates and variances, and whether each feature can be tested."""
     estimates, (df, rss) = np.empty((len(loadings), len(features))), np.empty((2, len(features)))
     for rows, fit in features.fits(features.structure.identity, loadings):
@@ -212,7 +218,7 @@ def _columns(
     tested: Bools,
     prior: ModelPrior,
 ) -> dict[str, Array]:
-    is_tested, is_one = spread(tested, data.kept, False), len(estimates) == 1
+    is_tested, is_one = expand(tested, data.passed_filter, False), len(estimates) == 1
     names = ("logFC",) if is_one else model.contrasts
     outcome = {
         "t" if is_one else "F": scores.statistic,
@@ -224,7 +230,10 @@ def _columns(
     for name, variance in zip(model.variance_groups, scores.variances, strict=True):
         outcome[f"variance.{name}"] = variance * prior.unit_weight
     return {
-        **{name: spread(row, data.kept) for name, row in zip(names, estimates, strict=True)},
-        "AveExpr": spread(data.average, data.kept),
-        **{name: spread(values, is_tested) for name, values in outcome.items()},
+        **{
+            name: expand(row, data.passed_filter)
+            for name, row in zip(names, estimates, strict=True)
+        },
+        "AveExpr": expand(data.average, data.passed_filter),
+        **{name: expand(values, is_tested) for name, values in outcome.items()},
     }

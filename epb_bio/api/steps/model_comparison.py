@@ -17,7 +17,7 @@ from epb_bio.design.variance import tested_cells
 from epb_bio.results import sentences
 from epb_bio.results.comparison import Comparison, p_value_columns
 from epb_bio.results.fitted import ModelData
-from epb_bio.results.table import annotate, spread
+from epb_bio.results.table import annotate, expand
 
 
 def compare_tests(
@@ -45,13 +45,13 @@ def compare_tests(
             _with_contrasts_last(design.basis, tested),
             tested=len(tested),
             block=design.block and design.block.codes,
-            trend=trend_values(options.trend, data.features, data.kept, data.average)
+            trend=trend_values(options.trend, data.features, data.passed_filter, data.average)
             if has_trend(options.trend)
             else None,
             lfc=question.lfc,
             alternative=question.alternative,
         )
-        p_values["limma"] = spread(p, data.kept)
+        p_values["limma"] = expand(p, data.passed_filter)
     first = next(iter(results.values()))
     columns = {name: first.table[name].to_numpy() for name in (*first.estimates, "AveExpr")}
     columns |= p_value_columns({name: p_values[name] for name in methods})

@@ -13,7 +13,7 @@ from epb_bio.api.steps.unpack import weighted_dataset
 from epb_bio.core.arrays import Bools, Floats, orthonormal
 from epb_bio.core.errors import block_advice
 from epb_bio.core.notes import Notes
-from epb_bio.counts.voom import Trend, precision_weights
+from epb_bio.counts.voom import VoomCurve, precision_weights
 from epb_bio.data import values as checks
 from epb_bio.data.kinds import peek
 from epb_bio.data.samples.checks import Layout, check_samples
@@ -61,15 +61,15 @@ def model_data(data: "Data", terms: ModelTerms, options: DataOptions, notes: Not
     if design.block:
         samples[design.block.name] = np.array(design.block.levels)[design.block.codes]
     weights, counts, sizes, scaling = dataset.weights, None, None, TMM
-    trends: list[Trend] = []
+    trends: list[VoomCurve] = []
     if weighting in VOOMS:
         checks.check_counts(dataset, layers, notes)
         # As edgeR has it, the smallest group's size is one over the greatest leverage.
         smallest = np.round(1 / (design.basis**2).sum(axis=1).max(), 9)
         scaled = scale_counts(dataset, smallest if options.filter_genes else None, notes)
-        kept, values, scaling = scaled.kept, scaled.logs, scaled.scaling
+        passed_filter, values, scaling = scaled.passed_filter, scaled.logs, scaled.scaling
         samples[list(scaled.libraries.columns)] = scaled.libraries.to_numpy()
-        silent = _silent(design, scaled.counts, are_counts=True)
+        uninformative = _silent(design, scaled.counts, are_counts=True)
         if weighting == "voom":
             everyone = [np.ones(len(used), dtype=bool)]
             weights, trends = precision_weights(
@@ -79,7 +79,10 @@ def model_data(data: "Data", terms: ModelTerms, options: DataOptions, notes: Not
             counts, sizes = scaled.counts, scaled.sizes
     else:
         values = checked_logs(dataset, layers, options, notes)
-        kept, silent = np.ones(len(values), dtype=bool), _silent(design, values, are_counts=False)
+        passed_filter, uninformative = (
+            np.ones(len(values), dtype=bool),
+            _silent(design, values, are_counts=False),
+        )
     if not design.has_constant and not is_centred(values):
         notes.warn(
             "The design has no intercept, so it takes the values to be 0 where its columns are, "
@@ -88,7 +91,7 @@ def model_data(data: "Data", terms: ModelTerms, options: DataOptions, notes: Not
         )
     check_samples(dataset, values, _layout(design), weighting in VOOMS, notes)
     return ModelData(
-        design, dataset.features.copy(), samples, kept, values, weights, silent, weighting, scaling,
+        design, dataset.features.copy(), samples, passed_filter, values, weights, uninformative, weighting, scaling,
         options.span, counts, sizes, tuple(trends), tuple(notes.lines), tuple(notes.warnings),
         options.steps,
     )  # fmt: skip
@@ -134,7 +137,7 @@ def _silent(design: LinearDesign, values: Floats, are_counts: bool) -> Bools | N
     factors = (
         [f.cells for f in design.factors if f.has_means] if are_counts else _replicated(design)
     )
-    silent = None
+    uninformative = None
     for cells in factors:
         for code in np.flatnonzero(np.bincount(cells.codes) > 1):
             own = np.flatnonzero(cells.codes == code)
@@ -149,6 +152,8 @@ def _silent(design: LinearDesign, values: Floats, are_counts: bool) -> Bools | N
                 high == 0 if are_counts else (high == low) & ((~np.isnan(part)).sum(axis=1) > 1)
             )
             if is_flat.any():
-                silent = np.zeros(values.shape, dtype=bool) if silent is None else silent
-                silent[np.ix_(rows[is_flat], own)] = True
-    return silent
+                uninformative = (
+                    np.zeros(values.shape, dtype=bool) if uninformative is None else uninformative
+                )
+                uninformative[np.ix_(rows[is_flat], own)] = True
+    return uninformative

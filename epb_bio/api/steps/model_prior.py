@@ -14,10 +14,10 @@ from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_number
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.limits import MIN_FEATURES
-from epb_bio.core.linear.features import Features, Pooled
+from epb_bio.core.linear.features import Pooled, ResponseData
 from epb_bio.core.linear.limma import moderated_prior
 from epb_bio.core.linear.methods import MODERATED
-from epb_bio.core.linear.patterns import shapes_for
+from epb_bio.core.linear.patterns import variance_patterns
 from epb_bio.core.linear.posterior import log_joint
 from epb_bio.core.linear.prior import ModelPrior, fit_model_prior
 from epb_bio.core.notes import Notes
@@ -31,7 +31,7 @@ _MOST_FOR_CHECK = 1000
 
 
 def model_prior(
-    features: Features,
+    features: ResponseData,
     pooled: Pooled,
     groups: tuple[str, ...],
     data: ModelData,
@@ -39,9 +39,9 @@ def model_prior(
     kept: dict[str, Prior | ModelPrior],
     key: str,
     notes: Notes,
-) -> tuple[Features, ModelPrior]:
+) -> tuple[ResponseData, ModelPrior]:
     """The prior, and the features on its scale: with their trend, and their weights rescaled."""
-    along = trend_values(options.trend, data.features, data.kept, data.average)
+    along = trend_values(options.trend, data.features, data.passed_filter, data.average)
     if options.method == MODERATED:
         _check_enough(int((pooled.df > 0).sum()), 2, "")
         prior, trend = moderated_prior(features, along if has_trend(options.trend) else None)
@@ -65,12 +65,12 @@ def model_prior(
 
 
 def _fitted(
-    features: Features,
+    features: ResponseData,
     pooled: Pooled,
     groups: tuple[str, ...],
     along: Floats,
     options: ModelOptions,
-) -> tuple[Features, ModelPrior]:
+) -> tuple[ResponseData, ModelPrior]:
     unit, curve = 1.0, None
     if features.weights is not None:
         # The blocks' variance is relative to that of a value of typical weight.
@@ -96,7 +96,7 @@ def _fitted(
         features,
         variance if features.trend is None else variance / features.trend,
         groups,
-        shapes_for(features),
+        variance_patterns(features),
         with_scales=options.method == "dvepb",
         n_scales=None if options.grid is None else int(cast("float", options.grid)),
         solver=solve_with_mosek if options.solver == "mosek" else solve,
@@ -105,7 +105,9 @@ def _fitted(
     return features, replace(prior, curve=curve, unit_weight=unit)
 
 
-def _on_scale(features: Features, unit: float, curve: Floats | None, along: Floats) -> Features:
+def _on_scale(
+    features: ResponseData, unit: float, curve: Floats | None, along: Floats
+) -> ResponseData:
     trend = None if curve is None else np.nan_to_num(typical_variance(curve, along), nan=1.0)
     return replace(features, unit_weight=unit, trend=trend)
 
@@ -118,7 +120,7 @@ def _check_enough(found: int, needed: int, more: str) -> None:
         )
 
 
-def _given(options: ModelOptions, groups: tuple[str, ...], features: Features) -> ModelPrior:
+def _given(options: ModelOptions, groups: tuple[str, ...], features: ResponseData) -> ModelPrior:
     """The user's prior, with its groups in this test's order."""
     prior, structure = options.prior, features.structure
     if not isinstance(prior, ModelPrior):
@@ -142,7 +144,7 @@ def _given(options: ModelOptions, groups: tuple[str, ...], features: Features) -
     return replace(prior, groups=groups, shapes=prior.shapes[:, order])
 
 
-def _warn_of_misfit(features: Features, prior: ModelPrior, notes: Notes) -> None:
+def _warn_of_misfit(features: ResponseData, prior: ModelPrior, notes: Notes) -> None:
     """Compare the prior with the best on its own shapes, allowing for what fitting gains."""
     some = features.take(slice(None, None, -(-len(features) // _MOST_FOR_CHECK)))
     variance = some.pooled().variance

@@ -11,20 +11,20 @@ from epb_bio.core.limits import MIN_FEATURES
 from epb_bio.core.notes import Notes
 from epb_bio.counts.filtering import expressed
 from epb_bio.counts.libraries import effective_sizes, sizes_from_offset
-from epb_bio.counts.voom import Trend, log_cpm, precision_weights, weights_by_group
+from epb_bio.counts.voom import VoomCurve, log_cpm, precision_weights, weights_by_group
 from epb_bio.data.dataset import Dataset, Offset
 from epb_bio.data.offsets import Libraries, check_offset, stored_libraries
-from epb_bio.design.groups import Design
+from epb_bio.design.groups import GroupDesign
 from epb_bio.results.settings import TMM
 
 
 class Scaled(NamedTuple):
-    """The `kept` genes' counts, and their effective library sizes.
+    """The `passed_filter` genes' counts, and their effective library sizes.
 
     `libraries` has edgeR's lib.size and norm.factors, and `scaling` says what gave them.
     """
 
-    kept: Bools
+    passed_filter: Bools
     counts: Floats
     sizes: Floats
     libraries: pd.DataFrame
@@ -41,47 +41,47 @@ def scale_counts(dataset: Dataset, smallest_group: float | None, notes: Notes) -
     counts = np.ascontiguousarray(dataset.values)
     is_replaced = dataset.offset and not dataset.offset.relative
     stored = stored_libraries(dataset, Notes(quiet=True) if is_replaced else notes)
-    kept = np.ones(len(counts), dtype=bool)
+    passed_filter = np.ones(len(counts), dtype=bool)
     if smallest_group is not None:
-        kept = _expressed(counts, stored, smallest_group)
-        counts = counts[kept]
+        passed_filter = _expressed(counts, stored, smallest_group)
+        counts = counts[passed_filter]
     totals = counts.sum(axis=0)
     if (empty := totals == 0).any():
         raise InputError(
             f"Samples {listing(dataset.samples.index[empty])} have no counts in the genes that "
             "are kept. Leave them out."
         )
-    check_offset(dataset, kept)
-    sizes, scaling = _sizes(counts, stored, dataset.offset, kept)
+    check_offset(dataset, passed_filter)
+    sizes, scaling = _sizes(counts, stored, dataset.offset, passed_filter)
     if scaling != TMM:
         notes.add(f"The libraries were scaled by {scaling}.")
     depth = totals if stored.sizes is None else stored.sizes
     typical = sizes if sizes.ndim == 1 else np.exp(np.log(sizes).mean(axis=0))
     columns = {"lib.size": depth, "norm.factors": typical / depth}
     libraries = pd.DataFrame(columns, dataset.samples.index)
-    return Scaled(kept, counts, sizes, libraries, scaling)
+    return Scaled(passed_filter, counts, sizes, libraries, scaling)
 
 
 def _expressed(counts: Floats, stored: Libraries, smallest_group: float) -> Bools:
     sizes = counts.sum(axis=0) if stored.sizes is None else stored.sizes
     sizes = sizes if stored.factors is None else sizes * stored.factors
-    kept = expressed(counts, sizes, smallest_group)
-    if kept.sum() < 2:
+    passed_filter = expressed(counts, sizes, smallest_group)
+    if passed_filter.sum() < 2:
         could_do = np.count_nonzero(counts.any(axis=1)) >= MIN_FEATURES
         raise InputError(
-            f"Only {kept.sum()} of {len(kept):,} genes have enough counts to pass the "
+            f"Only {passed_filter.sum()} of {len(passed_filter):,} genes have enough counts to pass the "
             "expression filter. Check that this is the whole table of counts"
             + (", or pass `filter_genes=False`." if could_do else ".")
         )
-    return kept
+    return passed_filter
 
 
 def _sizes(
-    counts: Floats, stored: Libraries, offset: Offset | None, kept: Bools
+    counts: Floats, stored: Libraries, offset: Offset | None, passed_filter: Bools
 ) -> tuple[Floats, str]:
     logs = None
     if offset:
-        logs = offset.values[kept] if len(offset.values) > 1 else offset.values
+        logs = offset.values[passed_filter] if len(offset.values) > 1 else offset.values
         if not offset.relative:
             return sizes_from_offset(logs, counts.sum(axis=0)), offset.origin
     scaling = TMM
@@ -93,8 +93,8 @@ def _sizes(
 
 
 def voom_weights(
-    scaled: Scaled, design: Design, by_group: bool, span: float | str
-) -> tuple[Floats, list[Trend]]:
+    scaled: Scaled, design: GroupDesign, by_group: bool, span: float | str
+) -> tuple[Floats, list[VoomCurve]]:
     """The weights under a design of groups, and each group's trend."""
     counts, sizes = scaled.counts, scaled.sizes
     if not by_group:

@@ -7,7 +7,7 @@ from epb_bio.api.options import TrendSpec
 from epb_bio.api.steps.trend import has_trend, trend_values
 from epb_bio.core.arrays import Floats
 from epb_bio.core.linear.contrasts import ContrastTest
-from epb_bio.core.linear.features import Features
+from epb_bio.core.linear.features import ResponseData
 from epb_bio.core.linear.limma import moderated_prior
 from epb_bio.core.threads import one_thread
 from epb_bio.design.factors import Partition
@@ -15,7 +15,7 @@ from epb_bio.design.linear import LinearDesign
 from epb_bio.results.fitted import ModelData
 from epb_bio.results.observed import Observed, with_column
 from epb_bio.results.settings import Settings
-from epb_bio.results.table import spread
+from epb_bio.results.table import expand
 
 
 def observed_of(
@@ -32,12 +32,14 @@ def observed_of(
     matched = [f.cells for f in design.factors if f.has_means and not f.touched(loadings).any()]
     matched = [own for own in matched if np.bincount(own.codes).max() <= len(cells.levels)]
     units = design.block or next(iter(matched), None)
-    along = (
-        trend_values(trend, data.features, data.kept, data.average) if has_trend(trend) else None
+    trend_covariate = (
+        trend_values(trend, data.features, data.passed_filter, data.average)
+        if has_trend(trend)
+        else None
     )
     return Observed(
-        data.values, weights, data.kept, table, name, design.matrix.to_numpy(), loadings,
-        None if units is None else units.codes, bool(design.block), along,
+        data.values, weights, data.passed_filter, table, name, design.matrix.to_numpy(), loadings,
+        None if units is None else units.codes, bool(design.block), trend_covariate,
     )  # fmt: skip
 
 
@@ -48,11 +50,11 @@ def moderated_p_values(seen: Observed, made: Settings) -> Floats:
     design = LinearDesign(matrix, matrix.iloc[:, :0], None, block, None)
     with one_thread():
         structure = design.structure(np.zeros(len(matrix), dtype=int), seen.loadings, scaled=True)
-        features = Features(structure, seen.values, seen.weights)
-        prior, trend = moderated_prior(features, seen.along)
+        features = ResponseData(structure, seen.values, seen.weights)
+        prior, trend = moderated_prior(features, seen.trend_covariate)
         fits = [fit for _, fit in features.fits(structure.identity, seen.loadings)]
         known = np.concatenate([~np.isnan(fit.estimate).any(axis=(0, 2)) for fit in fits])
-        features = Features(structure, seen.values, seen.weights, trend=trend).take(known)
+        features = ResponseData(structure, seen.values, seen.weights, trend=trend).take(known)
         test = ContrastTest(features, seen.loadings, sum(fit.df.sum() for fit in fits))
         p = test.scores(prior, made.lfc, made.alternative, progress=False).p
-    return spread(spread(p, known), seen.kept)
+    return expand(expand(p, known), seen.passed_filter)

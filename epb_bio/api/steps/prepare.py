@@ -12,7 +12,7 @@ from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, block_advice
 from epb_bio.core.normalisation import NORMALISATIONS
 from epb_bio.core.notes import Notes
-from epb_bio.counts.voom import Trend
+from epb_bio.counts.voom import VoomCurve
 from epb_bio.data import values as checks
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.intensities import logged
@@ -20,7 +20,7 @@ from epb_bio.data.kinds import judge
 from epb_bio.data.samples.checks import Layout, check_samples
 from epb_bio.data.types import Column, GroupPair, Layers, RObject
 from epb_bio.data.weights import check_weights, warn_of_unused_weights
-from epb_bio.design.groups import Design, contrast_design
+from epb_bio.design.groups import GroupDesign, contrast_design
 from epb_bio.design.labels import check_one_order
 from epb_bio.r.arguments import plain, plain_covariates, plain_weights
 from epb_bio.results.settings import TMM
@@ -28,20 +28,20 @@ from epb_bio.results.settings import TMM
 
 @dataclass(frozen=True)
 class Prepared:
-    """Log values and weights of the `kept` features, in the design's samples.
+    """Log values and weights of the `passed_filter` features, in the design's samples.
 
     `no_counts` is groups × kept features, and marks the groups whose counts were all zero.
     """
 
     features: pd.DataFrame
     samples: pd.DataFrame
-    design: Design
-    kept: Bools
+    design: GroupDesign
+    passed_filter: Bools
     values: Floats
     weights: Floats | None
     weighting: str
     no_counts: Bools | None = None
-    trends: tuple[Trend, ...] = ()
+    trends: tuple[VoomCurve, ...] = ()
     scaling: str = TMM
     steps: tuple[str, ...] = ()
     table: pd.DataFrame | None = None
@@ -80,14 +80,14 @@ def prepare(
         no_counts = np.array(design.members, dtype=float) @ scaled.counts.T == 0
         samples[list(scaled.libraries.columns)] = scaled.libraries.to_numpy()
         return Prepared(
-            dataset.features, samples, design, scaled.kept, logs, precisions, weighting,
+            dataset.features, samples, design, scaled.passed_filter, logs, precisions, weighting,
             no_counts, tuple(trends), scaled.scaling, table=dataset.samples, column=column,
         )  # fmt: skip
     values = checked_logs(dataset, layers, options, notes)
     check_samples(dataset, values, layout, False, notes)
-    kept = np.ones(len(values), dtype=bool)
+    passed_filter = np.ones(len(values), dtype=bool)
     return Prepared(
-        dataset.features, samples, design, kept, values, dataset.weights, weighting,
+        dataset.features, samples, design, passed_filter, values, dataset.weights, weighting,
         steps=options.steps, table=dataset.samples, column=column,
     )  # fmt: skip
 

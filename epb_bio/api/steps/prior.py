@@ -15,12 +15,12 @@ from epb_bio.core.notes import Notes
 from epb_bio.core.npmle.mosek_solver import solve_with_mosek
 from epb_bio.core.npmle.solver import TOLERANCE, solve
 from epb_bio.core.trend import variance_curve
-from epb_bio.core.two_group.estimation import check_enough, factors_of, fit_prior
+from epb_bio.core.two_group.estimation import check_enough, fit_prior, sampling_distributions
 from epb_bio.core.two_group.guard import GUARD_BELOW, guarded
 from epb_bio.core.two_group.methods import Method, scores
 from epb_bio.core.two_group.misfit import misfit
 from epb_bio.core.two_group.prior import Prior, mirror
-from epb_bio.core.two_group.summary import Summary
+from epb_bio.core.two_group.summary import SufficientStatistics
 
 _USES = {
     "variance_ratio": '`method="vrepb"`, without pairs',
@@ -49,7 +49,9 @@ def check_kind(method: Method, options: MethodOptions) -> None:
         check_same_trend(prior.trend_by, options.trend)
 
 
-def trend_for(summary: Summary, average: Floats, prior: Prior | None, notes: Notes) -> Floats:
+def trend_for(
+    summary: SufficientStatistics, average: Floats, prior: Prior | None, notes: Notes
+) -> Floats:
     """The given prior's own trend, or else one fitted to these features."""
     if prior and prior.curve is not None:
         return prior.curve
@@ -70,7 +72,7 @@ def trend_for(summary: Summary, average: Floats, prior: Prior | None, notes: Not
 
 def prior_for(
     kind: str,
-    summary: Summary,
+    summary: SufficientStatistics,
     data: Summarised,
     curve: Floats | None,
     options: MethodOptions,
@@ -102,7 +104,7 @@ def prior_for(
     else:
         wanted = bool(options.guard)
     if wanted and not prior.guard:
-        factors = factors_of(summary, kind)
+        factors = sampling_distributions(summary, kind)
         check_enough(factors)
         return guarded(prior, factors, len(summary))
     return prior if wanted or not prior.guard else replace(prior, guard=None, guard_weight=0.0)
@@ -136,7 +138,7 @@ def _carried_over(prior: Prior, data: Summarised, notes: Notes) -> Prior:
 
 def warn_if_fragile(
     method: Method,
-    summary: Summary,
+    summary: SufficientStatistics,
     prior: Prior,
     p: Floats,
     adjusted: Floats,
@@ -149,7 +151,7 @@ def warn_if_fragile(
         return
     if summary.df.max(axis=1).min() < 2:  # The warning about two samples has said as much.
         return
-    wide = guarded(prior, factors_of(summary, prior.kind), len(summary))
+    wide = guarded(prior, sampling_distributions(summary, prior.kind), len(summary))
     best, p = np.argsort(p)[:100], p.copy()
     p[best] = scores(method, summary.take(best), wide, options.lfc, options.alternative).p
     if not (adjust(p) <= 0.1).any():

@@ -7,27 +7,27 @@ import pandas as pd
 
 from epb_bio.api.steps.prepare import Prepared
 from epb_bio.core.arrays import Bools, Floats, divide, row_means
-from epb_bio.core.two_group.summary import Summary, summarise, summarise_pairs
-from epb_bio.counts.voom import Trend
+from epb_bio.core.two_group.summary import SufficientStatistics, summarise, summarise_pairs
+from epb_bio.counts.voom import VoomCurve
 from epb_bio.results.observed import Observed, with_column
 from epb_bio.results.settings import TMM
 
 
 @dataclass(frozen=True)
 class Summarised:
-    """The `kept` features' statistics. `groups` is `summary` itself, unless samples are paired."""
+    """The `passed_filter` features' statistics. `groups` is `summary` itself, unless samples are paired."""
 
     contrast: tuple[str, str]
     features: pd.DataFrame
     samples: pd.DataFrame
-    kept: Bools
-    summary: Summary
-    groups: Summary
+    passed_filter: Bools
+    summary: SufficientStatistics
+    groups: SufficientStatistics
     means: Floats
     average: Floats
     weighting: str = "equal"
     covariates: tuple[str, ...] = ()
-    trends: tuple[Trend, ...] = ()
+    trends: tuple[VoomCurve, ...] = ()
     scaling: str = TMM
     steps: tuple[str, ...] = ()
     observed: Observed | None = None
@@ -56,7 +56,7 @@ def summarise_prepared(prepared: Prepared) -> Summarised:
         (design.levels[0], design.levels[1]),
         prepared.features,
         prepared.samples,
-        prepared.kept,
+        prepared.passed_filter,
         summary,
         groups,
         means,
@@ -74,5 +74,5 @@ def _observed(prepared: Prepared, table: pd.DataFrame) -> Observed:
     design, matrix = prepared.design, prepared.design.matrix.to_numpy()
     table, name = with_column(table, prepared.column, np.array(design.levels)[design.group])
     first, second = np.linalg.pinv(matrix)[:2]
-    parts = prepared.values, prepared.weights, prepared.kept, table, name, matrix
+    parts = prepared.values, prepared.weights, prepared.passed_filter, table, name, matrix
     return Observed(*parts, (first - second)[None], design.pair)

@@ -22,8 +22,10 @@ def trend_name(spec: TrendSpec) -> str:
     return spec if isinstance(spec, str) else "the given values"
 
 
-def trend_values(spec: TrendSpec, features: pd.DataFrame, kept: Bools, average: Floats) -> Floats:
-    """The numbers that it follows, for the `kept` features."""
+def trend_values(
+    spec: TrendSpec, features: pd.DataFrame, passed_filter: Bools, average: Floats
+) -> Floats:
+    """The numbers that it follows, for the `passed_filter` features."""
     if not trend_name(spec):
         return average
     if isinstance(spec, str):
@@ -37,16 +39,18 @@ def trend_values(spec: TrendSpec, features: pd.DataFrame, kept: Bools, average: 
         values = as_floats(spec.iloc[positions(features.index, spec.index, "`trend=`", "feature")])
     else:
         values = as_floats(spec, "`trend=`")
-    if values.shape != kept.shape:
-        raise InputError(f"`trend=` needs a number for each of the {len(kept):,} features.")
-    if (absent := kept & ~np.isfinite(values)).any() or not np.ptp(values[kept]):
+    if values.shape != passed_filter.shape:
+        raise InputError(
+            f"`trend=` needs a number for each of the {len(passed_filter):,} features."
+        )
+    if (absent := passed_filter & ~np.isfinite(values)).any() or not np.ptp(values[passed_filter]):
         fault = (
             f"has none for {str(features.index[absent][0])!r}" if absent.any() else "is constant"
         )
         raise InputError(
             f"`trend=` needs numbers that vary, but {fault}. Pass `trend=True` instead."
         )
-    own: Floats = values[kept]
+    own: Floats = values[passed_filter]
     return own
 
 

@@ -13,10 +13,10 @@ from epb_bio.core.arrays import Floats
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.notes import Notes
 from epb_bio.core.two_group.prior import Prior
-from epb_bio.counts.voom import Trend
+from epb_bio.counts.voom import VoomCurve
 from epb_bio.data.dataset import blank_table
 from epb_bio.design.factors import Partition, cell_sums, codes_of, refines
-from epb_bio.design.groups import Design, check_sizes
+from epb_bio.design.groups import GroupDesign, check_sizes
 from epb_bio.design.linear import LinearDesign
 from epb_bio.results.fitted import ModelData
 from epb_bio.results.result import Result
@@ -60,7 +60,7 @@ def is_two_plain_groups(
 def two_group_result(
     data: ModelData,
     weights: Floats | None,
-    trends: tuple[Trend, ...],
+    trends: tuple[VoomCurve, ...],
     cells: Partition,
     sides: Sides,
     options: MethodOptions,
@@ -71,19 +71,23 @@ def two_group_result(
     (levels, size), index = sides, data.samples.index
     group = (cells.codes == cells.levels.index(levels[1])).astype(int)
     check_sizes(levels, np.array(levels, dtype=object)[group], notes)
-    design = Design(levels, np.arange(len(group)), group, None, blank_table(len(group), index), ())
+    design = GroupDesign(
+        levels, np.arange(len(group)), group, None, blank_table(len(group), index), ()
+    )
     no_counts = None
-    if data.silent is not None:
-        no_counts = np.array([data.silent[:, own].all(axis=1) for own in design.members])
+    if data.uninformative is not None:
+        no_counts = np.array([data.uninformative[:, own].all(axis=1) for own in design.members])
     samples = data.samples.assign(variance_group=np.array(levels, dtype=object)[group])
     summarised = summarise_prepared(
         Prepared(
-            data.features, samples, design, data.kept, data.values, weights, data.weighting,
+            data.features, samples, design, data.passed_filter, data.values, weights, data.weighting,
             no_counts, trends, data.scaling, data.steps,
         )
     )  # fmt: skip
     summary = summarised.summary
-    summary = replace(summary, difference=size * summary.difference, size=summary.size / size**2)
+    summary = replace(
+        summary, difference=size * summary.difference, effective_n=summary.effective_n / size**2
+    )
     return analyse(
         replace(summarised, summary=summary), options, notes, cast("Prior | None", known)
     )

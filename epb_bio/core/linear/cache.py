@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from epb_bio.core.arrays import Floats, Ints, runs_of
+from epb_bio.core.arrays import Floats, Ints, chunks_of
 from epb_bio.core.npmle.likelihood import Likelihood, Part, part_of, sum_of_parts
 from epb_bio.core.threads import in_order
 
@@ -32,8 +32,8 @@ class Held(Likelihood):
         self._exact, self._logs, self._estimate = exact, logs, estimate
         self._store = np.empty((min(_MOST_ENTRIES // self.n, _MOST_ATOMS), self.n), np.float32)
         self._holds, self._is_holding = np.full(len(self._store), -1), False
-        self._runs = list(runs_of(self.n, _RUN))
-        self._halves = list(runs_of(self.n, max(-(-self.n // 2), 4 * _RUN)))
+        self._runs = list(chunks_of(self.n, _RUN))
+        self._halves = list(chunks_of(self.n, max(-(-self.n // 2), 4 * _RUN)))
 
     def cover(self) -> tuple[Ints, Floats]:
         return self._exact.cover()

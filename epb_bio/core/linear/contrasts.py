@@ -6,10 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints, divide
-from epb_bio.core.linear.covariance import Units
-from epb_bio.core.linear.features import Features
-from epb_bio.core.linear.gls import ShapeFit
-from epb_bio.core.linear.posterior import ContrastLaw, Posterior, posterior_of, weighted_sum
+from epb_bio.core.linear.covariance import BlockKind
+from epb_bio.core.linear.features import ResponseData
+from epb_bio.core.linear.gls import GLSFit
+from epb_bio.core.linear.posterior import (
+    ContrastDistribution,
+    Posterior,
+    posterior_of,
+    weighted_sum,
+)
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.linear.wald import wald_test
 
@@ -37,7 +42,7 @@ class ContrastTest:
     once they are known.
     """
 
-    features: Features
+    features: ResponseData
     contrasts: Floats
     most_df: float = np.inf
     difference: Floats | None = None
@@ -51,7 +56,7 @@ class ContrastTest:
         statistic, p, z, correlation = np.full((4, n), np.nan)
         independent = independent_rows(self.contrasts)
 
-        def test(rows: slice, fit: ShapeFit) -> None:
+        def test(rows: slice, fit: GLSFit) -> None:
             posterior = posterior_of(prior, fit)
             estimates = posterior.by_part(fit.estimate)
             estimate[:, rows] = posterior.average(estimates)
@@ -80,7 +85,7 @@ class ContrastTest:
         """For some features, the last values that one-sided tests at level `tail` accept."""
         low, high = np.empty((2, len(rows)))
 
-        def solve(run: slice, fit: ShapeFit) -> None:
+        def solve(run: slice, fit: GLSFit) -> None:
             posterior = posterior_of(prior, fit)
             law = self._law(
                 posterior, *map(posterior.by_part, (fit.estimate[0], fit.covariance[0, 0]))
@@ -91,17 +96,19 @@ class ContrastTest:
         self.features.take(rows).each_fit(solve, prior.shapes, self.contrasts)
         return low, high
 
-    def _law(self, posterior: Posterior, estimates: Floats, unscaled: Floats) -> ContrastLaw:
+    def _law(
+        self, posterior: Posterior, estimates: Floats, unscaled: Floats
+    ) -> ContrastDistribution:
         error = unscaled * posterior.scale
         np.sqrt(error, out=error)
         if self.most_df < np.inf:
             posterior = replace(posterior, df=np.minimum(posterior.df, self.most_df))
-        return ContrastLaw(posterior, estimates, error)
+        return ContrastDistribution(posterior, estimates, error)
 
     def _correlations(self, shapes: Floats, rows: slice) -> Floats:
         """The blocks' share of a typical sample's variance, under each shape."""
         structure, some = self.features.structure, self.features.take(rows)
-        is_scaled = structure.units is Units.SCALED
+        is_scaled = structure.units is BlockKind.SCALED
         seen = ~np.isnan(some.values)
         weights = 1.0 if some.weights is None or is_scaled else some.weights
         inverse = divide(seen * 1.0, np.where(seen, weights, 0.0), otherwise=0.0)

@@ -13,7 +13,7 @@ from epb_bio.core.linear.woodbury import Cells, cells_of, sums_from
 _BLOCK_ENTRIES, _LONGEST_RUN = 3 * 2**19, 4096
 
 
-class Units(Enum):
+class BlockKind(Enum):
     """What the sets of samples are that `Structure.unit` numbers."""
 
     # Levels of a fixed factor that each lie within a variance group. Their means do not depend on
@@ -27,7 +27,7 @@ class Units(Enum):
 
 
 @dataclass(frozen=True)
-class Structure:
+class CovarianceStructure:
     """A design, with each sample's variance group.
 
     `basis` is orthonormal. If `unit` numbers the levels of a fixed factor, it is also orthogonal
@@ -37,15 +37,15 @@ class Structure:
     basis: Floats
     group: Ints
     unit: Ints | None = None
-    units: Units | None = None
+    units: BlockKind | None = None
 
     @property
     def absorbed(self) -> bool:
-        return self.units in (Units.NESTED, Units.CROSSED)
+        return self.units in (BlockKind.NESTED, BlockKind.CROSSED)
 
     @property
     def has_blocks(self) -> bool:
-        return self.units in (Units.RANDOM, Units.SCALED)
+        return self.units in (BlockKind.RANDOM, BlockKind.SCALED)
 
     @property
     def n_groups(self) -> int:
@@ -61,7 +61,7 @@ class Structure:
         p = self.basis.shape[1]
         width = len(self.products.T) + p * (n_contrasts + 1) + n_contrasts**2
         width += 16  # For the posterior that follows.
-        width += 0 if self.units in (None, Units.NESTED) else 2 * len(self.cells.first)
+        width += 0 if self.units in (None, BlockKind.NESTED) else 2 * len(self.cells.first)
         step = min(
             max(_BLOCK_ENTRIES // (width * n_shapes + 4 * len(self.group)), 16), _LONGEST_RUN
         )

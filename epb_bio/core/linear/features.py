@@ -8,8 +8,8 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 
 from epb_bio.core.arrays import Bools, Floats, Ints, Rows, divide
-from epb_bio.core.linear.covariance import Structure
-from epb_bio.core.linear.gls import ShapeFit, fit_shapes
+from epb_bio.core.linear.covariance import CovarianceStructure
+from epb_bio.core.linear.gls import GLSFit, fit_shapes
 from epb_bio.core.progress import track
 from epb_bio.core.threads import in_order
 
@@ -26,18 +26,18 @@ class Pooled(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Features:
+class ResponseData:
     """Log values with their precisions and their design.
 
-    `silent` marks values that say nothing of the variance, such as those of a group with no
+    `uninformative` marks values that say nothing of the variance, such as those of a group with no
     counts: they enter the estimates, but not the likelihood. Each feature's variance is relative
     to its `trend`, and each weight to `unit_weight`.
     """
 
-    structure: Structure
+    structure: CovarianceStructure
     values: Floats
     weights: Floats | None = None
-    silent: Bools | None = None
+    uninformative: Bools | None = None
     trend: Floats | None = None
     unit_weight: float = 1.0
 
@@ -46,22 +46,22 @@ class Features:
 
     def take(self, rows: Rows) -> Self:
         """Some of the features."""
-        weights, silent, trend = self.weights, self.silent, self.trend
+        weights, uninformative, trend = self.weights, self.uninformative, self.trend
         return type(self)(
             self.structure,
             self.values[rows],
             None if weights is None else weights[rows],
-            None if silent is None else silent[rows],
+            None if uninformative is None else uninformative[rows],
             None if trend is None else trend[rows],
             self.unit_weight,
         )
 
-    def fit(self, shapes: Floats, contrasts: Floats | None = None) -> ShapeFit:
+    def fit(self, shapes: Floats, contrasts: Floats | None = None) -> GLSFit:
         """All these features at once, which should be one of the structure's `runs`."""
         weights = None if self.weights is None else self.weights / self.unit_weight
         fit = fit_shapes(self.structure, self.values, weights, shapes, contrasts)
-        if self.silent is not None and (rows := self.silent.any(axis=1)).any():
-            heard = np.where(self.silent[rows], np.nan, self.values[rows])
+        if self.uninformative is not None and (rows := self.uninformative.any(axis=1)).any():
+            heard = np.where(self.uninformative[rows], np.nan, self.values[rows])
             weights = None if weights is None else weights[rows]
             quiet = fit_shapes(self.structure, heard, weights, shapes)
             fit = fit._replace(log_det=np.broadcast_to(fit.log_det, fit.rss.shape).copy())
@@ -73,13 +73,13 @@ class Features:
 
     def fits(
         self, shapes: Floats, contrasts: Floats | None = None, task: str | None = None
-    ) -> Iterator[tuple[slice, ShapeFit]]:
+    ) -> Iterator[tuple[slice, GLSFit]]:
         """Run by run. With a `task` to name it, long work shows its progress."""
         return self._through(lambda rows, fit: (rows, fit), shapes, contrasts, task)
 
     def each_fit(
         self,
-        use: Callable[[slice, ShapeFit], None],
+        use: Callable[[slice, GLSFit], None],
         shapes: Floats,
         contrasts: Floats | None = None,
         task: str | None = None,
@@ -89,7 +89,7 @@ class Features:
 
     def _through(
         self,
-        use: Callable[[slice, ShapeFit], _T],
+        use: Callable[[slice, GLSFit], _T],
         shapes: Floats,
         contrasts: Floats | None,
         task: str | None,
@@ -124,7 +124,7 @@ class Evidence:
 
     def __init__(
         self,
-        features: Features,
+        features: ResponseData,
         rows: Ints,
         shapes: Floats,
         progress: bool = False,
@@ -166,7 +166,7 @@ class Evidence:
         rss, level = np.empty((2, self.n_shapes, len(features)), float if self.is_small else "f4")
         df = np.empty(len(features))
 
-        def keep(run: slice, fit: ShapeFit) -> None:
+        def keep(run: slice, fit: GLSFit) -> None:
             df[run], rss[:, run] = fit.df, fit.rss.T
             level[:, run] = ((fit.log_det.min(axis=1, keepdims=True) - fit.log_det) / 2).T
 

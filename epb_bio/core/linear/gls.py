@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epb_bio.core.arrays import Bools, Floats, divide
-from epb_bio.core.linear.covariance import Structure, Units
+from epb_bio.core.linear.covariance import BlockKind, CovarianceStructure
 from epb_bio.core.linear.elimination import eliminate
 from epb_bio.core.linear.woodbury import without_units
 
@@ -18,7 +18,7 @@ from epb_bio.core.linear.woodbury import without_units
 _ALIASED, _ROUNDING = 1e-9, 1e-13
 
 
-class ShapeFit(NamedTuple):
+class GLSFit(NamedTuple):
     """What the restricted likelihood needs, and the estimates of any contrasts.
 
     `log_det` is log|V| + log|XᵀV⁻¹X|, up to a constant for each feature. `covariance` is for
@@ -34,12 +34,12 @@ class ShapeFit(NamedTuple):
 
 
 def fit_shapes(
-    structure: Structure,
+    structure: CovarianceStructure,
     values: Floats,
     weights: Floats | None,
     shapes: Floats,
     contrasts: Floats | None = None,
-) -> ShapeFit:
+) -> GLSFit:
     """Fit a run of features. NaN is missing. A contrast is a row of weights on the fitted means."""
     contrasts = np.empty((0, values.shape[1])) if contrasts is None else contrasts
     missing, aliased, estimable = np.isnan(values), None, None
@@ -65,12 +65,14 @@ def fit_shapes(
     if estimable is not None:
         estimate[~estimable] = np.nan
     rss = done.rss if varies.all() else np.where(varies, done.rss, 0.0)
-    return ShapeFit(
+    return GLSFit(
         df, rss, system.log_det + done.log_det, estimate, system.covariance + done.covariance
     )
 
 
-def _rank_of(structure: Structure, seen: Floats, contrasts: Floats) -> tuple[Bools, Bools, Floats]:
+def _rank_of(
+    structure: CovarianceStructure, seen: Floats, contrasts: Floats
+) -> tuple[Bools, Bools, Floats]:
     """The columns that each feature's gaps alias, the contrasts that they spare, and the df."""
     system = _system(structure, np.zeros_like(seen), seen, structure.identity, contrasts)
     done = eliminate(system.gram, system.cross, system.loadings, structure.n_apart, None, _ALIASED)
@@ -100,14 +102,14 @@ class _System(NamedTuple):
 
 
 def _system(
-    structure: Structure, y: Floats, w: Floats, shapes: Floats, contrasts: Floats
+    structure: CovarianceStructure, y: Floats, w: Floats, shapes: Floats, contrasts: Floats
 ) -> _System:
     precision, basis, members = 1 / shapes[:, :-1].T, structure.basis, structure.members
     grams = np.stack([structure.products[own].T @ w[:, own].T for own in members], axis=-1)
     counts = (w > 0) @ np.eye(len(members))[structure.group]
     loadings = (contrasts @ basis)[:, :, None]
     means: tuple[Floats, ...] = ()
-    if structure.units is Units.NESTED:
+    if structure.units is BlockKind.NESTED:
         marks, totals = np.eye(len(members))[structure.cells.group], structure.by_unit(w)
         inverse, shares = divide(np.ones(1), totals, 0.0), structure.by_unit(contrasts)
         of_x, of_y = (
@@ -129,11 +131,13 @@ def _system(
     ]
     sums, log_det = (grams, np.stack(crosses, axis=-1)), -counts @ np.log(precision)
     are_idle = structure.has_blocks and not shapes[:, -1].any()
-    if structure.units in (None, Units.NESTED) or are_idle:
+    if structure.units in (None, BlockKind.NESTED) or are_idle:
         gram, cross = (_over_groups(own, precision) for own in sums)
     else:
         variance = shapes[:, -1] if structure.has_blocks else None
-        loading, size = (np.sqrt(w), (w > 0) * 1.0) if structure.units is Units.SCALED else (w, w)
+        loading, size = (
+            (np.sqrt(w), (w > 0) * 1.0) if structure.units is BlockKind.SCALED else (w, w)
+        )
         gram, cross, of_units = without_units(
             sums, structure.cells, basis, structure.pairs, y, loading, size, precision, variance
         )

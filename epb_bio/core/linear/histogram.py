@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from epb_bio.core.arrays import Floats, Ints, blocks
+from epb_bio.core.arrays import Floats, Ints, chunks
 from epb_bio.core.linear.cache import single_exp
 from epb_bio.core.linear.features import Chunk, Evidence
 from epb_bio.core.threads import ahead, for_each, in_order
@@ -109,7 +109,7 @@ class Histograms:
         heights = np.empty((len(chunk.df), n_shapes, 2), dtype=np.float32)
         places = np.empty(heights.shape, dtype=np.int32)
         firsts = np.arange(n_shapes) * len(self._dfs) * len(nodes)
-        for part in blocks(len(chunk.df), 4 * n_shapes):
+        for part in chunks(len(chunk.df), 4 * n_shapes):
             df, rows = chunk.df[part, None], np.arange(part.start, part.stop) + chunk.rows.start
             variance = chunk.rss[:, part].T / df
             log_variance = np.log(variance)

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from scipy import special
 
-from epb_bio.core.arrays import Floats, Ints, blocks
+from epb_bio.core.arrays import Floats, Ints, chunks
 from epb_bio.core.linear.cache import Held, kept_definite
 from epb_bio.core.linear.features import Chunk, Evidence
 from epb_bio.core.linear.histogram import Histograms, floored_exp
@@ -132,7 +132,7 @@ class ScaleLikelihood(Likelihood):
             matrix += chunk.rss[shape, part] * rate
             return use(rows, matrix)
 
-        parts = ((c, part) for c in self._evidence for part in blocks(len(c.df), len(atoms), 256))
+        parts = ((c, part) for c in self._evidence for part in chunks(len(c.df), len(atoms), 256))
         return in_order(of_block, parts, 3)
 
     def _each_log(self, atoms: Ints, use: Callable[[slice, Floats], None]) -> None:

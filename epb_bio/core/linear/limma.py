@@ -8,14 +8,16 @@ from scipy import special
 
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.chi_square import df_of_log_variance, log_chi_square_mean
-from epb_bio.core.linear.features import Features
+from epb_bio.core.linear.features import ResponseData
 from epb_bio.core.linear.prior import ModelPrior
 
 # Stands for infinity, and errs by less than 1e-6 in any tail that can be represented.
 _ENDLESS = 1e12
 
 
-def moderated_prior(features: Features, average: Floats | None) -> tuple[ModelPrior, Floats | None]:
+def moderated_prior(
+    features: ResponseData, average: Floats | None
+) -> tuple[ModelPrior, Floats | None]:
     """The prior by the moments of the log variances, and any trend in `average` that it is over."""
     shape = features.structure.identity
     if features.structure.has_blocks:
@@ -53,7 +55,7 @@ def _natural_spline(x: Floats, known: Bools) -> Floats:
     return np.asarray(spline(inside) + spline(inside, 1) * (np.nan_to_num(x) - inside)[:, None])
 
 
-def consensus_correlation(features: Features) -> float:
+def consensus_correlation(features: ResponseData) -> float:
     """The trimmed mean, on Fisher's scale, of each feature's restricted ML correlation."""
     assert features.structure.unit is not None
     lowest = 1 / (1 - np.bincount(features.structure.unit).max()) + 0.01
@@ -73,7 +75,7 @@ def consensus_correlation(features: Features) -> float:
     return float(np.tanh(rising[cut : len(rising) - cut].mean())) if len(rising) else 0.0
 
 
-def _has_repeats(features: Features) -> Bools:
+def _has_repeats(features: ResponseData) -> Bools:
     """The features whose gaps leave two blocks, and two repeats if the design has that many."""
     seen = features.structure.by_unit((~np.isnan(features.values)).astype(float))
     blocks, repeats = np.count_nonzero(seen, axis=1), features.values.shape[1] - seen.shape[1]

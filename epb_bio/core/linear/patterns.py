@@ -8,8 +8,8 @@ from scipy import special
 
 from epb_bio.core.arrays import Floats, Ints, divide, orthonormal
 from epb_bio.core.chi_square import log_chi_square_mean
-from epb_bio.core.linear.covariance import Structure
-from epb_bio.core.linear.features import Features
+from epb_bio.core.linear.covariance import CovarianceStructure
+from epb_bio.core.linear.features import ResponseData
 from epb_bio.core.linear.gls import fit_shapes
 
 _MOST_FEATURES = 4000
@@ -19,7 +19,7 @@ _SOBOL_POINTS, _RATIOS, _WITH_BLOCKS = 64, 25, 180
 _REACH, _ALONE, _LEAST_SPREAD = 5.0, 3.0, 0.3
 
 
-def shapes_for(features: Features) -> Floats:
+def variance_patterns(features: ResponseData) -> Floats:
     """Rows of the groups' relative variances and the blocks', with the determinants of V = I."""
     structure = features.structure
     has_blocks = structure.has_blocks
@@ -54,7 +54,7 @@ def shapes_for(features: Features) -> Floats:
     return normalised(structure, np.vstack(shapes))
 
 
-def normalised(structure: Structure, shapes: Floats) -> Floats:
+def normalised(structure: CovarianceStructure, shapes: Floats) -> Floats:
     """Scale each shape, so that one grid of scales serves them all."""
     n = len(structure.group)
     probe = np.cos(np.arange(n, dtype=float) ** 2)[None]
@@ -69,7 +69,7 @@ def _block_variances(n_blocks: int) -> Floats:
     return np.append(0.0, np.geomspace(0.1, 100, points))
 
 
-def _shares_of_spread(features: Features) -> Floats:
+def _shares_of_spread(features: ResponseData) -> Floats:
     """How the squares about each group's own mean divide among the groups, whatever the design."""
     marks = np.eye(features.structure.n_groups)[features.structure.group]
     seen = ~np.isnan(features.values)
@@ -92,7 +92,7 @@ def _drawn(centre: Floats, covariance: Floats, order: Ints, n: int) -> Floats:
     return drawn
 
 
-def _log_moments(features: Features) -> tuple[Floats, Floats]:
+def _log_moments(features: ResponseData) -> tuple[Floats, Floats]:
     """The mean and covariance of the groups' log variances, less their sampling noise."""
     variance, df = group_variances(features)
     known = (df > 0.4) & (variance > 1e-12 * variance.max(axis=1, keepdims=True))
@@ -105,7 +105,7 @@ def _log_moments(features: Features) -> tuple[Floats, Floats]:
     return logs.mean(axis=0), np.cov(logs.T) - np.diag(noise)
 
 
-def group_variances(features: Features) -> tuple[Floats, Floats]:
+def group_variances(features: ResponseData) -> tuple[Floats, Floats]:
     """Rough estimates of each group's variance, and their df, as features × groups."""
     structure = features.structure
     # Within blocks, where that leaves every group something.
@@ -116,7 +116,9 @@ def group_variances(features: Features) -> tuple[Floats, Floats]:
         basis = basis if structure.absorbed or left.min() > 0.9 else structure.basis
     else:
         basis = structure.basis
-    missing = np.isnan(features.values) | (False if features.silent is None else features.silent)
+    missing = np.isnan(features.values) | (
+        False if features.uninformative is None else features.uninformative
+    )
     values = np.where(missing, 0.0, features.values)
     fitted = values.sum(axis=1, keepdims=True) / (~missing).sum(axis=1, keepdims=True).clip(1)
     for _ in range(20 if missing.any() else 1):

@@ -13,7 +13,7 @@ from scipy import special
 
 from epb_bio.core import student
 from epb_bio.core.arrays import Floats, Ints, Rows
-from epb_bio.core.linear.gls import ShapeFit
+from epb_bio.core.linear.gls import GLSFit
 from epb_bio.core.linear.likelihood import log_marginal
 from epb_bio.core.linear.prior import ModelPrior
 
@@ -63,7 +63,7 @@ def weighted_sum(weight: Floats, values: Floats) -> Floats:
     return total
 
 
-def log_joint(prior: ModelPrior, fit: ShapeFit) -> tuple[Ints, Floats]:
+def log_joint(prior: ModelPrior, fit: GLSFit) -> tuple[Ints, Floats]:
     """Each part's shape, and the log of its mass times its likelihood. The guard is included."""
     share, rss = 1 - prior.guard_weight, np.ascontiguousarray(fit.rss.T)
     level = np.broadcast_to(np.multiply(fit.log_det.T, -0.5, order="C"), rss.shape)
@@ -80,7 +80,7 @@ def log_joint(prior: ModelPrior, fit: ShapeFit) -> tuple[Ints, Floats]:
     return shape, joint
 
 
-def posterior_of(prior: ModelPrior, fit: ShapeFit) -> Posterior:
+def posterior_of(prior: ModelPrior, fit: GLSFit) -> Posterior:
     """Weigh the prior's parts by each feature's restricted likelihood."""
     shape, log_weight = log_joint(prior, fit)
     log_weight -= log_weight.max(axis=0)
@@ -96,7 +96,7 @@ def posterior_of(prior: ModelPrior, fit: ShapeFit) -> Posterior:
 
 
 @dataclass(frozen=True)
-class ContrastLaw:
+class ContrastDistribution:
     """One contrast: each part's estimate, and its standard error."""
 
     posterior: Posterior
@@ -171,5 +171,7 @@ class ContrastLaw:
                 break
             rest = ~settled
             at, low, high, unsettled = (v[rest] for v in (at, low, high, unsettled))
-            law = ContrastLaw(law.posterior.take(rest), law.estimate[:, rest], law.error[:, rest])
+            law = ContrastDistribution(
+                law.posterior.take(rest), law.estimate[:, rest], law.error[:, rest]
+            )
         return found

@@ -6,7 +6,7 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.chi_square import df_of_log_variance, log_chi_square_mean
-from epb_bio.core.linear.features import Chunk, Evidence, Features
+from epb_bio.core.linear.features import Chunk, Evidence, ResponseData
 from epb_bio.core.linear.likelihood import ScaleLikelihood, ShapeLikelihood
 from epb_bio.core.npmle.solver import Solver, solve
 from epb_bio.core.threads import in_order
@@ -72,7 +72,7 @@ class ModelPrior:
 
 
 def fit_model_prior(
-    features: Features,
+    features: ResponseData,
     pooled: Floats,
     groups: tuple[str, ...],
     shapes: Floats,

@@ -7,17 +7,17 @@ import numpy as np
 from scipy import special
 
 from epb_bio.core.arrays import Floats
-from epb_bio.core.two_group.null import NullLaw
-from epb_bio.core.two_group.summary import Summary
+from epb_bio.core.two_group.null import NullDistribution
+from epb_bio.core.two_group.summary import SufficientStatistics
 
 # The nodes leave out about e^-28 of the p-value.
 _MARGIN = 28.0
 _FARTHEST_LOGIT = 500.0
 
 
-def law(summary: Summary) -> NullLaw:
+def law(summary: SufficientStatistics) -> NullDistribution:
     """Each feature's law, on nodes that reach as far as its own p-value needs."""
-    parts, df = summary.variance / summary.size, summary.df.sum(axis=0)
+    parts, df = summary.variance / summary.effective_n, summary.df.sum(axis=0)
     a, b = summary.df / 2
     # The p-value is at least that of either group's t alone. A small one owes much to extreme x.
     t_squared = np.minimum(np.abs(summary.difference) / np.sqrt(parts), 1e150) ** 2
@@ -32,7 +32,7 @@ def law(summary: Summary) -> NullLaw:
     standard_error = np.sqrt(parts.sum(axis=0))
     scale = standard_error * np.sqrt(shares[0] * (1 + 1 / odds) + shares[1] * (1 + odds))
     rough_df = np.round(parts.sum(axis=0) / (parts / summary.df).sum(axis=0), 1).clip(0.1)
-    return NullLaw(log_weight, scale, df, standard_error, rough_df)
+    return NullDistribution(log_weight, scale, df, standard_error, rough_df)
 
 
 def _lower_end(a: Floats, b: Floats, depth: Floats) -> Floats:

@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from epb_bio.core.arrays import Floats, Ints, blocks, long_run
+from epb_bio.core.arrays import Floats, Ints, chunks, largest_chunk
 from epb_bio.core.threads import ahead, in_order
-from epb_bio.core.two_group.sampling import Factor
+from epb_bio.core.two_group.sampling import SamplingDistribution
 
 # Likelihoods below the first add less than rounding error to a density above the second.
 _FAINT, _CLEAR = 1e-32, 1e-16
@@ -75,7 +75,7 @@ class Tile:
 class Tiler:
     """Makes the tiles of some factors. `peaks` has the log of each feature's greatest kernel."""
 
-    factors: Sequence[Factor]
+    factors: Sequence[SamplingDistribution]
     peaks: Sequence[Floats]
     sharp: bool
 
@@ -107,5 +107,5 @@ class Tiler:
 
     def _runs(self, points: Sequence[Floats]) -> Iterator[slice]:
         width = sum(map(len, points))
-        at_least = FEWEST_ROWS if self.sharp else long_run(width, FEWEST_ROWS)
-        return blocks(len(self.peaks[0]), width, at_least)
+        at_least = FEWEST_ROWS if self.sharp else largest_chunk(width, FEWEST_ROWS)
+        return chunks(len(self.peaks[0]), width, at_least)

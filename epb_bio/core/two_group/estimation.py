@@ -13,8 +13,8 @@ from epb_bio.core.npmle.solver import Solver, solve
 from epb_bio.core.two_group.grid import GridLikelihood
 from epb_bio.core.two_group.prior import Prior, mirror
 from epb_bio.core.two_group.ratio import RatioLikelihood
-from epb_bio.core.two_group.sampling import Factor, Ratio, Variance
-from epb_bio.core.two_group.summary import Summary
+from epb_bio.core.two_group.sampling import Ratio, SamplingDistribution, Variance
+from epb_bio.core.two_group.summary import SufficientStatistics
 
 Grid: TypeAlias = int | ArrayLike | None
 
@@ -23,7 +23,7 @@ _DEFAULT_POINTS = {1: 1000, 2: 80}
 _MAX_POINTS = {1: 20_000, 2: 300}
 
 
-def factors_of(summary: Summary, kind: str) -> list[Factor]:
+def sampling_distributions(summary: SufficientStatistics, kind: str) -> list[SamplingDistribution]:
     """The factors of each feature's likelihood, for a prior of the given kind."""
     if kind == "variance_ratio":
         known = summary.df.min(axis=0) > 0
@@ -34,7 +34,7 @@ def factors_of(summary: Summary, kind: str) -> list[Factor]:
     ]
 
 
-def check_enough(factors: Sequence[Factor]) -> None:
+def check_enough(factors: Sequence[SamplingDistribution]) -> None:
     """Refuse to learn a distribution from too few variances."""
     fewest = min(len(factor.informative.estimate) for factor in factors)
     if fewest < MIN_FEATURES:
@@ -53,9 +53,11 @@ def check_enough(factors: Sequence[Factor]) -> None:
         )
 
 
-def fit_prior(summary: Summary, kind: str, grid: Grid = None, solver: Solver = solve) -> Prior:
+def fit_prior(
+    summary: SufficientStatistics, kind: str, grid: Grid = None, solver: Solver = solve
+) -> Prior:
     """The NPMLE on the given grid, or on the paper's."""
-    factors = factors_of(summary, kind)
+    factors = sampling_distributions(summary, kind)
     check_enough(factors)
     axes = _axes(factors, grid)
     # Optima within the tolerance differ slightly. Solving both orders of the groups as one and
@@ -64,10 +66,10 @@ def fit_prior(summary: Summary, kind: str, grid: Grid = None, solver: Solver = s
     jacobian = 0.0
     if swap and kind == "variance_ratio":
         jacobian = -2 * float(np.log(factors[0].informative.estimate).sum())
-        swapped = Summary(
-            summary.difference, summary.variance[::-1], summary.df[::-1], summary.size
+        swapped = SufficientStatistics(
+            summary.difference, summary.variance[::-1], summary.df[::-1], summary.effective_n
         )
-        factors = factors_of(swapped, kind)
+        factors = sampling_distributions(swapped, kind)
         axes = _axes(factors, grid) if grid is None or np.isscalar(grid) else [1 / axes[0][::-1]]
     elif swap:
         factors, axes = factors[::-1], axes[::-1]
@@ -84,7 +86,7 @@ def fit_prior(summary: Summary, kind: str, grid: Grid = None, solver: Solver = s
     return mirror(prior) if swap else prior
 
 
-def _order(summary: Summary, group: int) -> tuple[float, float]:
+def _order(summary: SufficientStatistics, group: int) -> tuple[float, float]:
     df = summary.df[group]
     return float(df.sum()), float(np.log(summary.variance[group, df > 0]).mean())
 
@@ -96,7 +98,7 @@ def _fill(estimate: Floats, known: Bools) -> Floats:
     return np.where(known, estimate, np.median(estimate[known]) if known.any() else 1.0)
 
 
-def _axes(factors: Sequence[Factor], grid: Grid) -> list[Floats]:
+def _axes(factors: Sequence[SamplingDistribution], grid: Grid) -> list[Floats]:
     most = _MAX_POINTS[len(factors)]
     if grid is None or isinstance(grid, int | float | np.integer):
         points = _DEFAULT_POINTS[len(factors)] if grid is None else grid
@@ -120,7 +122,7 @@ def _axes(factors: Sequence[Factor], grid: Grid) -> list[Floats]:
     return axes if len(axes) == len(factors) else axes * len(factors)
 
 
-def _default_axis(factor: Factor, points: int) -> Floats:
+def _default_axis(factor: SamplingDistribution, points: int) -> Floats:
     estimate = factor.informative.estimate
     lowest = estimate.min() if isinstance(factor, Ratio) else np.quantile(estimate, 0.01)
     return np.unique(np.geomspace(lowest, estimate.max(), points))

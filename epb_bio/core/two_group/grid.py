@@ -7,13 +7,13 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from epb_bio.core.arrays import Bools, Floats, Ints, block_size, blocks, neighbourly_order
+from epb_bio.core.arrays import Bools, Floats, Ints, chunk_size, chunks, neighbourly_order
 from epb_bio.core.npmle.likelihood import Likelihood, Part, Sketch, part_of, sum_of_parts
 from epb_bio.core.npmle.solver import TOLERANCE
 from epb_bio.core.threads import for_each, in_order
 from epb_bio.core.two_group import interpolation as mesh
 from epb_bio.core.two_group.chunk import FEWEST_ROWS, Tile, Tiler
-from epb_bio.core.two_group.sampling import SHARP_DF, Factor
+from epb_bio.core.two_group.sampling import SHARP_DF, SamplingDistribution
 
 # Factor matrices are kept between passes up to this many entries, and recomputed beyond it.
 _CACHE_ENTRIES = 2**22
@@ -28,13 +28,16 @@ class GridLikelihood(Likelihood):
     """A grid of one axis or two. An atom is a flat index into it."""
 
     def __init__(
-        self, factors: Sequence[Factor], axes: Sequence[Floats], share: Floats | None = None
+        self,
+        factors: Sequence[SamplingDistribution],
+        axes: Sequence[Floats],
+        share: Floats | None = None,
     ) -> None:
         self.shape, self.axes = tuple(len(axis) for axis in axes), axes
         is_sharp = max(float(factor.df.mean()) for factor in factors) > SHARP_DF
         n = len(factors[0].estimate)
         if is_sharp:  # Then few atoms reach a block of neighbours.
-            size = block_size(n, sum(self.shape), FEWEST_ROWS)
+            size = chunk_size(n, sum(self.shape), FEWEST_ROWS)
             order = neighbourly_order([factor.estimate for factor in factors], size)
             factors = [factor.take(order) for factor in factors]
             share = None if share is None else share[order]
@@ -133,7 +136,7 @@ class GridLikelihood(Likelihood):
 
     def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
         points, index = self._used(atoms)
-        computed = (self._tiler.tile(points, rows) for rows in blocks(self.n, len(atoms), 256))
+        computed = (self._tiler.tile(points, rows) for rows in chunks(self.n, len(atoms), 256))
         return ((tile.rows, tile.columns(index)) for tile in self._kept or computed)
 
     def cover(self) -> tuple[Ints, Floats]:
@@ -228,7 +231,7 @@ def log_step(axis: Floats) -> float:
     return step if np.abs(logs - step * np.arange(len(axis))).max() < 1e-13 else 0.0
 
 
-def _summit(factor: Factor, axis: Floats) -> tuple[Ints, Floats]:
+def _summit(factor: SamplingDistribution, axis: Floats) -> tuple[Ints, Floats]:
     """Each feature's best point on an axis, which is next to its estimate, and the kernel there."""
     best, peak = np.empty(len(factor.estimate), dtype=int), np.empty(len(factor.estimate))
     step = log_step(axis)
@@ -245,5 +248,5 @@ def _summit(factor: Factor, axis: Floats) -> tuple[Ints, Floats]:
         best[rows] = np.where(at_above >= at_below, above, below)
         peak[rows] = np.maximum(at_above, at_below)
 
-    for_each(of_block, blocks(len(best), 1))
+    for_each(of_block, chunks(len(best), 1))
     return best, peak

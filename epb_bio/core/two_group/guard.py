@@ -7,13 +7,13 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats
 from epb_bio.core.two_group.prior import Prior
-from epb_bio.core.two_group.sampling import Factor
+from epb_bio.core.two_group.sampling import SamplingDistribution
 
 GUARD_BELOW = 2000
 _REACH = 4.5  # standard deviations
 
 
-def guarded(prior: Prior, factors: Sequence[Factor], n_features: int) -> Prior:
+def guarded(prior: Prior, factors: Sequence[SamplingDistribution], n_features: int) -> Prior:
     """Add a guard of weight 3/√n, with the mean and covariance of the unbiased log estimates.
 
     That covariance includes the estimates' own noise, which is what makes the guard wide.

@@ -10,15 +10,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epb_bio.core.arrays import Bools, Floats, Ints, runs_of
-from epb_bio.core.two_group.sampling import Factor
+from epb_bio.core.arrays import Bools, Floats, Ints, chunks_of
+from epb_bio.core.two_group.sampling import SamplingDistribution
 
 # The nodes' spacing, in likelihood widths; and the offsets of those that share a feature.
 _SPACING, _STENCIL = 0.06, np.arange(-2, 4)
 _FEWEST_FEATURES, _MOST_NODES = 4000, 4_000_000
 
 
-def covered(factors: Sequence[Factor]) -> Bools | None:
+def covered(factors: Sequence[SamplingDistribution]) -> Bools | None:
     """The features that share their df, if they are most, and a mesh is much less work."""
     if len(factors) != 2 or len(factors[0].estimate) < _FEWEST_FEATURES:
         return None
@@ -31,7 +31,7 @@ def covered(factors: Sequence[Factor]) -> Bools | None:
     return rows if nodes < min(12 * len(rows), _MOST_NODES) else None
 
 
-def _nodes(factor: Factor) -> Floats:
+def _nodes(factor: SamplingDistribution) -> Floats:
     low, high = np.log([factor.estimate.min(), factor.estimate.max()])
     step = _SPACING * float(factor.take(slice(1)).width[0])
     nodes: Floats = low + step * np.arange(-3, (high - low) / step + 5)
@@ -41,11 +41,13 @@ def _nodes(factor: Factor) -> Floats:
 class Mesh:
     """The features' shares, spread on the nodes by Lagrange's weights."""
 
-    def __init__(self, factors: Sequence[Factor], axes: Sequence[Floats], share: Floats) -> None:
+    def __init__(
+        self, factors: Sequence[SamplingDistribution], axes: Sequence[Floats], share: Floats
+    ) -> None:
         nodes = [_nodes(factor) for factor in factors]
         self._kernels = [_kernels(*own) for own in zip(factors, nodes, axes, strict=True)]
         spread, width = np.zeros(len(nodes[0]) * len(nodes[1])), len(nodes[1])
-        for rows in runs_of(len(share), 2**14):
+        for rows in chunks_of(len(share), 2**14):
             (row, first), (column, second) = (
                 _stencil(np.log(f.estimate[rows]), own)
                 for f, own in zip(factors, nodes, strict=True)
@@ -67,7 +69,7 @@ class Mesh:
         return gradient
 
 
-def _kernels(factor: Factor, nodes: Floats, axis: Floats) -> Floats:
+def _kernels(factor: SamplingDistribution, nodes: Floats, axis: Floats) -> Floats:
     at_nodes = type(factor)(np.exp(nodes), factor.df[:, :1].repeat(len(nodes), axis=1))
     return at_nodes.scaled(axis, at_nodes.log_kernels(axis, np.zeros(len(nodes))).max(axis=0))
 

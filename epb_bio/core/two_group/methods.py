@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epb_bio.core.arrays import Floats, Rows, block_size, blocks, long_run, neighbourly_order
+from epb_bio.core.arrays import Floats, Rows, chunk_size, chunks, largest_chunk, neighbourly_order
 from epb_bio.core.threads import for_each
 from epb_bio.core.two_group import behrens_fisher, classical, partially_bayes
-from epb_bio.core.two_group.estimation import factors_of
-from epb_bio.core.two_group.null import NullLaw
+from epb_bio.core.two_group.estimation import sampling_distributions
+from epb_bio.core.two_group.null import NullDistribution
 from epb_bio.core.two_group.prior import Prior, components
 from epb_bio.core.two_group.sampling import SHARP_DF
-from epb_bio.core.two_group.summary import Summary
+from epb_bio.core.two_group.summary import SufficientStatistics
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Method:
     """A test: its name in print, its null law, and the kind of prior that the law takes, if any."""
 
     label: str
-    law: Callable[..., NullLaw]
+    law: Callable[..., NullDistribution]
     prior_kind: str | None = None
     needs_both_variances: bool = False
     typical_components: int = 1
@@ -56,12 +56,16 @@ def method_for(name: str, paired: bool) -> Method:
 
 
 def scores(
-    method: Method, summary: Summary, prior: Prior | None, threshold: float, alternative: str
+    method: Method,
+    summary: SufficientStatistics,
+    prior: Prior | None,
+    threshold: float,
+    alternative: str,
 ) -> Scores:
     """Test every feature of the summary."""
     t, p, z = np.empty((3, len(summary)))
 
-    def test(rows: Rows, law: NullLaw) -> None:
+    def test(rows: Rows, law: NullDistribution) -> None:
         t[rows] = summary.difference[rows] / law.standard_error
         p[rows], z[rows] = law.test(summary.difference[rows], threshold, alternative)
 
@@ -69,11 +73,13 @@ def scores(
     return Scores(t, p, z)
 
 
-def critical_values(method: Method, summary: Summary, prior: Prior | None, tail: float) -> Floats:
+def critical_values(
+    method: Method, summary: SufficientStatistics, prior: Prior | None, tail: float
+) -> Floats:
     """For each feature, the difference that its null law exceeds with probability `tail`."""
     critical = np.empty(len(summary))
 
-    def solve(rows: Rows, law: NullLaw) -> None:
+    def solve(rows: Rows, law: NullDistribution) -> None:
         critical[rows] = law.critical_value(tail)
 
     _each_law(method, summary, prior, solve)
@@ -81,15 +87,18 @@ def critical_values(method: Method, summary: Summary, prior: Prior | None, tail:
 
 
 def _each_law(
-    method: Method, summary: Summary, prior: Prior | None, use: Callable[[Rows, NullLaw], None]
+    method: Method,
+    summary: SufficientStatistics,
+    prior: Prior | None,
+    use: Callable[[Rows, NullDistribution], None],
 ) -> None:
     atoms = components(prior) if prior else ()
     width = len(atoms[0]) if atoms else method.typical_components
-    at_least = long_run(width, 256)
-    runs: list[Rows] = list(blocks(len(summary), width, at_least))
+    at_least = largest_chunk(width, 256)
+    runs: list[Rows] = list(chunks(len(summary), width, at_least))
     if prior and len(summary) and summary.df.mean() > SHARP_DF:
         # Features of like variances have their weight on the same few atoms.
-        estimates = [factor.estimate for factor in factors_of(summary, prior.kind)]
-        order = neighbourly_order(estimates, block_size(len(summary), width, at_least))
+        estimates = [factor.estimate for factor in sampling_distributions(summary, prior.kind)]
+        order = neighbourly_order(estimates, chunk_size(len(summary), width, at_least))
         runs = [order[rows] for rows in runs]
     for_each(lambda rows: use(rows, method.law(summary.take(rows), *atoms)), runs)

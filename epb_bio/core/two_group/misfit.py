@@ -4,22 +4,24 @@ import numpy as np
 from scipy import special
 
 from epb_bio.core.arrays import Floats
-from epb_bio.core.two_group.estimation import factors_of
+from epb_bio.core.two_group.estimation import sampling_distributions
 from epb_bio.core.two_group.prior import Prior, components
 from epb_bio.core.two_group.sampling import Ratio
-from epb_bio.core.two_group.summary import Summary
+from epb_bio.core.two_group.summary import SufficientStatistics
 
 _MOST_FEATURES, _MOST_POINTS = 2000, 200
 _LEVEL = 1e-3
 
 
-def misfit(prior: Prior, summary: Summary) -> str | None:
+def misfit(prior: Prior, summary: SufficientStatistics) -> str | None:
     """How the data surely and materially departs from the prior; None if it does not."""
     summary = summary.take(slice(None, None, -(-len(summary) // _MOST_FEATURES)))
     support, mass = components(prior)
-    views = list(zip(factors_of(summary, prior.kind), support.T, strict=True))
+    views = list(zip(sampling_distributions(summary, prior.kind), support.T, strict=True))
     if prior.kind == "variance_pair":
-        views.append((factors_of(summary, "variance_ratio")[0], support[:, 0] / support[:, 1]))
+        views.append(
+            (sampling_distributions(summary, "variance_ratio")[0], support[:, 0] / support[:, 1])
+        )
     for factor, points in views:
         if len((factor := factor.informative).estimate):
             points, shares = _merged(points, mass)

@@ -18,7 +18,7 @@ _SLIGHT, _NORMAL_REACH = 1e-28, 12.0
 
 
 @dataclass(frozen=True)
-class NullLaw:
+class NullDistribution:
     """For each feature, d ~ Σⱼ weightⱼ · scaleⱼ · T(df). Matrices are components × features.
 
     `log_weight` may lack a constant for each feature.
@@ -31,7 +31,7 @@ class NullLaw:
     # For a quadrature rule: the df of a single t that is somewhat like the whole mixture.
     rough_df: Floats | None = None
     # If components of no weight were left out: the law that has them, for the far tails.
-    whole: "NullLaw | None" = None
+    whole: "NullDistribution | None" = None
 
     @classmethod
     def single(cls, scale: Floats, df: Floats) -> Self:

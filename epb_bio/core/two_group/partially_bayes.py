@@ -6,26 +6,34 @@
 import numpy as np
 
 from epb_bio.core.arrays import Floats
-from epb_bio.core.two_group.estimation import factors_of
-from epb_bio.core.two_group.null import NullLaw
-from epb_bio.core.two_group.summary import Summary
+from epb_bio.core.two_group.estimation import sampling_distributions
+from epb_bio.core.two_group.null import NullDistribution
+from epb_bio.core.two_group.summary import SufficientStatistics
 
 
-def given_variances(summary: Summary, support: Floats, mass: Floats) -> NullLaw:
+def given_variances(
+    summary: SufficientStatistics, support: Floats, mass: Floats
+) -> NullDistribution:
     """DVEPB, and its paired form: with the variances known, the difference is normal."""
     by_atom = np.column_stack([1 / support, np.log(support), np.log(mass)])
     half = summary.df / -2
     log_joint = by_atom @ np.vstack([half * summary.variance, half, np.ones(len(summary))])
-    size = summary.size if np.ptp(summary.size, axis=1).any() else summary.size[:, :1]
-    return NullLaw.posterior(log_joint, support @ (1 / size), np.full(len(summary), np.inf))
+    size = (
+        summary.effective_n
+        if np.ptp(summary.effective_n, axis=1).any()
+        else summary.effective_n[:, :1]
+    )
+    return NullDistribution.posterior(
+        log_joint, support @ (1 / size), np.full(len(summary), np.inf)
+    )
 
 
-def given_ratio(summary: Summary, support: Floats, mass: Floats) -> NullLaw:
+def given_ratio(summary: SufficientStatistics, support: Floats, mass: Floats) -> NullDistribution:
     """VREPB: with the ratio known, the two variances pool, and the difference follows a t."""
     squares, df = summary.df * summary.variance, summary.df.sum(axis=0)
     variance_b = (squares[0] / support + squares[1]) / df
-    variance = variance_b * (support / summary.size[0] + 1 / summary.size[1])
-    (ratio,) = factors_of(summary, "variance_ratio")
+    variance = variance_b * (support / summary.effective_n[0] + 1 / summary.effective_n[1])
+    (ratio,) = sampling_distributions(summary, "variance_ratio")
     log_joint = ratio.log_kernels(support[:, 0], np.zeros(len(summary)))
     log_joint += np.log(mass)[:, None]
-    return NullLaw.posterior(log_joint, variance, df)
+    return NullDistribution.posterior(log_joint, variance, df)

@@ -22,7 +22,7 @@ SHARP_DF = 20
 
 
 @dataclass(frozen=True)
-class Factor(ABC):
+class SamplingDistribution(ABC):
     """An estimate for each feature, with one row of `df` for each variance that went into it.
 
     The likelihood rises until the true value equals the estimate, and falls after it. With df 0
@@ -74,7 +74,7 @@ class Factor(ABC):
         """The mean of log(estimate / true value)."""
 
 
-class Variance(Factor):
+class Variance(SamplingDistribution):
     """s² ~ σ² χ²(ν) / ν."""
 
     def log_kernel(self, point: Floats) -> Floats:
@@ -100,7 +100,7 @@ class Variance(Factor):
         return log_chi_square_mean(self.df[0])
 
 
-class Ratio(Factor):
+class Ratio(SamplingDistribution):
     """s²_A / s²_B ~ λ F(ν_A, ν_B). A flat likelihood has both df set to 0."""
 
     @property

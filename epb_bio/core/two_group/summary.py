@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from epb_bio.core.arrays import Bools, Floats, Rows, blocks, divide, long_run
+from epb_bio.core.arrays import Bools, Floats, Rows, chunks, divide, largest_chunk
 from epb_bio.core.threads import for_each
 
 # Relative lengths below which a residual is rounding error, and a regressor is redundant.
@@ -15,7 +15,7 @@ _REDUNDANT = 1e-7
 
 
 @dataclass(frozen=True)
-class Summary:
+class SufficientStatistics:
     """Per feature, a difference and the independent variance estimates that describe it.
 
     `variance`, `df` and `size` have a row for each group, or, if `paired`, one for the differences
@@ -26,7 +26,7 @@ class Summary:
     difference: Floats
     variance: Floats
     df: Floats
-    size: Floats
+    effective_n: Floats
     paired: bool = False
 
     def __len__(self) -> int:
@@ -38,13 +38,13 @@ class Summary:
             self.difference[rows],
             self.variance[:, rows],
             self.df[:, rows],
-            self.size[:, rows],
+            self.effective_n[:, rows],
             self.paired,
         )
 
     def reweighted(self, weight: Floats) -> Self:
         """The summary after all of a feature's precision weights are multiplied by `weight`."""
-        return replace(self, variance=self.variance * weight, size=self.size * weight)
+        return replace(self, variance=self.variance * weight, effective_n=self.effective_n * weight)
 
     def without_variance(self, silent: Bools) -> Self:
         """Take the df from the groups marked in `silent`, which is shaped like `df`."""
@@ -65,7 +65,7 @@ class Summary:
 
 def summarise(
     values: Floats, weights: Floats | None, in_a: Bools, covariates: Floats
-) -> tuple[Summary, Floats]:
+) -> tuple[SufficientStatistics, Floats]:
     """Summarise two independent groups, and give their weighted means as well.
 
     `values` and `weights` are features × samples, and `covariates` is samples × any number.
@@ -96,22 +96,24 @@ def summarise(
             for group, members in enumerate((in_a, ~in_a)):
                 size[group, rows] = _size(spread[members])
 
-    for_each(of_block, blocks(n, width, long_run(width)))
-    return Summary(difference, variance, df, size), mean
+    for_each(of_block, chunks(n, width, largest_chunk(width)))
+    return SufficientStatistics(difference, variance, df, size), mean
 
 
-def summarise_pairs(differences: Floats, weights: Floats | None, covariates: Floats) -> Summary:
+def summarise_pairs(
+    differences: Floats, weights: Floats | None, covariates: Floats
+) -> SufficientStatistics:
     """Summarise differences within pairs; `covariates` holds the pairs' differences too."""
     n, n_pairs = differences.shape
     difference = np.empty(n)
     variance, df, size = np.empty((3, 1, n))
-    for rows in blocks(n, n_pairs):
+    for rows in chunks(n, n_pairs):
         y, own = _observed(differences, weights, rows)
         w = _or_ones(own, y)
         variance[0, rows], df[0, rows] = _residual_variance(y, w, covariates)
         difference[rows], spread = _coefficient(y, w, np.ones(n_pairs), list(covariates.T))
         size[0, rows] = _size(spread)
-    return Summary(difference, variance, df, size, paired=True)
+    return SufficientStatistics(difference, variance, df, size, paired=True)
 
 
 def _observed(

@@ -7,8 +7,8 @@ import numpy as np
 
 from epb_bio.core.arrays import Array
 from epb_bio.core.linear.contrasts import ContrastTest
-from epb_bio.core.linear.covariance import Structure, Units
-from epb_bio.core.linear.features import Features
+from epb_bio.core.linear.covariance import BlockKind, CovarianceStructure
+from epb_bio.core.linear.features import ResponseData
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.data.types import State
 from epb_bio.io.layouts.keys import by_attribute, by_key
@@ -33,7 +33,7 @@ _PRIOR = {
 _RESPONSE = {
     "values": "values",
     "weights": "weights",
-    "silent": "silent",
+    "silent": "uninformative",
     "trend": "trend",
 }
 _STRUCTURE = {
@@ -46,10 +46,10 @@ _TEST = {
     "difference": "difference",
 }
 _BLOCK_KINDS = {
-    "NESTED": Units.NESTED,
-    "CROSSED": Units.CROSSED,
-    "RANDOM": Units.RANDOM,
-    "SCALED": Units.SCALED,
+    "NESTED": BlockKind.NESTED,
+    "CROSSED": BlockKind.CROSSED,
+    "RANDOM": BlockKind.RANDOM,
+    "SCALED": BlockKind.SCALED,
 }
 
 
@@ -94,6 +94,8 @@ def contrast_test_state(test: ContrastTest) -> State:
 def contrast_test_from(state: State) -> ContrastTest:
     """The inverse of `contrast_test_state`."""
     arrays, (kind, unit_weight, most_df) = unpack_arrays(state), json.loads(state["about"])
-    structure = Structure(**by_attribute(_STRUCTURE, arrays), units=_BLOCK_KINDS.get(kind))
-    features = Features(structure, **by_attribute(_RESPONSE, arrays), unit_weight=unit_weight)
+    structure = CovarianceStructure(
+        **by_attribute(_STRUCTURE, arrays), units=_BLOCK_KINDS.get(kind)
+    )
+    features = ResponseData(structure, **by_attribute(_RESPONSE, arrays), unit_weight=unit_weight)
     return ContrastTest(features, **by_attribute(_TEST, arrays), most_df=most_df)

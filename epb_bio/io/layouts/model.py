@@ -31,10 +31,10 @@ from epb_bio.results.fitted import ModelData
 
 MODEL_VERSION = 1
 _ARRAYS = {
-    "kept": "kept",
+    "kept": "passed_filter",
     "values": "values",
     "weights": "weights",
-    "silent": "silent",
+    "silent": "uninformative",
     "counts": "counts",
     "sizes": "sizes",
 }

@@ -14,11 +14,11 @@ from epb_bio.results.observed import Observed
 _ARRAYS = {
     "values": "values",
     "weights": "weights",
-    "kept": "kept",
+    "kept": "passed_filter",
     "design": "design",
     "loadings": "loadings",
     "units": "units",
-    "along": "along",
+    "along": "trend_covariate",
 }
 
 

@@ -14,8 +14,8 @@ from epb_bio.core.errors import InputError
 from epb_bio.core.linear.contrasts import ContrastTest
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.two_group.prior import Prior
-from epb_bio.core.two_group.summary import Summary
-from epb_bio.counts.voom import Trend
+from epb_bio.core.two_group.summary import SufficientStatistics
+from epb_bio.counts.voom import VoomCurve
 from epb_bio.data.types import State
 from epb_bio.io.layouts.keys import by_attribute, by_key
 from epb_bio.io.layouts.linear import (
@@ -33,7 +33,7 @@ _SUMMARY = {
     "difference": "difference",
     "variance": "variance",
     "df": "df",
-    "size": "size",
+    "size": "effective_n",
 }
 _SETTINGS = {
     "weighting": "weighting",
@@ -125,16 +125,18 @@ def _settings_from(state: State) -> Settings:
     return Settings(**by_attribute(_SETTINGS, parts))
 
 
-def trends_state(trends: Sequence[Trend]) -> dict[str, object]:
+def trends_state(trends: Sequence[VoomCurve]) -> dict[str, object]:
     """voom's trends, each under a key of its own."""
     flat = [_flat(by_key(_VOOM_CURVE, trend)) for trend in trends]
     return dict(zip(_trend_keys(), flat, strict=False))
 
 
-def trends_from(state: State) -> tuple[Trend, ...]:
+def trends_from(state: State) -> tuple[VoomCurve, ...]:
     """The inverse of `trends_state`."""
     return tuple(
-        Trend(**{name: np.reshape(state[key][part], (2, -1)) for part, name in _VOOM_CURVE.items()})
+        VoomCurve(
+            **{name: np.reshape(state[key][part], (2, -1)) for part, name in _VOOM_CURVE.items()}
+        )
         for key in itertools.takewhile(state.__contains__, _trend_keys())
     )
 
@@ -167,10 +169,12 @@ def result_from(state: State, table: pd.DataFrame, samples: pd.DataFrame) -> Res
     )
 
 
-def _summary(state: State, paired: bool) -> Summary:
+def _summary(state: State, paired: bool) -> SufficientStatistics:
     difference = np.array(state["difference"], float, ndmin=1)
     by_group = {key: np.array(state[key], float).reshape(-1, len(difference)) for key in _SUMMARY}
-    return Summary(**by_attribute(_SUMMARY, by_group | {"difference": difference}), paired=paired)
+    return SufficientStatistics(
+        **by_attribute(_SUMMARY, by_group | {"difference": difference}), paired=paired
+    )
 
 
 def scaling_in_format_1(notes: Sequence[str]) -> str:

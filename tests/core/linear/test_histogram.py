@@ -3,8 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from epb_bio.core.linear.covariance import Structure
-from epb_bio.core.linear.features import Evidence, Features
+from epb_bio.core.linear.covariance import CovarianceStructure
+from epb_bio.core.linear.features import Evidence, ResponseData
 from epb_bio.core.linear.histogram import Histograms
 
 
@@ -14,7 +14,7 @@ def test_the_estimate_is_close_and_the_bound_is_never_below_the_sum(seed, size, 
     rng, n, group = np.random.default_rng(seed), 300, np.repeat([0, 1], size)
     values = rng.normal(size=(n, 2 * size)) * np.exp(rng.normal(size=(n, 2)))[:, group]
     values[:, 2:-2][rng.random((n, 2 * size - 4)) < gaps] = np.nan
-    features = Features(Structure(np.eye(2)[group] / np.sqrt(size), group), values)
+    features = ResponseData(CovarianceStructure(np.eye(2)[group] / np.sqrt(size), group), values)
     shapes = np.column_stack([np.geomspace(0.1, 10, 7), np.ones(7), np.zeros(7)])
     evidence, scales = Evidence(features, np.arange(n), shapes), np.geomspace(0.01, 100, 30)
     histograms, weight = Histograms(evidence, scales), np.exp(rng.normal(0, 2, n))

@@ -10,7 +10,7 @@ from epb_bio.core.limits import MAX_FEATURES
 from epb_bio.core.npmle import solver
 from epb_bio.core.npmle.likelihood import Likelihood
 from epb_bio.core.two_group.estimation import fit_prior
-from epb_bio.core.two_group.summary import Summary
+from epb_bio.core.two_group.summary import SufficientStatistics
 from tests.helpers import CONTRAST, GROUP, log_values
 
 
@@ -36,12 +36,12 @@ def test_gradients_that_underflow_are_not_divided_by(seed):
 def test_a_problem_too_large_to_cache_ends_certified(kind):
     rng, df = np.random.default_rng(0), np.array([[2.0], [7.0]]) * np.ones(30_000)
     variance = np.exp(rng.normal(size=df.shape)) * rng.chisquare(df) / df
-    assert_certified(Summary(np.zeros(30_000), variance, df, df + 1), kind)
+    assert_certified(SufficientStatistics(np.zeros(30_000), variance, df, df + 1), kind)
 
 
 @pytest.mark.parametrize("kind", ["variance_ratio", "variance_pair"])
 def test_equal_variances_give_one_atom(kind):
-    prior = fit_prior(Summary(np.zeros(20), *np.full((3, 2, 20), 3.0)), kind)
+    prior = fit_prior(SufficientStatistics(np.zeros(20), *np.full((3, 2, 20), 3.0)), kind)
     assert prior.gap <= 1e-6
     assert_allclose(prior.support, 1 if kind == "variance_ratio" else 3)
 
@@ -122,4 +122,4 @@ def test_many_df_and_hundreds_of_atoms_end_certified(cached, monkeypatch):
     df = np.array([[199.0], [60.0]]) * np.ones(n)
     variance = np.exp(rng.normal(0, 0.6, df.shape)) * rng.chisquare(df) / df
     for kind in ("variance_pair", "variance_ratio"):
-        assert_certified(Summary(np.zeros(n), variance, df, df + 1), kind)
+        assert_certified(SufficientStatistics(np.zeros(n), variance, df, df + 1), kind)

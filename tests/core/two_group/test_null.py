@@ -12,11 +12,13 @@ from epb_bio.core import student
 from epb_bio.core.adjust import ADJUSTMENTS, adjust
 from epb_bio.core.two_group.methods import METHODS, critical_values, scores
 from epb_bio.core.two_group.prior import Prior
-from epb_bio.core.two_group.summary import Summary
+from epb_bio.core.two_group.summary import SufficientStatistics
 
 
 def one(difference, variance, df, size):
-    return Summary(np.array([difference], float), *np.array([variance, df, size], float)[..., None])
+    return SufficientStatistics(
+        np.array([difference], float), *np.array([variance, df, size], float)[..., None]
+    )
 
 
 def p_of(method, summary, prior=None, threshold=0.0, alternative="two-sided"):
@@ -115,7 +117,9 @@ def test_the_critical_value_has_the_asked_tail(method, variance, df, tail):
 @pytest.mark.parametrize("method", METHODS)
 def test_z_stays_finite_and_ordered_where_p_underflows(method):
     difference = np.geomspace(1, 1e5, 30)
-    summary = Summary(difference, *np.array([[1, 2], [300, 400], [5, 5]])[..., None] * np.ones(30))
+    summary = SufficientStatistics(
+        difference, *np.array([[1, 2], [300, 400], [5, 5]])[..., None] * np.ones(30)
+    )
     _, p, z = scores(METHODS[method], summary, PRIORS.get(method), 0.0, "two-sided")
     assert p[-1] == 0
     assert np.isfinite(z).all()
@@ -141,7 +145,7 @@ def test_atoms_of_no_weight_still_count_in_the_far_tails():
     rng, n, df = np.random.default_rng(0), 3000, np.array([[150.0], [90.0]])
     prior, variance = Prior(np.exp(rng.normal(size=(60, 2)))), np.exp(rng.normal(size=(2, n)))
     difference = rng.permutation(np.geomspace(1e-3, 12, n))
-    summary = Summary(difference, variance, df * np.ones(n), np.full((2, n), 100.0))
+    summary = SufficientStatistics(difference, variance, df * np.ones(n), np.full((2, n), 100.0))
     joint = stats.chi2.logpdf(variance, df, scale=prior.support[..., None] / df).sum(axis=1)
     tails = stats.norm.logsf(difference / np.sqrt(prior.support.sum(axis=1) / 100)[:, None])
     expected = special.logsumexp(joint + tails, axis=0) - special.logsumexp(joint, axis=0)

@@ -29,7 +29,7 @@ def test_groups_match_a_slow_loop(seed, n_covariates):
         a[ok] = np.linalg.solve(x[ok].T * w[ok] @ x[ok], x[ok].T * w[ok])[0]
         assert_allclose(summary.difference[i], a[ok] @ y[ok], atol=1e-10)
         for g, own in enumerate((in_a & ok, ~in_a & ok)):
-            assert_allclose(1 / summary.size[g, i], (a[own] ** 2 / w[own]).sum())
+            assert_allclose(1 / summary.effective_n[g, i], (a[own] ** 2 / w[own]).sum())
             expected = own_regression(y[own], w[own], x[own, 1:])
             assert_allclose([summary.variance[g, i], summary.df[g, i]], expected, atol=1e-10)
 
@@ -40,7 +40,7 @@ def test_pairs_match_a_regression_with_an_intercept():
     x = np.column_stack([np.ones(7), covariate])
     summary, inverse = summarise_pairs(y[None], w[None], covariate), np.linalg.inv(x.T * w @ x)
     assert_allclose(summary.difference, (inverse @ (x.T * w) @ y)[0])
-    assert_allclose(1 / summary.size, inverse[0, 0])
+    assert_allclose(1 / summary.effective_n, inverse[0, 0])
     assert_allclose([summary.variance[0, 0], summary.df[0, 0]], own_regression(y, w, x))
 
 
