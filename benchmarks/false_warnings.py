@@ -23,7 +23,7 @@ from joblib import Parallel, delayed
 
 import epb_bio as epb
 from benchmarks.cases import leukemia_residuals
-from epb_bio.api.steps import prepare
+from epb_bio.pipeline import prepare
 
 # Each check, and words by which its warning is known.
 CHECKS = {

@@ -9,12 +9,6 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.api.model import Model, fit_model, question_of
-from epb_bio.api.options import CompareOptions, Data, method_names, split_options
-from epb_bio.api.steps.analyse import analyse
-from epb_bio.api.steps.model_comparison import compare_tests
-from epb_bio.api.steps.prepare import Prepared, prepare
-from epb_bio.api.steps.summarise import summarise_prepared
-from epb_bio.api.steps.trend import has_trend, trend_values
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import Keywords, check_flag
 from epb_bio.core.errors import InputError
@@ -24,6 +18,12 @@ from epb_bio.core.threads import one_thread
 from epb_bio.core.two_group.methods import method_for
 from epb_bio.data.types import Column, GroupPair, RObject, RValue
 from epb_bio.design.contrast import ContrastSpec
+from epb_bio.pipeline.compare import compare_tests
+from epb_bio.pipeline.options import CompareOptions, Data, method_names, split_options
+from epb_bio.pipeline.prepare import Prepared, prepare
+from epb_bio.pipeline.summarise import summarise_prepared
+from epb_bio.pipeline.trend import has_trend, trend_values
+from epb_bio.pipeline.two_group import analyse
 from epb_bio.r.arguments import plain
 from epb_bio.r.limma import Runner, limma_p_values, through_rpy2
 from epb_bio.r.session import check_limma

@@ -1,14 +1,14 @@
 """`fit`."""
 
-from epb_bio.api.options import Data, DataOptions, MethodOptions, TrendSpec
-from epb_bio.api.steps.analyse import analyse
-from epb_bio.api.steps.prepare import prepare
-from epb_bio.api.steps.summarise import summarise_prepared
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import jobs, one_thread
 from epb_bio.core.two_group.estimation import Grid
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.types import Column, Covariates, GroupPair, RObject, Weights
+from epb_bio.pipeline.options import Data, DataOptions, MethodOptions, TrendSpec
+from epb_bio.pipeline.prepare import prepare
+from epb_bio.pipeline.summarise import summarise_prepared
+from epb_bio.pipeline.two_group import analyse
 from epb_bio.results.result import Result
 
 

@@ -7,9 +7,6 @@ from typing import Unpack
 import numpy as np
 
 from epb_bio.api.fit import run
-from epb_bio.api.options import Data, DataOptions, FitOptions, ModelOptions, split_options
-from epb_bio.api.steps.strata import each_type, strata_of
-from epb_bio.api.steps.strata_model import NamedTerms, model_test
 from epb_bio.cells.pooling import check_one_type
 from epb_bio.cells.samples import Roles, Samples, gather
 from epb_bio.core.arrays import Bools
@@ -24,6 +21,9 @@ from epb_bio.data.offsets import with_offset
 from epb_bio.data.types import Column, GroupPair, RObject
 from epb_bio.data.values import FOR_LOGS, check_could_be_counts
 from epb_bio.design.contrast import ContrastSpec
+from epb_bio.pipeline.by_cell_type import each_type, strata_of
+from epb_bio.pipeline.options import Data, DataOptions, FitOptions, ModelOptions, split_options
+from epb_bio.pipeline.strata_model import NamedTerms, model_test
 from epb_bio.r.arguments import plain, plain_covariates, plain_weights
 from epb_bio.r.session import from_rpy2
 from epb_bio.results.result import Result

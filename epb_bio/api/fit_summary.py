@@ -6,9 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epb_bio.api.options import MethodOptions
-from epb_bio.api.steps.analyse import analyse
-from epb_bio.api.steps.summarise import Summarised
 from epb_bio.core.arrays import Floats, divide
 from epb_bio.core.errors import InputError
 from epb_bio.core.limits import check_size
@@ -19,6 +16,9 @@ from epb_bio.core.two_group.prior import Prior
 from epb_bio.core.two_group.summary import SufficientStatistics
 from epb_bio.data.dataset import as_floats, blank_table
 from epb_bio.data.matching import find_contrast, labels, levels_of, positions
+from epb_bio.pipeline.options import MethodOptions
+from epb_bio.pipeline.summarise import Summarised
+from epb_bio.pipeline.two_group import analyse
 from epb_bio.results.result import Result
 
 

@@ -6,9 +6,6 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from epb_bio.api.options import Data, DataOptions, ModelOptions, TrendSpec
-from epb_bio.api.steps.answer import Priors, Question, answer
-from epb_bio.api.steps.model_data import ModelTerms, is_centred, model_data
 from epb_bio.core.arrays import Array
 from epb_bio.core.errors import listing
 from epb_bio.core.linear.prior import ModelPrior
@@ -20,6 +17,9 @@ from epb_bio.data.types import Column, Covariates, RObject, Values, Weights
 from epb_bio.design.conditions import Condition, condition
 from epb_bio.design.contrast import ContrastSpec, find_contrasts
 from epb_bio.design.factors import distinct
+from epb_bio.pipeline.linear import Priors, Question, answer
+from epb_bio.pipeline.model_data import ModelTerms, is_centred, model_data
+from epb_bio.pipeline.options import Data, DataOptions, ModelOptions, TrendSpec
 from epb_bio.r.arguments import plain
 from epb_bio.results.fitted import ModelData
 from epb_bio.results.reportable import report_on

@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.api.fit_by import fit_by, two_levels
-from epb_bio.api.options import CellOptions
-from epb_bio.api.steps.each_group import each_group
 from epb_bio.api.store import check_key
 from epb_bio.cells.scanpy_arguments import CORRECTIONS, gene_mask, is_all, without_scanpys_own
 from epb_bio.cells.scanpy_layout import Ranking, scanpy_layout
@@ -19,6 +17,8 @@ from epb_bio.core.errors import InputError, listing, warn
 from epb_bio.data.annotated import check_writable, in_memory, is_anndata
 from epb_bio.data.matching import find_contrast, labels, levels_of, named_column
 from epb_bio.data.types import GroupPair
+from epb_bio.pipeline.each_group import each_group
+from epb_bio.pipeline.options import CellOptions
 from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
 
 if TYPE_CHECKING:

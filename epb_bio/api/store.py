@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from epb_bio.api.model import Model
-from epb_bio.api.options import ModelOptions
 from epb_bio.core.errors import InputError, listing
 from epb_bio.data.annotated import ORIGIN_KEY, check_writable, origin_of
 from epb_bio.io.layouts.keys import by_attribute, by_key
 from epb_bio.io.layouts.model import OPTION_KEYS, StoredModel, model_entry, model_from_entry
 from epb_bio.io.layouts.uns import from_entry, to_entry
+from epb_bio.pipeline.options import ModelOptions
 from epb_bio.results.result import Result
 from epb_bio.results.stratified import StratifiedResult
 

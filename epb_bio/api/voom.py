@@ -3,9 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.options import Data, DataOptions
-from epb_bio.api.steps.normalise import scale_counts, voom_weights
-from epb_bio.api.steps.unpack import dataset_of
 from epb_bio.core.checks import check_flag
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import one_thread
@@ -15,6 +12,9 @@ from epb_bio.data.types import Column, Covariates, RObject, Weights
 from epb_bio.data.values import check_counts
 from epb_bio.design.groups import full_design
 from epb_bio.design.labels import check_one_order
+from epb_bio.pipeline.counts import scale_counts, voom_weights
+from epb_bio.pipeline.inputs import dataset_of
+from epb_bio.pipeline.options import Data, DataOptions
 from epb_bio.r.arguments import plain, plain_covariates, plain_weights
 from epb_bio.results.voom import Voom
 

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.options import WEIGHTINGS
 from epb_bio.api.store import restore
 from epb_bio.core.errors import InputError
 from epb_bio.core.linear.prior import ModelPrior
@@ -16,6 +15,7 @@ from epb_bio.io.readers.h5ad import open_h5ad
 from epb_bio.io.readers.options import FileOptions
 from epb_bio.io.readers.recognise import read_data
 from epb_bio.io.readers.source import is_hdf5
+from epb_bio.pipeline.options import WEIGHTINGS
 
 
 @dataclass(frozen=True)

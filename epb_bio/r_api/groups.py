@@ -8,12 +8,12 @@ import pandas as pd
 
 from epb_bio.api.compare import run_comparison
 from epb_bio.api.fit_by import fit_by
-from epb_bio.api.options import FitOptions
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.dataset import is_named
 from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RList, RValue
 from epb_bio.io.layouts.result import model_state, result_from
+from epb_bio.pipeline.options import FitOptions
 from epb_bio.r.arguments import plain
 from epb_bio.r.limma import Runner
 from epb_bio.r.session import frame_for_r

@@ -15,9 +15,6 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.api.model import Model, fit_model, question_of
-from epb_bio.api.options import method_names
-from epb_bio.api.steps.answer import Question, answer, residual_sd
-from epb_bio.api.steps.model_comparison import compare_tests
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import EPBWarning, InputError, listing
 from epb_bio.core.linear.methods import MODEL_METHODS
@@ -30,6 +27,9 @@ from epb_bio.design.columns import looks_like_labels
 from epb_bio.design.contrast import Contrast
 from epb_bio.design.linear import LinearDesign
 from epb_bio.io.layouts.result import prior_from, prior_state
+from epb_bio.pipeline.compare import compare_tests
+from epb_bio.pipeline.linear import Question, answer, residual_sd
+from epb_bio.pipeline.options import method_names
 from epb_bio.r.limma import Runner, limma_p_values
 from epb_bio.r_api.groups import as_r_counts, comparison_for_r, texts
 from epb_bio.results.reportable import report_on

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.steps.observed import moderated_p_values
 from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.checks import Keywords
 from epb_bio.core.limits import MIN_FEATURES
 from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.two_group.prior import Prior
+from epb_bio.pipeline.observed import moderated_p_values
 from epb_bio.pl._labels import change_name, compared, prior_groups, side_names, value_name
 from epb_bio.report import wording
 from epb_bio.report.columns import columns_of, numbers

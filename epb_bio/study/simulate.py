@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.api.compare import compare
-from epb_bio.api.options import method_names
 from epb_bio.core.checks import check_count, check_number
 from epb_bio.core.errors import InputError
 from epb_bio.core.progress import track
+from epb_bio.pipeline.options import method_names
 from epb_bio.r.session import check_limma
 from epb_bio.study.scenarios import SCENARIOS, check_setting, draw, score
 

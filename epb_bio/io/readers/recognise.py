@@ -18,6 +18,7 @@ from epb_bio.data.dataset import Dataset, as_floats, is_named
 from epb_bio.data.experiments import container_to_anndata
 from epb_bio.data.frames import from_frame
 from epb_bio.data.matching import labels, named_column
+from epb_bio.data.names import short_names
 from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RValue
 from epb_bio.io.readers.folder import read_folder
@@ -25,7 +26,6 @@ from epb_bio.io.readers.formats import geo, gsea, per_sample, sample_rows
 from epb_bio.io.readers.grid import to_grid
 from epb_bio.io.readers.h5ad import open_h5ad
 from epb_bio.io.readers.layout import grid_of, is_plain, read_grid, remark_on_open_end
-from epb_bio.io.readers.names import short_names
 from epb_bio.io.readers.options import FileOptions
 from epb_bio.io.readers.rds import is_r_data, is_workspace, parse_rds, parse_workspace
 from epb_bio.io.readers.sample_sheet import SampleSheet

@@ -9,8 +9,8 @@ import pandas as pd
 
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
+from epb_bio.data.names import one_to_one, respelt, short_names, spellings
 from epb_bio.io.readers.grid import filled, to_grid
-from epb_bio.io.readers.names import one_to_one, respelt, short_names, spellings
 from epb_bio.io.readers.numbers import is_number, typed
 from epb_bio.io.readers.text import Row
 

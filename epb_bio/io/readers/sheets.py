@@ -9,9 +9,9 @@ from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import is_named
 from epb_bio.data.matching import is_relabelled, labels, positions
+from epb_bio.data.names import short_names
 from epb_bio.data.types import RValue
 from epb_bio.io.readers.formats import gsea
-from epb_bio.io.readers.names import short_names
 from epb_bio.io.readers.rds import is_r_data, is_workspace, parse_rds, parse_workspace
 from epb_bio.io.readers.sample_sheet import SampleSheet, read_sheet
 from epb_bio.io.readers.source import read_bytes, reading

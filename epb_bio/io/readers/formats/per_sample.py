@@ -11,9 +11,9 @@ import pandas as pd
 from epb_bio.core.arrays import Floats, Texts
 from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
+from epb_bio.data.names import is_instrument_file
 from epb_bio.data.types import Matrix
 from epb_bio.io.readers.grid import key_of, to_grid
-from epb_bio.io.readers.names import is_instrument_file
 from epb_bio.io.readers.numbers import is_number, parse_columns
 from epb_bio.io.readers.text import text_rows
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.options import TrendSpec
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, choices
 from epb_bio.data.dataset import as_floats, is_named
 from epb_bio.data.matching import positions
+from epb_bio.pipeline.options import TrendSpec
 
 
 def has_trend(spec: TrendSpec) -> bool:

@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.api.fit_by import MIN_CELLS, fit_types, summed
-from epb_bio.api.options import DataOptions
-from epb_bio.api.steps.strata_model import NamedTerms
 from epb_bio.cells.aggregation import cells_in_rows
 from epb_bio.cells.samples import MOST_SAMPLES, Samples, needs_donors
 from epb_bio.cells.scanpy_arguments import chosen_groups, in_scanpys_order
@@ -21,6 +19,8 @@ from epb_bio.core.linear.methods import MODEL_METHODS
 from epb_bio.core.notes import Notes
 from epb_bio.data.annotated import ORIGIN_KEY, in_memory, to_anndata
 from epb_bio.data.matching import labels, levels_of, unit_labels
+from epb_bio.pipeline.options import DataOptions
+from epb_bio.pipeline.strata_model import NamedTerms
 from epb_bio.results.result import Result
 from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
 

@@ -7,9 +7,6 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from epb_bio.api.options import ModelOptions
-from epb_bio.api.steps.prior import warn_if_uncertified, warn_of_other_weights
-from epb_bio.api.steps.trend import check_same_trend, has_trend, trend_name, trend_values
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_number
 from epb_bio.core.errors import InputError, listing
@@ -25,6 +22,9 @@ from epb_bio.core.npmle.mosek_solver import solve_with_mosek
 from epb_bio.core.npmle.solver import solve
 from epb_bio.core.trend import typical_variance, variance_curve
 from epb_bio.core.two_group.prior import Prior
+from epb_bio.pipeline.options import ModelOptions
+from epb_bio.pipeline.priors import warn_if_uncertified, warn_of_other_weights
+from epb_bio.pipeline.trend import check_same_trend, has_trend, trend_name, trend_values
 from epb_bio.results.fitted import ModelData
 
 _MOST_FOR_CHECK = 1000

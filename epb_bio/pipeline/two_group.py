@@ -4,10 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from epb_bio.api.options import MethodOptions
-from epb_bio.api.steps.prior import check_kind, prior_for, trend_for, warn_if_fragile
-from epb_bio.api.steps.summarise import Summarised
-from epb_bio.api.steps.trend import has_trend, trend_name, trend_values
 from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Floats, Texts
 from epb_bio.core.errors import InputError
@@ -17,6 +13,10 @@ from epb_bio.core.trend import typical_variance
 from epb_bio.core.two_group.estimation import check_enough, sampling_distributions
 from epb_bio.core.two_group.methods import Method, method_for, scores
 from epb_bio.core.two_group.prior import Prior, mirror
+from epb_bio.pipeline.options import MethodOptions
+from epb_bio.pipeline.priors import check_kind, prior_for, trend_for, warn_if_fragile
+from epb_bio.pipeline.summarise import Summarised
+from epb_bio.pipeline.trend import has_trend, trend_name, trend_values
 from epb_bio.results.result import Result
 from epb_bio.results.settings import Settings, versions
 from epb_bio.results.table import TESTED, TOO_FEW_COUNTS, annotate, expand

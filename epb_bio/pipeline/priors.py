@@ -4,9 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from epb_bio.api.options import MethodOptions
-from epb_bio.api.steps.summarise import Summarised
-from epb_bio.api.steps.trend import check_same_trend, has_trend, trend_name
 from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError
@@ -21,6 +18,9 @@ from epb_bio.core.two_group.methods import Method, scores
 from epb_bio.core.two_group.misfit import misfit
 from epb_bio.core.two_group.prior import Prior, mirror
 from epb_bio.core.two_group.summary import SufficientStatistics
+from epb_bio.pipeline.options import MethodOptions
+from epb_bio.pipeline.summarise import Summarised
+from epb_bio.pipeline.trend import check_same_trend, has_trend, trend_name
 
 _USES = {
     "variance_ratio": '`method="vrepb"`, without pairs',

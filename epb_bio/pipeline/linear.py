@@ -7,11 +7,6 @@ from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from epb_bio.api.options import ModelOptions
-from epb_bio.api.steps.model_prior import model_prior
-from epb_bio.api.steps.observed import observed_of
-from epb_bio.api.steps.trend import has_trend, trend_name
-from epb_bio.api.steps.two_groups import difference_of, is_two_plain_groups, two_group_result
 from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Array, Bools, Floats, Texts, divide
 from epb_bio.core.errors import InputError
@@ -28,6 +23,11 @@ from epb_bio.design.blocks import check_replicated
 from epb_bio.design.contrast import Contrast
 from epb_bio.design.factors import Partition
 from epb_bio.design.variance import one_group, tested_cells, variance_groups
+from epb_bio.pipeline.model_prior import model_prior
+from epb_bio.pipeline.observed import observed_of
+from epb_bio.pipeline.options import ModelOptions
+from epb_bio.pipeline.trend import has_trend, trend_name
+from epb_bio.pipeline.two_groups import difference_of, is_two_plain_groups, two_group_result
 from epb_bio.results.fitted import ModelData
 from epb_bio.results.result import Result
 from epb_bio.results.settings import ModelSettings, Settings, versions

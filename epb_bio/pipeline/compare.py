@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from epb_bio.api.options import ModelOptions
-from epb_bio.api.steps.answer import Priors, Question, answer, weights_for
-from epb_bio.api.steps.trend import has_trend, trend_values
 from epb_bio.core.arrays import Floats
 from epb_bio.core.linear.contrasts import independent_rows
 from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.notes import Notes
 from epb_bio.design.variance import tested_cells
+from epb_bio.pipeline.linear import Priors, Question, answer, weights_for
+from epb_bio.pipeline.options import ModelOptions
+from epb_bio.pipeline.trend import has_trend, trend_values
 from epb_bio.results import sentences
 from epb_bio.results.comparison import Comparison, p_value_columns
 from epb_bio.results.fitted import ModelData

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.steps.prepare import Prepared
 from epb_bio.core.arrays import Bools, Floats, divide, row_means
 from epb_bio.core.two_group.summary import SufficientStatistics, summarise, summarise_pairs
 from epb_bio.counts.voom import VoomCurve
+from epb_bio.pipeline.prepare import Prepared
 from epb_bio.results.observed import Observed, with_column
 from epb_bio.results.settings import TMM
 

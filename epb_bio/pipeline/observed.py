@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.options import TrendSpec
-from epb_bio.api.steps.trend import has_trend, trend_values
 from epb_bio.core.arrays import Floats
 from epb_bio.core.linear.contrasts import ContrastTest
 from epb_bio.core.linear.features import ResponseData
@@ -12,6 +10,8 @@ from epb_bio.core.linear.limma import moderated_prior
 from epb_bio.core.threads import one_thread
 from epb_bio.design.factors import Partition
 from epb_bio.design.linear import LinearDesign
+from epb_bio.pipeline.options import TrendSpec
+from epb_bio.pipeline.trend import has_trend, trend_values
 from epb_bio.results.fitted import ModelData
 from epb_bio.results.observed import Observed, with_column
 from epb_bio.results.settings import Settings

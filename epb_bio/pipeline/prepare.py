@@ -5,9 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.options import VOOMS, Data, DataOptions
-from epb_bio.api.steps.normalise import scale_counts, voom_weights
-from epb_bio.api.steps.unpack import weighted_dataset
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, block_advice
 from epb_bio.core.normalisation import NORMALISATIONS
@@ -22,6 +19,9 @@ from epb_bio.data.types import Column, GroupPair, Layers, RObject
 from epb_bio.data.weights import check_weights, warn_of_unused_weights
 from epb_bio.design.groups import GroupDesign, contrast_design
 from epb_bio.design.labels import check_one_order
+from epb_bio.pipeline.counts import scale_counts, voom_weights
+from epb_bio.pipeline.inputs import weighted_dataset
+from epb_bio.pipeline.options import VOOMS, Data, DataOptions
 from epb_bio.r.arguments import plain, plain_covariates, plain_weights
 from epb_bio.results.settings import TMM
 

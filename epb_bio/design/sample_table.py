@@ -21,8 +21,8 @@ from epb_bio.data.matching import (
     sample_column,
     shape_of,
 )
+from epb_bio.data.names import one_to_one, respelt
 from epb_bio.design.labels import warn_of_shuffled_numbers
-from epb_bio.io.readers.names import one_to_one, respelt
 from epb_bio.r.arguments import by_position, plain
 
 _WHAT = "`samples=`"

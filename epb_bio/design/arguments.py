@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.steps.sample_table import rows_of
 from epb_bio.core.arrays import Floats, Ints, orthonormal
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
@@ -14,6 +13,7 @@ from epb_bio.design.covariates import covariate_table
 from epb_bio.design.factors import is_spanned, refines
 from epb_bio.design.formula import Formula
 from epb_bio.design.linear import LinearDesign
+from epb_bio.design.sample_table import rows_of
 from epb_bio.r.arguments import by_position, plain, plain_covariates
 
 

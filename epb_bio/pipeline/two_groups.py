@@ -5,10 +5,6 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from epb_bio.api.options import MethodOptions, ModelOptions
-from epb_bio.api.steps.analyse import analyse
-from epb_bio.api.steps.prepare import Prepared
-from epb_bio.api.steps.summarise import summarise_prepared
 from epb_bio.core.arrays import Floats
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.notes import Notes
@@ -18,6 +14,10 @@ from epb_bio.data.dataset import blank_table
 from epb_bio.design.factors import Partition, cell_sums, codes_of, refines
 from epb_bio.design.groups import GroupDesign, check_sizes
 from epb_bio.design.linear import LinearDesign
+from epb_bio.pipeline.options import MethodOptions, ModelOptions
+from epb_bio.pipeline.prepare import Prepared
+from epb_bio.pipeline.summarise import summarise_prepared
+from epb_bio.pipeline.two_group import analyse
 from epb_bio.results.fitted import ModelData
 from epb_bio.results.result import Result
 

@@ -4,12 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epb_bio.api.options import VOOMS, Data, DataOptions
-from epb_bio.api.steps.model_inputs import design_of, label_table, note_stored_design
-from epb_bio.api.steps.normalise import scale_counts
-from epb_bio.api.steps.prepare import checked_logs
-from epb_bio.api.steps.sample_table import with_samples
-from epb_bio.api.steps.unpack import weighted_dataset
 from epb_bio.core.arrays import Bools, Floats, orthonormal
 from epb_bio.core.errors import block_advice
 from epb_bio.core.notes import Notes
@@ -19,10 +13,16 @@ from epb_bio.data.kinds import peek
 from epb_bio.data.samples.checks import Layout, check_samples
 from epb_bio.data.samples.donors import sample_codes
 from epb_bio.data.weights import with_values
+from epb_bio.design.arguments import design_of, label_table, note_stored_design
 from epb_bio.design.factors import Partition, crossed, is_spanned
 from epb_bio.design.labels import check_one_order, warn_of_lookalikes
 from epb_bio.design.linear import LinearDesign, linear_design
+from epb_bio.design.sample_table import with_samples
 from epb_bio.design.variance import one_group
+from epb_bio.pipeline.counts import scale_counts
+from epb_bio.pipeline.inputs import weighted_dataset
+from epb_bio.pipeline.options import VOOMS, Data, DataOptions
+from epb_bio.pipeline.prepare import checked_logs
 from epb_bio.r.arguments import plain
 from epb_bio.results.fitted import ModelData
 from epb_bio.results.settings import TMM

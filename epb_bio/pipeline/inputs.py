@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from epb_bio.api.options import Data, DataOptions
 from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
 from epb_bio.data.annotated import is_anndata
@@ -10,6 +9,7 @@ from epb_bio.data.dataset import Dataset
 from epb_bio.data.offsets import with_offset
 from epb_bio.data.unpack import unpack
 from epb_bio.data.weights import with_weights
+from epb_bio.pipeline.options import Data, DataOptions
 from epb_bio.r.arguments import plain_weights
 from epb_bio.r.session import from_rpy2
 from epb_bio.results.voom import Voom

@@ -8,10 +8,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from epb_bio.api.options import DataOptions, ModelOptions
-from epb_bio.api.steps.answer import Question, answer, check_question
-from epb_bio.api.steps.model_data import ModelTerms, model_data
-from epb_bio.api.steps.strata import OneType
 from epb_bio.core.arrays import Bools
 from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
@@ -20,6 +16,10 @@ from epb_bio.data.dataset import Dataset
 from epb_bio.design.contrast import Contrast, find_contrasts
 from epb_bio.design.formula import Formula, columns_in, split_blocks
 from epb_bio.design.linear import LinearDesign
+from epb_bio.pipeline.by_cell_type import OneType
+from epb_bio.pipeline.linear import Question, answer, check_question
+from epb_bio.pipeline.model_data import ModelTerms, model_data
+from epb_bio.pipeline.options import DataOptions, ModelOptions
 from epb_bio.r.arguments import plain
 from epb_bio.results.result import Result
 
