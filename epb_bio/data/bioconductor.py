@@ -131,11 +131,11 @@ def from_container(container: RContainer, layer: str | None, wants_counts: bool)
     if len(assays) > 1:
         notes.add(f"The values are those of assay {name!r}.")
     genes, samples, design = container.tables(notes)
-    own = {key: _like(matrix, parts.get(key), key, notes) for key in ("offset", "offset.prior")}
+    offsets = {key: _like(matrix, parts.get(key), key, notes) for key in ("offset", "offset.prior")}
     others = {key: other.values for key, other in assays.items() if key != name}
     offset = None
     if parts["kind"] == "DGEList":
-        offset = stored_offset({k: v for k, v in own.items() if v is not None}, "DGEList")
+        offset = stored_offset({k: v for k, v in offsets.items() if v is not None}, "DGEList")
     elif parts["kind"] != "EList":
         offset = stored_offset(others, parts["kind"])
     is_deseq_other = parts["kind"] == "DESeqDataSet" and name != "counts"
@@ -183,11 +183,11 @@ def _order(given: Names, wanted: Names, what: str, notes: Notes) -> slice | Ints
     """R keeps a container's parts in one order, unless their names show that it was disturbed."""
     if given is None or wanted is None or np.array_equal(given, wanted):
         return slice(None)
-    own, other = pd.Index(wanted, dtype=object), pd.Index(given).astype(str)
+    names, other = pd.Index(wanted, dtype=object), pd.Index(given).astype(str)
     is_numbering = list(other) == [str(k + 1) for k in range(len(other))]
-    if is_numbering or not (is_named(pd.Index(given)) and own.is_unique and other.is_unique):
+    if is_numbering or not (is_named(pd.Index(given)) and names.is_unique and other.is_unique):
         return slice(None)
-    at = other.get_indexer(own)
+    at = other.get_indexer(names)
     if (at >= 0).all():
         notes.add(
             f"The object's {what} had another order than its values, and was matched by name."
@@ -195,8 +195,8 @@ def _order(given: Names, wanted: Names, what: str, notes: Notes) -> slice | Ints
         return at
     if (moved := (at >= 0) & (at != np.arange(len(at)))).any() and not other.str.isdigit().all():
         raise InputError(
-            f"This object's {what} has {listing(own[moved], 4)} in other places than its values "
-            f"do, and lacks {listing(own[at < 0], 4)}. Give both the same names."
+            f"This object's {what} has {listing(names[moved], 4)} in other places than its values "
+            f"do, and lacks {listing(names[at < 0], 4)}. Give both the same names."
         )
     return slice(None)
 
@@ -206,7 +206,9 @@ def _without_twins(table: pd.DataFrame) -> pd.DataFrame:
     first: dict[Hashable, list[str | None]] = {}
     repeated = table.columns.duplicated(keep=False)
     keep = [
-        not twice or first.setdefault(name, own := labels(column)) is own or first[name] != own
+        not twice
+        or first.setdefault(name, texts := labels(column)) is texts
+        or first[name] != texts
         for (name, column), twice in zip(table.items(), repeated, strict=True)
     ]
     return table.loc[:, keep] if repeated.any() else table

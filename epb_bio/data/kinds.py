@@ -61,8 +61,8 @@ def judge(values: Floats) -> Verdict:
         not_counts = f"it has negative values, down to {cells[0]:.3g}"
     elif high < _LARGEST_LOG and whole < 0.3 * len(cells):
         not_counts = f"its values are fractional and end near {high:.3g}, as log values do"
-    mean, spread = _moments(part)
-    growth = _growth(mean, spread)
+    mean, sd = _moments(part)
+    growth = _growth(mean, sd)
     # Subtracting a background leaves some intensities below zero, but never as far.
     is_lopsided = low > -0.3 * high and cells[len(cells) // 3] > 0
     skewed = is_lopsided and high > 100 and high > typical * (8 if growth > 0.4 else 30)
@@ -71,7 +71,7 @@ def judge(values: Floats) -> Verdict:
     is_sunken = len(cells) >= 2000 and -0.3 * high < low < 0 and high > max(100, 8 * typical)
     grows = (grows and is_lopsided) or bool(is_sunken)
     kind, reason = Kind.LOGS, "their spread does not grow with their mean"
-    if low > 0 and (unit := _proportions_of(low, high, mean, spread)):
+    if low > 0 and (unit := _proportions_of(low, high, mean, sd)):
         kind, reason = Kind.PROPORTIONS, f"all between 0 and {unit}"
     elif not not_counts and (sign := _normalisation(values, part, growth)):
         kind, reason = Kind.NORMALISED, sign
@@ -87,18 +87,18 @@ def _moments(part: Floats) -> tuple[Floats, Floats]:
     seen = ~np.isnan(part)
     n, filled = seen.sum(axis=1).astype(float), np.where(seen, np.clip(part, -1e100, 1e100), 0.0)
     mean = divide(filled.sum(axis=1), n)
-    spread = np.sqrt(divide((seen * (filled - mean[:, None]) ** 2).sum(axis=1), n - 1))
-    rows = np.flatnonzero((spread > 0) & (mean > 0))
+    sd = np.sqrt(divide((seen * (filled - mean[:, None]) ** 2).sum(axis=1), n - 1))
+    rows = np.flatnonzero((sd > 0) & (mean > 0))
     rows = rows[np.argsort(mean[rows])]
-    return mean[rows], spread[rows]
+    return mean[rows], sd[rows]
 
 
-def _growth(mean: Floats, spread: Floats, errors: float = -2.0) -> float:
+def _growth(mean: Floats, sd: Floats, errors: float = -2.0) -> float:
     """The power of the mean that the upper rows' spread follows, give or take standard errors.
 
     It is ½ for Poisson counts, 1 for intensities, and about 0 for logs.
     """
-    x, y = np.log(mean[len(mean) // 3 :]), np.log(spread[len(mean) // 3 :])
+    x, y = np.log(mean[len(mean) // 3 :]), np.log(sd[len(mean) // 3 :])
     third = len(x) // 3
     if third < 5 or (run := np.median(x[-third:]) - np.median(x[:third])) < 1e-3:
         return np.nan
@@ -107,7 +107,7 @@ def _growth(mean: Floats, spread: Floats, errors: float = -2.0) -> float:
     return float(slope + errors * noise / run)
 
 
-def _proportions_of(low: float, high: float, mean: Floats, spread: Floats) -> int:
+def _proportions_of(low: float, high: float, mean: Floats, sd: Floats) -> int:
     """1 for proportions, 100 for percentages, and 0 for anything else."""
     unit = 1 if high <= 1 else 100
     if high > unit or len(mean) < 15:
@@ -117,9 +117,8 @@ def _proportions_of(low: float, high: float, mean: Floats, spread: Floats) -> in
     share = mean / unit
     room = share * (1 - share)
     order = np.argsort(room)[np.sort(room) > 0]
-    follows = _growth(room[order], spread[order]) > 0.3 or (
-        np.median(spread[order[-len(order) // 3 :]])
-        > 2 * np.median(spread[order[: len(order) // 5]])
+    follows = _growth(room[order], sd[order]) > 0.3 or (
+        np.median(sd[order[-len(order) // 3 :]]) > 2 * np.median(sd[order[: len(order) // 5]])
     )
     return unit if follows and (unit == 1 or (high > 85 and np.median(share) > 0.2)) else 0
 
@@ -142,13 +141,13 @@ def _normalisation(values: Floats, part: Floats, growth: float) -> str | None:
             return "each sample's values are whole numbers times a factor, as means and CPM are"
         return None
     depth = np.nansum(np.minimum(part, np.nanquantile(part, 0.99)), axis=0)
-    mean, spread = _moments(part * divide(depth.mean(keepdims=True), depth))
+    mean, sd = _moments(part * divide(depth.mean(keepdims=True), depth))
     if not growth > 0.3 and not np.nanmedian(part) > 0:
         return None
     upper = slice(len(mean) // 2, None)
-    if len(mean) >= 50 and np.median(spread[upper] ** 2 / mean[upper]) < 0.4:
+    if len(mean) >= 50 and np.median(sd[upper] ** 2 / mean[upper]) < 0.4:
         return "they vary less than counts can"
-    if len(mean) >= 200 and _growth(mean, spread, 2) < 0.5:
+    if len(mean) >= 200 and _growth(mean, sd, 2) < 0.5:
         return "their spread grows more slowly than that of counts, as in sums of logs"
     if is_even and growth > 0.3:
         return "every sample has the same sum"

@@ -43,9 +43,9 @@ def levels_of(texts: Iterable[str | None]) -> list[str]:
     return [text for text in dict.fromkeys(texts) if text is not None]
 
 
-def is_relabelled(own: Iterable[object], given: Iterable[object]) -> bool:
+def is_relabelled(stored: Iterable[object], given: Iterable[object]) -> bool:
     """Whether some sample has two different labels that both sides use."""
-    pairs = list(zip(labels(own), labels(given), strict=True))
+    pairs = list(zip(labels(stored), labels(given), strict=True))
     shared = {first for first, _ in pairs} & {second for _, second in pairs} - {None}
     return any(first != second and {first, second} <= shared for first, second in pairs)
 
@@ -88,17 +88,19 @@ def positions(wanted: pd.Index, given: pd.Index, what: str, unit: str = "sample"
     """Where each of the data's names stands in `given`, which may hold other names as well."""
     if wanted.equals(given) and (unit != "sample" or wanted.is_unique):
         return np.arange(len(wanted))
-    own, other = (pd.Index(labels(index), dtype=object) for index in (wanted, given))
-    for names, place in ((own, "the data"), (other[other.isin(own)], what)):
+    data_names, other = (pd.Index(labels(index), dtype=object) for index in (wanted, given))
+    for names, place in ((data_names, "the data"), (other[other.isin(data_names)], what)):
         if not names.is_unique:
             raise InputError(
                 f"In {place}, these {unit} names stand more than once, so they cannot be "
                 f"matched: {listing(names[names.duplicated()].unique())}. Make each name unique."
             )
-    shared = np.flatnonzero(other.isin(own))
-    at = other[shared].get_indexer(own)
+    shared = np.flatnonzero(other.isin(data_names))
+    at = other[shared].get_indexer(data_names)
     if (at < 0).any():
-        raise InputError(_unmatched(own[at < 0], other[~other.isin(own)], given, what, unit))
+        raise InputError(
+            _unmatched(data_names[at < 0], other[~other.isin(data_names)], given, what, unit)
+        )
     return shared[at]
 
 
@@ -142,12 +144,12 @@ def align(table: pd.DataFrame, samples: pd.Index, what: str) -> pd.DataFrame:
 
 
 def _numbers_are_names(numbers: list[str], samples: pd.Index, what: str) -> bool:
-    own = labels(samples)
+    names = labels(samples)
     if numbers != [str(k + 1) for k in range(len(numbers))]:
-        return is_named(samples) and not set(own).isdisjoint(numbers)
-    if own != numbers and set(own) == set(numbers):
+        return is_named(samples) and not set(names).isdisjoint(numbers)
+    if names != numbers and set(names) == set(numbers):
         raise InputError(
-            f"The names in {what} are 1 to {len(own)}, which may be row numbers or the data's "
+            f"The names in {what} are 1 to {len(names)}, which may be row numbers or the data's "
             "sample names, whose order differs. Put the values in the data's order, with or "
             "without names."
         )

@@ -44,12 +44,12 @@ def respelt(
     Those are the same but for case and punctuation; or, for a file's name, the longest part of it,
     unless they may not be taken `as_parts`.
     """
-    own, others = set(names), set(listed)
+    in_data, others = set(names), set(listed)
     by_words = defaultdict(list)
-    for name in sorted(others - own):
+    for name in sorted(others - in_data):
         by_words[_words(name)].append(name)
     found = {}
-    for name in sorted(own - others):
+    for name in sorted(in_data - others):
         words = _words(name)
         shortest = 1 if as_parts and (are_files or is_instrument_file(name)) else len(words)
         for size in range(len(words), max(shortest, 1) - 1, -1):

@@ -56,22 +56,24 @@ def with_offset(
     """The dataset with the correction that will be used: the user's, or else its own."""
     if offset is not None and size_factors is not None:
         raise InputError("Pass `offset=` or `size_factors=`, not both: each replaces the other.")
-    own = dataset.offset
+    stored = dataset.offset
     for name in SIZE_FACTORS:
         is_there = name in dataset.samples and dataset.samples[name].notna().to_numpy().any()
-        if is_there and (own is None or own.relative):
-            logs = _log_factors(name, dataset) + (own.values if own else 0)
-            own = Offset(logs, f"the data's own {name!r}" + (f" and {own.origin}" if own else ""))
+        if is_there and (stored is None or stored.relative):
+            logs = _log_factors(name, dataset) + (stored.values if stored else 0)
+            stored = Offset(
+                logs, f"the data's own {name!r}" + (f" and {stored.origin}" if stored else "")
+            )
     if offset is None and size_factors is None:
-        _warn_of_unused(dataset.layers, own, notes)
-        return replace(dataset, offset=own)
+        _warn_of_unused(dataset.layers, stored, notes)
+        return replace(dataset, offset=stored)
     if size_factors is not None:
         given = Offset(_log_factors(size_factors, dataset), "the given size factors")
     else:
         given = Offset(_offset_matrix(offset, dataset, transposed), "the given offsets")
     _check_given(given.values, dataset, offset is not None, notes)
-    if own:
-        notes.add(f"In place of {own.origin}, {given.origin} were used.")
+    if stored:
+        notes.add(f"In place of {stored.origin}, {given.origin} were used.")
     return replace(dataset, offset=given)
 
 
@@ -81,27 +83,31 @@ def _check_given(logs: Floats, dataset: Dataset, is_offset: bool, notes: Notes) 
     part = part[~np.isnan(part).any(axis=1)]
     if not len(part) or not (np.isfinite(totals) & (totals > 0)).all():
         return
-    own, depth = np.median(part, axis=0), np.log(totals)
-    if is_offset and np.median(np.abs(own)) > _LARGEST_OFFSET:
+    medians, depth = np.median(part, axis=0), np.log(totals)
+    if is_offset and np.median(np.abs(medians)) > _LARGEST_OFFSET:
         raise InputError(
-            f"Offsets are natural logs of library sizes, but these are about {np.median(own):,.0f}."
-            " Take their logs; or, with one for each sample, pass them as `size_factors=`."
+            "Offsets are natural logs of library sizes, but these are about "
+            f"{np.median(medians):,.0f}. Take their logs; or, with one for each sample, pass them "
+            "as `size_factors=`."
         )
-    if is_offset and depth.mean() > 8 and abs(own.mean() - depth.mean() / np.log(2)) < 0.5:
+    if is_offset and depth.mean() > 8 and abs(medians.mean() - depth.mean() / np.log(2)) < 0.5:
         notes.warn(
             "The offsets look like log2 of the library sizes, but are used as natural logs, as in "
             "edgeR. If they are log2, multiply them by log(2)."
         )
-    elif len(own) > 3 and (own + depth).std() < 0.3 * depth.std() > 0.03:
+    elif len(medians) > 3 and (medians + depth).std() < 0.3 * depth.std() > 0.03:
         notes.warn(
             "The size factors or offsets fall as the libraries grow, but the counts are divided "
             "by them. If they are factors to multiply by, pass their inverses."
         )
 
 
-def check_offset(dataset: Dataset, kept: Bools) -> None:
+def check_offset(dataset: Dataset, passed_filter: Bools) -> None:
     """Refuse a correction that is not finite for the features that are analysed."""
-    if dataset.offset and (bad := ~np.isfinite(dataset.offset.values) & kept[:, None]).any():
+    if (
+        dataset.offset
+        and (bad := ~np.isfinite(dataset.offset.values) & passed_filter[:, None]).any()
+    ):
         raise InputError(
             f"{dataset.first_cell(bad)} cannot be scaled by {dataset.offset.origin}. Size factors "
             "and lengths must be positive, and offsets finite. Mend that value, or leave it out."
@@ -124,13 +130,13 @@ def stored_libraries(dataset: Dataset, notes: Notes) -> Libraries:
     if np.allclose(sizes, totals, rtol=1e-12):
         return Libraries()
     # Filtering leaves the sums of a larger table. These cannot be that.
-    is_own = (
+    is_set_by_user = (
         (sizes < totals * (1 - 1e-9)).any()
         or (sizes == sizes[0]).all()
         or (sizes % 1000 == 0).all()
         or ((sizes % 1 != 0).any() and (totals % 1 == 0).all())
     )
-    if is_own:
+    if is_set_by_user:
         return Libraries(sizes, factors)
     if (share := totals / sizes).max() > 2 * share.min():
         notes.warn(

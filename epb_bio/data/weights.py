@@ -46,9 +46,9 @@ def value_matrix(given: Matrix, dataset: Dataset, transposed: bool, argument: st
             transposed = bool(in_rows)
         given = given.T if transposed else given
         for axis, table, unit in ((1, dataset.samples, "sample"), (0, dataset.features, "feature")):
-            own, names = table.index, given.axes[axis]
-            if is_named(names) and (is_named(own) or set(names) == set(own)):
-                given = given.take(positions(own, names, f"the {noun}", unit), axis=axis)
+            data_names, names = table.index, given.axes[axis]
+            if is_named(names) and (is_named(data_names) or set(names) == set(data_names)):
+                given = given.take(positions(data_names, names, f"the {noun}", unit), axis=axis)
         matrix = as_floats(given, what)
     else:
         matrix = as_floats(given, what)

@@ -63,7 +63,7 @@ def check_samples(
             break
     if not profile:
         return
-    views = [replace(profile, group=own, levels=levels) for own, levels in layout.groupings]
+    views = [replace(profile, group=codes, levels=levels) for codes, levels in layout.groupings]
     views = views or [profile]
     if warn_of_copies(views, notes):
         return

@@ -77,7 +77,7 @@ def _near_in_all(views: Sequence[Profile]) -> Ints:
         (i, j)
         for i, j in set().union(*found)
         if all(
-            (i, j) in own or v.group[i] != v.group[j] for v, own in zip(views, found, strict=True)
+            (i, j) in near or v.group[i] != v.group[j] for v, near in zip(views, found, strict=True)
         )
     ]
     return np.array(agreed, dtype=np.int64).reshape(-1, 2)
@@ -85,8 +85,10 @@ def _near_in_all(views: Sequence[Profile]) -> Ints:
 
 def _near_pairs(profile: Profile) -> Iterator[Ints]:
     """Pairs within a group that are close, beside the rest of it and beside the other groups."""
-    windows = [w for own in profile.members for w in _windows(own, profile.residuals) if len(w) > 1]
-    spacings = [_spacing(profile.residuals[:, own], profile.basis[own]) for own in windows]
+    windows = [
+        w for members in profile.members for w in _windows(members, profile.residuals) if len(w) > 1
+    ]
+    spacings = [_spacing(profile.residuals[:, window], profile.basis[window]) for window in windows]
     for k, (window, (distance, usual, but_for_one)) in enumerate(
         zip(windows, spacings, strict=True)
     ):

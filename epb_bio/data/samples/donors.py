@@ -68,8 +68,8 @@ def clustering_column(
         codes = sample_codes(column)
         k = codes.max() + 1
         nests = (
-            own.max() + 1 < k == len(np.unique(codes * n + own))
-            for own in (profile.group, *factors)
+            factor.max() + 1 < k == len(np.unique(codes * n + factor))
+            for factor in (profile.group, *factors)
         )
         if k == n or not any(nests):
             continue
@@ -110,5 +110,5 @@ def warn_of_repeats(name: str, donors: Texts, group: Ints, names: pd.Index, note
 
 def shared_donors(donors: Texts, group: Ints) -> list[str]:
     """The donors that have samples in more than one group."""
-    spread = pd.Series(group).groupby(donors, sort=False).nunique()
-    return list(spread.index[spread > 1])
+    n_groups = pd.Series(group).groupby(donors, sort=False).nunique()
+    return list(n_groups.index[n_groups > 1])

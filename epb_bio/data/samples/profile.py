@@ -70,5 +70,5 @@ def profile_of(
 def moderated_spread(values: Floats) -> Floats:
     """Each row's root mean square, pulled toward the typical row's, as a column."""
     squares = (values**2).mean(axis=1, keepdims=True)
-    spread: Floats = np.sqrt(squares + np.median(squares) + 1e-300)
-    return spread
+    scale: Floats = np.sqrt(squares + np.median(squares) + 1e-300)
+    return scale

@@ -60,15 +60,15 @@ def warn_of_swaps(profile: Profile, notes: Notes) -> None:
         within = profile.basis - indicators @ np.linalg.lstsq(indicators, profile.basis)[0]
         within = orthonormal(within)
         values = values - values @ within @ within.T
-    spread = moderated_spread(values)
-    values, said = values / spread, []
+    scale = moderated_spread(values)
+    values, said = values / scale, []
     for a, b in itertools.combinations(range(min(len(profile.levels), 12)), 2):
         both, group = np.concatenate([profile.members[a], profile.members[b]]), profile.group.copy()
         moved = both[_swapped(values[:, both], group[both] == b)]
         group[moved] = a + b - group[moved]
         if len(moved) and profile.basis.shape[1] > 2:
-            designs = (np.column_stack([own, within]) for own in (indicators, marks[group]))
-            if not _fits_better(profile.varied / spread, *designs):
+            designs = (np.column_stack([columns, within]) for columns in (indicators, marks[group]))
+            if not _fits_better(profile.varied / scale, *designs):
                 continue
         said += [
             f"{str(profile.names[at])!r} resembles {profile.levels[group[at]]!r}" for at in moved
@@ -86,7 +86,7 @@ def _fits_better(values: Floats, given: Floats, mended: Floats) -> bool:
     Taking covariates out makes samples alike, and among many pairs of groups some mislead.
     """
     bases = [orthonormal(design) for design in (given, mended)]
-    before, after = (((values - values @ own @ own.T) ** 2).sum() for own in bases)
+    before, after = (((values - values @ basis @ basis.T) ** 2).sum() for basis in bases)
     return bool((before - after) * (len(given) - bases[1].shape[1]) > _GAIN * after)
 
 
@@ -110,11 +110,13 @@ def _swapped(values: Floats, in_b: Bools) -> Bools:
     if not apart.mean() > 3 * apart.std(ddof=1) / np.sqrt(_BATCHES):
         return nobody
     # Among few samples, some hidden factor often agrees with most of the labels by chance.
-    ways = [math.comb(int(own.sum()), int((own & moved).sum())) for own in (in_b, ~in_b)]
+    ways = [
+        math.comb(int(in_group.sum()), int((in_group & moved).sum())) for in_group in (in_b, ~in_b)
+    ]
     chance = math.prod(ways) / math.comb(len(side), int(side.sum()))
     away = np.abs(toward.sum(axis=0) / apart.sum() - side)
-    usual, own = (0.08, 0.15) if chance > 0.02 else (0.25, 0.3)
-    is_clear = np.sqrt(np.nanmean(away**2)) < usual and (away[moved] < own).all()
+    rms_limit, moved_limit = (0.08, 0.15) if chance > 0.02 else (0.25, 0.3)
+    is_clear = np.sqrt(np.nanmean(away**2)) < rms_limit and (away[moved] < moved_limit).all()
     return moved if is_clear else nobody
 
 
