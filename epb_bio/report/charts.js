@@ -45,7 +45,7 @@ function logAxis(name, values) {
 function nearest(chart, series, event) {
   let best, least = 14;
   const [from, to] = [-least, least].map((step) => chart.convertFromPixel("grid", [event.offsetX + step, event.offsetY - step]));
-  for (const point of series.flatMap((own) => (own.silent ? [] : own.data))) {
+  for (const point of series.flatMap((layer) => (layer.silent ? [] : layer.data))) {
     if (point[0] < from[0] || point[0] > to[0] || point[1] < from[1] || point[1] > to[1]) continue;
     const [x, y] = chart.convertToPixel("grid", point), distance = Math.hypot(x - event.offsetX, y - event.offsetY);
     if (distance < least) [best, least] = [point, distance];
@@ -70,7 +70,7 @@ function distinct(points, isLog) {
 
 // A point is [x, y, its index]. `tip` describes an index, and `click` is told of one.
 function draw(id, x, y, all, { tip, click, title = "", bottom = 48 } = {}) {
-  const series = all.map((own) => (own.large ? { ...own, data: distinct(own.data, x.type === "log") } : own));
+  const series = all.map((layer) => (layer.large ? { ...layer, data: distinct(layer.data, x.type === "log") } : layer));
   const figure = byId(id), box = figure.querySelector(".chart");
   figure.hidden = false;
   const chart = echarts.getInstanceByDom(box) ?? echarts.init(box, null, { devicePixelRatio: 2 });
@@ -81,7 +81,7 @@ function draw(id, x, y, all, { tip, click, title = "", bottom = 48 } = {}) {
     grid: { left: 62, right: 18, top: 38, bottom },
     title: { text: title, left: "center", top: 4, textStyle: { fontSize: 14, color: "#1a1a1a" } },
     legend: { type: "scroll", top: 4, selectedMode: false, itemWidth: 12, itemHeight: 12,
-      formatter: (name) => clipped(name, 26), data: series.filter((own) => own.name).map((own) => own.name) },
+      formatter: (name) => clipped(name, 26), data: series.filter((layer) => layer.name).map((layer) => layer.name) },
     tooltip: { show: Boolean(tip), confine: true,
       formatter: (event) => element("span", tip(pointAt(event)[2])) },
   }, { replaceMerge: ["series", "xAxis", "yAxis"] });

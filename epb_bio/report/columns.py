@@ -16,10 +16,10 @@ def columns_of(table: pd.DataFrame) -> list[Keywords]:
         {
             "name": str(name),
             "isNumber": is_number,
-            "values": numbers(own) if is_number else labels(own),
+            "values": numbers(column) if is_number else labels(column),
         }
-        for name, own in table.items()
-        for is_number in [own.dtype.kind in "iuf"]
+        for name, column in table.items()
+        for is_number in [column.dtype.kind in "iuf"]
     ]
 
 

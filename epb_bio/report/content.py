@@ -80,12 +80,12 @@ def section(result: Result, shown: Shown, more: dict[str, Floats], with_values: 
 def _statistics(result: Result, rows: Ints) -> pd.DataFrame:
     is_signed = len(result.estimates) == 1
     names = [*result.estimates, "AveExpr", "t" if is_signed else "F", "P.Value", "adj.P.Val"]
-    own = result.table[names].iloc[rows].reset_index(drop=True)
+    table = result.table[names].iloc[rows].reset_index(drop=True)
     if is_signed:
         low, high = intervals(result, 0.95, rows)
-        own.insert(1, "CI.R", high)
-        own.insert(1, "CI.L", low)
-    return own
+        table.insert(1, "CI.R", high)
+        table.insert(1, "CI.L", low)
+    return table
 
 
 def _two_of(result: Result, groups: tuple[str, ...]) -> tuple[str, ...]:
@@ -153,7 +153,7 @@ def _samples(result: Result) -> Keywords | None:
         "ids": [str(name) for name in table.index],
         "columns": columns_of(table),
         "shownBy": seen.shown_by,
-        "places": [numbers(own) for own in places.T],
+        "places": [numbers(coordinates) for coordinates in places.T],
         "shares": shares.tolist(),
         "units": None if seen.units is None else seen.units.tolist(),
         "flagged": result.flagged.tolist(),

@@ -139,9 +139,11 @@ def _prior_sentences(result: Result) -> list[str]:
         return []
     # VREPB is blind to a feature's scale, so a trend changes nothing.
     is_ratio = result.method == "vrepb" and not made.paired
-    along = made.trend_by or "average expression"
+    trend_covariate = made.trend_by or "average expression"
     has_trend = made.trend and not is_ratio
-    said = [f"Variances were taken relative to their trend in {along}."] if has_trend else []
+    said = (
+        [f"Variances were taken relative to their trend in {trend_covariate}."] if has_trend else []
+    )
     if result.method == MODERATED:
         return said
     how = "given" if made.solver == "given" else "estimated by nonparametric maximum likelihood"

@@ -15,9 +15,9 @@ const linked = { tip: (row) => `${clipped(test.nameOf(row), 60)}: adjusted p ${s
 
 // A menu keeps the reader's choice, if it still has it.
 function offer(id, names, otherwise) {
-  const menu = byId(id), kept = names.indexOf(menu.dataset.choice);
+  const menu = byId(id), chosenAt = names.indexOf(menu.dataset.choice);
   menu.replaceChildren(...names.map((name) => element("option", name)));
-  menu.selectedIndex = kept < 0 ? names.indexOf(otherwise) : kept;
+  menu.selectedIndex = chosenAt < 0 ? names.indexOf(otherwise) : chosenAt;
 }
 
 // Messages put code between backticks.
@@ -44,8 +44,8 @@ function isFound() {
 // The sets of rows that the table can list.
 function lists() {
   const ours = below(statistic("adj.P.Val")), theirs = below(statistic(LIMMA));
-  const own = [["all features", () => true], ["those within the cut-offs", isFound()]];
-  return !statistic(LIMMA) ? own : [...own,
+  const basic = [["all features", () => true], ["those within the cut-offs", isFound()]];
+  return !statistic(LIMMA) ? basic : [...basic,
     [`those that only ${test.method} finds`, (row) => ours(row) && !theirs(row)],
     ["those that only limma finds", (row) => theirs(row) && !ours(row)]];
 }
@@ -114,8 +114,8 @@ function showChosen() {
   const lack = test.samples && !test.status[row] ? " To stay small, the page has the values of only the strongest features." : "";
   byId("gene").style.visibility = has ? "" : "hidden";
   byId("by-label").hidden = !has;
-  const spreads = has ? drawGene(test, test.nameOf(row), valuesOf(row), sampleColumn("by")) : lack;
-  byId("detail").replaceChildren(element("strong", test.nameOf(row)), `: ${outcome}${spreads}`);
+  const summary = has ? drawGene(test, test.nameOf(row), valuesOf(row), sampleColumn("by")) : lack;
+  byId("detail").replaceChildren(element("strong", test.nameOf(row)), `: ${outcome}${summary}`);
   showTable();
   showPoints();
 }
@@ -145,18 +145,18 @@ function showTable() {
 
 function showPoints() {
   const p = statistic("P.Value"), average = statistic("AveExpr"), found = isFound();
-  const tested = (own) => own.filter((row) => p[row] !== null), all = test.rows.filter(found);
+  const tested = (rows) => rows.filter((row) => p[row] !== null), all = test.rows.filter(found);
   const sides = test.sides.length === 1 ? [all] : [true, false].map((isUp) => all.filter((row) => test.sizes[row] > 0 === isUp));
   const series = (point) => [
     dots("", tested(test.rows).filter((row) => !found(row)).map(point), GREY, dotSize()),
-    ...sides.map((own, k) => dots(test.sides[k], own.map(point), COLOURS[k], dotSize() + 1.5)),
+    ...sides.map((rows, k) => dots(test.sides[k], rows.map(point), COLOURS[k], dotSize() + 1.5)),
     rings(query() && listed.length < 500 ? tested(listed).map(point) : [], 8),
     rings(tested([chosen]).map(point), 15),
   ];
   const change = axis(test.change, { scale: false });
   draw("volcano", change, axis("−log10 p", { scale: false }), series((row) => [test.sizes[row], height(p[row]), row]), linked);
   if (average) draw("ma", axis("Average expression"), change, series((row) => [average[row], test.sizes[row], row]), linked);
-  const counts = sides.map((own, k) => `${test.sides[k]}: ${whole(own.length)}.`).join(" ");
+  const counts = sides.map((rows, k) => `${test.sides[k]}: ${whole(rows.length)}.`).join(" ");
   byId("found").textContent = least()
     ? `At FDR ${alpha()}, and |logFC| at least ${least()}. ${counts} The FDR is that of the list before the cut-off on logFC.`
     : `At FDR ${alpha()}. ${counts}`;

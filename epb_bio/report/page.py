@@ -114,7 +114,7 @@ def _comparison(comparison: Comparison) -> Keywords:
     lines = [
         [
             name if name == "limma" else label_of(name, paired),
-            *(own[name] for own in (*found, shared)),
+            *(counts[name] for counts in (*found, shared)),
         ]
         for name in comparison.methods
     ]
@@ -127,10 +127,10 @@ def _data(
     """What the page's script reads."""
     tests, more = list(results.values()), _more_columns(outcome, results)
     shown = []
-    for result, own in zip(tests, more, strict=True):
-        best = np.fmin(result.table["adj.P.Val"].to_numpy(), own.get(content.LIMMA, np.nan))
+    for result, columns in zip(tests, more, strict=True):
+        best = np.fmin(result.table["adj.P.Val"].to_numpy(), columns.get(content.LIMMA, np.nan))
         shown.append(shown_of(result, best <= ALPHA, len(tests)))
-    catalogues, names = share_names([content.annotation_of(own, values) for own in tests], shown)
+    catalogues, names = share_names([content.annotation_of(test, values) for test in tests], shown)
     pools, places = share_values(tests, shown) if values else ([], [{} for _ in tests])
     by = outcome.by if isinstance(outcome, StratifiedResult) else ""
     shared = set.intersection(*(set(result.warnings) for result in tests))
@@ -140,7 +140,7 @@ def _data(
         | places[k]
         | {
             "name": name,
-            "warnings": [censor(own) for own in result.warnings if own not in shared],
+            "warnings": [censor(message) for message in result.warnings if message not in shared],
             "notes": [censor(note) for note in result.notes if note not in result.warnings],
             "methods": methods_paragraph(result, by)._asdict(),
         }
@@ -157,8 +157,8 @@ def _more_columns(outcome: Outcome, results: dict[str, Result]) -> list[dict[str
     if not isinstance(outcome, StratifiedResult) or len(results) == 1:
         return more
     p = [result.table["P.Value"].to_numpy() for result in results.values()]
-    parts = np.split(adjust(np.concatenate(p)), np.cumsum([len(own) for own in p])[:-1])
-    return [{"adj.P.Val.global": part} | own for part, own in zip(parts, more, strict=True)]
+    parts = np.split(adjust(np.concatenate(p)), np.cumsum([len(values) for values in p])[:-1])
+    return [{"adj.P.Val.global": part} | columns for part, columns in zip(parts, more, strict=True)]
 
 
 for _kind in (Reportable, dict):

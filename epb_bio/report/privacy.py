@@ -41,7 +41,11 @@ def censor_for(results: Mapping[str, Result]) -> Callable[[str], str]:
 
 def check_levels(results: Mapping[str, Result]) -> None:
     """Refuse a test of a mean against zero, if with it some estimate would give a value away."""
-    tests = [own.statistics for own in results.values() if isinstance(own.statistics, ContrastTest)]
+    tests = [
+        result.statistics
+        for result in results.values()
+        if isinstance(result.statistics, ContrastTest)
+    ]
     if all(np.allclose(test.contrasts.sum(axis=1), 0, atol=1e-7) for test in tests):
         return
     for test in tests:

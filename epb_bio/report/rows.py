@@ -35,23 +35,25 @@ def shown_of(result: Result, found: Bools, tests: int) -> Shown:
     order = row_order(result.table, "P.Value", result.settings.alternative)
     order = order[(result.table["status"] != TOO_FEW_COUNTS).to_numpy()[order]]
     most = min(_MOST_ROWS, _MOST_ROWS_IN_ALL // tests)
-    kept = found[order] & (found[order].cumsum() <= _MOST_DISCOVERIES)
-    rest = np.flatnonzero(~kept)
-    step = 1 if len(order) <= most else -(-len(rest) // max(most - int(kept.sum()), most // 2, 1))
-    kept[rest[:: max(step, 1)]] = True
-    if kept.all() and len(result.table) <= max(_MOST_NAMES, len(order)):
+    is_shown = found[order] & (found[order].cumsum() <= _MOST_DISCOVERIES)
+    rest = np.flatnonzero(~is_shown)
+    step = (
+        1 if len(order) <= most else -(-len(rest) // max(most - int(is_shown.sum()), most // 2, 1))
+    )
+    is_shown[rest[:: max(step, 1)]] = True
+    if is_shown.all() and len(result.table) <= max(_MOST_NAMES, len(order)):
         return Shown(order, "")
     which = f"every discovery at FDR {ALPHA:g}, and one in {step} of the rest"
-    if kept.all():
+    if is_shown.all():
         which = "all but those with too few counts"
-    elif not kept[found[order]].all():
+    elif not is_shown[found[order]].all():
         which = (
             f"the best {_MOST_DISCOVERIES:,} discoveries, and one in {step} of the rest, so the "
             "counts from here on are too low"
         )
     return Shown(
-        order[kept],
-        f"To stay quick, this page has {kept.sum():,} of the {len(result.table):,} features: "
+        order[is_shown],
+        f"To stay quick, this page has {is_shown.sum():,} of the {len(result.table):,} features: "
         f"{which}. The search and the download have only these, and the FDR stops at {ALPHA:g}.",
     )
 
@@ -61,8 +63,8 @@ def share_names(
 ) -> tuple[list[Keywords], list[Keywords]]:
     """The distinct tables of names and annotation; and for each test, where its rows are."""
     sharing: dict[int, list[int]] = {}
-    for test, own in enumerate(annotations):
-        first = next((k for k in sharing if annotations[k].equals(own)), test)
+    for test, annotation in enumerate(annotations):
+        first = next((k for k in sharing if annotations[k].equals(annotation)), test)
         sharing.setdefault(first, []).append(test)
     catalogues: list[Keywords] = []
     links: list[Keywords] = [{} for _ in shown]
@@ -80,8 +82,10 @@ def share_names(
 def _catalogue(annotation: pd.DataFrame) -> Keywords:
     """Gene symbols, if there are any, come first."""
     columns = columns_of(annotation)
-    symbols = [own for own in columns if _SYMBOL.search(own["name"]) and not own["isNumber"]]
-    columns.sort(key=lambda own: not symbols or own is not symbols[0])
+    symbols = [
+        column for column in columns if _SYMBOL.search(column["name"]) and not column["isNumber"]
+    ]
+    columns.sort(key=lambda column: not symbols or column is not symbols[0])
     ids = [str(name) for name in annotation.index]
     return {"ids": ids, "annotation": columns, "hasSymbols": bool(symbols)}
 

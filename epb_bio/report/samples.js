@@ -21,7 +21,7 @@ function levelsOf(column, compared) {
 // Names without the end that they all share, such as their cell type.
 function shortNames(ids) {
   const cuts = [...ids[0].matchAll(/[_. -]/g)].map(({ index }) => ids[0].slice(index));
-  const end = cuts.find((own) => ids.every((id) => id.endsWith(own) && id !== own)) ?? "";
+  const end = cuts.find((suffix) => ids.every((id) => id.endsWith(suffix) && id !== suffix)) ?? "";
   return ids.map((id) => id.slice(0, id.length - end.length));
 }
 
@@ -31,20 +31,20 @@ function drawMap({ samples, compared }, column, withNames) {
   const [pc1, pc2] = shares.map((share, k) => axis(`PC${k + 1}, ${Math.round(100 * share)}% of the variance`, { boundaryGap: ["6%", "6%"] }));
   const label = { show: true, position: "top", color: "#444", fontSize: 11, formatter: (event) => clipped(names[event.data[2]], 20) };
   draw("map", pc1, pc2, [
-    ...levelsOf(column, compared).map((own) => dots(own.name, own.members.map(point), own.colour, 12, {
-      symbol: own.symbol,
+    ...levelsOf(column, compared).map((level) => dots(level.name, level.members.map(point), level.colour, 12, {
+      symbol: level.symbol,
       label: { ...label, show: withNames, formatter: (event) => (flagged[event.data[2]] ? "" : label.formatter(event)) } })),
     { ...rings(everyone.filter((at) => flagged[at]).map(point), 22), label: { ...label, color: "#000", fontWeight: "bold" } },
   ], { tip: (at) => `${ids[at]}: ${short(column.values[at])}` });
 }
 
 function drawSizes({ libraries: { ids, sizes }, compared }, column) {
-  const levels = levelsOf(column, compared), order = levels.flatMap((own) => own.members), names = shortNames(ids);
+  const levels = levelsOf(column, compared), order = levels.flatMap((level) => level.members), names = shortNames(ids);
   const x = { type: "category", data: order.map((at) => names[at]),
     axisLabel: { rotate: 40, width: 90, overflow: "truncate", fontSize: 10, color: "#444" } };
-  draw("sizes", x, axis("Counts, in millions", { scale: false }), levels.map((own) => ({
-    type: "bar", stack: "one", name: own.name, color: own.colour,
-    data: own.members.map((at) => [order.indexOf(at), sizes[at] / 1e6, at]),
+  draw("sizes", x, axis("Counts, in millions", { scale: false }), levels.map((level) => ({
+    type: "bar", stack: "one", name: level.name, color: level.colour,
+    data: level.members.map((at) => [order.indexOf(at), sizes[at] / 1e6, at]),
   })), { tip: (at) => `${ids[at]}: ${whole(Math.round(sizes[at]))}`, bottom: names.some((name) => name.length > 9) ? 72 : 48 });
 }
 
@@ -55,32 +55,32 @@ function meanAndSd(values) {
 
 // Gives each group's spread, in words.
 function drawGene({ samples, compared, unit }, name, values, column) {
-  const x = [...column.values], everyone = samples.ids.map((_, at) => at), series = [], spreads = [];
+  const x = [...column.values], everyone = samples.ids.map((_, at) => at), series = [], sds = [];
   const seen = (members) => members.filter((at) => !Number.isNaN(values[at]) && !(column.isNumber && x[at] === null));
   const levels = column.isNumber ? [{ members: everyone, colour: COLOURS[1] }] : levelsOf(column, compared);
-  levels.forEach((own, k) => {
-    const members = seen(own.members);
+  levels.forEach((level, k) => {
+    const members = seen(level.members);
     if (!column.isNumber) {
       for (const at of members) x[at] = k + ((at * 0.618) % 1) * 0.24 - 0.12;
       const [mean, sd] = meanAndSd(members.map((at) => values[at]));
       if (members.length > 1) {
-        spreads.push(`${short(sd)} in ${own.name}`);
+        sds.push(`${short(sd)} in ${level.name}`);
         const bar = [-sd, 0, sd].map((step) => [k + 0.26, mean + step]);
-        series.push(line(bar, own.colour, "solid", { symbol: "rect", symbolSize: [9, 2], color: own.colour }));
+        series.push(line(bar, level.colour, "solid", { symbol: "rect", symbolSize: [9, 2], color: level.colour }));
       }
     }
-    series.push(dots("", members.map((at) => [x[at], values[at], at]), own.colour, everyone.length > 40 ? 6 : 10, { symbol: own.symbol }));
+    series.push(dots("", members.map((at) => [x[at], values[at], at]), level.colour, everyone.length > 40 ? 6 : 10, { symbol: level.symbol }));
   });
-  for (const own of new Set(samples.units)) {
-    const members = seen(everyone).filter((at) => samples.units[at] === own).sort((a, b) => x[a] - x[b]);
+  for (const block of new Set(samples.units)) {
+    const members = seen(everyone).filter((at) => samples.units[at] === block).sort((a, b) => x[a] - x[b]);
     series.push(line(members.map((at) => [x[at], values[at]]), GREY, "solid"));
   }
-  const isTight = levels.length * Math.max(...levels.map((own) => own.name?.length ?? 0)) > 32;
+  const isTight = levels.length * Math.max(...levels.map((level) => level.name?.length ?? 0)) > 32;
   const groups = { min: -0.5, max: levels.length - 0.5, interval: 0.5, axisTick: { show: false }, nameGap: isTight ? 66 : 30,
     axisLabel: { rotate: isTight ? 40 : 0, formatter: (k) => clipped(levels[k]?.name ?? "", isTight ? 13 : 32) } };
   draw("gene", axis(column.name, column.isNumber ? {} : groups), axis(unit), series,
     { tip: (at) => `${samples.ids[at]}: ${short(values[at])}`, title: clipped(name, 26), bottom: isTight ? 84 : 48 });
   const lacking = values.filter(Number.isNaN).length;
-  return (spreads.length && spreads.length <= 8 ? ` The SD is ${spreads.join(", ")}.` : "")
+  return (sds.length && sds.length <= 8 ? ` The SD is ${sds.join(", ")}.` : "")
     + (lacking ? ` ${lacking} of the ${values.length} values ${lacking > 1 ? "are" : "is"} missing.` : "");
 }

@@ -6,8 +6,8 @@ function opened(section, catalogue) {
   const held = new Set(section.entries);
   const filtered = section.thinned ? [] : catalogue.ids.flatMap((_, entry) => (held.has(entry) ? [] : [entry]));
   const entries = section.entries.concat(filtered), nothing = filtered.map(() => null);
-  const own = (column) => ({ ...column, values: entries.map((entry) => column.values[entry]) });
-  const [names, ...annotation] = [{ name: "Feature", values: catalogue.ids }, ...catalogue.annotation].map(own);
+  const atEntries = (column) => ({ ...column, values: entries.map((entry) => column.values[entry]) });
+  const [names, ...annotation] = [{ name: "Feature", values: catalogue.ids }, ...catalogue.annotation].map(atEntries);
   const statistics = section.statistics.map((column) => ({ ...column, values: column.values.concat(nothing) }));
   const status = Array(held.size - section.untested.length).fill(null).concat(section.untested, filtered.map(() => "too few counts"));
   const estimates = statistics.slice(0, section.estimates), rows = entries.map((_, row) => row);
@@ -43,7 +43,7 @@ function cellOf(column, row) {
 function download(name, columns, rows) {
   const cell = (value) => (typeof value !== "string" ? value ?? "" : `"${value.replace(/^(?=\s*[-+=@].)/s, "'").replaceAll('"', '""')}"`);
   const lines = [columns.map((column) => column.name), ...rows.map((row) => columns.map(({ values }) => values[row]))];
-  const text = "\ufeff" + lines.map((own) => own.map(cell).join(",") + "\r\n").join("");
+  const text = "\ufeff" + lines.map((fields) => fields.map(cell).join(",") + "\r\n").join("");
   const stem = name.replace(/[^\p{L}\p{N}+-]+/gu, "_").slice(0, 80);
   save(`results_${stem}.csv`, URL.createObjectURL(new Blob([text], { type: "text/csv" })));
 }

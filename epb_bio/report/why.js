@@ -55,13 +55,13 @@ function showLimma() {
     + `They share ${whole(both.length)}.`;
   // The chosen feature's values are far above.
   const reveal = { ...linked, click(row) { choose(row); byId("volcano").scrollIntoView({ block: "center" }); } };
-  byId("disputed").append(...only.flatMap((own, k) => (own.length ? [disputedTable(names[k], own, reveal)] : [])));
-  const points = (own) => own.filter((row) => ours[row] !== null && theirs[row] !== null).map((row) => [height(theirs[row]), height(ours[row]), row]);
-  const marked = (own, k) => dots(names[k], own, COLOURS[1 - k], 7, { symbol: SHAPES[2 * k], z: 3 });
+  byId("disputed").append(...only.flatMap((rows, k) => (rows.length ? [disputedTable(names[k], rows, reveal)] : [])));
+  const points = (rows) => rows.filter((row) => ours[row] !== null && theirs[row] !== null).map((row) => [height(theirs[row]), height(ours[row]), row]);
+  const marked = (data, k) => dots(names[k], data, COLOURS[1 - k], 7, { symbol: SHAPES[2 * k], z: 3 });
   const all = points(test.rows), top = Math.min(...[0, 1].map((k) => all.reduce((most, point) => Math.max(most, point[k]), 0)));
   draw("limma", axis("−log10 adjusted p, limma", { scale: false }), axis(`−log10 adjusted p, ${test.method}`, { scale: false }),
-    [dots("", all, GREY, dotSize()), ...only.map((own, k) => marked(points(own), k)), line([[0, 0], [top, top]])], reveal);
-  const placed = only.map((own) => own.filter((row) => ratio?.[row] > 0).map((row) => [ratio[row], test.sizes[row], row]));
+    [dots("", all, GREY, dotSize()), ...only.map((rows, k) => marked(points(rows), k)), line([[0, 0], [top, top]])], reveal);
+  const placed = only.map((rows) => rows.filter((row) => ratio?.[row] > 0).map((row) => [ratio[row], test.sizes[row], row]));
   if (!placed.flat().length) return;
   const equal = { markLine: { silent: true, symbol: "none", label: { show: false }, lineStyle: { color: "#555" }, data: [{ xAxis: 1 }] } };
   draw("ratios", logAxis(test.ratio, [1, ...placed.flat().map(([x]) => x)]), axis(test.change, { scale: false }),

@@ -60,7 +60,7 @@ def _equated(result: Result) -> list[str]:
         return []
     levels, codes = np.unique(seen.table[seen.shown_by].astype(str), return_inverse=True)
     sums = seen.loadings @ np.eye(len(levels))[codes]
-    ranks = {int(np.linalg.matrix_rank(own, tol=1e-7)) for own in (seen.loadings, sums)}
+    ranks = {int(np.linalg.matrix_rank(matrix, tol=1e-7)) for matrix in (seen.loadings, sums)}
     is_equality = ranks == {len(levels) - 1} and np.allclose(sums.sum(axis=1), 0, atol=1e-7)
     return levels.tolist() if is_equality and len(levels) <= 8 else []
 
@@ -128,8 +128,8 @@ def captions(result: Result, is_ratio: bool) -> dict[str, str]:
 
 def _has_other_terms(seen: Observed) -> bool:
     column = seen.table[seen.shown_by]
-    own = 2 if column.dtype.kind in "iuf" else column.nunique()
-    return bool(np.linalg.matrix_rank(seen.design) > own)
+    n_parameters = 2 if column.dtype.kind in "iuf" else column.nunique()
+    return bool(np.linalg.matrix_rank(seen.design) > n_parameters)
 
 
 def missing(result: Result, with_values: bool, has_limma: bool) -> str:
