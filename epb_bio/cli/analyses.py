@@ -62,8 +62,11 @@ def fit(
     }
     is_by_type = by or keys or (not isinstance(data, Dataset) and "by" in origin_of(data))
     if is_model and not is_by_type:
-        own, asked = request.model_arguments(data)
-        tests, model = request.tests, fit_model(data, method=method, progress=progress, **own)
+        model_options, asked = request.model_arguments(data)
+        tests, model = (
+            request.tests,
+            fit_model(data, method=method, progress=progress, **model_options),
+        )
         results = {name: model.test(contrast, **asked) for name, contrast in tests.items()}
         deliver_tests(request, model, results, {n: _top(r, top, rows) for n, r in results.items()})
     elif is_by_type:
@@ -75,8 +78,10 @@ def fit(
             "progress": progress,
         }
         if is_model:
-            own, asked = request.model_arguments(data)
-            by_type = fit_by(adata, None, request.one_test, method=method, **cells, **own, **asked)
+            model_options, asked = request.model_arguments(data)
+            by_type = fit_by(
+                adata, None, request.one_test, method=method, **cells, **model_options, **asked
+            )
         else:
             by_type = fit_by(adata, request.group, request.contrast, **cells, **arguments)
         if not by_type.results:
@@ -105,8 +110,8 @@ def compare(
     data = request.read()
     chosen: Keywords = {"methods": split(methods) or None, "robust": robust}
     if request.is_model():
-        own, asked = request.model_arguments(data)
-        both = compare_methods(data, contrast=request.one_test, **own, **asked, **chosen)
+        model_options, asked = request.model_arguments(data)
+        both = compare_methods(data, contrast=request.one_test, **model_options, **asked, **chosen)
     else:
         both = compare_methods(
             data, request.group, request.contrast, **request.arguments(data), **chosen

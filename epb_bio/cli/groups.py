@@ -14,7 +14,7 @@ _REPLICATE = re.compile(r"(?i)(?:[\W_]+(?:rep|r)?[\W_]*)?\d+$")
 def find_groups(table: pd.DataFrame, contrast: tuple[str, str], notes: Notes) -> pd.Series | None:
     """The one column with both labels; or, if none could be, the names less their numbers."""
     if table.nunique().between(2, len(table) - 1).any():
-        found = [own for _, own in table.items() if {*contrast} <= {*labels(own.unique())}]
+        found = [column for _, column in table.items() if {*contrast} <= {*labels(column.unique())}]
         if len(found) != 1 or any(label.isdigit() for label in contrast):
             return None
         notes.add(f"The groups are those of {found[0].name!r}. For others, pass `group=`.")

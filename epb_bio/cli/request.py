@@ -162,7 +162,7 @@ class Request:
             file_named(self.design),
         ]
         taken = [path for path in given if path]
-        taken += [own.path for own in sample_files(self.data)] if self.data.is_dir() else []
+        taken += [file.path for file in sample_files(self.data)] if self.data.is_dir() else []
         if self.destination:
             check_output(self.destination, (*TABLE_SUFFIXES, ".h5ad"), taken)
         if self.report:
@@ -179,15 +179,22 @@ class Request:
         needed = [name for name in flags if name]
         has_sheet = self.samples or file_named(self.design)
         options = FileOptions(
-            self.sep, self.decimal, self.encoding, self.sheet, split(self.annotation),
-            self.tx2gene, self.values, self.long, self.samples_in_rows,
-            () if has_sheet else needed,
-        )  # fmt: skip
+            sep=self.sep,
+            decimal=self.decimal,
+            encoding=self.encoding,
+            sheet=self.sheet,
+            annotation=split(self.annotation),
+            tx2gene=self.tx2gene,
+            values=self.values,
+            long=self.long,
+            samples_in_rows=self.samples_in_rows,
+            about_samples=() if has_sheet else needed,
+        )
         data = read_data(self.data, self.samples, options, donor)
         table = data.samples if isinstance(data, Dataset) else data.obs
         # Headings are typed by hand, and so are the flags that name them.
         for name in needed:
-            alike = [own for own in table if str(own).casefold() == name.casefold()]
+            alike = [heading for heading in table if str(heading).casefold() == name.casefold()]
             if len(alike) == 1 and name not in table:
                 table[name] = table[alike[0]]
         notes = Notes()
@@ -244,12 +251,18 @@ class Request:
 
     def model_arguments(self, data: "Dataset | AnnData") -> tuple[Keywords, Keywords]:
         """The keyword arguments of `fit_model`, and those of `test`."""
-        own, table = self.arguments(data), data.samples if isinstance(data, Dataset) else data.obs
-        del own["covariates"], own["pair"]
+        options, table = (
+            self.arguments(data),
+            data.samples if isinstance(data, Dataset) else data.obs,
+        )
+        del options["covariates"], options["pair"]
         variance, path = split(self.variance, table), file_named(self.design)
-        own |= {"variance": variance[0] if len(variance) == 1 else variance, "block": self.block}
-        own["design"] = self._side_files.frame(path) if path else self.design
-        return own, {name: own.pop(name) for name in ("lfc", "alternative")}
+        options |= {
+            "variance": variance[0] if len(variance) == 1 else variance,
+            "block": self.block,
+        }
+        options["design"] = self._side_files.frame(path) if path else self.design
+        return options, {name: options.pop(name) for name in ("lfc", "alternative")}
 
     @property
     def tests(self) -> dict[str, str | tuple[str, str, str]]:
@@ -279,8 +292,8 @@ def takes_request(command: Callable[..., None]) -> Callable[..., None]:
             Request(**{field.name: given.pop(field.name) for field in fields(Request)}), **given
         )
 
-    own = list(inspect.signature(command).parameters.values())[1:]
-    parameters = [*inspect.signature(Request).parameters.values(), *own]
+    command_parameters = list(inspect.signature(command).parameters.values())[1:]
+    parameters = [*inspect.signature(Request).parameters.values(), *command_parameters]
     vars(with_options)["__signature__"] = inspect.Signature(parameters)
     with_options.__annotations__ = {p.name: p.annotation for p in parameters}
     return with_options
