@@ -51,13 +51,13 @@ class Observed:
 
 def with_column(table: pd.DataFrame, name: str, values: object) -> tuple[pd.DataFrame, str]:
     """A copy of the table that has these values, and their column's name."""
-    names = [str(own) for own in table.columns]
+    names = [str(heading) for heading in table.columns]
     if len(set(names)) < len(names) or names != list(table.columns):
         table = table.loc[:, ~pd.Index(names).duplicated()].rename(columns=str)
     texts = np.asarray(values).astype(str)
-    for own in sorted(table, key=lambda other: other != name):
-        if np.array_equal(table[own].astype(str).to_numpy(), texts):
-            return table.assign(**{str(own): texts}), str(own)
+    for heading in sorted(table, key=lambda other: other != name):
+        if np.array_equal(table[heading].astype(str).to_numpy(), texts):
+            return table.assign(**{str(heading): texts}), str(heading)
     while name in table:
         name += " (tested)"
     return table.assign(**{name: texts}), name

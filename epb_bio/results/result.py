@@ -101,7 +101,9 @@ class Result(Reportable):
         adjust_method
             "BH", "BY", "holm", "hochberg", "bonferroni" or "none".
         """
-        keys = {name: key for name, key in SORT_KEYS.items() if key in ("", *self._own_columns)}
+        keys = {
+            name: key for name, key in SORT_KEYS.items() if key in ("", *self._statistic_columns)
+        }
         check_choice("sort_by", sort_by, tuple(keys))
         check_choice("adjust_method", adjust_method, ADJUSTMENTS)
         check_number("number", math.inf if number is None else number, 0)
@@ -147,7 +149,7 @@ class Result(Reportable):
         column
             "z", "t" or "logFC"; or "F", for an F-test.
         """
-        check_choice("column", column, self._own_columns[:-2])
+        check_choice("column", column, self._statistic_columns[:-2])
         values = self.table.loc[self.table["P.Value"].notna(), column]
         if not values.index.is_unique:
             raise InputError(
@@ -179,7 +181,7 @@ class Result(Reportable):
         return sentences.title(self.contrast, self.settings.model)
 
     @property
-    def _own_columns(self) -> tuple[str, ...]:
+    def _statistic_columns(self) -> tuple[str, ...]:
         tests = ("F",) if len(self.estimates) > 1 else ("logFC", "t", "z")
         return (*tests, "AveExpr", "P.Value")
 

@@ -135,11 +135,11 @@ def variances(summary: SufficientStatistics, contrast: tuple[str, ...]) -> str:
     noise = special.polygamma(1, df / 2) @ count / len(logs)
     reach = special.ndtri(0.9) * np.sqrt(max(logs.var(ddof=1) - noise, 0.0))
     low, typical, high = (_rounded(np.exp(logs.mean() + step)) for step in (-reach, 0, reach))
-    spread = "this varies between features no more than chance would make it"
+    variation = "this varies between features no more than chance would make it"
     if low != high:
-        spread = f"allowing for chance, about 80% of features have a ratio from {low} to {high}"
+        variation = f"allowing for chance, about 80% of features have a ratio from {low} to {high}"
     first, second = contrast
-    return f"The variance in {first} is typically {typical} times that in {second}; {spread}."
+    return f"The variance in {first} is typically {typical} times that in {second}; {variation}."
 
 
 def certificate(prior: Prior | ModelPrior | None, solver: str) -> str:

@@ -106,8 +106,8 @@ class StratifiedResult(Reportable):
         options: Keywords = {"sort_by": sort_by, "p_value": p_value, "lfc": lfc, "confint": confint}
         parts = []
         for name, result in self.items():
-            own = replace(result, table=self.table[(self.table[self.by] == name).to_numpy()])
-            parts.append(own.top_table(number, adjust_method=adjust_method, **options))
+            stratum = replace(result, table=self.table[(self.table[self.by] == name).to_numpy()])
+            parts.append(stratum.top_table(number, adjust_method=adjust_method, **options))
         if not parts or each:
             return pd.concat(parts or [self.table])
         table, side = pd.concat(parts), next(iter(self.values())).settings.alternative
@@ -156,6 +156,6 @@ class StratifiedResult(Reportable):
             for message in result.warnings:
                 names[message].append(name)
         return tuple(
-            message if len(own) == len(self.results) else f"In {listing(own)}: {message}"
-            for message, own in names.items()
+            message if len(strata) == len(self.results) else f"In {listing(strata)}: {message}"
+            for message, strata in names.items()
         )
