@@ -32,8 +32,8 @@ epbCompare <- function(object, group = "group", contrast = NULL,
   } else {
     refuseLimmasFit(object)
     if (!is.null(coef)) refuse("`coef` is for a fit from epbBayes(). Here, pass `contrast`.")
-    own <- pythonArguments(c("group", "contrast", "methods", "robust", "alpha"))
-    both <- callPython("compare", c(list(data = object), own, fitOptions(...)), sys.call())
+    arguments <- pythonArguments(c("group", "contrast", "methods", "robust", "alpha"))
+    both <- callPython("compare", c(list(data = object), arguments, fitOptions(...)), sys.call())
   }
   both$notes <- inRTerms(both$notes)
   structure(both, class = "epbComparison")
@@ -46,11 +46,11 @@ compareFit <- function(fit, coef, methods, robust, alpha, call) {
   if (is.null(coef)) coef <- utils::tail(defaultColumns(fit), if (model$lfc) 1L else ncol(fit))
   fit <- fit[, coef]
   if (is.null(methods)) methods <- c(c(model$arguments$method, "dvepb")[1L], "limma")
-  own <- list(methods = methods, robust = robust, alpha = alpha, genes = annotationOf(fit))
+  request <- list(methods = methods, robust = robust, alpha = alpha, genes = annotationOf(fit))
   if ("limma" %in% methods && !is.null(model$script)) {
-    own$limma_p <- scriptPValues(model, fit@epb$columns, robust)
+    request$limma_p <- scriptPValues(model, fit@epb$columns, robust)
   }
-  callPython("model_compare", c(reopening(fit@epb), own), call)
+  callPython("model_compare", c(reopening(fit@epb), request), call)
 }
 
 scriptPValues <- function(model, columns, robust) {

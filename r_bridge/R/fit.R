@@ -133,8 +133,8 @@ epbFitBy <- function(object, group = "group", contrast = NULL, by = NULL, sample
   if (inherits(object, "SummarizedExperiment") && is.null(rownames(object))) {
     rownames(object) <- seq_len(nrow(object))
   }
-  own <- pythonArguments(setdiff(names(formals()), c("object", "...")))
-  fits <- callPython("fit_by", c(list(data = object), own, fitOptions(...)), sys.call())
+  arguments <- pythonArguments(setdiff(names(formals()), c("object", "...")))
+  fits <- callPython("fit_by", c(list(data = object), arguments, fitOptions(...)), sys.call())
   fits$results <- lapply(fits$results, asFit)
   fits$skipped[] <- inRTerms(fits$skipped)
   fits$description <- inRTerms(fits$description)

@@ -18,8 +18,8 @@ contrastsOnce <- "Call contrasts.fit() once, on lmFit()'s own fit, with `first %
 
 # An EList of the values and weights behind the fit's rows.
 fittedData <- function(fit, object, weights) {
-  own <- fit$EList
-  if (!is.null(own) && (is.null(object) || areItsCounts(object, own))) object <- own
+  stored <- fit$EList
+  if (!is.null(stored) && (is.null(object) || areItsCounts(object, stored))) object <- stored
   y <- loggedValues(fit, object)
   if (is.null(weights)) weights <- y$weights
   if (is.null(weights)) weights <- arrayWeightsOf(fit)
@@ -114,8 +114,8 @@ fittedRows <- function(fit, data, means) {
   if (length(tied)) {
     again <- refit(fit, takeRows(data, tied))
     # voomLmFit() has its own variances for genes with zero counts, so those come second.
-    key <- function(mean, own, with_sigma) {
-      numbers <- cbind(mean, own$coefficients, if (with_sigma) own$sigma)
+    key <- function(mean, model, with_sigma) {
+      numbers <- cbind(mean, model$coefficients, if (with_sigma) model$sigma)
       do.call(paste, asplit(round(numbers, 8L), 2L))
     }
     for (with_sigma in c(FALSE, TRUE)) {

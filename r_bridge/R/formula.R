@@ -4,15 +4,17 @@
 formulaDesign <- function(formula, object, samples) {
   if (length(formula) != 2L) refuse("The formula must have nothing before its tilde.")
   if (is.data.frame(object)) object <- object[vapply(object, is.numeric, NA)]
-  own <- as.list(sampleTable(object))
+  table <- as.list(sampleTable(object))
   if (!is.null(samples)) {
     samples <- inDataOrder(as.data.frame(samples, optional = TRUE), object)
-    own[names(samples)] <- samples
+    table[names(samples)] <- samples
   }
   used <- lapply(stats::setNames(nm = variablesOf(formula)), function(name) {
-    value <- if (name %in% names(own)) own[[name]] else get0(name, environment(formula))
+    value <- if (name %in% names(table)) table[[name]] else get0(name, environment(formula))
     if (is.null(value) || is.function(value)) {
-      refuse("The sample table has no column '", name, "'. Its columns are: ", toString(names(own)))
+      refuse(
+        "The sample table has no column '", name, "'. Its columns are: ", toString(names(table))
+      )
     }
     if (is.factor(value)) droplevels(value) else value
   })

@@ -75,8 +75,8 @@ runPython <- function(python, arguments) {
   if (nzchar(libraries)) {
     on.exit(Sys.setenv(LD_LIBRARY_PATH = libraries))
     folders <- strsplit(libraries, ":")[[1L]]
-    own <- folders[!grepl("^/usr/lib(64|/[^/]+-linux-gnu)?/?$", folders)]
-    Sys.setenv(LD_LIBRARY_PATH = paste(own, collapse = ":"))
+    non_system <- folders[!grepl("^/usr/lib(64|/[^/]+-linux-gnu)?/?$", folders)]
+    Sys.setenv(LD_LIBRARY_PATH = paste(non_system, collapse = ":"))
   }
   output <- suppressWarnings(system2(python, shQuote(arguments), stdout = TRUE, stderr = TRUE))
   if (!is.null(attr(output, "status"))) {

@@ -15,12 +15,12 @@
 #' epbReport(fit, tempfile(fileext = ".html"))
 #' @export
 epbReport <- function(fit, file = "report.html", coef = NULL, values = TRUE) {
-  own <- list(path = path.expand(file), values = values)
+  request <- list(path = path.expand(file), values = values)
   if (inherits(fit, "epbLM")) {
     checkWhole(fit)
     fit <- fit[, if (is.null(coef)) defaultColumns(fit) else coef]
-    own$genes <- annotationOf(fit)
-    callPython("model_report", c(reopening(fit@epb), own), sys.call())
+    request$genes <- annotationOf(fit)
+    callPython("model_report", c(reopening(fit@epb), request), sys.call())
     return(invisible(file))
   }
   refuseLimmasFit(fit)
@@ -28,13 +28,13 @@ epbReport <- function(fit, file = "report.html", coef = NULL, values = TRUE) {
   fits <- list(only = fit)
   if (inherits(fit, "epbFitBy")) {
     fits <- fit$results
-    own$by <- names(fit$table)[1L]
-    if (length(fit$skipped)) own$skipped <- as.list(fit$skipped)
+    request$by <- names(fit$table)[1L]
+    if (length(fit$skipped)) request$skipped <- as.list(fit$skipped)
   } else {
     checkFit(fit)
   }
   if (!length(fits)) refuse("No cell type was tested, so there is nothing to report.")
-  own$fits <- lapply(fits, function(one) unclass(one)[c("state", "prior", "table", "samples")])
-  callPython("report", own, sys.call())
+  request$fits <- lapply(fits, function(one) unclass(one)[c("state", "prior", "table", "samples")])
+  callPython("report", request, sys.call())
   invisible(file)
 }

@@ -51,7 +51,7 @@ epbTopTable <- function(fit, coef = NULL, number = 10, genelist = fit$genes, adj
 
 checkCoef <- function(coef, contrast) {
   meaning <- paste0("This fit has one contrast, ", contrast[1L], " minus ", contrast[2L], ".")
-  is_own <- length(coef) == 1L && if (is.character(coef)) {
+  is_the_contrast <- length(coef) == 1L && if (is.character(coef)) {
     # As makeContrasts or model.matrix would name it.
     spelt <- gsub(" ", "", c(coef, contrast), fixed = TRUE)
     spelt[1L] %in% paste0(spelt[2L], c("-", "vs", "_vs_", ".vs.", "v"), spelt[3L]) ||
@@ -60,7 +60,7 @@ checkCoef <- function(coef, contrast) {
   } else {
     coef %in% 1:2
   }
-  if (!is_own) {
+  if (!is_the_contrast) {
     text <- paste0(meaning, " It has no `coef` ", toString(coef), ": leave that out.")
     stop(errorCondition(text, class = "epbError"))
   }

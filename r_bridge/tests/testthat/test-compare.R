@@ -2,9 +2,9 @@ test_that("limma's column is limma's own", {
   design <- cbind(group == "KO", 1)
   v <- limma::voom(counts, design)
   both <- epbCompare(v, group, contrast, trend = TRUE, robust = TRUE)
-  own <- limma::eBayes(limma::lmFit(v, design), trend = TRUE, robust = TRUE)
-  expect_equal(both$table$P.Value.limma, unname(own$p.value[, 1]))
-  expect_equal(both$discoveries[["limma"]], sum(p.adjust(own$p.value[, 1], "BH") <= 0.1))
+  by_limma <- limma::eBayes(limma::lmFit(v, design), trend = TRUE, robust = TRUE)
+  expect_equal(both$table$P.Value.limma, unname(by_limma$p.value[, 1]))
+  expect_equal(both$discoveries[["limma"]], sum(p.adjust(by_limma$p.value[, 1], "BH") <= 0.1))
   expect_equal(diag(as.matrix(both$overlap)), both$discoveries)
   expect_true("variance_ratio" %in% names(both$disagreements))
   expect_output(print(both), "The variance in KO is typically")
@@ -33,8 +33,8 @@ test_that("genes with no names are numbered from 1 in every table, and in the re
   sums <- SummarizedExperiment::SummarizedExperiment(sums, colData = targets)
   expect_identical(epbFitBy(sums, "group", c("B", "A"))$table$ID, as.character(rep(1:150, 2L)))
   path <- withr::local_tempfile(fileext = ".html")
-  for (own in list(fit, plain)) {
-    lines <- readLines(epbReport(own, path), warn = FALSE)
+  for (each_fit in list(fit, plain)) {
+    lines <- readLines(epbReport(each_fit, path), warn = FALSE)
     expect_true(any(grepl('"catalogues":[{"ids":["1","2",', lines, fixed = TRUE, useBytes = TRUE)))
   }
 })

@@ -48,9 +48,9 @@ test_that("advice about the values can be followed in a script", {
 
 test_that("the arguments of eBayes and treat mean what they do there", {
   script <- contrasts.fit(lmFit(arrays, cellMeans), threeContrasts[, 1L])
-  for (own in list(list(fc = 1.5, lfc = NULL), list(fc = 1.5, lfc = 1))) {
-    ours <- do.call(epbBayes, c(list(script, arrays, method = "moderated_t"), own))
-    expect_equal(ours$p.value, do.call(treat, c(list(script), own))$p.value)
+  for (threshold in list(list(fc = 1.5, lfc = NULL), list(fc = 1.5, lfc = 1))) {
+    ours <- do.call(epbBayes, c(list(script, arrays, method = "moderated_t"), threshold))
+    expect_equal(ours$p.value, do.call(treat, c(list(script), threshold))$p.value)
   }
   expect_error(epbBayes(script, arrays, 0.01), "write `proportion = 0.01`")
 })

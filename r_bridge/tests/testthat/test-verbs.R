@@ -135,7 +135,7 @@ test_that("each kind of fit gives a report", {
   # The page is too long for testthat to match or to print in good time.
   has <- function(words, ...) {
     lines <- readLines(epbReport(..., file = path), warn = FALSE)
-    vapply(words, function(own) any(grepl(own, lines, fixed = TRUE, useBytes = TRUE)), NA)
+    vapply(words, function(word) any(grepl(word, lines, fixed = TRUE, useBytes = TRUE)), NA)
   }
   fit$genes$Added <- paste0("A", 1:150)
   expect_true(all(has(c('"name":"CvA"', '"name":"Added"', "F-test"), fit, coef = 1:2)))
