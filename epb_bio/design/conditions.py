@@ -121,7 +121,7 @@ def _rows(design: LinearDesign, values: Mapping[str, object]) -> Floats:
         return design.formula.rows(table)
     matrix, cells = design.matrix.to_numpy(copy=True), partition_of(design.samples[list(values)])
     wanted = ":".join(str(label(value)) for value in values.values())
-    is_own = [refines(cells.codes, codes_of(column[:, None])) for column in matrix.T]
+    is_cell_column = [refines(cells.codes, codes_of(column[:, None])) for column in matrix.T]
     finer = [
         factor
         for factor in design.factors
@@ -131,14 +131,14 @@ def _rows(design: LinearDesign, values: Mapping[str, object]) -> Floats:
     if (
         finer
         or wanted not in cells.levels
-        or not is_spanned(cells.codes, orthonormal(matrix[:, is_own]))
+        or not is_spanned(cells.codes, orthonormal(matrix[:, is_cell_column]))
     ):
         raise InputError(
             f"The design matrix has no one mean for {cells.name} {wanted!r}: it lacks that column, "
             "or lets it interact with another. Test its coefficients: "
             f"{listing(design.matrix, 30)}."
         )
-    matrix[:, is_own] = matrix[cells.codes == cells.levels.index(wanted)][0, is_own]
+    matrix[:, is_cell_column] = matrix[cells.codes == cells.levels.index(wanted)][0, is_cell_column]
     return matrix
 
 

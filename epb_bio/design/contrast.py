@@ -75,8 +75,8 @@ def _each(design: LinearDesign, spec: ContrastSpec, notes: Notes) -> Iterator[tu
     elif isinstance(spec, pd.DataFrame):
         by_row = not set(map(str, spec.index)) <= set(columns) and set(spec.columns) <= set(columns)
         for title, column in (spec.T if by_row else spec).items():
-            own = column if is_named(column.index) else column.to_numpy()
-            yield _from_numbers(design, own, title if isinstance(title, str) else None)
+            numbers = column if is_named(column.index) else column.to_numpy()
+            yield _from_numbers(design, numbers, title if isinstance(title, str) else None)
     elif isinstance(spec, Mapping) and not all(map(_is_number, spec.values())):
         for title, part in spec.items():
             yield from (

@@ -43,7 +43,7 @@ class DesignFactor(NamedTuple):
     def touched(self, contrasts: Floats) -> Bools:
         """The cells whose mean or slope some contrast involves."""
         terms = contrasts[:, :, None] * self.fitted
-        sums = [cell_sums(self.cells.codes, own) for own in terms]
+        sums = [cell_sums(self.cells.codes, term) for term in terms]
         floor = (
             1e-7 * np.linalg.norm(contrasts, axis=1)[:, None] * np.linalg.norm(self.fitted, axis=0)
         )
@@ -60,8 +60,8 @@ def cell_sums(codes: Ints, values: Floats) -> Floats:
 def crossed(*codes: Ints) -> Ints:
     """The cells that several partitions make together."""
     cells: Ints = np.zeros(len(codes[0]), dtype=np.int64)
-    for own in codes:
-        cells = np.unique(cells * (own.max() + 1) + own, return_inverse=True)[1]
+    for factor in codes:
+        cells = np.unique(cells * (factor.max() + 1) + factor, return_inverse=True)[1]
     return cells
 
 
@@ -104,12 +104,14 @@ def design_factors(
     """The finest factors: one that is part of an interaction is not listed again."""
     values = matrix.to_numpy()
     columns = [codes_of(column[:, None]) for column in values.T]
-    is_discrete = [own.max() < basis.shape[1] and is_spanned(own, basis) for own in columns]
+    is_discrete = [codes.max() < basis.shape[1] and is_spanned(codes, basis) for codes in columns]
     if formula:
         found = list(_of_terms(formula, basis))
     else:
-        kept = [own for own, ok in zip(columns, is_discrete, strict=True) if ok and own.max()]
-        found = [_named(codes, matrix, samples) for codes in _grown(kept, basis)]
+        discrete = [
+            codes for codes, ok in zip(columns, is_discrete, strict=True) if ok and codes.max()
+        ]
+        found = [_named(codes, matrix, samples) for codes in _grown(discrete, basis)]
     slopes, factors = values[:, ~np.array(is_discrete)], []
     for k, cells in enumerate(found):
         offered = slopes
@@ -146,18 +148,18 @@ def _of_terms(formula: Formula, basis: Floats) -> Iterator[Partition]:
         if is_spanned(whole.codes, basis):
             yield whole
             continue
-        own = codes_of(formula.matrix.to_numpy()[:, term.columns])
+        codes = codes_of(formula.matrix.to_numpy()[:, term.columns])
         labelled = [
             name
             for name in term.variables
             if name in formula.factors or formula.variables[name].nunique() == 2
         ]
         part = partition_of(formula.variables[labelled]) if labelled else None
-        is_discrete = own.max() and is_spanned(own, basis)
+        is_discrete = codes.max() and is_spanned(codes, basis)
         if part and (is_spanned(part.codes, basis) or not is_discrete):
             yield part
         elif is_discrete:
-            yield _named(own, formula.matrix, formula.variables)
+            yield _named(codes, formula.matrix, formula.variables)
 
 
 def _grown(columns: list[Ints], basis: Floats) -> list[Ints]:
@@ -182,7 +184,9 @@ def _grown(columns: list[Ints], basis: Floats) -> list[Ints]:
         fresh = [columns[k] for k in members if k not in taken]
         shared = [columns[k] for k in members if k in taken]
         shared = [
-            c for c in shared if any(crossed(c, own).max() > c.max() + own.max() for own in fresh)
+            c
+            for c in shared
+            if any(crossed(c, column).max() > c.max() + column.max() for column in fresh)
         ]
         # An interaction has columns of its own. Without them, the cells are fitted by accident.
         shared = [c for c in shared if crossed(c, *fresh).max() - c.max() <= len(fresh)]
@@ -196,12 +200,12 @@ def _named(codes: Ints, matrix: pd.DataFrame, samples: pd.DataFrame) -> Partitio
     """Name cells by the sample table if it has their labels, or else by the design's columns."""
     codes, describing = pd.factorize(codes)[0], []
     for name, column in samples.items():
-        own = pd.factorize(pd.Series(labels(column), dtype=object))[0]
-        if own.min() == 0 < own.max() and refines(codes, own):
-            if own.max() == codes.max():
+        column_codes = pd.factorize(pd.Series(labels(column), dtype=object))[0]
+        if column_codes.min() == 0 < column_codes.max() and refines(codes, column_codes):
+            if column_codes.max() == codes.max():
                 return partition_of(column.to_frame(name))
-            describing.append((name, own))
-    if describing and refines(crossed(*(own for _, own in describing)), codes):
+            describing.append((name, column_codes))
+    if describing and refines(crossed(*(column_codes for _, column_codes in describing)), codes):
         return partition_of(samples[[name for name, _ in describing]])
     marks = matrix.loc[
         :, [set(c) == {0, 1} and refines(codes, c.to_numpy(int)) for _, c in matrix.items()]

@@ -100,7 +100,9 @@ class Formula:
         table = table.reset_index(drop=True)
         for name, kind in table.dtypes.items():
             levels = kind.categories if isinstance(kind, pd.CategoricalDtype) else ()
-            if shielded := {own: _SHIELD + own for own in levels if str(own).startswith("__")}:
+            if shielded := {
+                level: _SHIELD + level for level in levels if str(level).startswith("__")
+            }:
                 table[name] = table[name].cat.rename_categories(shielded)
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():

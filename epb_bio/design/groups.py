@@ -61,7 +61,9 @@ class GroupDesign:
     def partners(self) -> tuple[Ints, Ints]:
         """The first group's samples and the second's, both in the order of their pairs."""
         assert self.pair is not None
-        first, second = (np.flatnonzero(own)[np.argsort(self.pair[own])] for own in self.members)
+        first, second = (
+            np.flatnonzero(in_group)[np.argsort(self.pair[in_group])] for in_group in self.members
+        )
         return first, second
 
     def pair_differences(self, matrix: Floats) -> Floats:

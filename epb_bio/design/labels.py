@@ -35,11 +35,11 @@ def warn_of_shuffled_numbers(given: pd.Index, samples: pd.Index, what: str, note
     """A sorted sheet keeps its old row numbers, which then pass for those of unnamed samples."""
     numbers = [str(k) for k in range(len(samples))]
     if given.dtype.kind in "iu" and given.name is None and labels(samples) == numbers:
-        own = labels(given)
-        if own != numbers and set(own) == set(numbers):
+        names = labels(given)
+        if names != numbers and set(names) == set(numbers):
             notes.warn(
                 f"The data has no sample names, and {what} has row numbers that are out of order: "
-                f"{listing(own, 4)}. It was put back in their order. If it already was in the "
+                f"{listing(names, 4)}. It was put back in their order. If it already was in the "
                 "data's order, the result is wrong: call its reset_index(drop=True) first."
             )
 
@@ -68,8 +68,12 @@ def group_labels(dataset: Dataset, group: Column, notes: Notes) -> Texts:
         raise InputError("Every sample's group is missing. Check the values given as `group=`.")
     if len(unlabelled):
         notes.warn(f"Left out {len(unlabelled):,} sample(s) with no group: {listing(unlabelled)}.")
-    own = dataset.samples.get("group")
-    if isinstance(own, pd.Series) and not isinstance(group, str) and is_relabelled(own, groups):
+    stored = dataset.samples.get("group")
+    if (
+        isinstance(stored, pd.Series)
+        and not isinstance(group, str)
+        and is_relabelled(stored, groups)
+    ):
         notes.warn(
             "`group=` disagrees with the data's own column 'group', and is used. Check that it "
             "is in the samples' order."

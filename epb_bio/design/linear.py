@@ -51,8 +51,8 @@ class LinearDesign:
         lengths = np.linalg.norm(values, axis=0)
         lengths[lengths == 0] = 1
         left, strength, right = np.linalg.svd(values / lengths, full_matrices=False)
-        kept = strength > 1e-9 * strength[0]
-        return left[:, kept], strength[kept], right[kept], lengths
+        is_nonzero = strength > 1e-9 * strength[0]
+        return left[:, is_nonzero], strength[is_nonzero], right[is_nonzero], lengths
 
     @property
     def basis(self) -> Floats:
@@ -124,7 +124,7 @@ class LinearDesign:
 
     def _by_blocks(self, block: Partition) -> Floats:
         """A basis that begins with the means of the most cells that hold whole blocks."""
-        offers = [own.cells.codes for own in self.factors if own.has_means]
+        offers = [factor.cells.codes for factor in self.factors if factor.has_means]
         offers = [codes for codes in offers if refines(block.codes, codes)]
         if not offers:
             return self.basis

@@ -25,8 +25,8 @@ def factor_levels(design: LinearDesign) -> dict[str, list[str]]:
     found = {}
     for name, column in table.items():
         texts = labels(column)
-        own = pd.factorize(pd.Series(texts, dtype=object))[0]
-        if design.formula or (own.min() == 0 < own.max() and is_spanned(own, design.basis)):
+        codes = pd.factorize(pd.Series(texts, dtype=object))[0]
+        if design.formula or (codes.min() == 0 < codes.max() and is_spanned(codes, design.basis)):
             is_ordered = isinstance(column.dtype, pd.CategoricalDtype)
             found[str(name)] = levels_of(labels(column.sort_values()) if is_ordered else texts)
     return found
@@ -35,18 +35,22 @@ def factor_levels(design: LinearDesign) -> dict[str, list[str]]:
 def meanings_of(design: LinearDesign, text: str = "") -> dict[str, list[Setting]]:
     """What "KO", "genotypeKO", "KO:treated" and any `cond()` in a text may each stand for."""
     levels, meanings = factor_levels(design), defaultdict[str, list[Setting]](list)
-    for name, own in levels.items():
-        for level in own:
+    for name, column_levels in levels.items():
+        for level in column_levels:
             meanings[level].append({name: level})
     others: dict[str, Setting] = {
-        name + level: {name: level} for name, own in levels.items() for level in own
+        name + level: {name: level}
+        for name, column_levels in levels.items()
+        for level in column_levels
     }
     for term in design.formula.terms if design.formula else ():
         if len(names := [name for name in term.variables if name in levels]) > 1:
             for cell in zip(*(labels(design.samples[name]) for name in names), strict=True):
                 others[":".join(map(str, cell))] = dict(zip(names, cell, strict=True))
     others |= {call: said for call in _CALL.findall(text) if (said := _arguments(call))}
-    return dict(meanings) | {name: [own] for name, own in others.items() if name not in meanings}
+    return dict(meanings) | {
+        name: [setting] for name, setting in others.items() if name not in meanings
+    }
 
 
 def _arguments(call: str) -> Setting | None:
@@ -68,14 +72,16 @@ def settings_for(
     names: Collection[str], meanings: Mapping[str, list[Setting]], design: LinearDesign
 ) -> dict[str, Setting]:
     """A meaning for each name. A level of several columns is of the one that has all the names."""
-    common = set.intersection(*({c for own in meanings[n] for c in own} for n in names))
+    common = set.intersection(*({c for setting in meanings[n] for c in setting} for n in names))
     chosen = {}
     for name in names:
-        options = [own for own in meanings[name] if own.keys() & common] or meanings[name]
+        options = [setting for setting in meanings[name] if setting.keys() & common] or meanings[
+            name
+        ]
         # A matrix knows no columns, and its sample table may hold one factor twice.
-        marks = {tuple(labels(design.samples[column])) for own in options for column in own}
+        marks = {tuple(labels(design.samples[column])) for setting in options for column in setting}
         if len(options) > 1 and (design.formula or len(marks) > 1):
-            ways = listing(column + name for own in options for column in own)
+            ways = listing(column + name for setting in options for column in setting)
             raise InputError(f"Several columns have a level {name!r}. Write one of {ways}.")
         chosen[name] = options[0]
     return chosen

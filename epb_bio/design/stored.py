@@ -22,7 +22,7 @@ def design_extras(dataset: Dataset, groups: Texts) -> pd.DataFrame:
         pairs = {
             pair for pair in zip(group, pd.factorize(column)[0], strict=True) if min(pair) >= 0
         }
-        varies.append(len(pairs) > len({own for own, _ in pairs}))
+        varies.append(len(pairs) > len({level for level, _ in pairs}))
     return dataset.design.iloc[:, np.flatnonzero(varies)].rename(
         columns=lambda n: f"{n}{FROM_DESIGN}"
     )

@@ -43,32 +43,32 @@ def term_contrasts(design: LinearDesign, term: Term, notes: Notes) -> Iterator[t
         others = np.column_stack([others, np.full(n, n**-0.5)])
     basis = orthonormal(others) if others.size else others
     rest = values - basis @ (basis.T @ values)
-    kept: list[int] = []
+    estimable: list[int] = []
     # From the last, so that without an intercept the first level is the one compared with.
     for at in reversed(term.columns):
-        if np.linalg.matrix_rank(rest[:, [*kept, at]], 1e-8) > len(kept):
-            kept.append(at)
-    if not kept:
+        if np.linalg.matrix_rank(rest[:, [*estimable, at]], 1e-8) > len(estimable):
+            estimable.append(at)
+    if not estimable:
         raise InputError(
             f"The term {term.name!r} cannot be estimated: the other terms already fit its columns, "
             f"{listing(design.matrix.columns[term.columns])}. {design.remedy_for_aliasing()}"
         )
-    own = values[:, term.columns] - values[:, term.columns].mean(axis=0)
-    if len(kept) < np.linalg.matrix_rank(own, 1e-8):
+    centred = values[:, term.columns] - values[:, term.columns].mean(axis=0)
+    if len(estimable) < np.linalg.matrix_rank(centred, 1e-8):
         notes.warn(
             f"Part of the term {term.name!r} is confounded with other terms. Only the other "
-            f"{len(kept)} degree(s) of freedom are tested."
+            f"{len(estimable)} degree(s) of freedom are tested."
         )
-    kept.sort()
-    lengths = np.linalg.norm(design.matrix.to_numpy()[:, kept], axis=0)
-    loadings = np.linalg.pinv(rest[:, kept]) / lengths[:, None]
+    estimable.sort()
+    lengths = np.linalg.norm(design.matrix.to_numpy()[:, estimable], axis=0)
+    loadings = np.linalg.pinv(rest[:, estimable]) / lengths[:, None]
     # Without an intercept these are differences, and must not bear a coefficient's name.
     names = design.matrix.columns[term.columns]
     weights = loadings @ design.matrix.to_numpy()[:, term.columns]
     shares = np.abs(loadings @ values[:, term.columns])
     is_used = shares > 1e-7 * shares.max(axis=1, keepdims=True)
-    for own, used, row in zip(weights, is_used, loadings, strict=True):
-        yield written_out(own[used], names[used]), row
+    for coefficients, used, row in zip(weights, is_used, loadings, strict=True):
+        yield written_out(coefficients[used], names[used]), row
 
 
 def note_baselines(design: LinearDesign, column: object, notes: Notes) -> None:

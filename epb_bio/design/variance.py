@@ -30,8 +30,10 @@ def tested_cells(design: LinearDesign, contrasts: Floats) -> tuple[Partition, Bo
     if not tested:
         return one_group(n), np.ones(n, dtype=bool)
     table = {
-        own.name + " " * k: pd.Categorical.from_codes(own.codes, pd.Index(own.levels))
-        for k, (own, _) in enumerate(tested)
+        partition.name + " " * k: pd.Categorical.from_codes(
+            partition.codes, pd.Index(partition.levels)
+        )
+        for k, (partition, _) in enumerate(tested)
     }
     cells = tested[0][0] if len(tested) == 1 else partition_of(pd.DataFrame(table))
     return cells, np.any([touched for _, touched in tested], axis=0)
@@ -79,8 +81,14 @@ def variance_groups(
 
 def _are_inseparable(basis: Floats, in_first: Bools) -> bool:
     """Whether the residuals are alike whichever group is the noisier, as in complete pairs."""
-    own = np.eye(int(in_first.sum())) - basis[in_first] @ basis[in_first].T
-    return bool(np.isclose((own**2).sum(), own.trace() ** 2 / (len(basis) - basis.shape[1]), 1e-9))
+    residual_projection = np.eye(int(in_first.sum())) - basis[in_first] @ basis[in_first].T
+    return bool(
+        np.isclose(
+            (residual_projection**2).sum(),
+            residual_projection.trace() ** 2 / (len(basis) - basis.shape[1]),
+            1e-9,
+        )
+    )
 
 
 def _check_is_slope(design: LinearDesign) -> None:
