@@ -92,7 +92,11 @@ def splitting_columns(
     """Those of a design's columns that vary within a donor's cells of one type, each a `unit`."""
     codes = {str(column.name): pd.factorize(column)[0][unit >= 0] + 1 for column in terms}
     unit = unit[unit >= 0]
-    splitting = [name for name, own in codes.items() if _parts(unit, [own]).max(initial=1) > 1]
+    splitting = [
+        name
+        for name, column_codes in codes.items()
+        if _parts(unit, [column_codes]).max(initial=1) > 1
+    ]
     for column in (column for column in terms if str(column.name) in splitting):
         name = str(column.name)
         others = [codes[other] for other in splitting if other != name]

@@ -36,15 +36,15 @@ class Sides(NamedTuple):
         first, second = groups == self.level, groups == self.reference
         if self.reference == REST and not second.any():
             second = ~first & groups.notna()
-        own, other = first.to_numpy() & within, second.to_numpy() & within
-        if not (own.any() and other.any()):
+        in_level, in_reference = first.to_numpy() & within, second.to_numpy() & within
+        if not (in_level.any() and in_reference.any()):
             where = f" in {self.by} {self.kind!r}" if self.by else ""
             raise InputError(
                 f"No cell{where} has {self.condition} "
-                f"{self.reference if own.any() else self.level!r} any more. Use the cells and "
+                f"{self.reference if in_level.any() else self.level!r} any more. Use the cells and "
                 "labels that were tested, or run `epb.rank_genes_groups` again."
             )
-        return own, other
+        return in_level, in_reference
 
     def stored_as(self, name: str) -> "Sides":
         """AnnData's `rename_categories` renames the stored groups, but not our record of them."""
@@ -74,7 +74,9 @@ def stored_sides(adata: "AnnData", key: str) -> tuple[State, dict[str, Sides]]:
     rows = zip(*(entry["params"][f"sides_{name}"] for name in Sides._fields), strict=True)
     groups = entry["names"].dtype.names
     sides = (Sides(*map(str, row)) for row in rows)
-    return entry, {name: own.stored_as(name) for name, own in zip(groups, sides, strict=True)}
+    return entry, {
+        name: comparison.stored_as(name) for name, comparison in zip(groups, sides, strict=True)
+    }
 
 
 def stored_source(entry: State, layer: str | None, use_raw: bool | None) -> tuple[str | None, bool]:
@@ -92,12 +94,12 @@ def find_genes(names: pd.Index, genes: pd.Index) -> Ints:
             "tested, or pass `use_raw=True` if its .raw has them."
         )
     places = np.flatnonzero(genes.isin(names))
-    if not (own := genes[places]).is_unique:
+    if not (found := genes[places]).is_unique:
         raise InputError(
-            f"Some genes share a name: {listing(own[own.duplicated()].unique(), 5)}. Call "
+            f"Some genes share a name: {listing(found[found.duplicated()].unique(), 5)}. Call "
             "`adata.var_names_make_unique()`, and run `epb.rank_genes_groups` again."
         )
-    return places[own.get_indexer(names)]
+    return places[found.get_indexer(names)]
 
 
 def fractions(
@@ -114,7 +116,7 @@ def fractions(
     member = number_combinations(columns, [first.condition])
     counts = detected(adata, member, layer, use_raw)
     shares: list[dict[str, pd.Series]] = [{}, {}]
-    for name, own in sides.items():
-        for share, cells in zip(shares, own.cells(obs), strict=True):
+    for name, comparison in sides.items():
+        for share, cells in zip(shares, comparison.cells(obs), strict=True):
             share[name] = counts.iloc[np.unique(member[cells])].sum() / cells.sum()
     return pd.DataFrame(shares[0]), pd.DataFrame(shares[1])
