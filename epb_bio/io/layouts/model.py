@@ -106,7 +106,8 @@ def model_from_entry(state: State) -> StoredModel:
                 "one that the model was stored with. Fit the model again."
             )
     block, variance = (
-        own and Partition(np.array(own[0]), tuple(own[1]), own[2]) for own in about["partitions"]
+        stored and Partition(np.array(stored[0]), tuple(stored[1]), stored[2])
+        for stored in about["partitions"]
     )
     texts = {key: tuple(about.get(key, ())) for key in ("notes", "warnings", "steps")}
     parts = by_attribute(_ARRAYS, dict.fromkeys(_ARRAYS) | arrays)

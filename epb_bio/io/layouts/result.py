@@ -179,8 +179,8 @@ def _summary(state: State, paired: bool) -> SufficientStatistics:
 
 def scaling_in_format_1(notes: Sequence[str]) -> str:
     """Format 1 has the scaling only among its notes, and does not tell warnings from the rest."""
-    is_own = "The DGEList's own normalisation factors were used." in notes
-    return "the data's own normalisation factors" if is_own else TMM
+    used_stored_factors = "The DGEList's own normalisation factors were used." in notes
+    return "the data's own normalisation factors" if used_stored_factors else TMM
 
 
 def prior_state(prior: Prior | ModelPrior) -> State:

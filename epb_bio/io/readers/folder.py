@@ -37,7 +37,7 @@ def read_folder(
 ) -> tuple[Dataset, SampleSheet | None]:
     """The samples that the sheet lists, or else all; and that sheet."""
     given = [path.resolve() for path in (sheet_path, options.tx2gene) if path]
-    found = [own for own in sample_files(folder) if own.path.resolve() not in given]
+    found = [file for file in sample_files(folder) if file.path.resolve() not in given]
     if len(found) < 2:
         raise InputError(
             "It is a folder, but not with a file for each sample from HTSeq, featureCounts, STAR, "
@@ -73,7 +73,7 @@ def _ending(files: list[Path]) -> str:
     """The name that they all have, or else the extensions."""
     name = files[0].name
     endings = (name[at:] for at in range(len(name)) if not at or name[at] == ".")
-    return next((end for end in endings if all(own.name.endswith(end) for own in files)), "")
+    return next((end for end in endings if all(file.name.endswith(end) for file in files)), "")
 
 
 def _is_telling(path: Path, ending: str) -> bool:
@@ -134,8 +134,8 @@ def _table(
     counts = values[_strand(values[..., 4:], paths, options, notes) if is_stranded else 0].T
     if labels is None:
         return counts, blank_table(len(names), names)
-    kept = nanostring.genes_among(labels.astype(str), notes)
-    return counts[kept], blank_table(kept.sum(), names[kept])
+    is_gene = nanostring.genes_among(labels.astype(str), notes)
+    return counts[is_gene], blank_table(is_gene.sum(), names[is_gene])
 
 
 def _each(
@@ -146,9 +146,11 @@ def _each(
     for path in paths:
         with reading(path):
             text = to_text(read_bytes(path), options.encoding, notes)
-            own, values, _ = per_sample.read_columns(text, tool, options.decimal, notes)
-            if not np.array_equal(own, names):
-                values = values[_order(pd.Index(_trimmed(own), dtype=object), wanted, paths[0])]
+            names_in_file, values, _ = per_sample.read_columns(text, tool, options.decimal, notes)
+            if not np.array_equal(names_in_file, names):
+                values = values[
+                    _order(pd.Index(_trimmed(names_in_file), dtype=object), wanted, paths[0])
+                ]
         unended += [path] * (not text.endswith(("\n", ">")))
         yield values
     if 0 < len(unended) < len(paths) / 2:
@@ -162,14 +164,19 @@ def _trimmed(names: Texts) -> Texts:
     return np.array([name.strip() for name in names], dtype=object)
 
 
-def _order(own: pd.Index, wanted: pd.Index, first: Path) -> Ints:
-    if own.is_unique and len(own) == len(wanted) and wanted.is_unique and own.isin(wanted).all():
-        return own.get_indexer(wanted)
+def _order(names: pd.Index, wanted: pd.Index, first: Path) -> Ints:
+    if (
+        names.is_unique
+        and len(names) == len(wanted)
+        and wanted.is_unique
+        and names.isin(wanted).all()
+    ):
+        return names.get_indexer(wanted)
     raise InputError(
-        f"It has other features than {str(first)!r}: {len(own):,} against {len(wanted):,}, and "
+        f"It has other features than {str(first)!r}: {len(names):,} against {len(wanted):,}, and "
         "only one of them has "
-        f"{listing(own.symmetric_difference(wanted), 3) or 'some name twice'}. Check that neither "
-        "is cut short, and that both were made with one annotation."
+        f"{listing(names.symmetric_difference(wanted), 3) or 'some name twice'}. Check that "
+        "neither is cut short, and that both were made with one annotation."
     )
 
 
@@ -187,13 +194,18 @@ def _strand(counts: Floats, paths: list[Path], options: FileOptions, notes: Note
 
 
 def _genes(
-    folder: Path, names: Texts, own: Texts | None, tool: Tool, options: FileOptions, notes: Notes
+    folder: Path,
+    names: Texts,
+    genes_in_files: Texts | None,
+    tool: Tool,
+    options: FileOptions,
+    notes: Notes,
 ) -> pd.DataFrame:
     """By the user's map; or by the files' own genes; or by the one map that the folder holds."""
     if path := options.tx2gene:
         options.used.add("tx2gene")
-    elif own is not None:
-        return pd.DataFrame({"gene": own})
+    elif genes_in_files is not None:
+        return pd.DataFrame({"gene": genes_in_files})
     else:
         maps = [
             p

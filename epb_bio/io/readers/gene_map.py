@@ -73,8 +73,8 @@ def _from_rows(rows: Iterable[Row]) -> pd.DataFrame:
 
 def genes_of(names: Texts, table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Each transcript's `gene` and `gene_name`; missing where the map has none."""
-    how, key, own, listed = _transcripts(pd.Series(names, dtype=object), table)
-    rows = table[listed.isin(own)]
+    how, key, transcripts, listed = _transcripts(pd.Series(names, dtype=object), table)
+    rows = table[listed.isin(transcripts)]
     headings = {
         key_of(cell): j for row in table[:5].to_numpy() for j, cell in enumerate(row) if j != key
     }
@@ -96,20 +96,20 @@ def genes_of(names: Texts, table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         )
     transcript, its_gene, _ = pairs.iloc[0]
     notes.add(f"Transcripts are matched by name{how}: {transcript!r} is of gene {its_gene!r}.")
-    return pairs.set_index("key").reindex(own)
+    return pairs.set_index("key").reindex(transcripts)
 
 
 def _transcripts(names: pd.Series, table: pd.DataFrame) -> tuple[str, int, pd.Series, pd.Series]:
     """The spelling and the column that match most names; and both lists of names, so spelt."""
     most, best = 0, ("", 0, names, table[0])
     for how, pattern in _SPELLINGS.items():
-        own = _without(pattern, names)
+        transcripts = _without(pattern, names)
         # What tells two transcripts apart, as in AT1G01020.1 and AT1G01020.2, is no version.
-        own = own.where(~own.duplicated(keep=False), names)
+        transcripts = transcripts.where(~transcripts.duplicated(keep=False), names)
         for j in range(table.shape[1]):
-            listed = table[j].where(table[j].isin(own), _without(pattern, table[j]))
-            if (hits := int(own.isin(listed).sum())) > most:
-                most, best = hits, (how, j, own, listed)
+            listed = table[j].where(table[j].isin(transcripts), _without(pattern, table[j]))
+            if (hits := int(transcripts.isin(listed).sum())) > most:
+                most, best = hits, (how, j, transcripts, listed)
             if most == len(names):
                 return best
     return best if most else ("", 0, names[:0], table[0])
@@ -126,9 +126,9 @@ def _could_be_genes(rows: pd.DataFrame, key: int) -> list[int]:
     if len(others) > 1 and key and rows[0].is_unique and rows[0].str.isdigit().all():
         others = others[1:]
     if len(others) > 1:
-        own, first, second = (rows[j] for j in (key, *others[:2]))
-        is_respelt = (first != own).all() and _without(_VERSION, first).equals(
-            _without(_VERSION, own)
+        transcripts, first, second = (rows[j] for j in (key, *others[:2]))
+        is_respelt = (first != transcripts).all() and _without(_VERSION, first).equals(
+            _without(_VERSION, transcripts)
         )
         if is_respelt and first.is_unique and not second.isin(["", "NA"]).any():
             others = others[1:]

@@ -59,11 +59,11 @@ def read_grid(
     if has_labels and not is_chosen and grid.cells[0, 0] not in grid.cells[1:, 0]:
         return _under_labels(grid, listed, options, notes)
     # A tool's reader finds the samples itself. Those that the sheet lacks are left out later.
-    own = replace(options, annotation=[name for name in options.annotation if name != "*"])
+    form_options = replace(options, annotation=[name for name in options.annotation if name != "*"])
     for form in (long if options.long else sample_rows,) if is_chosen else _TABLES:
         is_overruled = len(listed) > 1 and form not in (diann, nanostring)
-        if not is_overruled and form.recognises(grid, own):
-            return without_tallies(form.read(grid, own, notes), notes)
+        if not is_overruled and form.recognises(grid, form_options):
+            return without_tallies(form.read(grid, form_options, notes), notes)
     data = _features_in_rows(grid, listed, options, notes)
     if not listed and options.samples_in_rows is None and sample_rows.may_be(grid):
         notes.add("If each row is a sample instead, pass `samples_in_rows=True`.")

@@ -124,12 +124,16 @@ def _only_listed(
 ) -> "tuple[Dataset | AnnData, list[str]]":
     """The samples that the sheet has, and their names."""
     listed = sheet.lists(texts)
-    kept = np.flatnonzero([name in listed for name in texts])
-    if len(kept) in (0, len(texts)):
+    listed_columns = np.flatnonzero([name in listed for name in texts])
+    if len(listed_columns) in (0, len(texts)):
         return data, texts
     notes.add(f"Left out {listing(n for n in texts if n not in listed)}, which the sheet lacks.")
-    fewer = data.take_samples(kept) if isinstance(data, Dataset) else data[kept].copy()
-    return fewer, [texts[at] for at in kept]
+    fewer = (
+        data.take_samples(listed_columns)
+        if isinstance(data, Dataset)
+        else data[listed_columns].copy()
+    )
+    return fewer, [texts[at] for at in listed_columns]
 
 
 def _worksheet(content: bytes, options: FileOptions, notes: Notes) -> Iterator[Row]:

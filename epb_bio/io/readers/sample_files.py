@@ -31,7 +31,10 @@ def files_under(folder: Path) -> list[Path]:
     level = [folder]
     for _ in range(_DEPTH):
         inside = [
-            p for own in level for p in sorted(own.iterdir()) if not p.name.startswith((".", "__"))
+            p
+            for directory in level
+            for p in sorted(directory.iterdir())
+            if not p.name.startswith((".", "__"))
         ]
         found += filter(Path.is_file, inside)
         level = list(filter(Path.is_dir, inside))
@@ -68,24 +71,36 @@ def is_summed_by_salmon(path: Path) -> bool:
 def of_one_tool(files: list[SampleFile], notes: Notes) -> tuple[Tool, list[Path]]:
     """The tool with the most files that tell their tool, or else with the most; and its files."""
     files = [f for f in files if not is_summed_by_salmon(f.path)] or files
-    counts = Counter(own.tool for own in files)
-    tool = max(TOOLS, key=lambda own: (counts[own] > 1 and own not in PLAIN, counts[own]))
-    if others := [own.name for own in counts if own is not tool and counts[own] > 1]:
+    counts = Counter(file.tool for file in files)
+    tool = max(
+        TOOLS,
+        key=lambda candidate: (counts[candidate] > 1 and candidate not in PLAIN, counts[candidate]),
+    )
+    if others := [
+        candidate.name for candidate in counts if candidate is not tool and counts[candidate] > 1
+    ]:
         notes.add(f"The folder also has files of {listing(others)}, which were not read.")
-    return tool, [own.path for own in files if own.tool is tool]
+    return tool, [file.path for file in files if file.tool is tool]
 
 
 def names_of(paths: list[Path], folder: Path) -> dict[str, Path]:
     """Each file by its own name without the tool's suffixes, or else by the name of a folder."""
     parts = [path.relative_to(folder).parts for path in paths]
-    ways = [[_SUFFIXES.sub("", own[-1]) for own in parts]]
-    ways += [[own[-up] if len(own) >= up else "" for own in parts] for up in range(2, _DEPTH + 1)]
-    ways.append(["/".join(own[:-1]) for own in parts])
+    ways = [[_SUFFIXES.sub("", path_parts[-1]) for path_parts in parts]]
+    ways += [
+        [path_parts[-up] if len(path_parts) >= up else "" for path_parts in parts]
+        for up in range(2, _DEPTH + 1)
+    ]
+    ways.append(["/".join(path_parts[:-1]) for path_parts in parts])
     for names in ways:
         if all(names) and len(set(names)) == len(paths):
             return dict(zip(names, paths, strict=True))
     best = max(ways, key=lambda names: len(set(names)))
-    twice = [str(Path(*own)) for own, name in zip(parts, best, strict=True) if best.count(name) > 1]
+    twice = [
+        str(Path(*path_parts))
+        for path_parts, name in zip(parts, best, strict=True)
+        if best.count(name) > 1
+    ]
     raise InputError(f"These files would be one sample twice: {listing(twice)}. Keep one for each.")
 
 

@@ -22,15 +22,19 @@ _OF_LANES = re.compile(
 
 @dataclass(frozen=True)
 class SampleSheet:
-    """A sheet's table, indexed by the data's names. `own` has the sheet's, where those differ."""
+    """A sheet's table, indexed by the data's names. `spellings` has its names that differ."""
 
     table: pd.DataFrame
-    own: Mapping[str, str]
+    spellings: Mapping[str, str]
 
     def lists(self, columns: Sequence[str]) -> set[str]:
         """Those of the data's columns that the sheet has a row for."""
         short = short_names(columns, self.table.index)
-        return {name for name, own in zip(columns, short, strict=True) if own in self.table.index}
+        return {
+            name
+            for name, short_name in zip(columns, short, strict=True)
+            if short_name in self.table.index
+        }
 
 
 def read_sheet(
@@ -58,11 +62,15 @@ def read_sheet(
     short = short_names(names, index)
     if len(set(short) & set(index)) < 2:
         short = list(names)
-    own = one_to_one(respelt(short, index, bool(files), _may_be_parts(grid.header[key], index)))
-    if own:
-        pairs = [f"{name} = {match}" for name, match in own.items()]
+    sheet_names = one_to_one(
+        respelt(short, index, bool(files), _may_be_parts(grid.header[key], index))
+    )
+    if sheet_names:
+        pairs = [f"{name} = {match}" for name, match in sheet_names.items()]
         notes.add(f"These names were matched to the sheet's: {listing(pairs, 6)}.")
-    return SampleSheet(table.rename({match: name for name, match in own.items()}), own)
+    return SampleSheet(
+        table.rename({match: name for name, match in sheet_names.items()}), sheet_names
+    )
 
 
 def _sample_of(path: str, files: Mapping[str, str]) -> str | None:
@@ -135,14 +143,14 @@ def _name_column(
             respelt(names, columns[j], are_files, as_parts) if exact < len(set(columns[j])) else {}
         )
         return (
-            exact + len({own[0] for own in alike.values()}),
+            exact + len({matches[0] for matches in alike.values()}),
             exact,
             _is_about_samples(header[j]),
             bool(header[j]),
         )
 
     merits = [merit(j) for j in range(len(columns))]
-    best = [j for j, own in enumerate(merits) if own == max(merits)]
+    best = [j for j, score in enumerate(merits) if score == max(merits)]
     rivals = [
         j
         for j in best

@@ -89,4 +89,4 @@ def joined(
             "The sheet is used."
         )
     table = pd.concat([samples.drop(columns=rows.columns, errors="ignore"), rows], axis=1)
-    return table if by_key else table.set_axis([sheet.own.get(name, name) for name in short])
+    return table if by_key else table.set_axis([sheet.spellings.get(name, name) for name in short])

@@ -60,7 +60,9 @@ def streamed(path: Path) -> Iterator[io.BufferedIOBase]:
     try:
         with path.open("rb") as file:
             head = file.peek(10)
-            opener = next((own for magic, own in _OPENERS.items() if re.match(magic, head)), None)
+            opener = next(
+                (function for magic, function in _OPENERS.items() if re.match(magic, head)), None
+            )
             yield opener(file) if opener else file
     except _DAMAGE as error:
         raise InputError(f"It is damaged or cut short ({error}). Copy it again.") from error

@@ -66,8 +66,14 @@ def is_labels(cells: list[str]) -> bool:
 
 def _is_data(cells: list[str], below: list[str]) -> bool:
     """Whether a row with few numbers has gaps, and no headings, over the numbers below it."""
-    over = [own for own, cell in zip(cells[1:], below[1:], strict=False) if is_number(cell)]
-    return len(cells) == len(below) and all(is_number(own) or own in MISSING for own in over)
+    over = [
+        cell_above
+        for cell_above, cell in zip(cells[1:], below[1:], strict=False)
+        if is_number(cell)
+    ]
+    return len(cells) == len(below) and all(
+        is_number(cell_above) or cell_above in MISSING for cell_above in over
+    )
 
 
 def to_dataset(
@@ -139,8 +145,8 @@ def without_tallies(dataset: Dataset, notes: Notes, expected: bool = False) -> D
     (notes.add if expected else notes.warn)(
         f"Dropped rows that are not features: {listing(tallies.values())}."
     )
-    kept = ~np.isin(np.arange(len(dataset.values)), list(tallies))
-    return Dataset(dataset.values[kept], dataset.features[kept], dataset.samples)
+    is_feature = ~np.isin(np.arange(len(dataset.values)), list(tallies))
+    return Dataset(dataset.values[is_feature], dataset.features[is_feature], dataset.samples)
 
 
 def annotation_columns(
@@ -149,8 +155,12 @@ def annotation_columns(
     """The columns that are named, or that match a pattern and are not in the sample sheet."""
     columns = set()
     for name in annotation:
-        unlisted = (own for own in header if own not in listed)
-        found = [name] if name in header else [own for own in unlisted if fnmatchcase(own, name)]
+        unlisted = (heading for heading in header if heading not in listed)
+        found = (
+            [name]
+            if name in header
+            else [heading for heading in unlisted if fnmatchcase(heading, name)]
+        )
         if not found:
             raise InputError(f"`annotation=` names no column: {name!r}. {choices(name, header)}")
         columns.update(found)

@@ -53,8 +53,8 @@ def read(grid: Grid, options: FileOptions, notes: Notes) -> Dataset:
     value = grid.header.index(options.choose(offered, next(iter(offered), None), "quantity", notes))
     feature = grid.keys.index(_QUANTITIES[grid.keys[value]])
     q_values = [j for j, key in enumerate(grid.keys) if key in ("qvalue", "globalpgqvalue")]
-    kept = ~(parse_columns(grid, q_values, options.decimal, notes) > 0.01).any(axis=1)
-    notes.add(f"Dropped {(~kept).sum():,} rows with a q-value above 0.01.")
+    is_confident = ~(parse_columns(grid, q_values, options.decimal, notes) > 0.01).any(axis=1)
+    notes.add(f"Dropped {(~is_confident).sum():,} rows with a q-value above 0.01.")
     about = [j for j, key in enumerate(grid.keys) if key in _ABOUT]
     named = grid.cells[:, feature] != ""
-    return widened(grid.take(kept & named), (feature, run, value), about, options, notes)
+    return widened(grid.take(is_confident & named), (feature, run, value), about, options, notes)

@@ -47,7 +47,10 @@ def read(text: str, options: FileOptions, notes: Notes) -> Dataset:
     data = from_columns(grid, samples, about, options.decimal or ".", notes)
     names, is_gds = list(samples.values()), "dataset" in begin[0].lower()
     columns = _subsets(above) if is_gds else _characteristics(above, names)
-    sheet = {key: typed([own.get(name, "") for name in names]) for key, own in columns.items()}
+    sheet = {
+        key: typed([by_sample.get(name, "") for name in names])
+        for key, by_sample in columns.items()
+    }
     notes.add(
         f"Read GEO's {'GDS file' if is_gds else 'series matrix'}: {len(grid.cells):,} features in "
         f"{len(names)} samples, which are described by {listing(sheet) or 'nothing'}."
@@ -70,7 +73,9 @@ def _characteristics(text: str, names: list[str]) -> dict[str, dict[str, str]]:
     lines = re.findall(r'(?im)^"?!sample_.*', text)
     sep = "\t" if "\t" in "".join(lines) else ","
     rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=sep)]
-    order = next((own for key, *own in rows if key.lower() == "!sample_geo_accession"), names)
+    order = next(
+        (accessions for key, *accessions in rows if key.lower() == "!sample_geo_accession"), names
+    )
     columns: dict[str, dict[str, str]] = defaultdict(dict)
     for number, (key, *cells) in enumerate(rows):
         field = key.lower().removeprefix("!sample_")

@@ -80,11 +80,11 @@ def read_cls(text: str, names: Sequence[str], notes: Notes) -> pd.DataFrame:
 
 def with_classes(data: Dataset, path: Path, notes: Notes) -> Dataset:
     """The data with the groups of the CLS file beside it, if there is just one that can be its."""
-    found = [own for own in path.parent.iterdir() if ".cls" in map(str.lower, own.suffixes)]
+    found = [file for file in path.parent.iterdir() if ".cls" in map(str.lower, file.suffixes)]
     found = [
-        own
-        for own in found
-        if re.match(rf"(?i){re.escape(own.name.split('.')[0])}[\W_]", f"{path.name}.")
+        file
+        for file in found
+        if re.match(rf"(?i){re.escape(file.name.split('.')[0])}[\W_]", f"{path.name}.")
     ]
     if len(found) != 1 or "group" in data.samples:
         return data

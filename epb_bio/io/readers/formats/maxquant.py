@@ -52,7 +52,7 @@ def without_flagged(grid: Grid, notes: Notes) -> Grid:
             marks[start] = np.strings.startswith(grid.cells[:, proteins], start)
     if not (dropped := np.any([*marks.values(), grid.lines < 0], axis=0)).any():
         return grid
-    counts = ", ".join(f"{own.sum():,} {name!r}" for name, own in marks.items())
+    counts = ", ".join(f"{is_marked.sum():,} {name!r}" for name, is_marked in marks.items())
     notes.add(f"Dropped {dropped.sum():,} rows that MaxQuant marks: {counts}.")
     return grid.take(~dropped)
 
@@ -83,8 +83,8 @@ def _without_sums(family: str, columns: dict[int, str]) -> dict[int, str]:
 
 def other_columns(grid: Grid, listed: Collection[str]) -> list[str]:
     """Where a sheet has whole headings for names, the columns outside their family."""
-    families = [{grid.header[j] for j in own} for own in _families(grid).values()]
-    wanted = {*listed}.union(*(own for own in families if not own.isdisjoint(listed)))
+    families = [{grid.header[j] for j in places} for places in _families(grid).values()]
+    wanted = {*listed}.union(*(family for family in families if not family.isdisjoint(listed)))
     return [name for name in grid.header if name not in wanted]
 
 

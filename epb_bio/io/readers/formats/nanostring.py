@@ -25,15 +25,15 @@ _MOST_PROBES = 2000
 
 def genes_among(classes: Array, notes: Notes) -> Bools:
     """Which probes measure genes, by their code class. The others are said to be dropped."""
-    kept: Bools = np.any(
+    is_gene: Bools = np.any(
         [np.strings.startswith(np.strings.lower(classes), g) for g in _GENES], axis=0
     )
-    counts = ", ".join(f"{n} {name}" for name, n in Counter(classes[~kept].tolist()).items())
+    counts = ", ".join(f"{n} {name}" for name, n in Counter(classes[~is_gene].tolist()).items())
     notes.add(
-        f"Read NanoString's counts of {kept.sum():,} genes, with any housekeeping ones. "
-        f"Dropped {(~kept).sum():,} control probes{': ' * bool(counts)}{counts}."
+        f"Read NanoString's counts of {is_gene.sum():,} genes, with any housekeeping ones. "
+        f"Dropped {(~is_gene).sum():,} control probes{': ' * bool(counts)}{counts}."
     )
-    return kept
+    return is_gene
 
 
 def under_attributes(rows: Iterator[Row]) -> Iterator[Row]:
@@ -43,7 +43,7 @@ def under_attributes(rows: Iterator[Row]) -> Iterator[Row]:
     if "filename" in starts and "codeclass" in starts[starts.index("filename") :]:
         at = starts.index("codeclass")
         (line, headings), files = head[at], head[starts.index("filename")][1]
-        header = [own or file for own, file in zip_longest(headings, files, fillvalue="")]
+        header = [heading or file for heading, file in zip_longest(headings, files, fillvalue="")]
         head = [(line, header), *head[at + 1 :]]
     return chain(head, rows)
 

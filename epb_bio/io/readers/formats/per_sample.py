@@ -103,7 +103,10 @@ def read_columns(
     keys = [key_of(cell) for cell in rows[0]]
     if tool is RCC and not {*tool.columns, *tool.headings} <= set(keys):
         raise InputError("Its Code_Summary lacks CodeClass, Name or Count. Copy it again.")
-    places = [keys.index(own) if isinstance(own, str) else own % len(keys) for own in tool.columns]
+    places = [
+        keys.index(column) if isinstance(column, str) else column % len(keys)
+        for column in tool.columns
+    ]
     places += [_count_column(rows)] if tool is FEATURE_COUNTS else []
     texts, numbers = [places[0], *([keys.index(label)] if label else [])], places[1:]
     found = None if decimal == "," else _as_written(text[at:], sep, len(keys), tool, texts, numbers)
@@ -124,9 +127,11 @@ def read_columns(
 
 def _count_column(rows: list[list[str]]) -> int:
     """featureCounts puts any attributes between its own columns and the counts."""
-    own = {*FEATURE_COUNTS.columns, *FEATURE_COUNTS.headings}
+    tool_headings = {*FEATURE_COUNTS.columns, *FEATURE_COUNTS.headings}
     pairs = enumerate(zip(rows[0], rows[1], strict=False))
-    found = [j for j, (name, cell) in pairs if is_number(cell) and key_of(name) not in own]
+    found = [
+        j for j, (name, cell) in pairs if is_number(cell) and key_of(name) not in tool_headings
+    ]
     found = [j for j, name in enumerate(rows[0]) if is_instrument_file(name)] or found
     if len(found) > 1:
         raise InputError("It holds several samples. Pass this file itself, and not its folder.")
@@ -142,10 +147,16 @@ def _as_written(
     kinds: Matrix = dict.fromkeys(texts, object) | dict.fromkeys(numbers, float)
     try:
         table = pd.read_csv(
-            io.BytesIO(text.encode()), sep=sep, header=None, skiprows=int(tool.has_header),
-            names=range(width), usecols=[*texts, *numbers], index_col=False, dtype=kinds,
+            io.BytesIO(text.encode()),
+            sep=sep,
+            header=None,
+            skiprows=int(tool.has_header),
+            names=range(width),
+            usecols=[*texts, *numbers],
+            index_col=False,
+            dtype=kinds,
             na_filter=False,
-        )  # fmt: skip
+        )
     except ValueError:
         return None
     words, values = table[texts].to_numpy(), table[numbers].to_numpy(dtype=float)
