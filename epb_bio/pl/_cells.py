@@ -53,14 +53,19 @@ def rank_genes_groups_violin(
     group = label(wanted[0]) or ""
     check_choice("groups", group, tuple(sides))
     check_count("n_genes", n_genes, 1)
-    own, names = sides[group], pd.Index(entry["names"][group]).dropna()[:n_genes]
+    comparison, names = sides[group], pd.Index(entry["names"][group]).dropna()[:n_genes]
     if names.empty:
         raise InputError(f"No gene of {group!r} passed the filter. Loosen it, or choose another.")
     if use_raw is None:
         use_raw = bool(entry["params"]["use_raw"]) and not layer
     matrix, genes = select_matrix(adata, layer, use_raw)
     values = _columns(matrix, find_genes(names, genes.index))
-    halves = own.cells(in_memory(adata.obs)), (own.level, own.reference), GROUP_COLOURS, (-0.2, 0.2)
+    halves = (
+        comparison.cells(in_memory(adata.obs)),
+        (comparison.level, comparison.reference),
+        GROUP_COLOURS,
+        (-0.2, 0.2),
+    )
     ax, places = axes(ax, "", "Expression"), np.arange(len(names))
     for cells, side, colour, shift in zip(*halves, strict=True):
         parts = ax.violinplot(values[cells], places + shift, widths=0.38, showextrema=False)
@@ -68,7 +73,7 @@ def rank_genes_groups_violin(
             body.set(facecolor=colour, alpha=0.6)
         ax.plot(places + shift, values[cells].mean(axis=0), "o", color=colour, label=literal(side))
     ax.set_xticks(places, [literal(str(name)) for name in names], rotation=45, ha="right")
-    ax.set_title(literal(own.kind))
+    ax.set_title(literal(comparison.kind))
     legend(ax, "upper right")
     return ax
 

@@ -92,8 +92,8 @@ def _by_outcome(ax: "Axes", result: Result, x: Floats, y: Floats, alpha: float) 
     dots(ax, x[~found], y[~found], GREY)
     sides = side_names(result)
     parts = [found & up, found & ~up] if len(sides) == 2 else [found]
-    for side, colour, own in zip(sides, GROUP_COLOURS, parts, strict=False):
-        dots(ax, x[own], y[own], colour, f"{side}: {own.sum():,}", markersize=3.2)
+    for side, colour, on_side in zip(sides, GROUP_COLOURS, parts, strict=False):
+        dots(ax, x[on_side], y[on_side], colour, f"{side}: {on_side.sum():,}", markersize=3.2)
     legend(
         ax,
         "lower center",

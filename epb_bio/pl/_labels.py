@@ -14,8 +14,8 @@ def compared(result: Result) -> tuple[str, ...]:
 
 def prior_groups(result: Result) -> tuple[str, ...]:
     """The groups in the order of a two-group prior, which a model's contrast may not name."""
-    own = getattr(result.prior, "contrast", None)
-    return own if own and result.settings.model else result.contrast
+    groups = getattr(result.prior, "contrast", None)
+    return groups if groups and result.settings.model else result.contrast
 
 
 def group_colours(result: Result, levels: Sequence[str]) -> list[str]:

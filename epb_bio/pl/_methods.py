@@ -65,8 +65,10 @@ def rejection_boundaries(
         np.median(part, axis=1, keepdims=True) * np.ones(150)
         for part in (seen.df, seen.effective_n)
     )
-    shape = np.array([ratio, np.ones(150)])
-    variance = shape * np.median(seen.pooled_variance) * df.sum(axis=0) / (df * shape).sum(axis=0)
+    pattern = np.array([ratio, np.ones(150)])
+    variance = (
+        pattern * np.median(seen.pooled_variance) * df.sum(axis=0) / (df * pattern).sum(axis=0)
+    )
     typical, tops = SufficientStatistics(np.zeros(150), variance, df, size), []
     for name, result in results.items():
         needed = critical_values(
@@ -111,12 +113,14 @@ def against_limma(
         comparison.table[f"adj.P.Val.{name}"].to_numpy() <= alpha for name in ("limma", method)
     )
     dots(ax, x[~by_us & ~by_limma], y[~by_us & ~by_limma], GREY)
-    for own, colour, label in (
+    for is_member, colour, label in (
         (by_us & by_limma, "black", "Both"),
         (by_us & ~by_limma, ours["color"], f"Only {ours['label']}"),
         (~by_us & by_limma, theirs["color"], "Only limma"),
     ):
-        dots(ax, x[own], y[own], colour, f"{label}: {own.sum():,}", markersize=3.2)
+        dots(
+            ax, x[is_member], y[is_member], colour, f"{label}: {is_member.sum():,}", markersize=3.2
+        )
     ax.axline((0, 0), slope=1, color="black", linestyle="--", linewidth=0.8)
     title = f"{comparison.question or ' v '.join(comparison.contrast)}, FDR {alpha:g}"
     legend(ax, "upper left", markerscale=2, title=literal(title), title_fontsize="small")
@@ -154,8 +158,14 @@ def study(
         have = table[["scenario", "k_a"]].drop_duplicates().to_numpy().tolist()
         raise InputError(f"The study lacks that `scenario=` and `k_a=`. It has {have}.")
     ax = axes(ax, "Samples in group B", "False discovery rate" if measure == "fdr" else "Power")
-    for name, own in rows.sort_values("k_b", kind="stable").groupby("method", sort=False):
-        ax.plot(own["k_b"], own[measure], marker="o", markersize=3, **method_line(str(name)))
+    for name, method_rows in rows.sort_values("k_b", kind="stable").groupby("method", sort=False):
+        ax.plot(
+            method_rows["k_b"],
+            method_rows[measure],
+            marker="o",
+            markersize=3,
+            **method_line(str(name)),
+        )
     if measure == "fdr":
         ax.axhline(alpha, color=GREY, linewidth=4, zorder=0, label="Nominal level")
     ax.set_ylim(bottom=-0.01, top=max(1.45 * rows[measure].max(), 1.5 * alpha))

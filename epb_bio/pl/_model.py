@@ -28,8 +28,8 @@ def model_prior_plot(result: Result, ax: "Axes | None") -> "Axes":
     ax = axes(ax, _measure(result, "Variance"), "Share of features at or below")
     variances = _comparable(drawn[:, :-1] * prior.unit_weight, prior)
     colours = group_colours(result, prior.groups)
-    for group, own, colour in zip(prior.groups, variances.T, colours, strict=True):
-        ax.plot(np.sort(own), heights, color=colour, label=literal(group))
+    for group, in_group, colour in zip(prior.groups, variances.T, colours, strict=True):
+        ax.plot(np.sort(in_group), heights, color=colour, label=literal(group))
     ax.set_xlim(*(np.quantile(variances, [0.002, 0.998]) * [0.7, 1.4]))
     log_scale(ax, "x")
     legend(ax, "upper left")
@@ -69,14 +69,14 @@ def model_prior_fit(result: Result, ax: "Axes | None") -> "Axes":
     is_shared = len(prior.groups) > 1 and np.allclose(observed, observed[:, :1], equal_nan=True)
     groups = ("Within blocks",) if is_shared else prior.groups
     for k, (group, colour) in enumerate(zip(groups, group_colours(result, groups), strict=True)):
-        own, expected = (
+        density, expected = (
             np.histogram(logs[:, k], edges)[0]
             / max(np.isfinite(logs[:, k]).sum(), 1)
             / np.diff(edges)
             for logs in (observed, fitted)
         )
         middles = np.exp((edges[1:] + edges[:-1]) / 2)
-        ax.stairs(own, np.exp(edges), fill=True, color=colour, alpha=0.25)
+        ax.stairs(density, np.exp(edges), fill=True, color=colour, alpha=0.25)
         ax.plot(middles, expected, color=colour, label=literal(group))
     log_scale(ax, "x")
     legend(ax, "upper left", title="Shaded: observed\nLines: fitted", title_fontsize="small")

@@ -44,10 +44,10 @@ def samples(result: Result, *, colour: str | None = None, ax: "Axes | None" = No
         ax.figure.colorbar(points, label=literal(str(column.name)))
         ax.plot(*places[~known].T, "x", color=GREY)
     else:
-        own = np.array([text or "missing" for text in labels(column)])
-        levels = levels_of(own)
+        texts = np.array([text or "missing" for text in labels(column)])
+        levels = levels_of(texts)
         for level, shade, marker in zip(levels, group_colours(result, levels), cycle(_MARKERS)):
-            ax.plot(*places[own == level].T, marker, color=shade, label=literal(level))
+            ax.plot(*places[texts == level].T, marker, color=shade, label=literal(level))
         # Inside the axes, the legend's markers would pass for samples.
         title, columns = literal(str(column.name)), -(-len(levels) // 16)
         legend(ax, "upper left", bbox_to_anchor=(1, 1), title=title, ncols=columns)
@@ -87,8 +87,8 @@ def gene(
         x = column.to_numpy(float, na_value=np.nan)
         ax.plot(x, values, "o", color=MORE_COLOURS[1])
     else:
-        levels = levels_of(own := [text or "missing" for text in labels(column)])
-        codes = pd.Index(levels).get_indexer(pd.Index(own))
+        levels = levels_of(texts := [text or "missing" for text in labels(column)])
+        codes = pd.Index(levels).get_indexer(pd.Index(texts))
         x = codes + np.arange(len(codes)) * 0.618 % 1 * 0.2 - 0.1
         for k, shade in enumerate(group_colours(result, levels)):
             part = pd.Series(values[codes == k])

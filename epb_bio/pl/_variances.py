@@ -161,13 +161,13 @@ def voom_trend(source: Result | Voom, *, ax: "Axes | None" = None) -> "Axes":
     for (group, trend), colour in zip(trends.items(), colours, strict=False):
         dots(ax, trend.genes[0], trend.genes[1], colour, markersize=1.5, alpha=0.15)
         # Under one shared trend, each group's own shows what voomByGroup would change.
-        own = (
+        curve = (
             lowess(trend.genes[0], trend.genes[1], 0.5)
             if shared and len(trends) > 1
             else trend.curve
         )
-        ax.plot(*own, color="white", linewidth=3.2, zorder=3)
-        ax.plot(*own, color=colour, linewidth=1.8, zorder=3, label=literal(group))
+        ax.plot(*curve, color="white", linewidth=3.2, zorder=3)
+        ax.plot(*curve, color=colour, linewidth=1.8, zorder=3, label=literal(group))
     if shared and len(trends) > 1:
         ax.plot(
             *curves[0],
