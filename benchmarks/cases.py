@@ -32,10 +32,10 @@ def with_covariates(rng):
     return case | {"noise": case["noise"] + shifts, "covariates": covariates}
 
 
-def paired(rng, n=5000, spread=0.0):
+def paired(rng, n=5000, log_weight_sd=0.0):
     """With weights, the pair's weight is exact only if the groups' variances are equal."""
     case = normal(rng, n, k=(4, 4))
-    weights = np.exp(rng.normal(0, spread, (n, 8)))
+    weights = np.exp(rng.normal(0, log_weight_sd, (n, 8)))
     noise = case["noise"] / np.sqrt(weights) + np.tile(rng.normal(0, 3, (n, 4)), 2)
     return case | {"noise": noise, "pair": [1, 2, 3, 4] * 2, "weights": weights}
 

@@ -21,10 +21,10 @@ def types(folder):
             return epb.fit_by(sums, design="~ group_id", contrast=contrast, progress=False)
 
     for number, (name, result) in enumerate(ours().items()):
-        own = sums[result.samples.index]
-        assert (own.obs["cell_type"] == name).all()
-        own.X.T.astype(float).copy().tofile(folder / f"counts{number}")
-        own.obs["group_id"].to_csv(folder / f"samples{number}.csv")
+        type_sums = sums[result.samples.index]
+        assert (type_sums.obs["cell_type"] == name).all()
+        type_sums.X.T.astype(float).copy().tofile(folder / f"counts{number}")
+        type_sums.obs["group_id"].to_csv(folder / f"samples{number}.csv")
     taken = seconds(lambda: ours().top_table(None), times=3)
     ratio_row(f"PBMC, {number + 1} cell types", taken, "edgeR + limma-voom", *in_r(folder, "types"))
 

@@ -105,8 +105,8 @@ def simulate(case, rng):
         values = np.where(rng.random((n, k)) < 0.15, np.nan, values / np.sqrt(options["weights"]))
     if case.donors:
         samples["donor"] = [f"d{donor}" for donor in case.donors]
-        spread = case.donor_effect * np.exp((level + rng.normal(0, 1.5, (n, 1))) / 2)
-        values += (rng.normal(size=(n, k)) * spread)[:, case.donors]
+        donor_sd = case.donor_effect * np.exp((level + rng.normal(0, 1.5, (n, 1))) / 2)
+        values += (rng.normal(size=(n, k)) * donor_sd)[:, case.donors]
     values += np.outer(effect, group == case.moved)
     if case.values == "counts":
         mean = 2 ** (rng.uniform(5, 11, (n, 1)) + 0.25 * values) * rng.uniform(0.7, 1.4, k)
@@ -140,6 +140,10 @@ if __name__ == "__main__":
     print("| Case | Runs | DVEPB | VREPB | limma | Coverage, DVEPB | Coverage, VREPB |")
     print("|---|--:|---|---|---|--:|--:|")
     compared = ["dvepb", "vrepb", "moderated_t"]
-    for title, own in CASES.items():
+    for title, design_case in CASES.items():
         if all(word in title for word in sys.argv[1:]):
-            print_row(title, own.runs, measure(title, own.runs, compared, n_jobs=-1).loc[compared])
+            print_row(
+                title,
+                design_case.runs,
+                measure(title, design_case.runs, compared, n_jobs=-1).loc[compared],
+            )

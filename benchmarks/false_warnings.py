@@ -62,20 +62,20 @@ def ordinary(kind, sizes, rng):
         sd = 0.3 * np.exp(rng.normal(0, 0.4, (n, 1)) + rng.normal(0, 0.25, (n, 2))[:, 1 - in_a])
         sd *= np.sqrt(np.where(in_a, ratio, 1) / max(ratio, 1)) * quality
         effect = rng.normal(lean, 1, (n, 1)) * 0.3 * size * (rng.random((n, 1)) < share)
-        own = dict(options.get(kind, {}))
+        fit_options = dict(options.get(kind, {}))
         noise = sd * rng.normal(size=(n, k))
         if kind == "weighted":
-            own["weights"] = np.exp(rng.normal(0, 0.7, (k, n)))
-            noise /= np.sqrt(own["weights"].T)
-        for column in own.keys() & {"pair", "covariates"}:
-            noise += rng.normal(0.3, 0.6, (n, k))[:, obs[own[column]]]
+            fit_options["weights"] = np.exp(rng.normal(0, 0.7, (k, n)))
+            noise /= np.sqrt(fit_options["weights"].T)
+        for column in fit_options.keys() & {"pair", "covariates"}:
+            noise += rng.normal(0.3, 0.6, (n, k))[:, obs[fit_options[column]]]
         values = rng.uniform(3, 12, (n, 1)) + effect * in_a + noise
         if kind == "missing":
             values[rng.random((n, k)) < 0.15] = np.nan
         if "counts" in kind:
-            values, own["weights"] = rng.poisson(2**values * rng.uniform(0.5, 2, k)), "voom"
+            values, fit_options["weights"] = rng.poisson(2**values * rng.uniform(0.5, 2, k)), "voom"
             values = values * (np.exp(rng.normal(0, 0.03, (n, k))) if kind != "counts" else 1)
-        yield anndata.AnnData(values.T, obs.rename(index=str)), own
+        yield anndata.AnnData(values.T, obs.rename(index=str)), fit_options
 
 
 def fired(result):
@@ -111,7 +111,7 @@ def public(folder):
         by_type = epb.fit_by(
             epb.read_table(folder / "pbmc_pb.rds"), "group_id", contrast, progress=False
         )
-        yield from ((f"PBMC {name} {contrast}", own) for name, own in by_type.results.items())
+        yield from ((f"PBMC {name} {contrast}", result) for name, result in by_type.results.items())
     cells = glioblastoma(folder)
     options = {"sample": "patient_id", "pair": "patient_id"}
     by_type = epb.fit_by(cells, "condition", ("panobinostat", "ctrl"), **options)
@@ -200,11 +200,11 @@ if __name__ == "__main__":
     outcomes["Public data"] = list(real.values())
     counts = {name: Counter(itertools.chain(*sets)) for name, sets in outcomes.items()}
     print(
-        "| Check |", " | ".join(f"{name}, of {len(own):,}" for name, own in outcomes.items()), "|"
+        "| Check |", " | ".join(f"{name}, of {len(runs):,}" for name, runs in outcomes.items()), "|"
     )
     print("|---|--:|--:|--:|")
     for check in CHECKS:
-        print(f"| {check} |", " | ".join(str(own[check]) for own in counts.values()), "|")
+        print(f"| {check} |", " | ".join(str(tally[check]) for tally in counts.values()), "|")
     for name, checks in [*zip(settings, outcomes["Simulated"], strict=True), *real.items()]:
         if checks:
             print(name, *checks, file=sys.stderr)

@@ -20,10 +20,14 @@ def expected_rejections(n, guard, seed):
     variance_b = np.exp(rng.normal(size=n))
     variance_a = variance_b * np.exp(rng.normal(np.log(2), 0.7, n))
     result = epb.fit_summary(
-        mean_a=0, mean_b=0, n_a=3, n_b=9, guard=guard,
+        mean_a=0,
+        mean_b=0,
+        n_a=3,
+        n_b=9,
+        guard=guard,
         variance_a=variance_a * rng.chisquare(2, n) / 2,
         variance_b=variance_b * rng.chisquare(8, n) / 8,
-    )  # fmt: skip
+    )
     needed = result.confint(1 - 0.1 / n)["CI.R"]
     return 2 * special.ndtr(-needed / np.sqrt(variance_a / 3 + variance_b / 9)).sum()
 

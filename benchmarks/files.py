@@ -31,9 +31,10 @@ def folders(scratch):
             for number in range(k):
                 (folder / f"s{number}.txt").write_text(text)
             ours, theirs = in_turns(
-                partial(epb.read_table, folder, **options), partial(with_pandas, folder, header),
+                partial(epb.read_table, folder, **options),
+                partial(with_pandas, folder, header),
                 times=40 // k + 1,
-            )  # fmt: skip
+            )
             memory = in_new_process("", f"epb.read_table({str(folder)!r}, **{options})")[1]
             ratio_row(
                 f"{k} files of {tool}, 60,000 rows, in {memory:.2f} GB", ours, "pandas", theirs

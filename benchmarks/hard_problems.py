@@ -88,9 +88,9 @@ def run(seed):
 
 if __name__ == "__main__":
     number = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
-    own, checked, seconds = np.array(Parallel(-1)(map(delayed(run), range(number)))).T
-    failed = np.flatnonzero(~(np.maximum(own, checked) <= 1e-6))
+    reported, checked, seconds = np.array(Parallel(-1)(map(delayed(run), range(number)))).T
+    failed = np.flatnonzero(~(np.maximum(reported, checked) <= 1e-6))
     print(f"{number - len(failed)} of {number} certified; failed seeds: {failed.tolist()}")
-    print(f"largest gap {own.max():.3g}, or {checked.max():.3g} by SciPy's densities")
+    print(f"largest gap {reported.max():.3g}, or {checked.max():.3g} by SciPy's densities")
     print(f"seconds: median {np.median(seconds):.3f}, most {seconds.max():.1f}")
     sys.exit(len(failed) > 0)

@@ -26,10 +26,10 @@ if __name__ == "__main__":
     table = beside(study, pd.read_csv(sys.argv[2]))
     print("| Method | FDR | Published FDR | Largest gap in FDR | Largest gap in power | Agree |")
     print("|---|---|---|--:|--:|--:|")
-    for method, own in table.groupby("method", sort=False):
-        spans = [f"{own[c].min():.3f} to {own[c].max():.3f}" for c in ("fdr", "fdr_published")]
-        gaps = [f"{own[c].max():.3f}" for c in ("fdr_gap", "power_gap")]
-        agree = f"{(own['fdr_agrees'] & own['power_agrees']).sum()} of {len(own)}"
+    for method, rows in table.groupby("method", sort=False):
+        spans = [f"{rows[c].min():.3f} to {rows[c].max():.3f}" for c in ("fdr", "fdr_published")]
+        gaps = [f"{rows[c].max():.3f}" for c in ("fdr_gap", "power_gap")]
+        agree = f"{(rows['fdr_agrees'] & rows['power_agrees']).sum()} of {len(rows)}"
         print(f"| {' | '.join([method, *spans, *gaps, agree])} |")
     print(
         study.query("scenario == 'unequal' and k_a == 3 and k_b == 9")
