@@ -74,10 +74,12 @@ def test_every_file_that_states_the_version_agrees():
 def public_functions():
     for module in (epb, epb.pl, epb.datasets):
         for thing in (getattr(module, name) for name in module.__all__):
-            own = (
+            members = (
                 [getattr(thing, name) for name in dir(thing)] if inspect.isclass(thing) else [thing]
             )
-            yield from (f for f in own if inspect.isfunction(f) and not f.__name__.startswith("_"))
+            yield from (
+                f for f in members if inspect.isfunction(f) and not f.__name__.startswith("_")
+            )
 
 
 def test_help_explains_every_parameter():

@@ -32,8 +32,8 @@ def r_environment(folder):
     """Variables for an R that has a new library, and has been told of no Python."""
     (folder / "library").mkdir()
     inherited = ("MAKEFLAGS", "RETICULATE_PYTHON", "VIRTUAL_ENV")
-    own = {"R_LIBS": str(folder / "library"), "R_USER_DATA_DIR": str(folder / "r data")}
-    return {name: value for name, value in os.environ.items() if name not in inherited} | own
+    r_folders = {"R_LIBS": str(folder / "library"), "R_USER_DATA_DIR": str(folder / "r data")}
+    return {name: value for name, value in os.environ.items() if name not in inherited} | r_folders
 
 
 @pytest.fixture

@@ -57,9 +57,11 @@ CALLS = {
     "a prior for VREPB": {"data": Y, "prior": epb.Prior([2.0])},
     "a prior for DVEPB": {"data": Y, "prior": epb.Prior([[0.3, 0.1]]), "method": "vrepb"},
     "a prior without a trend": {
-        "data": Y, "prior": epb.Prior([[0.3, 0.1]], contrast=CONTRAST), "trend": True,
+        "data": Y,
+        "prior": epb.Prior([[0.3, 0.1]], contrast=CONTRAST),
+        "trend": True,
     },
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", CALLS)

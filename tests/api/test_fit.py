@@ -132,9 +132,14 @@ def test_the_guard_has_the_moments_of_the_unbiased_log_variances():
 def test_summaries_give_what_the_data_gives(method):
     table = epb.fit(Y, GROUP, CONTRAST, method=method).table
     result = epb.fit_summary(
-        mean_a=table["mean_a"], mean_b=table["mean_b"][::-1], variance_a=A.var(axis=1, ddof=1),
-        variance_b=B.var(axis=1, ddof=1), n_a=4, n_b=5, method=method,
-    )  # fmt: skip
+        mean_a=table["mean_a"],
+        mean_b=table["mean_b"][::-1],
+        variance_a=A.var(axis=1, ddof=1),
+        variance_b=B.var(axis=1, ddof=1),
+        n_a=4,
+        n_b=5,
+        method=method,
+    )
     assert_frame_equal(result.table, table, rtol=1e-6)
 
 
@@ -197,8 +202,8 @@ def test_intervals_exclude_zero_exactly_when_p_is_small(method):
 def test_top_table_filters_then_sorts_then_cuts():
     result = epb.fit(counts(), GROUP, CONTRAST, weights="voom")
     table = result.table
-    kept = table[(table["adj.P.Val"] <= 0.05) & (table["logFC"].abs() >= 1.5)]
-    expected = kept.sort_values("t", key=abs, ascending=False).head(7)
+    passing = table[(table["adj.P.Val"] <= 0.05) & (table["logFC"].abs() >= 1.5)]
+    expected = passing.sort_values("t", key=abs, ascending=False).head(7)
     assert_frame_equal(result.top_table(7, sort_by="t", p_value=0.05, lfc=1.5), expected)
     assert_frame_equal(result.top_table(None, sort_by="none"), table)
     assert result.top_table(np.inf)["status"].iloc[-1] == "too few counts"

@@ -71,8 +71,12 @@ def test_every_way_to_write_a_design_and_a_contrast_gives_one_result(method):
 def test_every_way_to_ask_for_f_gives_one_result():
     model, expected = model_of("~ 0 + group + batch"), model_of().test("group")
     assert list(expected.table)[:7] == [
-        *(f"group[T.{name}]" for name in "BCD"), "AveExpr", "F", "P.Value", "adj.P.Val"
-    ]  # fmt: skip
+        *(f"group[T.{name}]" for name in "BCD"),
+        "AveExpr",
+        "F",
+        "P.Value",
+        "adj.P.Val",
+    ]
     matrix = np.array([[1, -1, 0, 0, 0], [0, 1, -1, 0, 0], [0, 0, 1, -1, 0]])
     for contrast in (
         "group",
@@ -186,8 +190,11 @@ def test_features_that_cannot_be_tested_say_why():
     y.iloc[0, :3], y.iloc[1, 11:], y.iloc[2], y.iloc[3] = np.nan, np.nan, 5.0, np.nan
     result = model_of(y=y).test("A - B")
     assert result.table["status"].iloc[:4].tolist() == [
-        "too few values for the design", "tested", "no variance", "too few values for the design"
-    ]  # fmt: skip
+        "too few values for the design",
+        "tested",
+        "no variance",
+        "too few values for the design",
+    ]
     assert result.table["P.Value"].isna().sum() == 3
     assert "2 with too few values" in result.summary()
     y.iloc[4] = y.iloc[4].mask(SAMPLES["group"].duplicated())

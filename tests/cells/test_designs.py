@@ -23,8 +23,8 @@ def timed(cells):
 
 
 def by_hand(cells, kind, design, contrast):
-    own = cells[cells.obs["cell_type"] == kind]
-    sums = epb.pseudobulk(own, "donor", group="time", min_cells=10)
+    of_type = cells[cells.obs["cell_type"] == kind]
+    sums = epb.pseudobulk(of_type, "donor", group="time", min_cells=10)
     return epb.fit_model(sums, design, weights="voom").test(contrast)
 
 
@@ -106,10 +106,10 @@ def test_decouplers_empty_sums_are_dropped_and_it_takes_our_scores(cells):
     cells = cells[(cells.obs["cell_type"] != "B") | (cells.obs["donor"] != "d0")].copy()
     sums = dc.pp.pseudobulk(cells, "donor", "cell_type")
     fits = epb.fit_by(cells, "condition", ("case", "ctrl"), **UNITS)
-    own = sums[sums.obs["cell_type"] == "B"]
+    b_sums = sums[sums.obs["cell_type"] == "B"]
     for result in (
-        epb.fit(own, "condition", ("case", "ctrl"), weights="voom"),
-        epb.fit_model(own, "~ condition", weights="voom").test("case - ctrl"),
+        epb.fit(b_sums, "condition", ("case", "ctrl"), weights="voom"),
+        epb.fit_model(b_sums, "~ condition", weights="voom").test("case - ctrl"),
     ):
         assert "Left out 1 sample(s) with no cells: 'd0_B'." in result.notes
         assert_allclose(p_values(result), p_values(fits["B"]))

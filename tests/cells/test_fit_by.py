@@ -25,8 +25,8 @@ def test_each_type_is_a_fit_of_its_own_sums(cells):
     summed = epb.pseudobulk(cells, "donor", "cell_type")
     assert list(outcome.results) == ["B", "T/NK", "γδT"]
     for name, table in outcome.table.groupby("cell_type", observed=True):
-        own = summed[summed.obs["cell_type"] == name]
-        alone = epb.fit(own, "condition", CONTRAST, weights="voom", covariates="age")
+        type_sums = summed[summed.obs["cell_type"] == name]
+        alone = epb.fit(type_sums, "condition", CONTRAST, weights="voom", covariates="age")
         assert_allclose(table["adj.P.Val"], alone.table["adj.P.Val"])
     tested = outcome.table.dropna(subset="P.Value")
     assert_allclose(tested["adj.P.Val.global"], stats.false_discovery_control(tested["P.Value"]))

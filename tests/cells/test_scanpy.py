@@ -72,15 +72,15 @@ def test_within_types_scanpys_two_readers_get_a_warning_and_ours_compare_the_con
     cells = anndata.read_h5ad(tmp_path / "x.h5ad")
     epb.filter_rank_genes_groups(cells, max_out_group_fraction=0.7)
     kept = sc.get.rank_genes_groups_df(cells, "B", key="rank_genes_groups_filtered")["names"]
-    own = cells[cells.obs["cell_type"] == "B"]
-    shares = (own.to_df() > 0).groupby(own.obs["condition"], observed=True).mean()
+    b_cells = cells[cells.obs["cell_type"] == "B"]
+    shares = (b_cells.to_df() > 0).groupby(b_cells.obs["condition"], observed=True).mean()
     wanted = (
         (shares.loc["case"] > 0.25) & (shares.loc["ctrl"] < 0.7) & (fits["B"].table["logFC"] > 1)
     )
     assert set(kept.dropna()) == set(wanted.index[wanted]) != set()
     ax = epb.pl.rank_genes_groups_violin(cells, "B", n_genes=3)
     names = [label.get_text() for label in ax.get_xticklabels()]
-    means = own.to_df()[names].groupby(own.obs["condition"], observed=True).mean()
+    means = b_cells.to_df()[names].groupby(b_cells.obs["condition"], observed=True).mean()
     assert_allclose([line.get_ydata() for line in ax.lines], means, rtol=1e-5)
     plt.close("all")
 
@@ -121,8 +121,8 @@ def test_pairs_are_settled_in_each_type_among_the_usable_sums(cells):
     assert list(fits) == ["B", "T/NK", "γδT"]
     assert len(fits.dropped) == 8
     for kind, pair in (("B", None), ("γδT", "donor")):
-        own = cells[cells.obs["cell_type"] == kind]
-        expected = epb.fit_by(own, "arm", ("on", "off"), pair=pair, **options)
+        of_type = cells[cells.obs["cell_type"] == kind]
+        expected = epb.fit_by(of_type, "arm", ("on", "off"), pair=pair, **options)
         assert_allclose(p_values(fits[kind]), p_values(expected))
 
 

@@ -78,10 +78,20 @@ def test_options_reach_the_fit(run):
     )
     said = run(f"{FIT} {flags} --alternative greater --covariates batch --top 20 --confint")
     expected = epb.fit(
-        counts(), GROUP, CONTRAST, weights="voom", method="vrepb", filter_genes=False,
-        span="adaptive", trend=True, lfc=0.2, guard=False, grid=50, alternative="greater",
+        counts(),
+        GROUP,
+        CONTRAST,
+        weights="voom",
+        method="vrepb",
+        filter_genes=False,
+        span="adaptive",
+        trend=True,
+        lfc=0.2,
+        guard=False,
+        grid=50,
+        alternative="greater",
         covariates=[1, 2, 3] * 3,
-    ).top_table(20, confint=True)  # fmt: skip
+    ).top_table(20, confint=True)
     assert_allclose(table_of(said)[[*COLUMNS, "CI.L"]], expected[[*COLUMNS, "CI.L"]], rtol=1e-8)
     assert "Warning: Covariate 'batch' is used as a number" in said.err
     assert table_of(run(f"{FIT} --factors Batch --group GROUP"))["df_a"].max() == 1

@@ -215,9 +215,19 @@ def test_raw_is_used_only_on_request():
 
 @pytest.mark.parametrize(
     "options",
-    [{"method": "DVEPB"}, {"lfc": -1}, {"trend": "no"}, {"span": 2}, {"weights": "vom"},
-     {"alternative": "up"}, {"guard": "on"}, {"solver": "x"}, {"prior": 1.0}, {"layer": "x"}],
-)  # fmt: skip
+    [
+        {"method": "DVEPB"},
+        {"lfc": -1},
+        {"trend": "no"},
+        {"span": 2},
+        {"weights": "vom"},
+        {"alternative": "up"},
+        {"guard": "on"},
+        {"solver": "x"},
+        {"prior": 1.0},
+        {"layer": "x"},
+    ],
+)
 def test_a_bad_option_is_named(options):
     refused(f"`{next(iter(options))}=`", **options)
 

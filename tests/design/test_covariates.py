@@ -70,9 +70,9 @@ def test_covariates_are_fitted_within_pairs():
 def test_voom_by_group_fits_the_covariates_or_else_the_groups_mean(r, width):
     x = np.random.default_rng(0).normal(size=(9, width))
     v = epb.voom(counts(), GROUP, by_group=True, covariates=x)
-    for own in (IN_KO, ~IN_KO):
-        design = np.column_stack([np.ones(9), x])[own]
-        design = design[:, :1] if design.shape[1] == own.sum() else design
-        sizes = r["c"](r_matrix(v.targets[["lib.size"]][own]))
-        theirs = r["fixedVoom"](r_matrix(counts().loc[:, own]), r_matrix(design), sizes)
-        assert_allclose(v.weights.loc[:, own], np.array(theirs.rx2("weights")), rtol=1e-8)
+    for in_group in (IN_KO, ~IN_KO):
+        design = np.column_stack([np.ones(9), x])[in_group]
+        design = design[:, :1] if design.shape[1] == in_group.sum() else design
+        sizes = r["c"](r_matrix(v.targets[["lib.size"]][in_group]))
+        theirs = r["fixedVoom"](r_matrix(counts().loc[:, in_group]), r_matrix(design), sizes)
+        assert_allclose(v.weights.loc[:, in_group], np.array(theirs.rx2("weights")), rtol=1e-8)

@@ -27,10 +27,10 @@ SETS = [
     ("human_cachexia.csv", f"--group 'Muscle loss' --contrast cachexic control {LOG}", 63),
     ("Mori.csv", "--contrast Tumor Normal --weights voom", 603),
     ("rapamycin_10uM.rda", f"--contrast rapamycin control {LOG}", 3319),
-]  # fmt: skip
+]
 
 
-@pytest.mark.parametrize(("name", "flags", "n"), SETS, ids=[own[0] for own in SETS])
+@pytest.mark.parametrize(("name", "flags", "n"), SETS, ids=[case[0] for case in SETS])
 def test_a_public_set_gives_a_table(command, data_file, name, flags, n):
     files = data_file("files/SOURCES.md").parent
     said = command(f"fit {files / name} {flags.format(files)}")

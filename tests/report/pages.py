@@ -16,5 +16,5 @@ def table_of(path, test=0):
     section = data["sections"][test]
     names = pd.Index(data["catalogues"][section["catalogue"]]["ids"])[section["entries"]]
     return pd.DataFrame(
-        {own["name"]: own["values"] for own in section["statistics"]}, names, dtype=float
+        {column["name"]: column["values"] for column in section["statistics"]}, names, dtype=float
     )

@@ -14,7 +14,8 @@ def text_of(result, **options):
 @pytest.mark.parametrize("method", ["dvepb", "vrepb", "welch"])
 def test_a_trend_is_claimed_only_where_it_changes_the_p_values(method):
     plain, trended = (
-        epb.fit(log_values(), GROUP, CONTRAST, method=method, trend=own) for own in (False, True)
+        epb.fit(log_values(), GROUP, CONTRAST, method=method, trend=trend)
+        for trend in (False, True)
     )
     assert "trend" not in text_of(plain)
     assert ("trend" in text_of(trended)) == (method == "dvepb")
@@ -45,7 +46,12 @@ def test_counts_have_their_filter_their_sizes_and_their_references():
     assert f"each of {len(result.top_table(None).dropna())} features, KO (n = 4)" in text
     assert text.startswith("Each type was analysed separately.")
     assert "false discovery rate within each type" in text
-    assert [own.split()[0] for own in references] == ["Benjamini", "Chen", "Law", "Robinson"]
+    assert [reference.split()[0] for reference in references] == [
+        "Benjamini",
+        "Chen",
+        "Law",
+        "Robinson",
+    ]
 
 
 def test_a_model_says_what_shared_a_variance_and_which_side_was_tested():

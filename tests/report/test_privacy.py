@@ -37,7 +37,7 @@ def test_messages_lose_their_samples_and_values_but_keep_their_sense(tmp_path):
     y.iloc[3, 2] = 98765.0
     with pytest.warns(epb.EPBWarning) as caught:
         result = epb.fit(y, [*GROUP[:-1], None], CONTRAST)
-    assert any("'KO-3' is 98765" in str(own.message) for own in caught)
+    assert any("'KO-3' is 98765" in str(warning.message) for warning in caught)
     result.report(tmp_path / "r.html", values=False)
     text = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert [word for word in (*y.columns, "is 98765") if word in text] == []
@@ -63,11 +63,11 @@ def test_counts_lose_their_library_sizes_their_trend_and_their_numeric_annotatio
     result = epb.fit(adata, "group", ("A", "B"), weights="voom")
     result.report(tmp_path / "r.html", values=False)
     data = data_of(tmp_path / "r.html")
-    annotation = [own["name"] for own in data["catalogues"][0]["annotation"]]
+    annotation = [column["name"] for column in data["catalogues"][0]["annotation"]]
     assert "symbol" in annotation
     assert "total" not in annotation
     assert data["sections"][0]["libraries"] is None
-    assert ["voom" in own["caption"] for own in data["sections"][0]["figures"]] == [False]
+    assert ["voom" in figure["caption"] for figure in data["sections"][0]["figures"]] == [False]
 
 
 @pytest.mark.filterwarnings("ignore::epb_bio.EPBWarning")

@@ -194,7 +194,7 @@ def test_the_features_that_only_one_test_finds_are_listed(page, tmp_path):
     result.report(tmp_path / "r.html")
     model = epb.fit_model(y, "~ group", samples={"group": GROUP}, method="moderated_t")
     ours, theirs = (
-        own.top_table(None, p_value=0.1).index for own in (result, model.test("KO - WT"))
+        outcome.top_table(None, p_value=0.1).index for outcome in (result, model.test("KO - WT"))
     )
     only = theirs[~theirs.isin(ours)]
     page.driver.get((tmp_path / "r.html").as_uri())
@@ -288,8 +288,10 @@ def test_the_sample_map_is_a_pca_and_the_gene_plot_has_the_values():
     with pytest.warns(epb.EPBWarning, match="'s5'"):
         result = epb.fit_model(y, "~ group", samples=SAMPLES).test("A - B")
     centred = y.sub(y.mean(axis=1), axis=0)
-    spread = np.linalg.eigvalsh(centred.T @ centred)[::-1]
-    assert_allclose((result.observed.sample_map().places ** 2).sum(axis=0), spread[:2] / len(y))
+    eigenvalues = np.linalg.eigvalsh(centred.T @ centred)[::-1]
+    assert_allclose(
+        (result.observed.sample_map().places ** 2).sum(axis=0), eigenvalues[:2] / len(y)
+    )
     assert [text.get_text() for text in epb.pl.samples(result, colour="age").texts] == ["s5"]
     assert_allclose(epb.pl.gene(result, "g3").lines[0].get_ydata(), y.loc["g3"].iloc[:3])
     plt.close("all")

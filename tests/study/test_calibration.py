@@ -13,9 +13,15 @@ from tests.helpers import METHODS
 
 BAYES = ["dvepb", "vrepb"]
 WIDE = [
-    "5,000 features", "Precision weights", "Two covariates, 5 v 9", "4 pairs", "20% missing, 4 v 9",
-    "Trend", "One-sided", "Threshold",
-]  # fmt: skip
+    "5,000 features",
+    "Precision weights",
+    "Two covariates, 5 v 9",
+    "4 pairs",
+    "20% missing, 4 v 9",
+    "Trend",
+    "One-sided",
+    "Threshold",
+]
 
 
 @pytest.mark.parametrize("case", WIDE)
