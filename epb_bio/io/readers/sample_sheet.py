@@ -22,10 +22,10 @@ _OF_LANES = re.compile(
 
 @dataclass(frozen=True)
 class SampleSheet:
-    """A sheet's table, indexed by the data's names. `spellings` has its names that differ."""
+    """A sheet's table, indexed by the data's names. `sheet_names` has those that differ."""
 
     table: pd.DataFrame
-    spellings: Mapping[str, str]
+    sheet_names: Mapping[str, str]
 
     def lists(self, columns: Sequence[str]) -> set[str]:
         """Those of the data's columns that the sheet has a row for."""

@@ -89,4 +89,6 @@ def joined(
             "The sheet is used."
         )
     table = pd.concat([samples.drop(columns=rows.columns, errors="ignore"), rows], axis=1)
-    return table if by_key else table.set_axis([sheet.spellings.get(name, name) for name in short])
+    return (
+        table if by_key else table.set_axis([sheet.sheet_names.get(name, name) for name in short])
+    )
