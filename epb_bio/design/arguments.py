@@ -109,7 +109,10 @@ def label_table(
 
 def _is_a_column(codes: Ints, samples: pd.DataFrame) -> bool:
     columns = (sample_codes(column) for _, column in samples.items())
-    return any(own.max() == codes.max() and refines(own, codes) for own in columns)
+    return any(
+        column_codes.max() == codes.max() and refines(column_codes, codes)
+        for column_codes in columns
+    )
 
 
 def note_stored_design(design: LinearDesign, stored: pd.DataFrame | None, notes: Notes) -> None:

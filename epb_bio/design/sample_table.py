@@ -36,20 +36,20 @@ def with_samples(dataset: Dataset, given: object, notes: Notes) -> tuple[Dataset
     """
     if given is None:
         return dataset, None
-    own, table = dataset.samples, _as_table(given, dataset.samples)
-    rows = _rows_by_name(table, own.index, notes)
+    stored, table = dataset.samples, _as_table(given, dataset.samples)
+    rows = _rows_by_name(table, stored.index, notes)
     if rows is None:
-        rows = rows_of(table, own.index, _WHAT, notes)
+        rows = rows_of(table, stored.index, _WHAT, notes)
     is_reordered = len(rows) == len(table) and (np.diff(rows) < 0).any()
     table = table.iloc[rows]
-    both = own.columns.intersection(table.columns)
-    if changed := [name for name in both if is_relabelled(own[name], table[name])]:
+    both = stored.columns.intersection(table.columns)
+    if changed := [name for name in both if is_relabelled(stored[name], table[name])]:
         notes.warn(
             f"`samples=` and the data's own sample table disagree on {listing(changed)}. "
             "`samples=` is used."
         )
-    columns = [part.reset_index(drop=True) for part in (own.drop(columns=both), table)]
-    samples = pd.concat(columns, axis=1).set_axis(own.index)
+    columns = [part.reset_index(drop=True) for part in (stored.drop(columns=both), table)]
+    samples = pd.concat(columns, axis=1).set_axis(stored.index)
     return replace(dataset, samples=samples), rows if is_reordered else None
 
 
@@ -63,7 +63,7 @@ def rows_of(table: pd.DataFrame, samples: pd.Index, what: str, notes: Notes) -> 
     return rows
 
 
-def _as_table(given: object, own: pd.DataFrame) -> pd.DataFrame:
+def _as_table(given: object, stored: pd.DataFrame) -> pd.DataFrame:
     table = plain(given)
     if isinstance(table, pd.Series) and table.name is not None:
         table = table.to_frame()
@@ -71,8 +71,8 @@ def _as_table(given: object, own: pd.DataFrame) -> pd.DataFrame:
         is_labelled = any(isinstance(values, pd.Series | Mapping) for values in table.values())
         if is_labelled or len({shape_of(values) for values in table.values()} | {()}) != 2:
             # Each column is matched on its own, or pandas would give a list another's order.
-            columns = {n: sample_column(v, own, "samples").array for n, v in table.items()}
-            return pd.DataFrame(columns, own.index)
+            columns = {n: sample_column(v, stored, "samples").array for n, v in table.items()}
+            return pd.DataFrame(columns, stored.index)
         return pd.DataFrame(table)
     if not isinstance(table, pd.DataFrame):
         raise InputError(
@@ -132,11 +132,11 @@ def _keys(table: pd.DataFrame, samples: pd.Index) -> dict[str | None, pd.Index]:
 
 def _agreed(rows: dict[str | None, Ints]) -> Ints:
     """The rows by the index, or by the column of names, or else by all that hold the names."""
-    for name, own in rows.items():
+    for name, order in rows.items():
         if name is None or _OF_NAMES.fullmatch(name):
-            return own
+            return order
     first, *others = rows.values()
-    if any((own != first).any() for own in others):
+    if any((order != first).any() for order in others):
         raise InputError(
             f"The columns {listing(rows)} of `samples=` hold the samples' names in different "
             "orders. Call the right one 'sample'."
