@@ -1,14 +1,18 @@
-"""The analyses whose tables are frozen. Their simulated inputs are frozen with them."""
+"""The two-group analyses that every release freezes, and their simulated inputs."""
 
+from functools import cache
 from pathlib import Path
 
 import anndata
 import numpy as np
 import pandas as pd
+from numpy.testing import assert_allclose
 
 import epb_bio as epb
 
-FIRST = Path(__file__).with_name("0.1.0")
+HERE = Path(__file__).parent
+RELEASES = sorted(path.parent for path in HERE.glob("*/python.json"))
+FIRST = HERE / "0.1.0"
 CONTRAST = ("KO", "WT")
 METHODS = ["dvepb", "vrepb", "welch", "equal_variance", "behrens_fisher"]
 CASES = {
@@ -49,7 +53,19 @@ def whole_table(result):
     return result.top_table(None, sort_by="none", confint=True)
 
 
-def frozen_table(case, method, folder=FIRST):
-    tables = pd.read_csv(folder / "tables.csv.xz", index_col=0, float_precision="round_trip")
-    own = tables[(tables["case"] == case) & (tables["method"] == method)]
-    return own.drop(columns=["case", "method"]).dropna(axis=1, how="all")
+@cache
+def _frozen_tables(release):
+    return pd.read_csv(release / "tables.csv.xz", index_col=0, float_precision="round_trip")
+
+
+def frozen_table(case, method, release):
+    tables = _frozen_tables(release)
+    rows = tables[(tables["case"] == case) & (tables["method"] == method)]
+    return rows.drop(columns=["case", "method"]).dropna(axis=1, how="all")
+
+
+def assert_gives(result, release, case, method, rtol=1e-9):
+    table, expected = whole_table(result), frozen_table(case, method, release)
+    assert list(table.index) == list(expected.index)
+    assert list(table["status"]) == list(expected.pop("status"))
+    assert_allclose(table[list(expected)], expected, rtol=rtol, atol=1e-12)

@@ -16,6 +16,7 @@ PUBLIC_MODULES = ["epb_bio", "epb_bio.datasets", "epb_bio.pl", "epb_bio.report",
 _R_FORMALS = """
     namespace <- asNamespace("epbbio")
     for (name in c(getNamespaceExports(namespace), getNamespaceInfo(namespace, "S3methods")[, 3])) {
+        if (!is.function(namespace[[name]])) next  # An S4 class, or a table of methods.
         defaults <- vapply(formals(namespace[[name]]), deparse1, "")
         writeLines(paste(name, names(defaults), defaults, sep = "\\t"))
     }"""

@@ -3,13 +3,12 @@
 import json
 import os
 import subprocess
-from pathlib import Path
 
 import pytest
 
-from tests.released import interface
+from tests.released import interface, records
+from tests.released.cases import RELEASES
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/python.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -54,9 +53,12 @@ def test_a_released_r_package_runs_on_this_python_package(release, tmp_path):
         fit <- epbFit(saved$counts, group, c("KO", "WT"), weights = "voom")
         v <- epbVoom(saved$counts, group)
         again <- epbFit(saved$counts, group, c("KO", "WT"), weights = "voom", prior = fit$prior)
+        lent <- epbFit(
+            saved$counts, group, c("KO", "WT"), weights = "voom", prior = saved$fit$prior
+        )
         both <- epbCompare(v, group, c("KO", "WT"), methods = c("dvepb", "limma"))
         cat(
-            all.equal(epbTopTable(fit, number = Inf, confint = TRUE), saved$top, tolerance = 1e-6),
+            all.equal(epbTopTable(lent, number = Inf, confint = TRUE), saved$top, tolerance = 1e-6),
             all.equal(again$table, fit$table),
             all.equal(both$table$P.Value.limma, limma::eBayes(limma::lmFit(
                 v, cbind(1, group == "KO")
@@ -65,3 +67,17 @@ def test_a_released_r_package_runs_on_this_python_package(release, tmp_path):
     env = os.environ | {"SAVED": str(release / "fit.rds")}
     said = subprocess.check_output(["Rscript", "-"], input=script, text=True, cwd=tmp_path, env=env)
     assert said == "TRUE TRUE TRUE"
+
+
+@pytest.mark.parametrize("release", records.RELEASES, ids=lambda path: path.name)
+@pytest.mark.r_package
+def test_a_released_r_package_fits_models_as_this_one_does_and_opens_its_fits(release, tmp_path):
+    subprocess.run(["R", "CMD", "INSTALL", "-l", tmp_path, release / "epbbio.tgz"], check=True)
+    current = tmp_path / "current.rds"
+    records.run_r("saveRDS(freshAnswers(), commandArgs(TRUE))", release, current)
+    script = """
+        library(epbbio, lib.loc = dirname(commandArgs(TRUE)))
+        assignInNamespace("checkPythonVersion", function(found) NULL, "epbbio")
+        expectSame(freshAnswers(), readRDS(commandArgs(TRUE)), 1e-9)
+        expectSame(savedAnswers(), readRDS("answers.rds"), 1e-6)"""
+    assert records.run_r(script, release, current) == "same\nsame\n"
