@@ -4,6 +4,7 @@ A pickle names each object's module, class and fields. Here the old names of mod
 are led to today's classes, and those classes learn to take the old fields.
 """
 
+import importlib
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -19,9 +20,10 @@ from epb_bio.core.two_group.prior import Prior
 from epb_bio.core.two_group.summary import SufficientStatistics
 from epb_bio.counts.voom import VoomCurve
 from epb_bio.io.layouts.result import scaling_in_format_1
+from epb_bio.pipeline.options import PriorOptions
 from epb_bio.results.comparison import Comparison
-from epb_bio.results.fitted import ModelData
 from epb_bio.results.observed import Observed
+from epb_bio.results.prepared import Prepared, Preprocessing, ScaledCounts
 from epb_bio.results.result import Result
 from epb_bio.results.settings import Settings
 from epb_bio.results.stratified import StratifiedResult
@@ -37,6 +39,8 @@ _OLD_NAMES: dict[str, type] = {
     "single_cell.stratified.StratifiedResult": StratifiedResult,
     "weighting.Voom": Voom,
     # 0.2.0
+    "api.options.ModelOptions": PriorOptions,
+    "results.fitted.ModelData": Prepared,
     "core.model.features.Features": ResponseData,
     "core.model.structure.Structure": CovarianceStructure,
     "core.model.structure.Units": BlockKind,
@@ -49,7 +53,7 @@ _OLD_NAMES: dict[str, type] = {
 }
 # For each class, {old field: today's}.
 _OLD_FIELDS: dict[type, dict[str, str]] = {
-    ModelData: {"kept": "passed_filter", "silent": "uninformative"},
+    Prepared: {"kept": "passed_filter", "silent": "uninformative"},
     Observed: {"kept": "passed_filter", "along": "trend_covariate"},
     ResponseData: {"silent": "uninformative"},
     Result: {"_settings": "settings", "_summary": "statistics", "_trends": "voom_trends"},
@@ -62,6 +66,14 @@ def _complete_statistics(state: Keywords) -> None:
     state.setdefault("paired", len(state["df"]) == 1)
 
 
+def _complete_prepared(state: Keywords) -> None:
+    if "preprocessing" not in state:
+        steps = {name: state.pop(name) for name in ("weighting", "scaling", "span", "steps")}
+        state["preprocessing"] = Preprocessing(**steps, voom_curves=state.pop("trends"))
+        counts, sizes = state["counts"], state.pop("sizes")
+        state["counts"] = None if counts is None else ScaledCounts(counts, sizes)
+
+
 def _complete_result(state: Keywords) -> None:
     if "scaling" not in vars(state["settings"]):
         state["settings"] = replace(state["settings"], scaling=scaling_in_format_1(state["notes"]))
@@ -69,6 +81,7 @@ def _complete_result(state: Keywords) -> None:
 
 # What fills in the fields that an earlier release lacked. Each leaves today's state as it is.
 _COMPLETIONS: dict[type, Callable[[Keywords], None]] = {
+    Prepared: _complete_prepared,
     Result: _complete_result,
     SufficientStatistics: _complete_statistics,
 }
@@ -76,7 +89,9 @@ _COMPLETIONS: dict[type, Callable[[Keywords], None]] = {
 
 def _module(name: str) -> ModuleType:
     """The module of that name, or else an empty one in its place."""
-    if name not in sys.modules:
+    try:
+        return importlib.import_module(name)
+    except ModuleNotFoundError:
         _module(name.rpartition(".")[0])
         sys.modules[name] = ModuleType(name)
     return sys.modules[name]

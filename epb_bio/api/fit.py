@@ -5,10 +5,9 @@ from epb_bio.core.threads import jobs, one_thread
 from epb_bio.core.two_group.estimation import Grid
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.types import Column, Covariates, GroupPair, RObject, Weights
-from epb_bio.pipeline.options import Data, DataOptions, MethodOptions, TrendSpec
-from epb_bio.pipeline.prepare import prepare
-from epb_bio.pipeline.summarise import summarise_prepared
-from epb_bio.pipeline.two_group import analyse
+from epb_bio.pipeline.analyse import analyse_groups
+from epb_bio.pipeline.options import Data, DataOptions, Hypothesis, PriorOptions, TrendSpec
+from epb_bio.pipeline.prepare import prepare_groups
 from epb_bio.results.result import Result
 
 
@@ -112,23 +111,30 @@ def fit(
     ----------
     Ling, Hong and Ignatiadis (2025). Empirical partially Bayes two sample testing.
     """
-    of_data = DataOptions(
-        weights, filter_genes, span, layer, use_raw, covariates, pair, offset, size_factors,
-        transform, zeros, normalise,
-    )  # fmt: skip
-    of_method = MethodOptions(method, trend, lfc, alternative, guard, prior, grid, solver, n_jobs)
-    return run(data, group, contrast, of_data, of_method, Notes())
-
-
-def run(
-    data: "Data",
-    group: Column | RObject,
-    contrast: GroupPair,
-    of_data: DataOptions,
-    of_method: MethodOptions,
-    notes: Notes,
-) -> Result:
-    """`fit`, for callers that hold checked options and their own notes."""
-    with one_thread(), jobs(of_method.n_jobs):
-        summarised = summarise_prepared(prepare(data, group, contrast, of_data, notes))
-        return analyse(summarised, of_method, notes)
+    data_options = DataOptions(
+        weights=weights,
+        filter_genes=filter_genes,
+        span=span,
+        layer=layer,
+        use_raw=use_raw,
+        covariates=covariates,
+        pair=pair,
+        offset=offset,
+        size_factors=size_factors,
+        transform=transform,
+        zeros=zeros,
+        normalise=normalise,
+    )
+    options = PriorOptions(
+        method=method,
+        trend=trend,
+        guard=guard,
+        prior=prior,
+        grid=grid,
+        solver=solver,
+        n_jobs=n_jobs,
+    ).for_groups()
+    hypothesis, notes = Hypothesis(lfc, alternative), Notes()
+    with one_thread(), jobs(n_jobs):
+        prepared = prepare_groups(data, group, contrast, data_options, notes)
+        return analyse_groups(prepared, options, hypothesis, notes)

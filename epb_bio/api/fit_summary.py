@@ -10,15 +10,18 @@ from epb_bio.core.arrays import Floats, divide
 from epb_bio.core.errors import InputError
 from epb_bio.core.limits import check_size
 from epb_bio.core.notes import Notes
-from epb_bio.core.threads import one_thread
+from epb_bio.core.threads import jobs, one_thread
 from epb_bio.core.two_group.estimation import Grid
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.core.two_group.summary import SufficientStatistics
 from epb_bio.data.dataset import as_floats, blank_table
 from epb_bio.data.matching import find_contrast, labels, levels_of, positions
-from epb_bio.pipeline.options import MethodOptions
-from epb_bio.pipeline.summarise import Summarised
-from epb_bio.pipeline.two_group import analyse
+from epb_bio.pipeline import two_group
+from epb_bio.pipeline.options import Hypothesis, PriorOptions
+from epb_bio.pipeline.tabulate import Description, tabulate
+from epb_bio.pipeline.trend import trend_covariate
+from epb_bio.pipeline.two_group_prior import Origin
+from epb_bio.results.prepared import Preprocessing
 from epb_bio.results.result import Result
 
 
@@ -69,7 +72,10 @@ def fit_summary(
     >>> result.table["P.Value"].round(4).tolist()
     [0.0404]
     """
-    options = MethodOptions(method, trend, lfc, alternative, guard, prior, grid, solver)
+    options = PriorOptions(
+        method=method, trend=trend, guard=guard, prior=prior, grid=grid, solver=solver
+    ).for_groups()
+    hypothesis, notes = Hypothesis(lfc, alternative), Notes()
     given = {"mean_a": mean_a, "mean_b": mean_b, "variance_a": variance_a, "variance_b": variance_b}
     features, columns = _aligned({**given, "n_a": n_a, "n_b": n_b, "df_a": df_a, "df_b": df_b})
     means, variance, size = (
@@ -82,10 +88,24 @@ def fit_summary(
     present = np.where(np.isnan(means), 0.0, df + 1)
     average = divide((np.nan_to_num(means) * present).sum(axis=0), present.sum(axis=0))
     names = find_contrast(contrast, levels_of(labels(contrast)))
-    kept, samples = np.ones(len(summary), dtype=bool), pd.DataFrame({"group": []})
-    data = Summarised(names, features, samples, kept, summary, summary, means, average)
-    with one_thread():
-        return analyse(data, options, Notes())
+    about = Description(
+        features=features,
+        passed_filter=np.ones(len(summary), dtype=bool),
+        average=average,
+        samples=pd.DataFrame({"group": []}),
+        preprocessing=Preprocessing(),
+        contrast=names,
+    )
+    summarised = two_group.Summarised(
+        statistics=summary,
+        groups=summary,
+        means=means,
+        origin=Origin(names, weighting=None),
+        trend_covariate=trend_covariate(trend, features, about.passed_filter, average),
+    )
+    with one_thread(), jobs(options.n_jobs):
+        tests = two_group.run_tests(summarised, options, hypothesis, notes)
+        return tabulate(tests, about, options, hypothesis, notes)
 
 
 def _aligned(given: dict[str, ArrayLike | None]) -> tuple[pd.DataFrame, dict[str, Floats]]:

@@ -15,13 +15,15 @@ from epb_bio.core.two_group.estimation import Grid
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.types import Column, Covariates, RObject, Values, Weights
 from epb_bio.design.conditions import Condition, condition
-from epb_bio.design.contrast import ContrastSpec, find_contrasts
+from epb_bio.design.contrast import ContrastSpec
 from epb_bio.design.factors import distinct
-from epb_bio.pipeline.linear import Priors, Question, answer
-from epb_bio.pipeline.model_data import ModelTerms, is_centred, model_data
-from epb_bio.pipeline.options import Data, DataOptions, ModelOptions, TrendSpec
-from epb_bio.r.arguments import plain
-from epb_bio.results.fitted import ModelData
+from epb_bio.design.linear import LinearDesign
+from epb_bio.pipeline.analyse import analyse_contrast
+from epb_bio.pipeline.linear import read_contrast
+from epb_bio.pipeline.options import Data, DataOptions, Hypothesis, PriorOptions, TrendSpec
+from epb_bio.pipeline.prepare import ModelTerms, prepare_model
+from epb_bio.pipeline.priors import PriorCache
+from epb_bio.results.prepared import Prepared
 from epb_bio.results.reportable import report_on
 from epb_bio.results.result import Result
 from epb_bio.results.sentences import label_of
@@ -38,9 +40,9 @@ class Model:
         fitted so far. Their parts may change between releases.
     """
 
-    data: ModelData
-    options: ModelOptions
-    priors: Priors = field(default_factory=dict)
+    data: Prepared[LinearDesign]
+    options: PriorOptions
+    priors: PriorCache = field(default_factory=dict)
 
     def __repr__(self) -> str:
         n, (k, p) = len(self.data.values), self.data.design.matrix.shape
@@ -96,9 +98,10 @@ class Model:
         alternative
             "two-sided", "greater" or "less".
         """
+        hypothesis = Hypothesis(lfc, alternative)
         with one_thread():
-            question, notes = question_of(self, contrast, lfc, alternative)
-            return answer(self.data, self.options, self.priors, question, notes)
+            found, notes = read_contrast(self.data, contrast)
+            return analyse_contrast(self.data, found, self.options, hypothesis, self.priors, notes)
 
     def report(
         self, path: str | os.PathLike[str], *contrasts: "ContrastSpec", values: bool = True
@@ -115,17 +118,6 @@ class Model:
         results = [self.test(contrast) for contrast in contrasts]
         titles = distinct([result.title for result in results])
         report_on(dict(zip(titles, results, strict=True)), path, values)
-
-
-def question_of(
-    model: Model, contrast: object, lfc: float = 0.0, alternative: str = "two-sided"
-) -> tuple[Question, Notes]:
-    """What is asked of a model, checked; and the notes so far."""
-    model.options.for_two_groups(lfc, alternative)
-    notes = Notes()
-    notes.adopt(model.notes, model.warnings)
-    found = find_contrasts(model.data.design, plain(contrast), notes, is_centred(model.data.values))
-    return Question(found, lfc, alternative), notes
 
 
 def fit_model(
@@ -196,11 +188,28 @@ def fit_model(
     >>> len(result.top_table(number=None, p_value=0.1))
     402
     """
-    of_data = DataOptions(
-        weights, filter_genes, span, layer, use_raw, None, None, offset, size_factors,
-        transform, zeros, normalise,
-    )  # fmt: skip
-    options = ModelOptions(method, trend, guard, prior, grid, solver, progress, n_jobs)
+    data_options = DataOptions(
+        weights=weights,
+        filter_genes=filter_genes,
+        span=span,
+        layer=layer,
+        use_raw=use_raw,
+        offset=offset,
+        size_factors=size_factors,
+        transform=transform,
+        zeros=zeros,
+        normalise=normalise,
+    )
+    options = PriorOptions(
+        method=method,
+        trend=trend,
+        guard=guard,
+        prior=prior,
+        grid=grid,
+        solver=solver,
+        progress=progress,
+        n_jobs=n_jobs,
+    ).for_model()
     with one_thread():
         terms = ModelTerms(design, samples, variance, block)
-        return Model(model_data(data, terms, of_data, Notes()), options)
+        return Model(prepare_model(data, terms, data_options, Notes()), options)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.fit_by import fit_by, two_levels
+from epb_bio.api.fit_by import fit_by
 from epb_bio.api.store import check_key
 from epb_bio.cells.scanpy_arguments import CORRECTIONS, gene_mask, is_all, without_scanpys_own
 from epb_bio.cells.scanpy_layout import Ranking, scanpy_layout
@@ -17,6 +17,7 @@ from epb_bio.core.errors import InputError, listing, warn
 from epb_bio.data.annotated import check_writable, in_memory, is_anndata
 from epb_bio.data.matching import find_contrast, labels, levels_of, named_column
 from epb_bio.data.types import GroupPair
+from epb_bio.pipeline.by_cell_type import two_levels
 from epb_bio.pipeline.each_group import each_group
 from epb_bio.pipeline.options import CellOptions
 from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
@@ -150,11 +151,11 @@ def _one_contrast(
 def _shares(
     adata: "AnnData", sides: dict[str, Sides], flags: Bools, layer: str | None, use_raw: bool
 ) -> dict[str, pd.DataFrame]:
-    own, other = (table[flags] for table in fractions(adata, sides, layer, use_raw))
+    inside, outside = (table[flags] for table in fractions(adata, sides, layer, use_raw))
     first = next(iter(sides.values()))
     if first.by or first.reference == REST:
-        return {"pts": own, "pts_rest": other}
-    return {"pts": own.assign(**{first.reference: other.iloc[:, 0].to_numpy()})}
+        return {"pts": inside, "pts_rest": outside}
+    return {"pts": inside.assign(**{first.reference: outside.iloc[:, 0].to_numpy()})}
 
 
 def _warn_of_readers(adata: "AnnData", sides: Sides) -> None:
@@ -228,13 +229,14 @@ def filter_rank_genes_groups(
             f"The stored results compare cells by {first.condition!r}, not by {groupby!r}. Leave "
             "out `groupby=`."
         )
-    own, other = fractions(adata, sides, *stored_source(entry, layer, use_raw))
+    inside, outside = fractions(adata, sides, *stored_source(entry, layer, use_raw))
     names, change = (pd.DataFrame(entry[field]) for field in ("names", "logfoldchanges"))
     for group in sides:
-        is_usual = (own[group] > min_in_group_fraction) & (other[group] < max_out_group_fraction)
+        is_usual = inside[group] > min_in_group_fraction
+        is_usual &= outside[group] < max_out_group_fraction
         is_large = (change[group].abs() if compare_abs else change[group]) > min_fold_change
         listed = pd.Index(names[group].dropna())
-        usual = listed[is_usual.to_numpy()[find_genes(listed, own.index)]]
+        usual = listed[is_usual.to_numpy()[find_genes(listed, inside.index)]]
         keep = names[group].isin(usual) & is_large
         names[group] = names[group].astype(object).where(keep, np.nan)
     adata.uns[key_added] = {**entry, "names": names.to_records(index=False)}

@@ -9,7 +9,7 @@ from epb_bio.data.annotated import ORIGIN_KEY, check_writable, origin_of
 from epb_bio.io.layouts.keys import by_attribute, by_key
 from epb_bio.io.layouts.model import OPTION_KEYS, StoredModel, model_entry, model_from_entry
 from epb_bio.io.layouts.uns import from_entry, to_entry
-from epb_bio.pipeline.options import ModelOptions
+from epb_bio.pipeline.options import PriorOptions
 from epb_bio.results.result import Result
 from epb_bio.results.stratified import StratifiedResult
 
@@ -83,5 +83,5 @@ def restore(adata: "AnnData", key: str = DEFAULT_KEY) -> Result | StratifiedResu
         )
     if "model" in adata.uns[key]:
         data, options, priors = model_from_entry(adata.uns[key])
-        return Model(data, ModelOptions(**by_attribute(OPTION_KEYS, options)), priors)
+        return Model(data, PriorOptions(**by_attribute(OPTION_KEYS, options)), priors)
     return from_entry(adata.uns[key])

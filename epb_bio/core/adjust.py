@@ -24,3 +24,14 @@ def adjust(p: Floats, method: str = "BH") -> Floats:
     adjusted = np.full(len(p), np.nan)
     adjusted[order] = np.minimum(rising, 1.0)
     return adjusted
+
+
+def count_discoveries(p: Floats, level: float) -> int:
+    """How many p-values Benjamini and Hochberg's rule accepts at an FDR of `level`, unsorted.
+
+    That is the largest k for which k of the n p-values are at most k · level / n.
+    """
+    n = count = int(np.count_nonzero(~np.isnan(p)))
+    while count and len(p := p[p * (n / count) <= level]) < count:
+        count = len(p)
+    return count

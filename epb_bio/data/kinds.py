@@ -163,3 +163,9 @@ def _unit(column: Floats) -> float:
     gaps = gaps[gaps > 1e-5 * smallest]
     step = float(np.median(gaps[gaps < 1.5 * np.sort(gaps)[2]]))
     return step if np.mean(np.abs(gaps / step - np.rint(gaps / step)) < 0.02) > 0.9 else 0.0
+
+
+def is_centred(values: Floats) -> bool:
+    """Whether the values lie around zero, as log ratios do."""
+    seen = peek(values, 200)
+    return not (seen := seen[~np.isnan(seen)]).size or bool(abs(np.median(seen)) < 1)

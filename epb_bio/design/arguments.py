@@ -1,5 +1,7 @@
 """A model's arguments as tables with a row for each of the data's samples."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
@@ -9,12 +11,12 @@ from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset, as_floats, is_named
 from epb_bio.data.matching import ROW_NUMBERS, shape_of
 from epb_bio.data.samples.donors import sample_codes
+from epb_bio.data.types import Covariates
 from epb_bio.design.covariates import covariate_table
 from epb_bio.design.factors import is_spanned, refines
 from epb_bio.design.formula import Formula
 from epb_bio.design.linear import LinearDesign
 from epb_bio.design.sample_table import rows_of
-from epb_bio.r.arguments import by_position, plain, plain_covariates
 
 
 def design_of(
@@ -24,7 +26,7 @@ def design_of(
 
     `sheet_rows` has each sample's row in `samples=`, if that had another order than the data.
     """
-    design = dataset.design if given is None else plain(given)
+    design = dataset.design if given is None else given
     if design is None:
         raise InputError(
             "This data has no design of its own. Pass `design=` with a formula, such as "
@@ -37,14 +39,12 @@ def design_of(
             "`design=` must be a formula, or a matrix with a row for each sample, but got "
             f"{type(design).__name__}. For labels, put them in `samples=`, and name their column."
         )
-    table = pd.DataFrame(design)
+    table = pd.DataFrame(cast("Floats", design))
     names = table.columns.map(str) if is_named(table.columns) else [""] * table.shape[1]
     table = pd.DataFrame(as_floats(table, "The design"), table.index)
     table.columns = pd.Index([name or f"x{k + 1}" for k, name in enumerate(names)])
     if given is None:
         return table.set_axis(dataset.samples.index)
-    if design is not given and is_named(table.index):
-        table = pd.DataFrame(by_position(table))
     is_unnamed = not is_named(table.index) or table.index.name == ROW_NUMBERS
     samples = dataset.samples
     table = table.iloc[rows_of(table, samples.index, "the design", notes)].set_axis(samples.index)
@@ -99,7 +99,7 @@ def label_table(
         and given not in samples
     ):
         return pd.DataFrame({"variance": "all"}, samples.index)
-    table = covariate_table(plain_covariates(given), samples, argument)
+    table = covariate_table(cast("Covariates", given), samples, argument)
     if sheet_rows is not None and "covariate" in table:
         codes = sample_codes(table["covariate"])
         if _is_a_column(codes[sheet_rows], samples) and not _is_a_column(codes, samples):

@@ -1,7 +1,7 @@
 """Which samples are compared, and how they are grouped and paired."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,7 +32,8 @@ class GroupDesign:
     """The samples in use: their `columns` in the data, and one row of all the rest for each.
 
     `group` indexes `levels`, and `pair` numbers the pairs from 0. `covariates` is numeric,
-    centred and of full rank; `terms` names the covariates as the user gave them.
+    centred and of full rank; `terms` names the covariates as the user gave them. `samples` has all
+    that is known of these samples, and `name` is the groups' column there, if they have one.
     """
 
     levels: tuple[str, ...]
@@ -41,6 +42,8 @@ class GroupDesign:
     pair: Ints | None
     covariates: pd.DataFrame
     terms: tuple[str, ...]
+    samples: pd.DataFrame
+    name: str = "group"
 
     @property
     def members(self) -> list[Bools]:
@@ -96,6 +99,7 @@ def contrast_design(
         used = _complete_pairs(names, groups, pairs, used, notes)
     check_sizes(levels, groups[used], notes)
     design = _design(dataset, groups, levels, used, covariates, pairs, notes)
+    design = replace(design, name=group) if isinstance(group, str) else design
     values = design.covariates.to_numpy()
     if pairs is None:
         given = covariate_table(covariates, dataset.samples).iloc[design.columns]
@@ -142,7 +146,10 @@ def _design(
     table = table.iloc[columns].set_axis(dataset.samples.index[columns])
     for name, column in table.items():
         warn_of_lost_numbers(str(name), column, dataset.samples, notes)
-    design = GroupDesign(levels, columns, codes, pair, *encode(table, codes, pair, notes))
+    encoded, terms = encode(table, codes, pair, notes)
+    design = GroupDesign(
+        levels, columns, codes, pair, encoded, terms, dataset.samples.iloc[columns]
+    )
     if len(levels) == 2 and design.terms:
         warn_of_interactions(table, codes == 0, levels, notes)
     return design

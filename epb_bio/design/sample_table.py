@@ -23,7 +23,6 @@ from epb_bio.data.matching import (
 )
 from epb_bio.data.names import one_to_one, respelt
 from epb_bio.design.labels import warn_of_shuffled_numbers
-from epb_bio.r.arguments import by_position, plain
 
 _WHAT = "`samples=`"
 _OF_NAMES = re.compile(r"sample[_. ]?(id|name)?|id|name", re.IGNORECASE)
@@ -64,7 +63,7 @@ def rows_of(table: pd.DataFrame, samples: pd.Index, what: str, notes: Notes) -> 
 
 
 def _as_table(given: object, stored: pd.DataFrame) -> pd.DataFrame:
-    table = plain(given)
+    table = given
     if isinstance(table, pd.Series) and table.name is not None:
         table = table.to_frame()
     if isinstance(table, Mapping):
@@ -79,8 +78,7 @@ def _as_table(given: object, stored: pd.DataFrame) -> pd.DataFrame:
             f"`samples=` must be a table of the samples, but got {type(table).__name__}. Pass a "
             "DataFrame, or a dict with the values of each column."
         )
-    from_r = not isinstance(given, pd.DataFrame | pd.Series)
-    return pd.DataFrame(by_position(table)) if from_r and is_named(table.index) else table
+    return table
 
 
 def _rows_by_name(table: pd.DataFrame, samples: pd.Index, notes: Notes) -> Ints | None:

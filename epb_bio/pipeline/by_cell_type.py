@@ -1,120 +1,238 @@
-"""The same test in each cell type, with the reasons for those that are skipped."""
+"""The same test in each cell type: sum the cells by donor, then analyse each type's samples."""
 
-from collections import defaultdict
-from collections.abc import Callable, Container
-from typing import NamedTuple, TypeAlias
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
-from epb_bio.cells.samples import Samples
-from epb_bio.core.arrays import Bools, Texts
-from epb_bio.core.errors import InputError, listing, warn
+from epb_bio.cells.pooling import check_one_type
+from epb_bio.cells.samples import Roles, Samples, gather
+from epb_bio.core.arrays import Bools
+from epb_bio.core.checks import check_count
+from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
-from epb_bio.core.progress import track
-from epb_bio.core.threads import in_order, one_thread
+from epb_bio.core.threads import jobs
+from epb_bio.data.annotated import is_anndata
 from epb_bio.data.dataset import Dataset
-from epb_bio.data.matching import labels, levels_of, unit_labels
+from epb_bio.data.kinds import judge
+from epb_bio.data.matching import find_contrast, labels, levels_of
+from epb_bio.data.offsets import with_offset
+from epb_bio.data.types import Column, RObject
+from epb_bio.data.values import FOR_LOGS, check_could_be_counts
+from epb_bio.design.contrast import Contrast, find_contrasts
+from epb_bio.design.formula import Formula, columns_in, split_blocks
+from epb_bio.design.linear import LinearDesign
+from epb_bio.pipeline.analyse import analyse_contrast, analyse_groups
+from epb_bio.pipeline.linear import check_hypothesis
+from epb_bio.pipeline.options import Data, DataOptions, Options, split_options, take_fields
+from epb_bio.pipeline.prepare import ModelTerms, prepare_groups, prepare_model
+from epb_bio.pipeline.strata import OneType, Strata, each_type, strata_of
+from epb_bio.r.arguments import plain, plain_covariates, plain_weights
+from epb_bio.r.session import from_rpy2
 from epb_bio.results.result import Result
-from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
+from epb_bio.results.stratified import StratifiedResult
 
-# Tests the samples that are marked, and adds to the notes.
-OneType: TypeAlias = Callable[[Bools, Notes], Result]
+MIN_CELLS = 10
 
 
-class Strata(NamedTuple):
-    """Each sample's cell type and group, whether the test concerns it, and why it is unusable."""
+@dataclass(frozen=True, kw_only=True)
+class CellTypeOptions:
+    """The options that `fit_by` has beyond those of `fit`. It documents them."""
 
-    by: str | None
-    types: pd.Series
-    groups: pd.Series
-    compared: Bools
-    faults: Texts
-    # The types to test.
-    names: list[str]
+    design: str | None = None
+    variance: str | Sequence[str] | None = None
+    block: str | None = None
+    by: str | None = None
+    sample: str | Sequence[str] | None = None
+    min_cells: int = MIN_CELLS
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        check_count("min_cells", self.min_cells, 0)
+
+
+class NamedTerms(NamedTuple):
+    """A formula's fixed part, and the columns of the blocks and of the variance groups."""
+
+    fixed: str
+    block: list[str]
+    variance: list[str]
+    # The column that the contrast names, if it names one.
+    tested: str = ""
+
+    @classmethod
+    def of(cls, options: CellTypeOptions, contrast: object) -> Self | None:
+        """None without a design. Cells are summed by these terms, so all must be columns."""
+        if options.design is None:
+            return None
+        block, variance = (
+            np.atleast_1d([] if given is None else plain(given)).tolist()
+            for given in (options.block, options.variance)
+        )
+        if not all(isinstance(name, str) for name in [options.design, *block, *variance]):
+            raise InputError(
+                "By cell type, `design=` must be a formula, such as '~ donor + condition', and "
+                "`block=` and `variance=` must name columns."
+            )
+        fixed, units = split_blocks(options.design)
+        if units and block:
+            raise InputError("The design has a random term, and `block=` gives a second. Keep one.")
+        first = contrast[0] if isinstance(contrast, list | tuple) and contrast else contrast
+        return cls(fixed, units or block, variance, first if isinstance(first, str) else "")
 
     @property
-    def usable(self) -> Bools:
-        usable: Bools = self.compared & (self.faults == "")
-        return usable
-
-    def only(self, names: Container[str]) -> "Strata":
-        """The same samples, of which only some types are tested."""
-        return self._replace(names=[name for name in self.names if name in names])
+    def columns(self) -> list[str]:
+        """Every column of the sample table that the terms name."""
+        variance = [] if self.variance == ["equal"] else self.variance
+        return list(dict.fromkeys([*columns_in(self.fixed), *self.block, *variance]))
 
 
-def strata_of(
-    samples: Samples, levels: tuple[str, str] | None, min_cells: int, as_counts: bool, notes: Notes
-) -> Strata:
-    """Sort the samples. `levels` are the two groups to compare; a linear model takes all."""
-    table, faults = samples.dataset.samples, _faults(samples, min_cells, as_counts)
-    groups = pd.Series(labels(table[samples.group]) if levels else [""] * len(table), dtype=object)
-    types = pd.Series(
-        unit_labels(table[samples.by]) if samples.by else [ALL_CELLS] * len(table), dtype=object
-    )
-    unlabelled = (groups.isna() | types.isna()).to_numpy()
-    if (lost := unlabelled & (samples.n_cells != 0)).any():
-        names = listing(table.index[lost])
-        notes.warn(f"Left out {lost.sum():,} sample(s) with no group or cell type: {names}.")
-    compared = groups.isin(levels or [""]).to_numpy() & ~unlabelled
-    return Strata(samples.by, types, groups, compared, faults, levels_of(types))
-
-
-def each_type(
-    dataset: Dataset,
-    strata: Strata,
-    test: OneType,
-    contrast: tuple[str, ...],
-    progress: bool,
-    shared: Notes,
+def analyse_cell_types(
+    data: "Data",
+    group: Column | RObject | None,
+    contrast: object,
+    keywords: Mapping[str, object],
+    notes: Notes,
+    only: Container[str] | None = None,
 ) -> StratifiedResult:
-    """A type that cannot be tested is skipped. A warning is issued once, with its types' names.
+    """`fit_by` with its `keywords`, perhaps for `only` some types."""
+    given = dict(keywords)
+    cells = take_fields(CellTypeOptions, given)
+    if isinstance(group, str) and group.lstrip().startswith("~") and cells.design is None:
+        group, cells = None, replace(cells, design=group)
+    _check_one_kind(group, cells, given)
+    terms = NamedTerms.of(cells, contrast)
+    if given.get("weights") is None:
+        given["weights"] = "voom"
+    options = split_options(given | {"progress": False}, for_model=terms is not None)
+    samples, data_options = sum_by_donor(data, plain(group), terms, cells, options.data, notes)
+    options, dataset, levels = options._replace(data=data_options), samples.dataset, None
+    if not terms:
+        known = levels_of(labels(dataset.samples[samples.group]))
+        levels = find_contrast(two_levels(plain(contrast), samples.group), known)
+        if samples.by is None and cells.sample is None:
+            check_one_type(dataset.samples, samples.group, samples.covariates)
+    strata = strata_of(samples, levels, cells.min_cells, options.data.wants_voom, notes)
+    strata = strata if only is None else strata.only(only)
+    if terms:
+        test, names = _model_test(dataset, strata.usable, terms, contrast, options, notes)
+    else:
+        assert levels
+        test, names = _group_test(samples, strata, levels, options), levels
+    with jobs(options.prior.n_jobs):
+        outcome = each_type(dataset, strata, test, names, cells.progress, notes)
+    return replace(outcome, contrast=next((r.contrast for r in outcome.values()), names))
 
-    If `shared` is quiet, the warnings are only kept in the results.
+
+def two_levels(contrast: object, column: str) -> object:
+    """A contrast, without the column's name that PyDESeq2 puts first."""
+    if isinstance(contrast, list | tuple) and len(contrast) == 3 and str(contrast[0]) == column:
+        return contrast[1:]
+    return contrast
+
+
+def _check_one_kind(group: object, cells: CellTypeOptions, given: Mapping[str, object]) -> None:
+    if (group is None) == (cells.design is None):
+        raise InputError(
+            "Pass either `group=` with the condition's column, or `design=` with a formula."
+        )
+    if cells.design is None and (cells.variance is not None or cells.block is not None):
+        raise InputError("`variance=` and `block=` need `design=`, such as '~ condition'.")
+    for name in ("pair", "covariates") if cells.design is not None else ():
+        if given.get(name) is not None:
+            raise InputError(f"`{name}=` cannot go with `design=`. Put it in the formula.")
+
+
+def sum_by_donor(
+    data: "Data",
+    group: Column | None,
+    terms: NamedTerms | None,
+    cells: CellTypeOptions,
+    options: DataOptions,
+    notes: Notes,
+) -> tuple[Samples, DataOptions]:
+    """The samples of all types, and the options that are still to be applied to each type."""
+    if not isinstance(options.weights, str):
+        raise InputError('By cell type, `weights=` must be "voom", "voom_by_group" or "equal".')
+    layer, as_counts = options.layer, options.wants_voom
+    roles = Roles(group, cells.by, plain(options.pair), plain_covariates(options.covariates))
+    if terms:
+        roles = replace(roles, terms=terms.columns, tested=terms.tested)
+    source = from_rpy2(data, layer, True)
+    samples = gather(
+        source, roles, cells.sample, layer, options.use_raw, as_counts, cells.progress, notes
+    )
+    options = replace(
+        options, layer=None, use_raw=False, pair=samples.pair, covariates=samples.covariates or None
+    )
+    if not as_counts:
+        return samples, options
+    dataset = samples.dataset
+    check_could_be_counts(judge(dataset.values), dataset.layers, FOR_LOGS, Notes(quiet=True))
+    offset, factors = plain_weights(options.offset), plain_weights(options.size_factors)
+    dataset = with_offset(dataset, offset, factors, is_anndata(data), notes)
+    return replace(samples, dataset=dataset), replace(options, offset=None, size_factors=None)
+
+
+def _group_test(
+    samples: Samples, strata: Strata, levels: tuple[str, str], options: Options
+) -> OneType:
+    """The test of two groups in one type."""
+
+    def test(used: Bools, notes: Notes) -> Result:
+        sizes = [int((strata.groups[used] == level).sum()) for level in levels]
+        if min(sizes) < 2:
+            raise InputError(
+                f"It has {sizes[0]} usable sample(s) in {levels[0]!r} and {sizes[1]} in "
+                f"{levels[1]!r}, and each group needs at least 2."
+            )
+        subset = samples.dataset.take_samples(np.flatnonzero(used))
+        prepared = prepare_groups(subset, samples.group, levels, options.data, notes)
+        return analyse_groups(prepared, options.prior, options.hypothesis, notes)
+
+    return test
+
+
+def _model_test(
+    dataset: Dataset,
+    usable: Bools,
+    terms: NamedTerms,
+    spec: object,
+    options: Options,
+    shared: Notes,
+) -> tuple[OneType, tuple[str, ...]]:
+    """The test of a contrast in one type, and its names. What is wrong in all types is raised.
+
+    The formula is coded once, for all types. A coefficient then means the same in each, even where
+    a type lacks the baseline level.
     """
-    by = strata.by or "cell_type"
-    about = {"sample": dataset.samples.index, "group": strata.groups, "reason": strata.faults}
-    dropped = pd.DataFrame({f"{by}.input" if by in about else by: strata.types, **about})
-    names, warnings = strata.names, defaultdict(list)
-    is_dropped = strata.compared & (strata.faults != "") & strata.types.isin(names)
-    dropped = dropped[is_dropped].reset_index(drop=True)
+    table = dataset.samples[usable]
+    if table.empty:
+        raise InputError("No sample has enough cells and counts. Try a lower `min_cells=`.")
+    formula = Formula(terms.fixed, table, shared)
+    whole = LinearDesign(formula.matrix, table, formula, None, None)
+    try:
+        names, loadings = contrast = find_contrasts(whole, plain(spec), shared)
+    except InputError as error:
+        if usable.all():
+            raise
+        raise InputError(
+            f"{error} That is after {np.count_nonzero(~usable):,} sample(s) were left out, such as "
+            "those below `min_cells=`."
+        ) from None
+    check_hypothesis(contrast, options.hypothesis)
+    vectors = loadings @ formula.matrix.to_numpy()
+    variance = "equal" if terms.variance == ["equal"] else terms.variance
 
-    def attempt(name: str) -> tuple[Result | str, Notes]:
-        notes = Notes(quiet=True)
-        for reason, rows in dropped[dropped.iloc[:, 0] == name].groupby("reason"):
-            notes.add(f"Dropped for {reason}: {listing(rows['sample'])}.")
-        losses = list(notes.lines)
-        notes.adopt(shared.lines, shared.warnings)
-        try:
-            return test(strata.usable & (strata.types == name).to_numpy(), notes), notes
-        except InputError as error:
-            return " ".join([str(error), *losses]), notes
+    def test(used: Bools, notes: Notes) -> Result:
+        if used.sum() < 3:
+            raise InputError(f"It has {used.sum()} usable sample(s).")
+        model = ModelTerms(formula.take(np.flatnonzero(used[usable])), None, variance, terms.block)
+        subset = dataset.take_samples(np.flatnonzero(used))
+        prepared = prepare_model(subset, model, options.data, notes)
+        rows = [prepared.design.loadings(*pair) for pair in zip(vectors, names, strict=True)]
+        in_type = Contrast(names, np.array(rows))
+        return analyse_contrast(prepared, in_type, options.prior, options.hypothesis, {}, notes)
 
-    with one_thread():
-        made = list(track(in_order(attempt, names), len(names), "Testing cell types", progress))
-    outcomes = {name: own for name, (own, _) in zip(names, made, strict=True)}
-    results = {name: own for name, own in outcomes.items() if isinstance(own, Result)}
-    skipped = {name: own for name, own in outcomes.items() if isinstance(own, str)}
-    outcome = StratifiedResult(by, contrast, results, skipped, dropped)
-    if shared.quiet:
-        return outcome
-    for name, (_, notes) in zip(names, made, strict=True):
-        for message in notes.warnings:
-            if name in results and message not in (*shared.warnings, *dataset.warnings):
-                warnings[message].append(name)
-    for message, names_warned in warnings.items():
-        warn(f"In {listing(names_warned)}: {message}" if strata.by else message)
-    if not results:
-        warn("No cell type could be tested. For {!r}: {}".format(*next(iter(skipped.items()))))
-    return outcome
-
-
-def _faults(samples: Samples, min_cells: int, as_counts: bool) -> Texts:
-    """For each sample, why it cannot be used, or nothing."""
-    faults = np.full(len(samples.dataset.samples), "", dtype=object)
-    faults[samples.n_cells < min_cells] = f"fewer than {min_cells} cells"
-    if as_counts:
-        totals = samples.dataset.values.sum(axis=0)
-        faults[totals == 0] = "no counts"
-        faults[~np.isfinite(totals)] = "missing counts"
-    return faults
+    return test, names

@@ -8,19 +8,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.fit_by import MIN_CELLS, fit_types, summed
 from epb_bio.cells.aggregation import cells_in_rows
 from epb_bio.cells.samples import MOST_SAMPLES, Samples, needs_donors
 from epb_bio.cells.scanpy_arguments import chosen_groups, in_scanpys_order
 from epb_bio.cells.sides import REST, Sides
-from epb_bio.core.checks import Keywords, check_count
+from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import InputError, warn
 from epb_bio.core.linear.methods import MODEL_METHODS
 from epb_bio.core.notes import Notes
 from epb_bio.data.annotated import ORIGIN_KEY, in_memory, to_anndata
 from epb_bio.data.matching import labels, levels_of, unit_labels
-from epb_bio.pipeline.options import DataOptions
-from epb_bio.pipeline.strata_model import NamedTerms
+from epb_bio.pipeline.by_cell_type import (
+    MIN_CELLS,
+    CellTypeOptions,
+    NamedTerms,
+    analyse_cell_types,
+    sum_by_donor,
+)
+from epb_bio.pipeline.options import DataOptions, take_fields
 from epb_bio.results.result import Result
 from epb_bio.results.stratified import ALL_CELLS, StratifiedResult
 
@@ -35,22 +40,15 @@ def each_group(
 ) -> tuple[StratifiedResult, dict[str, Sides]]:
     """The cells are summed once. Results are named as scanpy's groups will be."""
     options, notes = {"weights": "voom"} | options, Notes()
-    check_count("min_cells", options.get("min_cells", MIN_CELLS), 0)
+    cells = take_fields(CellTypeOptions, dict(options))
     obs = in_memory(adata.obs)
     if "sample" not in options and len(obs) > MOST_SAMPLES and cells_in_rows(adata, obs) is None:
         raise needs_donors(obs)
-    terms = None
-    if "design" in options:
-        block, variance = options.get("block"), options.get("variance")
-        terms = NamedTerms.of(options["design"], block, variance, groupby)
+    terms = NamedTerms.of(cells, groupby)
     of_data = DataOptions(**{name: options.pop(name) for name in _OF_DATA if name in options})
-    units, progress = (
-        (options.pop("by", None), options.pop("sample", None)),
-        options.get("progress", True),
-    )
-    samples, of_data = summed(adata, groupby, terms, units, of_data, progress, notes)
+    samples, of_data = sum_by_donor(adata, groupby, terms, cells, of_data, notes)
     by = None if samples.by == groupby else samples.by
-    own = pd.Series(labels(samples.dataset.samples[groupby]), dtype=object)
+    sample_groups = pd.Series(labels(samples.dataset.samples[groupby]), dtype=object)
     levels = in_scanpys_order(samples.dataset.samples[groupby])
     wanted, reference = chosen_groups(groups, reference, levels)
     options |= {"by": by, "sample": list(samples.keys) or None, "weights": of_data.weights}
@@ -58,7 +56,9 @@ def each_group(
     samples = replace(samples, dataset=samples.dataset.noted(notes), by=by)
     results, skipped, dropped, sides, errors = {}, {}, [], {}, []
     for level in wanted:
-        merged = own.where((own == level) | own.isna(), REST) if reference not in levels else own
+        merged = sample_groups
+        if reference not in levels:
+            merged = merged.where((merged == level) | merged.isna(), REST)
         outcomes: dict[str, Result | str] = dict.fromkeys(levels_of(_kinds(samples)), "")
         for kinds, test in _tests(samples, merged, (level, reference), options):
             try:
@@ -111,12 +111,15 @@ def _tests(
         kinds, notes = [kind for kind in ways if ways[kind] == way], Notes(quiet=True)
         if "design" in options:
             triple = samples.group, *levels
-            yield kinds, partial(fit_types, adata, None, triple, notes, kinds, **options)
+            yield kinds, partial(analyse_cell_types, adata, None, triple, options, notes, kinds)
         elif way == "blocks":
             yield kinds, partial(_with_blocks, adata, samples, levels, kinds, options)
         else:
-            own: Keywords = options | ({"pair": samples.keys[0]} if way == "pairs" else {})
-            yield kinds, partial(fit_types, adata, samples.group, levels, notes, kinds, **own)
+            given: Keywords = options | ({"pair": samples.keys[0]} if way == "pairs" else {})
+            yield (
+                kinds,
+                partial(analyse_cell_types, adata, samples.group, levels, given, notes, kinds),
+            )
 
 
 def _paired_shares(
@@ -151,4 +154,6 @@ def _with_blocks(
         "block": samples.keys[0],
         "covariates": None,
     }
-    return fit_types(adata, None, ("group_", *levels), Notes(quiet=True), kinds, **options | model)
+    return analyse_cell_types(
+        adata, None, ("group_", *levels), options | model, Notes(quiet=True), kinds
+    )

@@ -1,239 +1,198 @@
-"""From a model's data and a contrast to a `Result`."""
+"""The engine for any linear model: choose the variance groups, learn their prior, and test."""
 
 import json
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, TypeAlias, cast
+from typing import cast
 
 import numpy as np
 
-from epb_bio.core.adjust import adjust
-from epb_bio.core.arrays import Array, Bools, Floats, Texts, divide
+from epb_bio.core.arrays import Floats, Texts, divide
 from epb_bio.core.errors import InputError
-from epb_bio.core.linear.contrasts import ContrastScores, ContrastTest
+from epb_bio.core.linear.contrasts import ContrastTest
 from epb_bio.core.linear.features import Pooled, ResponseData
 from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.notes import Notes
-from epb_bio.core.threads import jobs
 from epb_bio.core.two_group.prior import Prior
-from epb_bio.counts.voom import VoomCurve, weights_by_group
-from epb_bio.data.kinds import peek
+from epb_bio.data.kinds import is_centred, peek
 from epb_bio.design.blocks import check_replicated
-from epb_bio.design.contrast import Contrast
+from epb_bio.design.contrast import Contrast, find_contrasts
 from epb_bio.design.factors import Partition
+from epb_bio.design.linear import LinearDesign
 from epb_bio.design.variance import one_group, tested_cells, variance_groups
-from epb_bio.pipeline.model_prior import model_prior
-from epb_bio.pipeline.observed import observed_of
-from epb_bio.pipeline.options import ModelOptions
-from epb_bio.pipeline.trend import has_trend, trend_name
-from epb_bio.pipeline.two_groups import difference_of, is_two_plain_groups, two_group_result
-from epb_bio.results.fitted import ModelData
-from epb_bio.results.result import Result
-from epb_bio.results.settings import ModelSettings, Settings, versions
-from epb_bio.results.table import TESTED, TOO_FEW_COUNTS, annotate, expand
+from epb_bio.pipeline import plain_groups
+from epb_bio.pipeline.counts import with_group_weights
+from epb_bio.pipeline.linear_prior import prior_for
+from epb_bio.pipeline.options import Hypothesis, PriorOptions
+from epb_bio.pipeline.priors import PriorCache
+from epb_bio.pipeline.tabulate import Tests
+from epb_bio.r.arguments import plain
+from epb_bio.results.prepared import Prepared
+from epb_bio.results.table import TESTED, expand
 
-# A fitted prior for each method and set of variance groups.
-Priors: TypeAlias = dict[str, Prior | ModelPrior]
+# An F-test's contrasts head its table's columns, and must differ from these.
+_OTHER_COLUMNS = {"logFC", "AveExpr", "t", "F", "P.Value", "adj.P.Val", "z"}
+_OTHER_COLUMNS |= {"correlation", "df", "status"}
 
 
-class Question(NamedTuple):
-    """The contrasts, and what is asked of them."""
+@dataclass(frozen=True, kw_only=True)
+class TestPlan:
+    """All that depends on which contrast of a model is tested.
 
+    Attributes
+    ----------
+    prepared
+        The data, with voomByGroup's weights if those were asked for. `voom_groups` gave them.
+    cells
+        The groups of samples that the contrast compares.
+    variance_groups
+        The sets of samples that share a variance.
+    difference
+        The two cells whose difference the contrast is, if it is that.
+    is_two_plain_groups
+        Whether this is the paper's case, which the two-group engine tests.
+    """
+
+    prepared: Prepared[LinearDesign]
     contrast: Contrast
-    lfc: float
-    alternative: str
+    cells: Partition
+    variance_groups: Partition
+    voom_groups: Partition | None
+    difference: plain_groups.Difference | None
+    is_two_plain_groups: bool
+
+    @property
+    def column_names(self) -> tuple[str, ...]:
+        """The contrasts' names, changed where an F-test's table has another such column."""
+        names = self.contrast.names
+        taken = _OTHER_COLUMNS if len(names) > 1 else ()
+        return tuple(f"{name}.contrast" if name in taken else name for name in names)
 
 
-def check_question(question: Question) -> None:
+def read_contrast(prepared: Prepared[LinearDesign], spec: object) -> tuple[Contrast, Notes]:
+    """The contrast that a user wrote, and the notes so far."""
+    notes = Notes()
+    notes.adopt(prepared.notes, prepared.warnings)
+    return find_contrasts(prepared.design, plain(spec), notes, is_centred(prepared.values)), notes
+
+
+def check_hypothesis(contrast: Contrast, hypothesis: Hypothesis) -> None:
     """Refuse what an F-test cannot do."""
-    if len(question.contrast.names) > 1 and (question.lfc or question.alternative != "two-sided"):
+    if len(contrast.names) > 1 and hypothesis != Hypothesis():
         raise InputError(
             "An F-test has no direction and no threshold. Leave out `lfc=` and `alternative=`, or "
             "test one contrast at a time."
         )
 
 
-def answer(
-    data: ModelData, options: ModelOptions, priors: Priors, question: Question, notes: Notes
-) -> Result:
-    """Test the contrasts. A prior that has to be fitted is added to `priors`."""
-    with jobs(options.n_jobs):
-        return _answer(data, options, priors, question, notes)
-
-
-def _answer(
-    data: ModelData, options: ModelOptions, priors: Priors, question: Question, notes: Notes
-) -> Result:
-    design, (names, loadings) = data.design, question.contrast
-    check_question(question)
+def plan_test(
+    prepared: Prepared[LinearDesign], contrast: Contrast, options: PriorOptions, notes: Notes
+) -> TestPlan:
+    """Settle the variance groups and the weights."""
+    design, loadings = prepared.design, contrast.loadings
     if design.block:
         check_replicated(design.block, design.basis, loadings, notes)
-    cells, is_limmas = tested_cells(design, loadings)[0], options.method == MODERATED
-    groups = one_group(len(design.matrix))
-    if not is_limmas:
-        groups = variance_groups(design, loadings, partial(_noise, data), notes)
+    cells, groups = tested_cells(design, loadings)[0], one_group(len(design.matrix))
+    if options.method != MODERATED:
+        groups = variance_groups(design, loadings, partial(_sample_variances, prepared), notes)
     elif design.variance and len(design.variance.levels) > 1:
         notes.add("limma's test gives all samples one variance, so `variance=` does not change it.")
-    weights, trends, by = weights_for(data, cells)
-    key = json.dumps([options.method, groups.codes.tolist(), by])
-    model = ModelSettings(
-        design.text,
-        _column_names(names),
-        dict(zip(groups.levels, np.bincount(groups.codes).tolist(), strict=True)),
-        (design.variance or cells).levels if by else ("All samples",) * len(trends),
-        *((design.block.name, len(design.block.levels)) if design.block else ()),
+    voom_groups = None if prepared.counts is None else design.variance or cells
+    difference = plain_groups.difference_of(design, cells, loadings)
+    return TestPlan(
+        prepared=with_group_weights(prepared, cells),
+        contrast=contrast,
+        cells=cells,
+        variance_groups=groups,
+        voom_groups=voom_groups,
+        difference=difference,
+        is_two_plain_groups=bool(difference)
+        and plain_groups.is_plain(design, groups, cells)
+        and not isinstance(options.prior, ModelPrior),
     )
-    sides = difference_of(design, cells, loadings)
-    contrast = sides[0] if sides and sides[1] == 1 else model.contrasts
-    samples = data.samples.assign(
-        variance_group=np.array(groups.levels, dtype=object)[groups.codes]
-    )
-    observed = observed_of(data, weights, cells, loadings, options.trend)
-    if sides and is_two_plain_groups(design, groups, cells, options):
-        key += " by the paper's likelihood"
-        plain_options = options.for_two_groups(question.lfc, question.alternative)
-        result = two_group_result(
-            data, weights, trends, cells, sides, plain_options, priors.get(key), notes
-        )
-        priors[key] = cast("Prior", result.prior)
-        settings = replace(result.settings, model=model)
-        return replace(result, contrast=contrast, settings=settings, observed=observed)
 
-    structure = design.structure(groups.codes, loadings, scaled=is_limmas)
-    features = ResponseData(
-        structure, data.values, weights, None if is_limmas else data.uninformative
+
+def run_tests(
+    plan: TestPlan, options: PriorOptions, hypothesis: Hypothesis, priors: PriorCache, notes: Notes
+) -> Tests:
+    """Test every feature that can estimate the contrasts. A new prior is added to `priors`."""
+    prepared, groups, loadings = plan.prepared, plan.variance_groups, plan.contrast.loadings
+    key = _cache_key(plan, options)
+    if plan.difference and plan.is_two_plain_groups:
+        cached = cast("Prior | None", priors.get(key))
+        tests = plain_groups.run_tests(
+            prepared, plan.cells, plan.difference, options, hypothesis, notes, cached
+        )
+        priors[key] = cast("Prior", tests.prior)
+        return tests
+
+    is_moderated_t = options.method == MODERATED
+    response = ResponseData(
+        prepared.design.structure(groups.codes, loadings, scaled=is_moderated_t),
+        prepared.values,
+        prepared.weights,
+        None if is_moderated_t else prepared.uninformative,
     )
-    estimates, pooled, status = _status(features, loadings, is_limmas)
+    estimates, pooled, status = _least_squares(response, loadings, is_moderated_t)
     if not (tested := status == TESTED).any():
         raise InputError(
             f"No feature can be tested (the first has {status[0]}). Check that the replicates "
             "are not copies of each other, and that every group has values."
         )
-    features, prior = model_prior(
-        features, pooled, groups.levels, data, options, priors, key, notes
+    response, prior = prior_for(
+        response, pooled, groups.levels, prepared, options, priors, key, notes
     )
-    test = ContrastTest(
-        features if tested.all() else features.take(tested),
+    statistics = ContrastTest(
+        response if tested.all() else response.take(tested),
         loadings,
-        pooled.df.sum() if is_limmas else np.inf,
+        pooled.df.sum() if is_moderated_t else np.inf,
     )
-    scores = test.scores(prior, question.lfc, question.alternative, options.progress)
+    scores = statistics.scores(prior, hypothesis.lfc, hypothesis.alternative, options.progress)
     estimates[:, tested] = scores.estimate
-    columns = _columns(data, model, estimates, scores, tested, prior) | {
-        "df": expand(pooled.df, data.passed_filter),
-        "status": expand(status, data.passed_filter, TOO_FEW_COUNTS),
-    }
-    settings = Settings(
-        data.weighting, (), False, has_trend(options.trend), float(question.lfc),
-        question.alternative, "given" if options.prior else options.solver, versions(),
-        data.scaling, model, data.steps, trend_name(options.trend),
-    )  # fmt: skip
-    return Result(
-        annotate(data.features, columns), prior, options.method, contrast, samples,
-        tuple(notes.lines), settings, replace(test, difference=scores.estimate[0]), trends,
-        tuple(notes.warnings), observed,
-    )  # fmt: skip
-
-
-def weights_for(
-    data: ModelData, cells: Partition
-) -> tuple[Floats | None, tuple[VoomCurve, ...], list[int]]:
-    """The weights, voom's trends, and the groups that voomByGroup used, if it was asked for."""
-    if data.counts is None or data.sizes is None:
-        return data.weights, data.trends, []
-    cells = data.design.variance or cells
-    if (sizes := np.bincount(cells.codes)).min() < 2:
-        raise InputError(
-            f"Group {cells.levels[sizes.argmin()]!r} has one sample, so it cannot have a variance "
-            'trend of its own. Pass `weights="voom"`, or name larger groups as `variance=`.'
-        )
-    members = [cells.codes == code for code in range(len(sizes))]
-    weights, trends = weights_by_group(
-        data.counts, data.sizes, data.design.basis, members, data.span
+    posterior = {"correlation": scores.correlation} if prepared.design.block else {}
+    for name, variance in zip(groups.levels, scores.variances, strict=True):
+        posterior[f"variance.{name}"] = variance * prior.unit_weight
+    is_t_test = len(estimates) == 1
+    return Tests(
+        status=status,
+        estimates=dict(zip(("logFC",) if is_t_test else plan.column_names, estimates, strict=True)),
+        statistic=scores.statistic,
+        p=scores.p,
+        z=scores.z if is_t_test else None,
+        extra_columns={name: expand(values, tested) for name, values in posterior.items()}
+        | {"df": pooled.df},
+        prior=prior,
+        statistics=replace(statistics, difference=scores.estimate[0]),
     )
-    return weights, tuple(trends), cells.codes.tolist()
 
 
-def residual_sd(data: ModelData, loadings: Floats) -> Floats:
-    """Each feature's weighted residual SD by least squares, under the weights of some contrast."""
-    design, weights = data.design, weights_for(data, tested_cells(data.design, loadings)[0])[0]
-    structure = design.structure(one_group(len(design.matrix)).codes, loadings, scaled=True)
-    sd = np.empty(len(data.values))
-    for rows, fit in ResponseData(structure, data.values, weights).fits(
-        structure.identity, loadings
-    ):
-        sd[rows] = np.sqrt(divide(fit.rss[:, 0], fit.df))
-    return sd
+def _cache_key(plan: TestPlan, options: PriorOptions) -> str:
+    """What a prior depends on. Stored models and saved R fits hold these keys, so they stay."""
+    voom_codes = plan.voom_groups.codes.tolist() if plan.voom_groups else []
+    key = json.dumps([options.method, plan.variance_groups.codes.tolist(), voom_codes])
+    return f"{key} by the paper's likelihood" if plan.is_two_plain_groups else key
 
 
-def _noise(data: ModelData) -> Floats:
+def _sample_variances(prepared: Prepared[LinearDesign]) -> Floats:
     """Each sample's typical variance, over the complete features."""
-    basis, values = data.design.basis, peek(data.values, 2000, len(data.design.matrix))
-    values = (
-        values[~np.isnan(values).any(axis=1)]
-        if not np.isnan(values).any(axis=1).all()
-        else np.zeros((1, len(basis)))
-    )
+    basis = prepared.design.basis
+    values = peek(prepared.values, 2000, len(basis))
+    is_complete = ~np.isnan(values).any(axis=1)
+    values = values[is_complete] if is_complete.any() else np.zeros((1, len(basis)))
     squares = np.median((values - values @ basis @ basis.T) ** 2, axis=0)
     return divide(squares, 1 - (basis**2).sum(axis=1) - 1e-9, otherwise=0.0)
 
 
-def _status(
-    features: ResponseData, loadings: Floats, is_limmas: bool
+def _least_squares(
+    response: ResponseData, loadings: Floats, is_moderated_t: bool
 ) -> tuple[Floats, Pooled, Texts]:
-    """The least-squares estimates and variances, and whether each feature can be tested."""
-    estimates, (df, rss) = np.empty((len(loadings), len(features))), np.empty((2, len(features)))
-    for rows, fit in features.fits(features.structure.identity, loadings):
+    """The estimates and variances under equal variances, and whether each feature can be tested."""
+    estimates, (df, rss) = np.empty((len(loadings), len(response))), np.empty((2, len(response)))
+    for rows, fit in response.fits(response.structure.identity, loadings):
         estimates[:, rows], df[rows], rss[rows] = fit.estimate[..., 0], fit.df, fit.rss[:, 0]
-    status = np.full(len(features), TESTED, dtype=object)
-    status[(rss == 0) & (not is_limmas)] = "no variance"
-    no_df = (df == 0) & (not is_limmas) & np.isnan(features.values).any(axis=1)
+    status = np.full(len(response), TESTED, dtype=object)
+    status[(rss == 0) & (not is_moderated_t)] = "no variance"
+    no_df = (df == 0) & (not is_moderated_t) & np.isnan(response.values).any(axis=1)
     status[np.isnan(estimates).any(axis=0) | no_df] = "too few values for the design"
     return estimates, Pooled(df, divide(rss, df, otherwise=0.0)), status
-
-
-def _column_names(names: tuple[str, ...]) -> tuple[str, ...]:
-    """An F-test's contrasts head its table's columns, and must differ from the others."""
-    taken = {
-        "AveExpr",
-        "F",
-        "P.Value",
-        "adj.P.Val",
-        "df",
-        "status",
-        "correlation",
-        "t",
-        "z",
-        "logFC",
-    }
-    return tuple(f"{name}.contrast" if name in taken and len(names) > 1 else name for name in names)
-
-
-def _columns(
-    data: ModelData,
-    model: ModelSettings,
-    estimates: Floats,
-    scores: ContrastScores,
-    tested: Bools,
-    prior: ModelPrior,
-) -> dict[str, Array]:
-    is_tested, is_one = expand(tested, data.passed_filter, False), len(estimates) == 1
-    names = ("logFC",) if is_one else model.contrasts
-    outcome = {
-        "t" if is_one else "F": scores.statistic,
-        "P.Value": scores.p,
-        "adj.P.Val": adjust(scores.p),
-    }
-    outcome |= {"z": scores.z} if is_one else {}
-    outcome |= {"correlation": scores.correlation} if model.blocks else {}
-    for name, variance in zip(model.variance_groups, scores.variances, strict=True):
-        outcome[f"variance.{name}"] = variance * prior.unit_weight
-    return {
-        **{
-            name: expand(row, data.passed_filter)
-            for name, row in zip(names, estimates, strict=True)
-        },
-        "AveExpr": expand(data.average, data.passed_filter),
-        **{name: expand(values, is_tested) for name, values in outcome.items()},
-    }

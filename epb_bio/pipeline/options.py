@@ -1,8 +1,8 @@
 """The options of an analysis, checked once. `fit` documents them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, TypeAlias, TypedDict
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias, TypedDict, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -26,10 +26,12 @@ from epb_bio.data.types import Column, Covariates, RObject, Weights
 from epb_bio.results.voom import Voom
 
 if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
     from anndata import AnnData
 
 VOOMS = ("voom", "voom_by_group")
 WEIGHTINGS = (*VOOMS, "equal")
+_Options = TypeVar("_Options", bound="DataclassInstance")
 SOLVERS = ("native", "mosek")
 _STEPS = {"zeros": ("missing",), "transform": ("log2",), "normalise": tuple(NORMALISATIONS)}
 
@@ -86,7 +88,7 @@ class CompareOptions(FitOptions, total=False):
     progress: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class DataOptions:
     """How the data becomes log values, weights and a design."""
 
@@ -136,49 +138,86 @@ class DataOptions:
 
 
 @dataclass(frozen=True)
-class MethodOptions:
-    """How a summary becomes p-values."""
+class Hypothesis:
+    """What is asked of a contrast: a change beyond `lfc`, on one side or on either."""
+
+    lfc: float = 0.0
+    alternative: str = "two-sided"
+
+    def __post_init__(self) -> None:
+        check_choice("alternative", self.alternative, ALTERNATIVES)
+        check_number("lfc", self.lfc, 0, 1e100)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PriorOptions:
+    """The method, and how its prior is found."""
 
     method: str = "dvepb"
     trend: TrendSpec = False
-    lfc: float = 0.0
-    alternative: str = "two-sided"
     guard: bool | str = "auto"
-    prior: Prior | None = None
+    prior: Prior | ModelPrior | None = None
     grid: Grid = None
     solver: str = "native"
+    progress: bool = True
     n_jobs: int | None = None
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, tuple(METHODS))
-        check_choice("alternative", self.alternative, ALTERNATIVES)
         check_choice("solver", self.solver, SOLVERS)
         if not (isinstance(self.trend, str) and self.trend) and not np.ndim(self.trend):
             check_flag("trend", self.trend)
+        check_flag("progress", self.progress)
         check_jobs(self.n_jobs)
-        check_number("lfc", self.lfc, 0, 1e100)
         if self.guard != "auto":
             check_flag("guard", self.guard)
-        if isinstance(self.prior, ModelPrior):
-            raise InputError("That prior is a linear model's. Pass it to `epb.fit_model`.")
-        if not isinstance(self.prior, Prior | None):
+        if not isinstance(self.prior, Prior | ModelPrior | None):
             raise InputError(
                 f"`prior=` needs an earlier result's prior, or one made by `epb.Prior`, but got "
                 f"{type(self.prior).__name__}."
             )
 
+    @property
+    def group_prior(self) -> Prior | None:
+        """The given prior, as the two-group engine takes it."""
+        if isinstance(self.prior, ModelPrior):
+            raise InputError("That prior is a linear model's. Pass it to `epb.fit_model`.")
+        return self.prior
 
-def split_options(options: Mapping[str, object]) -> tuple[DataOptions, MethodOptions]:
-    """Check and sort the keyword arguments that a function passes on to `fit`."""
-    given: Keywords = dict(options)
-    of_data, of_method = ({f.name for f in fields(kind)} for kind in (DataOptions, MethodOptions))
-    for name in given.keys() - of_data - of_method:
-        raise TypeError(
-            f"There is no option {name!r}. {choices(name, sorted(of_data | of_method))}"
-        )
-    return (
-        DataOptions(**{name: given[name] for name in given.keys() & of_data}),
-        MethodOptions(**{name: given[name] for name in given.keys() & of_method}),
+    def for_groups(self) -> Self:
+        """These options, if a test of two groups can take them."""
+        check_choice("method", self.method, tuple(METHODS))
+        return replace(self, prior=self.group_prior)
+
+    def for_model(self) -> Self:
+        """These options, if a linear model can take them."""
+        check_choice("method", self.method, MODEL_METHODS)
+        if self.method == MODERATED and (self.prior or self.grid is not None):
+            raise InputError("limma's test takes no `prior=` and no `grid=`. Leave them out.")
+        return self
+
+
+class Options(NamedTuple):
+    """All the options of one test."""
+
+    data: DataOptions
+    prior: PriorOptions
+    hypothesis: Hypothesis
+
+
+def take_fields(kind: type[_Options], given: Keywords) -> _Options:
+    """A record of options, made from the `given` keywords that it has, which are removed."""
+    return kind(**{f.name: given.pop(f.name) for f in fields(kind) if f.name in given})
+
+
+def split_options(keywords: Mapping[str, object], for_model: bool = False) -> Options:
+    """Check and sort the keyword arguments that a function passes on."""
+    given: Keywords = dict(keywords)
+    known = {f.name for kind in (DataOptions, PriorOptions, Hypothesis) for f in fields(kind)}
+    for name in given.keys() - known:
+        raise TypeError(f"There is no option {name!r}. {choices(name, sorted(known))}")
+    data, prior = take_fields(DataOptions, given), take_fields(PriorOptions, given)
+    return Options(
+        data, prior.for_model() if for_model else prior.for_groups(), Hypothesis(**given)
     )
 
 
@@ -192,33 +231,3 @@ def method_names(
     for name in names or [""]:
         check_choice("methods", name, (*known, "limma"))
     return tuple(dict.fromkeys(map(str, names)))
-
-
-@dataclass(frozen=True)
-class ModelOptions:
-    """How a linear model's features become p-values. `fit_model` documents them."""
-
-    method: str = "dvepb"
-    trend: TrendSpec = False
-    guard: bool | str = "auto"
-    prior: Prior | ModelPrior | None = None
-    grid: Grid = None
-    solver: str = "native"
-    progress: bool = True
-    n_jobs: int | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("method", self.method, MODEL_METHODS)
-        check_flag("progress", self.progress)
-        self.for_two_groups()
-        if self.method == MODERATED and (self.prior or self.grid is not None):
-            raise InputError("limma's test takes no `prior=` and no `grid=`. Leave them out.")
-
-    def for_two_groups(self, lfc: float = 0.0, alternative: str = "two-sided") -> MethodOptions:
-        """The same, as `fit` takes them."""
-        method = "dvepb" if self.method == MODERATED else self.method
-        prior = None if isinstance(self.prior, ModelPrior) else self.prior
-        return MethodOptions(
-            method, self.trend, lfc, alternative, self.guard, prior, self.grid, self.solver,
-            self.n_jobs,
-        )  # fmt: skip

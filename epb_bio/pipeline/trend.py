@@ -8,6 +8,7 @@ from epb_bio.core.errors import InputError, choices
 from epb_bio.data.dataset import as_floats, is_named
 from epb_bio.data.matching import positions
 from epb_bio.pipeline.options import TrendSpec
+from epb_bio.results.prepared import AnyDesign, Prepared
 
 
 def has_trend(spec: TrendSpec) -> bool:
@@ -22,12 +23,17 @@ def trend_name(spec: TrendSpec) -> str:
     return spec if isinstance(spec, str) else "the given values"
 
 
-def trend_values(
+def trend_covariate_of(prepared: Prepared[AnyDesign], spec: TrendSpec) -> Floats | None:
+    """`trend_covariate`, for prepared data."""
+    return trend_covariate(spec, prepared.features, prepared.passed_filter, prepared.average)
+
+
+def trend_covariate(
     spec: TrendSpec, features: pd.DataFrame, passed_filter: Bools, average: Floats
-) -> Floats:
-    """The numbers that it follows, for the `passed_filter` features."""
+) -> Floats | None:
+    """The numbers that it follows, for the features that passed the filter. None for no trend."""
     if not trend_name(spec):
-        return average
+        return average if has_trend(spec) else None
     if isinstance(spec, str):
         if spec not in features:
             raise InputError(
@@ -50,8 +56,8 @@ def trend_values(
         raise InputError(
             f"`trend=` needs numbers that vary, but {fault}. Pass `trend=True` instead."
         )
-    own: Floats = values[passed_filter]
-    return own
+    covariate: Floats = values[passed_filter]
+    return covariate
 
 
 def check_same_trend(then: str | None, spec: TrendSpec) -> None:

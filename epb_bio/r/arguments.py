@@ -26,6 +26,13 @@ def plain_covariates(value: RValue) -> RValue:
     return value if converted is value else by_position(converted)
 
 
+def plain_table(value: RValue) -> RValue:
+    """A sample table or a design as ordinary Python data. R's row numbers are marked as such."""
+    converted = plain(value)
+    from_r = converted is not value and isinstance(converted, pd.DataFrame)
+    return by_position(converted) if from_r and is_named(converted.index) else converted
+
+
 def plain_weights(value: RValue) -> RValue:
     """Weights as ordinary Python data."""
     converted = plain(value)

@@ -117,11 +117,11 @@ def report(
 ) -> None:
     """The report of an `epbFit`; or, with `by`, of the fits of an `epbFitBy`."""
     results = {}
-    for name, own in fits.items():
-        state = own["state"] | ({"prior": own["prior"]} if own.get("prior") else {})
+    for name, fit in fits.items():
+        state = fit["state"] | ({"prior": fit["prior"]} if fit.get("prior") else {})
         if "support" in state.get("prior", ()):
             state["prior"]["support"] = np.asarray(plain(state["prior"]["support"]))
-        results[name] = result_from(state, as_r_counts(own["table"], own["table"]), own["samples"])
+        results[name] = result_from(state, as_r_counts(fit["table"], fit["table"]), fit["samples"])
     first = next(iter(results.values()))
     by_type = StratifiedResult(by or "", first.contrast, results, skipped or {}, pd.DataFrame())
     report_on(by_type if by else first, path, values)

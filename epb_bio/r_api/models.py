@@ -14,9 +14,10 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from epb_bio.api.model import Model, fit_model, question_of
-from epb_bio.core.arrays import Floats
+from epb_bio.api.model import Model, fit_model
+from epb_bio.core.arrays import Floats, divide
 from epb_bio.core.errors import EPBWarning, InputError, listing
+from epb_bio.core.linear.features import ResponseData
 from epb_bio.core.linear.methods import MODEL_METHODS
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import one_thread
@@ -26,12 +27,16 @@ from epb_bio.data.types import RList, RValue
 from epb_bio.design.columns import looks_like_labels
 from epb_bio.design.contrast import Contrast
 from epb_bio.design.linear import LinearDesign
+from epb_bio.design.variance import one_group, tested_cells
 from epb_bio.io.layouts.result import prior_from, prior_state
-from epb_bio.pipeline.compare import compare_tests
-from epb_bio.pipeline.linear import Question, answer, residual_sd
-from epb_bio.pipeline.options import method_names
+from epb_bio.pipeline.analyse import analyse_contrast
+from epb_bio.pipeline.compare import compare_contrast
+from epb_bio.pipeline.counts import with_group_weights
+from epb_bio.pipeline.linear import read_contrast
+from epb_bio.pipeline.options import Hypothesis, method_names
 from epb_bio.r.limma import Runner, limma_p_values
 from epb_bio.r_api.groups import as_r_counts, comparison_for_r, texts
+from epb_bio.results.prepared import Prepared
 from epb_bio.results.reportable import report_on
 from epb_bio.results.result import Result
 
@@ -52,7 +57,7 @@ def fit_and_test(
     `terms` numbers each coefficient's term, as R's `assign` does. `chosen` numbers, from 1, the
     only columns to test, and `coef` the only coefficients to have as columns.
     """
-    model, notes = fit_model(**arguments), Notes()
+    model, hypothesis, notes = fit_model(**arguments), Hypothesis(lfc), Notes()
     design, kept = model.data.design, model.data.passed_filter
     _warn_of_numbered_labels(design, notes)
     if coef is not None:
@@ -60,27 +65,25 @@ def fit_and_test(
     only = None if chosen is None else np.atleast_1d(chosen) - 1
     with one_thread():
         if contrasts is None and only is None:
-            names, loadings, results = _each_coefficient(model, lfc, notes)
+            names, loadings, results = _each_coefficient(model, hypothesis, notes)
         else:
-            names, loadings = (
-                _named(model, contrasts, lfc) if contrasts else _coefficients(design, only)
-            )
+            names, loadings = _named(model, contrasts) if contrasts else _coefficients(design, only)
             results = [
-                _test(model, Contrast((name,), loadings[[at]]), lfc)
+                _test(model, Contrast((name,), loadings[[at]]), hypothesis)
                 if only is None or at in only
                 else None
                 for at, name in enumerate(names)
             ]
         tested = np.flatnonzero([result is not None for result in results])
         joint = [] if lfc else list(_usual_f_tests(model, names, loadings, tested, terms))
-        sigma = residual_sd(model.data, loadings[tested[:1]])
+        sigma = _residual_sd(model.data, loadings[tested[:1]])
     shown = ["logFC", "z", "P.Value", "CI.L", "CI.R"]
     numbers = np.full((len(shown), kept.sum(), len(names)), np.nan)
     lines = [*repr(model).splitlines(), *notes.lines]
     for at, result in enumerate(results):
         if result is not None:
-            own = (*result.table[shown[:3]].to_numpy().T, *result.confint().to_numpy().T)
-            numbers[..., at] = np.array(own)[:, kept]
+            columns = (*result.table[shown[:3]].to_numpy().T, *result.confint().to_numpy().T)
+            numbers[..., at] = np.array(columns)[:, kept]
             said = (result.sentences[topic] for topic in ("discoveries", "variances"))
             lines += [f"{names[at]}. {' '.join(said)}", *result.notes[len(model.notes) :]]
     features = model.data.features
@@ -104,16 +107,16 @@ def fit_and_test(
 
 def f_test(**arguments: RValue) -> pd.DataFrame:
     """The F-test of some of a fit's columns."""
-    model, question = reopened(**arguments)
+    model, contrast, _ = reopened(**arguments)
     with one_thread():
-        return _f_columns(model, _test(model, question.contrast, 0.0))
+        return _f_columns(model, _test(model, contrast, Hypothesis()))
 
 
 def confint(level: float, **arguments: RValue) -> pd.DataFrame:
     """The intervals of one of a fit's columns."""
-    model, question = reopened(**arguments)
+    model, contrast, _ = reopened(**arguments)
     with one_thread():
-        result = _test(model, question.contrast, 0.0, quiet=True)
+        result = _test(model, contrast, Hypothesis(), quiet=True)
     return result.confint(level)[model.data.passed_filter].reset_index(drop=True)
 
 
@@ -126,13 +129,23 @@ def compare(
     **arguments: RValue,
 ) -> RList:
     """Several methods on some of a fit's columns. `limma_p` is from the script's own fit."""
-    (model, question), names = reopened(**arguments), method_names(methods, MODEL_METHODS)
+    (model, contrast, hypothesis), names = (
+        reopened(**arguments),
+        method_names(methods, MODEL_METHODS),
+    )
     limma: Callable[..., Floats] = partial(limma_p_values, robust=robust, runner=runner)
     if limma_p is not None:
         limma = lambda *_, **__: np.asarray(limma_p, dtype=float)  # noqa: E731
     with one_thread():
-        both = compare_tests(
-            model.data, model.options, model.priors, question, names, limma, Notes(quiet=True)
+        both = compare_contrast(
+            model.data,
+            contrast,
+            names,
+            model.options,
+            hypothesis,
+            model.priors,
+            limma,
+            Notes(quiet=True),
         )
     return comparison_for_r(both, alpha)
 
@@ -144,7 +157,7 @@ def reopened(
     lfc: float,
     genes: pd.DataFrame | None = None,
     **arguments: RValue,
-) -> tuple[Model, Question]:
+) -> tuple[Model, Contrast, Hypothesis]:
     """A fit's model, with the priors that it had; and the question that some of its columns ask."""
     with warnings.catch_warnings(action="ignore", category=EPBWarning):
         model = fit_model(**arguments)
@@ -155,24 +168,34 @@ def reopened(
     model = replace(model, data=replace(model.data, features=as_r_counts(features, features)))
     model.priors.update({key: prior_from(state) for key, state in priors.items()})
     contrast = Contrast(tuple(map(str, np.atleast_1d(names))), np.array(loadings.values))
-    return model, Question(contrast, lfc, "two-sided")
+    return model, contrast, Hypothesis(lfc)
 
 
-def _test(model: Model, contrast: Contrast, lfc: float, quiet: bool = False) -> Result:
+def _test(model: Model, contrast: Contrast, hypothesis: Hypothesis, quiet: bool = False) -> Result:
     notes = Notes(quiet, list(model.notes), list(model.warnings))
-    question = Question(contrast, lfc, "two-sided")
-    return answer(model.data, model.options, model.priors, question, notes)
+    return analyse_contrast(model.data, contrast, model.options, hypothesis, model.priors, notes)
 
 
-def _named(model: Model, contrasts: RList, lfc: float) -> tuple[list[str], Floats]:
+def _residual_sd(prepared: Prepared[LinearDesign], loadings: Floats) -> Floats:
+    """Each feature's weighted residual SD by least squares, under the weights of some contrast."""
+    design = prepared.design
+    weights = with_group_weights(prepared, tested_cells(design, loadings)[0]).weights
+    structure = design.structure(one_group(len(design.matrix)).codes, loadings, scaled=True)
+    sd = np.empty(len(prepared.values))
+    for rows, fit in ResponseData(structure, prepared.values, weights).fits(structure.identity):
+        sd[rows] = np.sqrt(divide(fit.rss[:, 0], fit.df))
+    return sd
+
+
+def _named(model: Model, contrasts: RList) -> tuple[list[str], Floats]:
     """A text may stand for several contrasts, which then keep their own names."""
     names: list[str] = []
     rows = []
     for name, spec in zip(np.atleast_1d(contrasts["names"]), contrasts["each"], strict=True):
-        own = spec if isinstance(spec, str | pd.Series) else np.atleast_1d(spec)
-        if name and not isinstance(own, str) and not np.any(own):
+        spec = spec if isinstance(spec, str | pd.Series) else np.atleast_1d(spec)
+        if name and not isinstance(spec, str) and not np.any(spec):
             raise InputError(f"The contrast {name!r} is all zeros. Leave it out.")
-        found = question_of(model, own, lfc)[0].contrast
+        found = read_contrast(model.data, spec)[0]
         names += [str(name)] if name and len(found.names) == 1 else found.names
         rows.append(found.loadings)
     return names, np.vstack(rows)
@@ -210,10 +233,9 @@ def _coefficients(design: LinearDesign, needed: Container[int] | None) -> tuple[
 
 
 def _each_coefficient(
-    model: Model, lfc: float, notes: Notes
+    model: Model, hypothesis: Hypothesis, notes: Notes
 ) -> tuple[list[str], Floats, list[Result | None]]:
     """Nobody asked for any one of them, so one that cannot be tested does not stop the others."""
-    model.options.for_two_groups(lfc)
     design = model.data.design
     names, loadings = _coefficients(design, None)
     is_nuisance = [
@@ -228,7 +250,7 @@ def _each_coefficient(
         if not (skips and is_nuisance[at]):
             try:
                 contrast = Contrast((name,), design.loadings(unit, name)[None])
-                results[at] = _test(model, contrast, lfc, is_nuisance[at])
+                results[at] = _test(model, contrast, hypothesis, is_nuisance[at])
             except InputError as error:
                 errors[at] = error
     if all(result is None for result in results):
@@ -260,7 +282,7 @@ def _usual_f_tests(
             contrast = Contrast(tuple(names[at] for at in columns), loadings[list(columns)])
             # Such an error is raised if the test is ever asked for.
             with suppress(InputError):
-                table = _f_columns(model, _test(model, contrast, 0.0, quiet=True))
+                table = _f_columns(model, _test(model, contrast, Hypothesis(), quiet=True))
                 yield {"columns": np.array(columns) + 1, "table": table}
 
 
@@ -270,10 +292,13 @@ def _f_columns(model: Model, result: Result) -> pd.DataFrame:
 
 def report(path: str, values: bool, **arguments: RValue) -> None:
     """The report of each of a fit's columns, and of their F-test."""
-    model, (whole, lfc, _) = reopened(**arguments)
+    model, whole, hypothesis = reopened(**arguments)
     contrasts = {name: Contrast((name,), row[None]) for name, row in zip(*whole, strict=True)}
-    if len(contrasts) > 1 and not lfc:
+    if len(contrasts) > 1 and not hypothesis.lfc:
         contrasts["All of these (F-test)"] = whole
     with one_thread():
-        results = {name: _test(model, own, lfc, quiet=True) for name, own in contrasts.items()}
+        results = {
+            name: _test(model, contrast, hypothesis, quiet=True)
+            for name, contrast in contrasts.items()
+        }
     report_on(results, path, values)

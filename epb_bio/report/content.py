@@ -9,11 +9,11 @@ from epb_bio.core.checks import Keywords
 from epb_bio.core.limits import MIN_FEATURES
 from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.two_group.prior import Prior
-from epb_bio.pipeline.observed import moderated_p_values
 from epb_bio.pl._labels import change_name, compared, prior_groups, side_names, value_name
 from epb_bio.report import wording
 from epb_bio.report.columns import columns_of, numbers
 from epb_bio.report.figures import figures_of
+from epb_bio.report.limma import moderated_p_values
 from epb_bio.report.rows import Shown
 from epb_bio.results.result import Result, intervals
 from epb_bio.results.table import TESTED

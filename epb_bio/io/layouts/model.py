@@ -27,7 +27,7 @@ from epb_bio.io.layouts.result import (
     trends_from,
     trends_state,
 )
-from epb_bio.results.fitted import ModelData
+from epb_bio.results.prepared import Prepared, Preprocessing, ScaledCounts
 
 MODEL_VERSION = 1
 _ARRAYS = {
@@ -35,17 +35,10 @@ _ARRAYS = {
     "values": "values",
     "weights": "weights",
     "silent": "uninformative",
-    "counts": "counts",
-    "sizes": "sizes",
 }
-_ABOUT = {
-    "weighting": "weighting",
-    "scaling": "scaling",
-    "span": "span",
-    "notes": "notes",
-    "warnings": "warnings",
-    "steps": "steps",
-}
+_COUNTS = {"counts": "counts", "sizes": "library_sizes"}
+_PREPROCESSING = {"weighting": "weighting", "scaling": "scaling", "span": "span", "steps": "steps"}
+_NOTES = {"notes": "notes", "warnings": "warnings"}
 OPTION_KEYS = {
     "method": "method",
     "trend": "trend",
@@ -61,7 +54,7 @@ OPTION_KEYS = {
 class StoredModel(NamedTuple):
     """A model's parts. The options go by `OPTION_KEYS`, and are plain data but for a `prior`."""
 
-    data: ModelData
+    data: Prepared[LinearDesign]
     options: Keywords
     priors: dict[str, Prior | ModelPrior]
 
@@ -70,7 +63,8 @@ def model_entry(model: StoredModel) -> State:
     """What h5ad and zarr files can hold of a model, which is all of it."""
     data, design, options = model.data, model.data.design, dict(model.options)
     priors = model.priors | ({"given": given} if (given := options.pop("prior")) else {})
-    about = by_key(_ABOUT, data) | {
+    about = by_key(_PREPROCESSING, data.preprocessing) | by_key(_NOTES, data)
+    about |= {
         "options": options,
         "priors": list(priors),
         "formula": design.formula and design.formula.text,
@@ -83,11 +77,13 @@ def model_entry(model: StoredModel) -> State:
     return {
         "format_version": MODEL_VERSION,
         "about": json.dumps(about, default=lambda value: np.asarray(value).tolist()),
-        "model": pack(by_key(_ARRAYS, data)),
+        "model": pack(
+            by_key(_ARRAYS, data) | (by_key(_COUNTS, data.counts) if data.counts else {})
+        ),
         "design": frame_state(design.matrix),
         **{name: frame_state(table) for name, table in tables.items()},
         **{f"prior_{k}": prior_state(prior) for k, prior in enumerate(priors.values())},
-        **trends_state(data.trends),
+        **trends_state(data.preprocessing.voom_curves),
     }
 
 
@@ -109,15 +105,17 @@ def model_from_entry(state: State) -> StoredModel:
         stored and Partition(np.array(stored[0]), tuple(stored[1]), stored[2])
         for stored in about["partitions"]
     )
-    texts = {key: tuple(about.get(key, ())) for key in ("notes", "warnings", "steps")}
-    parts = by_attribute(_ARRAYS, dict.fromkeys(_ARRAYS) | arrays)
-    parts |= by_attribute(_ABOUT, about | texts)
-    data = ModelData(
-        LinearDesign(matrix, table, formula, block, variance),
-        frame_from(state["features"]),
-        samples,
-        trends=trends_from(state),
-        **parts,
+    about |= {key: tuple(about.get(key, ())) for key in ("notes", "warnings", "steps")}
+    data = Prepared(
+        design=LinearDesign(matrix, table, formula, block, variance),
+        features=frame_from(state["features"]),
+        samples=samples,
+        counts=ScaledCounts(**by_attribute(_COUNTS, arrays)) if "counts" in arrays else None,
+        preprocessing=Preprocessing(
+            **by_attribute(_PREPROCESSING, about), voom_curves=trends_from(state)
+        ),
+        **by_attribute(_ARRAYS, arrays),
+        **by_attribute(_NOTES, about),
     )
     priors = {key: prior_from(state[f"prior_{k}"]) for k, key in enumerate(about["priors"])}
     return StoredModel(data, about["options"] | {"prior": priors.pop("given", None)}, priors)

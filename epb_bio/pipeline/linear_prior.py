@@ -18,49 +18,50 @@ from epb_bio.core.linear.patterns import variance_patterns
 from epb_bio.core.linear.posterior import log_joint
 from epb_bio.core.linear.prior import ModelPrior, fit_model_prior
 from epb_bio.core.notes import Notes
-from epb_bio.core.npmle.mosek_solver import solve_with_mosek
-from epb_bio.core.npmle.solver import solve
 from epb_bio.core.trend import typical_variance, variance_curve
-from epb_bio.core.two_group.prior import Prior
-from epb_bio.pipeline.options import ModelOptions
-from epb_bio.pipeline.priors import warn_if_uncertified, warn_of_other_weights
-from epb_bio.pipeline.trend import check_same_trend, has_trend, trend_name, trend_values
-from epb_bio.results.fitted import ModelData
+from epb_bio.design.linear import LinearDesign
+from epb_bio.pipeline.options import PriorOptions
+from epb_bio.pipeline.priors import (
+    PriorCache,
+    solver_for,
+    warn_if_uncertified,
+    warn_of_other_weights,
+)
+from epb_bio.pipeline.trend import check_same_trend, has_trend, trend_covariate_of, trend_name
+from epb_bio.results.prepared import Prepared
 
 _MOST_FOR_CHECK = 1000
 
 
-def model_prior(
+def prior_for(
     features: ResponseData,
     pooled: Pooled,
     groups: tuple[str, ...],
-    data: ModelData,
-    options: ModelOptions,
-    kept: dict[str, Prior | ModelPrior],
+    prepared: Prepared[LinearDesign],
+    options: PriorOptions,
+    cache: PriorCache,
     key: str,
     notes: Notes,
 ) -> tuple[ResponseData, ModelPrior]:
     """The prior, and the features on its scale: with their trend, and their weights rescaled."""
-    along = trend_values(options.trend, data.features, data.passed_filter, data.average)
+    covariate = trend_covariate_of(prepared, options.trend)
     if options.method == MODERATED:
         _check_enough(int((pooled.df > 0).sum()), 2, "")
-        prior, trend = moderated_prior(features, along if has_trend(options.trend) else None)
+        prior, trend = moderated_prior(features, covariate)
         return replace(features, trend=trend), prior
-    known = kept.get(key)
-    if not isinstance(known, ModelPrior):
-        known = _given(options, groups, features) if options.prior else None
-    if known:
-        features, prior = _on_scale(features, known.unit_weight, known.curve, along), known
-        if key not in kept:
-            warn_of_other_weights(prior.weighting, data.weighting, notes)
-            _warn_of_misfit(features, prior, notes)
-        else:
-            return features, prior
+    if isinstance(cached := cache.get(key), ModelPrior):
+        return _on_scale(features, cached.unit_weight, cached.curve, covariate), cached
+    weighting = prepared.preprocessing.weighting
+    if options.prior:
+        prior = _given(options, groups, features)
+        features = _on_scale(features, prior.unit_weight, prior.curve, covariate)
+        warn_of_other_weights(prior.weighting, weighting, notes)
+        _warn_of_misfit(features, prior, notes)
     else:
-        features, prior = _fitted(features, pooled, groups, along, options)
-        prior = replace(prior, weighting=data.weighting, trend_by=trend_name(options.trend) or None)
+        features, prior = _fitted(features, pooled, groups, covariate, options)
+        prior = replace(prior, weighting=weighting, trend_by=trend_name(options.trend) or None)
         warn_if_uncertified(prior.gap, notes)
-    kept[key] = prior = prior if options.guard else replace(prior, guard_weight=0.0)
+    cache[key] = prior = prior if options.guard else replace(prior, guard_weight=0.0)
     return features, prior
 
 
@@ -68,8 +69,8 @@ def _fitted(
     features: ResponseData,
     pooled: Pooled,
     groups: tuple[str, ...],
-    along: Floats,
-    options: ModelOptions,
+    covariate: Floats | None,
+    options: PriorOptions,
 ) -> tuple[ResponseData, ModelPrior]:
     unit, curve = 1.0, None
     if features.weights is not None:
@@ -83,15 +84,15 @@ def _fitted(
     df, variance = pooled.df, pooled.variance / unit
     varies = variance > 0
     _check_enough(int(varies.sum()), MIN_FEATURES, ', or `method="moderated_t"`')
-    if has_trend(options.trend):
-        curve = variance_curve(variance[varies], df[varies], along[varies])
+    if covariate is not None:
+        curve = variance_curve(variance[varies], df[varies], covariate[varies])
     if options.grid is not None:
         if not isinstance(options.grid, numbers.Real) or options.method != "dvepb":
             raise InputError(
                 "For this design `grid=` can only be the number of DVEPB's scales. Leave it out."
             )
         check_number("grid", options.grid, 2, 300)
-    features = _on_scale(features, unit, curve, along)
+    features = _on_scale(features, unit, curve, covariate)
     prior = fit_model_prior(
         features,
         variance if features.trend is None else variance / features.trend,
@@ -99,16 +100,18 @@ def _fitted(
         variance_patterns(features),
         with_scales=options.method == "dvepb",
         n_scales=None if options.grid is None else int(cast("float", options.grid)),
-        solver=solve_with_mosek if options.solver == "mosek" else solve,
+        solver=solver_for(options),
         progress=options.progress,
     )
     return features, replace(prior, curve=curve, unit_weight=unit)
 
 
 def _on_scale(
-    features: ResponseData, unit: float, curve: Floats | None, along: Floats
+    features: ResponseData, unit: float, curve: Floats | None, covariate: Floats | None
 ) -> ResponseData:
-    trend = None if curve is None else np.nan_to_num(typical_variance(curve, along), nan=1.0)
+    trend = None
+    if curve is not None and covariate is not None:
+        trend = np.nan_to_num(typical_variance(curve, covariate), nan=1.0)
     return replace(features, unit_weight=unit, trend=trend)
 
 
@@ -120,7 +123,7 @@ def _check_enough(found: int, needed: int, more: str) -> None:
         )
 
 
-def _given(options: ModelOptions, groups: tuple[str, ...], features: ResponseData) -> ModelPrior:
+def _given(options: PriorOptions, groups: tuple[str, ...], features: ResponseData) -> ModelPrior:
     """The user's prior, with its groups in this test's order."""
     prior, structure = options.prior, features.structure
     if not isinstance(prior, ModelPrior):
@@ -156,8 +159,8 @@ def _warn_of_misfit(features: ResponseData, prior: ModelPrior, notes: Notes) -> 
     )
     gain = 0.0
     for _, fit in some.fits(prior.shapes):
-        own, given = (log_joint(replace(p, guard_weight=0.0), fit)[1] for p in (best, prior))
-        gain += (special.logsumexp(own, axis=0) - special.logsumexp(given, axis=0)).sum()
+        fitted, given = (log_joint(replace(p, guard_weight=0.0), fit)[1] for p in (best, prior))
+        gain += (special.logsumexp(fitted, axis=0) - special.logsumexp(given, axis=0)).sum()
     if gain > 0.05 * len(some) + 2 * len(best.mass) + 10:
         notes.warn(
             "The prior does not fit this data: its variances are far likelier under another. The "
