@@ -3,7 +3,7 @@
 The public interface is `__all__`. Every other module and name may change between releases.
 """
 
-# Two are imported for their effect: they open old pickles, and serve `Result.report`.
+# `_released` is imported for its effect, which is to open old pickles.
 from epb_bio import _released, datasets, pl, report  # noqa: F401
 from epb_bio._version import __version__
 from epb_bio.api.compare import compare

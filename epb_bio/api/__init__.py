@@ -1,4 +1,4 @@
-"""The public verbs, one to a file, and their options. They only wire the steps together.
+"""The public functions, one to a file. They check their options, and call `pipeline`.
 
 May import any folder but `cli`, `datasets`, `pl`, `report` and `study`.
 """

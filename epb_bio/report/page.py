@@ -22,7 +22,6 @@ from epb_bio.report.figures import comparison_figures
 from epb_bio.report.methods import methods_paragraph
 from epb_bio.report.rows import ALPHA, share_names, share_values, shown_of
 from epb_bio.results.comparison import Comparison
-from epb_bio.results.reportable import Reportable, report_on
 from epb_bio.results.result import Result
 from epb_bio.results.sentences import label_of
 from epb_bio.results.stratified import StratifiedResult
@@ -159,7 +158,3 @@ def _more_columns(outcome: Outcome, results: dict[str, Result]) -> list[dict[str
     p = [result.table["P.Value"].to_numpy() for result in results.values()]
     parts = np.split(adjust(np.concatenate(p)), np.cumsum([len(values) for values in p])[:-1])
     return [{"adj.P.Val.global": part} | columns for part, columns in zip(parts, more, strict=True)]
-
-
-for _kind in (Reportable, dict):
-    report_on.register(_kind, write_report)

@@ -1,7 +1,7 @@
 """The `report` method of every kind of result."""
 
-import functools
 import os
+from typing import cast
 
 
 class Reportable:
@@ -20,7 +20,9 @@ class Reportable:
         report_on(self, path, values)
 
 
-@functools.singledispatch
 def report_on(outcome: object, path: str | os.PathLike[str], values: bool) -> None:
-    """Write a report. Results know nothing of plots or files: `epb_bio.report` registers here."""
-    raise TypeError(f"There is no report for a {type(outcome).__name__}.")
+    """Write the report of a result, a comparison, or a mapping of names to results."""
+    # The one import that runs away from core: results are plain data, but for this method.
+    from epb_bio.report.page import Outcome, write_report
+
+    write_report(cast("Outcome", outcome), path, values)
