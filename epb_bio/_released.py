@@ -15,7 +15,7 @@ from epb_bio.core.linear.contrasts import ContrastTest
 from epb_bio.core.linear.covariance import BlockKind, CovarianceStructure
 from epb_bio.core.linear.features import ResponseData
 from epb_bio.core.linear.prior import ModelPrior
-from epb_bio.core.linear.woodbury import Cells
+from epb_bio.core.linear.woodbury import BlockIndex
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.core.two_group.summary import SufficientStatistics
 from epb_bio.counts.voom import VoomCurve
@@ -45,7 +45,7 @@ _OLD_NAMES: dict[str, type] = {
     "core.model.structure.Structure": CovarianceStructure,
     "core.model.structure.Units": BlockKind,
     "core.model.summary.Summary": SufficientStatistics,
-    "core.model.units.Cells": Cells,
+    "core.model.units.Cells": BlockIndex,
     "core.priors.model_prior.ModelPrior": ModelPrior,
     "core.priors.prior.Prior": Prior,
     "core.testing.contrasts.ContrastTest": ContrastTest,
@@ -53,6 +53,7 @@ _OLD_NAMES: dict[str, type] = {
 }
 # For each class, {old field: today's}.
 _OLD_FIELDS: dict[type, dict[str, str]] = {
+    CovarianceStructure: {"unit": "block", "units": "block_kind", "cells": "block_index"},
     Prepared: {"kept": "passed_filter", "silent": "uninformative"},
     Observed: {"kept": "passed_filter", "along": "trend_covariate"},
     ResponseData: {"silent": "uninformative"},

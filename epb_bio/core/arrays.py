@@ -16,12 +16,12 @@ Rows: TypeAlias = slice | Ints | Bools
 
 # Half a megabyte of doubles: a block and its temporaries stay in a core's own cache. Long work has
 # larger blocks, over which threads wait less for the interpreter's lock.
-BLOCK_ENTRIES, _MOST_ENTRIES, _MANY_BLOCKS = 2**16, 2**18, 64
+_FEWEST_ENTRIES, _MOST_ENTRIES, _MANY_CHUNKS = 2**16, 2**18, 64
 
 
 def chunk_size(n_features: int, width: int, at_least: int = 16) -> int:
     """The features in a block, at `width` entries each."""
-    entries = min(max(n_features * width // _MANY_BLOCKS, BLOCK_ENTRIES), _MOST_ENTRIES)
+    entries = min(max(n_features * width // _MANY_CHUNKS, _FEWEST_ENTRIES), _MOST_ENTRIES)
     count = -(-n_features // max(entries // max(width, 1), at_least))
     # An even number of equal blocks, or one, so that two threads end together.
     return max(-(-n_features // (count + count % 2 if count > 1 else 1)), 1)
@@ -42,14 +42,14 @@ def chunks_of(n_features: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, n_features)) for start in range(0, n_features, size))
 
 
-def neighbourly_order(coordinates: Sequence[Floats], run: int) -> Ints:
+def neighbourly_order(coordinates: Sequence[Floats], size: int) -> Ints:
     """An order of points on one axis or two, in which each `run` of them lie close together."""
     order = np.argsort(coordinates[0])
     if len(coordinates) > 1:
-        strip = run * math.ceil(math.sqrt(len(order) / run))
+        strip = size * math.ceil(math.sqrt(len(order) / size))
         for start in range(0, len(order), strip):
-            own = order[start : start + strip]
-            own[:] = own[np.argsort(coordinates[1][own])]
+            in_strip = order[start : start + strip]
+            in_strip[:] = in_strip[np.argsort(coordinates[1][in_strip])]
     return order
 
 

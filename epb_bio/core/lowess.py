@@ -16,7 +16,7 @@ _ROBUST_ROUNDS = 3
 # The neighbours' weights are kept between the rounds, up to this many.
 _KEPT = 2**21
 # The entries in a matrix of weights, for several anchors at once.
-_BLOCK = 2**16
+_CHUNK_ENTRIES = 2**16
 Window: TypeAlias = tuple[slice, Floats]
 
 
@@ -29,17 +29,17 @@ def lowess(x: Floats, y: Floats, span: float) -> tuple[Floats, Floats]:
     radii = _radii(x, x[anchors], neighbours)
 
     def made() -> Iterator[Window]:
-        for run in chunks_of(len(anchors), max(_BLOCK // neighbours, 1)):
-            yield _window(x, x[anchors[run], None], radii[run, None])
+        for chunk in chunks_of(len(anchors), max(_CHUNK_ENTRIES // neighbours, 1)):
+            yield _window(x, x[anchors[chunk], None], radii[chunk, None])
 
     windows = cache(lambda: list(made())) if neighbours * len(anchors) <= _KEPT else made
     heights = _local_lines(x, y, np.ones(len(x)), anchors, windows)
     for _ in range(_ROBUST_ROUNDS):
         residual = np.abs(y - np.interp(x, x[anchors], heights))
-        reach = 6 * np.median(residual)
-        if reach <= 1e-7 * residual.mean():
+        cutoff = 6 * np.median(residual)
+        if cutoff <= 1e-7 * residual.mean():
             break
-        heights = _local_lines(x, y, _taper(residual / reach, 2), anchors, windows)
+        heights = _local_lines(x, y, _taper(residual / cutoff, 2), anchors, windows)
     return x[anchors], heights
 
 
@@ -80,10 +80,10 @@ def _taper(distance: Floats, power: int) -> Floats:
 
 
 def _local_lines(
-    x: Floats, y: Floats, trust: Floats, anchors: Ints, windows: Callable[[], Iterable[Window]]
+    x: Floats, y: Floats, robustness: Floats, anchors: Ints, windows: Callable[[], Iterable[Window]]
 ) -> Floats:
     centred = x - x.mean()
-    terms = trust * np.array([np.ones(len(x)), centred, centred**2, y, centred * y])
+    terms = robustness * np.array([np.ones(len(x)), centred, centred**2, y, centred * y])
     total, *sums = np.hstack([terms[:, near] @ weight.T for near, weight in windows()])
     mean_x, mean_xx, mean_y, mean_xy = divide(np.array(sums), total)
     spread = mean_xx - mean_x**2

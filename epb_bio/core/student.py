@@ -14,7 +14,7 @@ _EXPANSION = (
     np.array([4, 33, 240, 855]) / -10,
     np.array([64, 788, 9801, 89775, 543375, 1788885]) / 210,
 )
-_EXPANSION_REACH = 0.2
+_EXPANSION_LIMIT = 0.2
 
 
 def upper_tail(t: Floats, df: Floats) -> Floats:
@@ -101,8 +101,8 @@ def _whole_df_tail(t: Floats, df: int) -> Floats:
 def _many_df_tail(t: Floats, df: Floats) -> Floats:
     """By the expansion of the normal score in 1/df² (Hill, 1970, CACM 13:617), where that holds."""
     y = np.log1p(t * t / df)
-    far = y > _EXPANSION_REACH
-    y = np.minimum(y, _EXPANSION_REACH, out=y) * (df - 0.5)
+    far = y > _EXPANSION_LIMIT
+    y = np.minimum(y, _EXPANSION_LIMIT, out=y) * (df - 0.5)
     step, factor = 1 / (48 * (df - 0.5) ** 2), np.zeros_like(y)
     for terms in reversed(_EXPANSION):
         factor += np.polyval(terms, y)

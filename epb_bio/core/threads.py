@@ -75,7 +75,7 @@ def thread_count() -> int:
         return wanted if wanted > 0 else max(_cores() + 1 + wanted, 1)
     if threading.current_thread() is not threading.main_thread():
         return 1
-    limits = [int(own) for name in _LIMITS if (own := os.environ.get(name, "")).isdecimal()]
+    limits = [int(text) for name in _LIMITS if (text := os.environ.get(name, "")).isdecimal()]
     return max(min([_cores(), _MOST_BY_DEFAULT, *limits]), 1)
 
 
@@ -91,7 +91,7 @@ def in_order(
         return
     pending: deque[_Task[list[_Outcome]]] = deque()
     pool = _pool(threads)
-    is_own = _pools.get() is None
+    is_temporary = _pools.get() is None
     try:
         while part := list(itertools.islice(remaining, batch)):
             pending.append(_submit(pool, work, part))
@@ -101,7 +101,7 @@ def in_order(
             yield from _first_outcome(pending)
     finally:
         wait([task.future for task in pending if not task.future.cancel()])
-        if is_own:
+        if is_temporary:
             pool.shutdown()
 
 
@@ -146,12 +146,12 @@ def _first_outcome(pending: deque[_Task[_Outcome]]) -> _Outcome:
         if pending[0].future.done():
             break
         if task.future.cancel():
-            own: Future[_Outcome] = Future()
+            done_here: Future[_Outcome] = Future()
             try:
-                own.set_result(task.job())
+                done_here.set_result(task.job())
             except Exception as error:  # Raised in its turn, as it would be on one thread.
-                own.set_exception(error)
-            task.future = own
+                done_here.set_exception(error)
+            task.future = done_here
     outcome = pending[0].future.result()
     pending.popleft()
     return outcome

@@ -83,13 +83,13 @@ def weights_by_group(
     counts: Floats, library_size: Floats, design: Floats, groups: Sequence[Bools], span: float | str
 ) -> tuple[Floats, list[VoomCurve]]:
     """voom on each group's samples alone. Where the design uses up a group, its mean serves."""
-    weights, trends = np.empty_like(counts), []
+    weights, curves = np.empty_like(counts), []
     for members in groups:
-        own = design[members]
-        if np.linalg.matrix_rank(own, rtol=1e-7) == len(own):
-            own = np.ones((len(own), 1))
-        weights[:, members], trend = precision_weights(
-            counts[:, members], library_size[..., members], own, [members[members]], span
+        group_design = design[members]
+        if np.linalg.matrix_rank(group_design, rtol=1e-7) == len(group_design):
+            group_design = np.ones((len(group_design), 1))
+        weights[:, members], curve = precision_weights(
+            counts[:, members], library_size[..., members], group_design, [members[members]], span
         )
-        trends += trend
-    return weights, trends
+        curves += curve
+    return weights, curves

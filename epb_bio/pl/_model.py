@@ -55,7 +55,7 @@ def model_prior_fit(result: Result, ax: "Axes | None") -> "Axes":
     noise = rng.normal(size=seen.values.shape) * np.sqrt(divide(drawn[:, structure.group], weights))
     if structure.has_blocks:
         effects = rng.normal(size=noise.shape) * np.sqrt(drawn[:, -1:].clip(0))
-        noise += effects[:, structure.unit]
+        noise += effects[:, structure.block]
     simulated = replace(seen, values=np.where(np.isnan(seen.values), np.nan, noise))
     observed, fitted = (_log_variances(features, prior) for features in (seen, simulated))
     ax = axes(

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import epb_bio as epb
 from epb_bio.core import threads
-from epb_bio.core.two_group import interpolation as mesh
+from epb_bio.core.two_group import interpolation
 from epb_bio.core.two_group.grid import GridLikelihood
 from epb_bio.core.two_group.sampling import Variance
 from tests.models import SAMPLES, logs, weights
@@ -56,7 +56,7 @@ def test_ctrl_c_stops_the_work_and_leaves_no_thread():
     with threads.jobs(2), pytest.raises(KeyboardInterrupt):
         list(threads.in_order(work, range(100_000)))
     assert len(done) < 100
-    assert not [own for own in threading.enumerate() if own.name.startswith("epb_bio")]
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("epb_bio")]
 
 
 @pytest.mark.parametrize("through", [threads.in_order, threads.ahead])
@@ -94,10 +94,10 @@ def test_work_ahead_starts_unasked_and_is_dropped_at_ctrl_c():
     with pytest.raises(KeyboardInterrupt):
         interrupted()
     assert 0 < len(done) < 5000
-    assert not [own for own in threading.enumerate() if own.name.startswith("epb_bio")]
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("epb_bio")]
 
 
-def test_the_mesh_gives_the_exact_gradient_to_six_digits():
+def test_interpolation_gives_the_exact_gradient_to_six_digits():
     rng, n = np.random.default_rng(0), 5000
     level = np.exp(rng.normal(size=n))
     factors = [
@@ -106,5 +106,7 @@ def test_the_mesh_gives_the_exact_gradient_to_six_digits():
     axes = [np.geomspace(*np.quantile(factor.estimate, [0.01, 1]), 30) for factor in factors]
     problem = GridLikelihood(factors, axes)
     atoms, mass = np.arange(900), np.full(900, 1 / 900)
-    close = mesh.Mesh(problem.factors, axes, problem.share).gradient(atoms, mass)
+    close = interpolation.InterpolatedGradient(
+        problem.distributions, axes, problem.feature_weight
+    ).gradient(atoms, mass)
     assert_allclose(close, problem.gradient(problem.mixture(atoms, mass)), atol=1e-6)

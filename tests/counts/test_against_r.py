@@ -61,8 +61,8 @@ def test_voom_is_limmas(r, case, span, by_group):
         span <- if (adaptive) chooseLowessSpan(nrow(x), 50, 0.3, 1 / 3) else 0.5
         size <- colSums(x) * calcNormFactors(x)
         v <- fixedVoom(x, model.matrix(~group), lib.size = size, span = span)
-        if (by_group) for (own in split(seq_along(group), group)) {
-            v$weights[, own] <- fixedVoom(x[, own], lib.size = size[own], span = span)$weights
+        if (by_group) for (k in split(seq_along(group), group)) {
+            v$weights[, k] <- fixedVoom(x[, k], lib.size = size[k], span = span)$weights
         }
         list(v$E, v$weights)
     }""")(r_matrix(x), r_strings(groups), span == "adaptive", by_group)

@@ -60,11 +60,11 @@ class ContrastTest:
             posterior = posterior_of(prior, fit)
             estimates = posterior.by_part(fit.estimate)
             estimate[:, rows] = posterior.average(estimates)
-            spread = posterior.weight * posterior.scale
-            variances[:, rows] = prior.shapes[posterior.shape, :-1].T @ spread
-            if prior.shapes[posterior.shape, -1].any():
-                by_shape = self._correlations(prior.shapes, rows)
-                correlation[rows] = posterior.average(by_shape[posterior.shape])
+            weighted_scale = posterior.weight * posterior.scale
+            variances[:, rows] = prior.shapes[posterior.pattern, :-1].T @ weighted_scale
+            if prior.shapes[posterior.pattern, -1].any():
+                by_pattern = self._correlations(prior.shapes, rows)
+                correlation[rows] = posterior.average(by_pattern[posterior.pattern])
             if q > 1:
                 covariance = fit.covariance[np.ix_(independent, independent)]
                 statistic[rows], p[rows] = wald_test(
@@ -72,9 +72,11 @@ class ContrastTest:
                 )
             else:
                 unscaled = posterior.by_part(fit.covariance[0, 0])
-                statistic[rows] = estimate[0, rows] / np.sqrt(weighted_sum(spread, unscaled))
-                law = self._law(posterior, estimates[0], unscaled)
-                p[rows], z[rows] = law.test(estimate[0, rows], threshold, alternative)
+                statistic[rows] = estimate[0, rows] / np.sqrt(
+                    weighted_sum(weighted_scale, unscaled)
+                )
+                distribution = self._distribution(posterior, estimates[0], unscaled)
+                p[rows], z[rows] = distribution.test(estimate[0, rows], threshold, alternative)
 
         self.features.each_fit(test, prior.shapes, self.contrasts, "Testing" if progress else None)
         if self.features.trend is not None:
@@ -85,18 +87,18 @@ class ContrastTest:
         """For some features, the last values that one-sided tests at level `tail` accept."""
         low, high = np.empty((2, len(rows)))
 
-        def solve(run: slice, fit: GLSFit) -> None:
+        def solve(chunk: slice, fit: GLSFit) -> None:
             posterior = posterior_of(prior, fit)
-            law = self._law(
+            distribution = self._distribution(
                 posterior, *map(posterior.by_part, (fit.estimate[0], fit.covariance[0, 0]))
             )
-            low[run] = law.lower_bound(tail)
-            high[run] = -replace(law, estimate=-law.estimate).lower_bound(tail)
+            low[chunk] = distribution.lower_bound(tail)
+            high[chunk] = -replace(distribution, estimate=-distribution.estimate).lower_bound(tail)
 
         self.features.take(rows).each_fit(solve, prior.shapes, self.contrasts)
         return low, high
 
-    def _law(
+    def _distribution(
         self, posterior: Posterior, estimates: Floats, unscaled: Floats
     ) -> ContrastDistribution:
         error = unscaled * posterior.scale
@@ -105,16 +107,16 @@ class ContrastTest:
             posterior = replace(posterior, df=np.minimum(posterior.df, self.most_df))
         return ContrastDistribution(posterior, estimates, error)
 
-    def _correlations(self, shapes: Floats, rows: slice) -> Floats:
+    def _correlations(self, patterns: Floats, rows: slice) -> Floats:
         """The blocks' share of a typical sample's variance, under each shape."""
         structure, some = self.features.structure, self.features.take(rows)
-        is_scaled = structure.units is BlockKind.SCALED
+        is_scaled = structure.block_kind is BlockKind.SCALED
         seen = ~np.isnan(some.values)
         weights = 1.0 if some.weights is None or is_scaled else some.weights
         inverse = divide(seen * 1.0, np.where(seen, weights, 0.0), otherwise=0.0)
         inverse *= 1.0 if is_scaled else some.unit_weight
-        own = shapes[:, structure.group] @ (inverse.T / seen.sum(axis=1))
-        correlations: Floats = shapes[:, -1:] / (shapes[:, -1:] + own)
+        residual_variance = patterns[:, structure.group] @ (inverse.T / seen.sum(axis=1))
+        correlations: Floats = patterns[:, -1:] / (patterns[:, -1:] + residual_variance)
         return correlations
 
 

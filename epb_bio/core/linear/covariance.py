@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints
-from epb_bio.core.linear.woodbury import Cells, cells_of, sums_from
+from epb_bio.core.linear.woodbury import BlockIndex, block_index_of, sums_from
 
-_BLOCK_ENTRIES, _LONGEST_RUN = 3 * 2**19, 4096
+_CHUNK_ENTRIES, _LARGEST_CHUNK = 3 * 2**19, 4096
 
 
 class BlockKind(Enum):
@@ -36,16 +36,16 @@ class CovarianceStructure:
 
     basis: Floats
     group: Ints
-    unit: Ints | None = None
-    units: BlockKind | None = None
+    block: Ints | None = None
+    block_kind: BlockKind | None = None
 
     @property
     def absorbed(self) -> bool:
-        return self.units in (BlockKind.NESTED, BlockKind.CROSSED)
+        return self.block_kind in (BlockKind.NESTED, BlockKind.CROSSED)
 
     @property
     def has_blocks(self) -> bool:
-        return self.units in (BlockKind.RANDOM, BlockKind.SCALED)
+        return self.block_kind in (BlockKind.RANDOM, BlockKind.SCALED)
 
     @property
     def n_groups(self) -> int:
@@ -56,14 +56,16 @@ class CovarianceStructure:
         """The one shape of equal variances and no block effects."""
         return np.append(np.ones(self.n_groups), 0.0)[None]
 
-    def runs(self, n_features: int, n_shapes: int, n_contrasts: int = 0) -> Iterator[slice]:
+    def chunks(self, n_features: int, n_patterns: int, n_contrasts: int = 0) -> Iterator[slice]:
         """Runs of features that are small enough to be worked on at once."""
         p = self.basis.shape[1]
         width = len(self.products.T) + p * (n_contrasts + 1) + n_contrasts**2
         width += 16  # For the posterior that follows.
-        width += 0 if self.units in (None, BlockKind.NESTED) else 2 * len(self.cells.first)
+        width += (
+            0 if self.block_kind in (None, BlockKind.NESTED) else 2 * len(self.block_index.first)
+        )
         step = min(
-            max(_BLOCK_ENTRIES // (width * n_shapes + 4 * len(self.group)), 16), _LONGEST_RUN
+            max(_CHUNK_ENTRIES // (width * n_patterns + 4 * len(self.group)), 16), _LARGEST_CHUNK
         )
         return (slice(at, at + step) for at in range(0, n_features, step))
 
@@ -71,19 +73,21 @@ class CovarianceStructure:
         """The unweighted least-squares fit of complete rows."""
         fitted: Floats = values @ self.basis @ self.basis.T
         if self.absorbed:
-            fitted += (self.by_unit(values) / self.by_unit(np.ones(len(self.group))))[:, self.unit]
+            fitted += (self.by_block(values) / self.by_block(np.ones(len(self.group))))[
+                :, self.block
+            ]
         return fitted
 
-    def by_unit(self, values: Floats) -> Floats:
+    def by_block(self, values: Floats) -> Floats:
         """Sums over each unit's samples, along the last axis."""
-        return sums_from(self.cells.unit_starts, self.cells.order, values)
+        return sums_from(self.block_index.block_starts, self.block_index.order, values)
 
     @cached_property
     def n_apart(self) -> int:
         """How many leading columns have no block in common, and so are orthogonal under any V."""
         if not self.has_blocks:
             return 0
-        in_block = self.by_unit(np.abs(self.basis.T)) > 0
+        in_block = self.by_block(np.abs(self.basis.T)) > 0
         return int(np.count_nonzero(in_block.cumsum(axis=0).max(axis=1) <= 1))
 
     @cached_property
@@ -104,6 +108,6 @@ class CovarianceStructure:
         return [np.flatnonzero(self.group == code) for code in range(self.n_groups)]
 
     @cached_property
-    def cells(self) -> Cells:
-        assert self.unit is not None
-        return cells_of(self.unit, self.group)
+    def block_index(self) -> BlockIndex:
+        assert self.block is not None
+        return block_index_of(self.block, self.group)

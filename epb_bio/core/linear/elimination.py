@@ -59,14 +59,14 @@ def eliminate(
         if k % 8 == 7 or k == p - 1:
             log_det += np.log(product)
             product[:] = 1
-        factors, slope, rest = row * inverse, cross[k] * inverse, max(k + 1, n_apart)
-        for j, factor in enumerate(factors):
-            gram[starts[rest + j] : starts[rest + j + 1]] -= factor * row[j:]
-        cross[rest:p] -= row * slope
-        cross[p] -= cross[k] * slope
+        multipliers, coefficient, rest = row * inverse, cross[k] * inverse, max(k + 1, n_apart)
+        for j, multiplier in enumerate(multipliers):
+            gram[starts[rest + j] : starts[rest + j + 1]] -= multiplier * row[j:]
+        cross[rest:p] -= row * coefficient
+        cross[p] -= cross[k] * coefficient
         if q:
-            estimate += loadings[:, k] * slope
+            estimate += loadings[:, k] * coefficient
             covariance += loadings[:, None, k] * (loadings[:, k] * inverse)
-            loadings[:, rest:] -= factors * loadings[:, k, None]
+            loadings[:, rest:] -= multipliers * loadings[:, k, None]
     passed = np.zeros((p, 1, 1), dtype=bool) if aliased is None else aliased
     return Eliminated(cross[p], log_det, estimate, covariance, passed, left_over)

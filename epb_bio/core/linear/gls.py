@@ -12,7 +12,7 @@ import numpy as np
 from epb_bio.core.arrays import Bools, Floats, divide
 from epb_bio.core.linear.covariance import BlockKind, CovarianceStructure
 from epb_bio.core.linear.elimination import eliminate
-from epb_bio.core.linear.woodbury import without_units
+from epb_bio.core.linear.woodbury import without_blocks
 
 # Pivots of an orthonormal design, and relative sums of squares, below which nothing is left.
 _ALIASED, _ROUNDING = 1e-9, 1e-13
@@ -33,11 +33,11 @@ class GLSFit(NamedTuple):
     covariance: Floats
 
 
-def fit_shapes(
+def fit_patterns(
     structure: CovarianceStructure,
     values: Floats,
     weights: Floats | None,
-    shapes: Floats,
+    patterns: Floats,
     contrasts: Floats | None = None,
 ) -> GLSFit:
     """Fit a run of features. NaN is missing. A contrast is a row of weights on the fitted means."""
@@ -47,14 +47,14 @@ def fit_shapes(
     w = np.ones((1, values.shape[1])) if weights is None else weights
     df = np.full(len(values), float(values.shape[1] - structure.basis.shape[1]))
     if structure.absorbed:
-        df -= len(structure.cells.unit_starts)
+        df -= len(structure.block_index.block_starts)
     if missing.any():
         w, seen = np.where(missing, 0.0, w), np.count_nonzero(~missing, axis=1, keepdims=True)
         values = np.where(missing, 0.0, values)
         values = np.where(missing, values.sum(axis=1, keepdims=True) / seen.clip(1), values)
         aliased, estimable, df = _rank_of(structure, (~missing).astype(float), contrasts)
     # What the design explains changes only the estimates, and would cost the sums their digits.
-    system = _system(structure, values - structure.fitted(values), w, shapes, contrasts)
+    system = _system(structure, values - structure.fitted(values), w, patterns, contrasts)
     size = (w * values**2).sum(axis=1, keepdims=True)
     floor = _ROUNDING * (system.cross[-1, :, :1] + _ROUNDING * size)
     done = eliminate(system.gram, system.cross, system.loadings, structure.n_apart, aliased)
@@ -81,9 +81,9 @@ def _rank_of(
         done.left_over[..., 0],
     )
     if structure.absorbed:
-        is_empty = structure.by_unit(seen) == 0
+        is_empty = structure.by_block(seen) == 0
         df -= np.count_nonzero(~is_empty, axis=1)
-        left_over = left_over + np.abs(structure.by_unit(contrasts)) @ is_empty.T
+        left_over = left_over + np.abs(structure.by_block(contrasts)) @ is_empty.T
     return done.aliased, left_over < 1e-6 * np.linalg.norm(contrasts, axis=1)[:, None], df
 
 
@@ -102,50 +102,71 @@ class _System(NamedTuple):
 
 
 def _system(
-    structure: CovarianceStructure, y: Floats, w: Floats, shapes: Floats, contrasts: Floats
+    structure: CovarianceStructure, y: Floats, w: Floats, patterns: Floats, contrasts: Floats
 ) -> _System:
-    precision, basis, members = 1 / shapes[:, :-1].T, structure.basis, structure.members
-    grams = np.stack([structure.products[own].T @ w[:, own].T for own in members], axis=-1)
+    precision, basis, members = 1 / patterns[:, :-1].T, structure.basis, structure.members
+    grams = np.stack(
+        [structure.products[samples].T @ w[:, samples].T for samples in members], axis=-1
+    )
     counts = (w > 0) @ np.eye(len(members))[structure.group]
     loadings = (contrasts @ basis)[:, :, None]
     means: tuple[Floats, ...] = ()
-    if structure.units is BlockKind.NESTED:
-        marks, totals = np.eye(len(members))[structure.cells.group], structure.by_unit(w)
-        inverse, shares = divide(np.ones(1), totals, 0.0), structure.by_unit(contrasts)
-        of_x, of_y = (
-            structure.by_unit(basis.T[:, None] * w) * inverse,
-            structure.by_unit(w * y) * inverse,
+    if structure.block_kind is BlockKind.NESTED:
+        indicators, totals = (
+            np.eye(len(members))[structure.block_index.group],
+            structure.by_block(w),
+        )
+        inverse, block_contrasts = divide(np.ones(1), totals, 0.0), structure.by_block(contrasts)
+        mean_x, mean_y = (
+            structure.by_block(basis.T[:, None] * w) * inverse,
+            structure.by_block(w * y) * inverse,
         )
         first, second = structure.pairs
-        grams -= (of_x[first] * of_x[second] * totals) @ marks
-        counts -= (totals > 0) @ marks
-        y, loadings = y - of_y[:, structure.unit], loadings - np.moveaxis(of_x @ shares.T, 2, 0)
-        spread = (shares[:, None, None] * shares[:, None] * inverse) @ marks
-        means = shares @ of_y.T, _over_groups(spread, 1 / precision)
+        grams -= (mean_x[first] * mean_x[second] * totals) @ indicators
+        counts -= (totals > 0) @ indicators
+        y, loadings = (
+            y - mean_y[:, structure.block],
+            loadings - np.moveaxis(mean_x @ block_contrasts.T, 2, 0),
+        )
+        mean_covariance = (
+            block_contrasts[:, None, None] * block_contrasts[:, None] * inverse
+        ) @ indicators
+        means = block_contrasts @ mean_y.T, _over_groups(mean_covariance, 1 / precision)
     weighted = w * y
     crosses = [
         np.vstack(
-            [basis[own].T @ weighted[:, own].T, np.einsum("nk,nk->n", weighted[:, own], y[:, own])]
+            [
+                basis[samples].T @ weighted[:, samples].T,
+                np.einsum("nk,nk->n", weighted[:, samples], y[:, samples]),
+            ]
         )
-        for own in members
+        for samples in members
     ]
     sums, log_det = (grams, np.stack(crosses, axis=-1)), -counts @ np.log(precision)
-    are_idle = structure.has_blocks and not shapes[:, -1].any()
-    if structure.units in (None, BlockKind.NESTED) or are_idle:
-        gram, cross = (_over_groups(own, precision) for own in sums)
+    has_no_block_variance = structure.has_blocks and not patterns[:, -1].any()
+    if structure.block_kind in (None, BlockKind.NESTED) or has_no_block_variance:
+        gram, cross = (_over_groups(by_group, precision) for by_group in sums)
     else:
-        variance = shapes[:, -1] if structure.has_blocks else None
+        variance = patterns[:, -1] if structure.has_blocks else None
         loading, size = (
-            (np.sqrt(w), (w > 0) * 1.0) if structure.units is BlockKind.SCALED else (w, w)
+            (np.sqrt(w), (w > 0) * 1.0) if structure.block_kind is BlockKind.SCALED else (w, w)
         )
-        gram, cross, of_units = without_units(
-            sums, structure.cells, basis, structure.pairs, y, loading, size, precision, variance
+        gram, cross, block_log_det = without_blocks(
+            sums,
+            structure.block_index,
+            basis,
+            structure.pairs,
+            y,
+            loading,
+            size,
+            precision,
+            variance,
         )
-        log_det += of_units
+        log_det += block_log_det
     return _System(gram, cross, loadings, log_det, *means)
 
 
-def _over_groups(parts: Floats, by_shape: Floats) -> Floats:
+def _over_groups(parts: Floats, by_pattern: Floats) -> Floats:
     """Sums over the last axis, which is of the groups, weighted for each shape."""
-    summed: Floats = parts.reshape(-1, len(by_shape)) @ by_shape
-    return summed.reshape(*parts.shape[:-1], by_shape.shape[1])
+    summed: Floats = parts.reshape(-1, len(by_pattern)) @ by_pattern
+    return summed.reshape(*parts.shape[:-1], by_pattern.shape[1])

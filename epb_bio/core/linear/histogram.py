@@ -12,7 +12,7 @@ from scipy import sparse
 
 from epb_bio.core.arrays import Floats, Ints, chunks
 from epb_bio.core.linear.cache import single_exp
-from epb_bio.core.linear.features import Chunk, Evidence
+from epb_bio.core.linear.features import REMLChunk, REMLTerms
 from epb_bio.core.threads import ahead, for_each, in_order
 
 _LOG_FLOOR = -120.0
@@ -27,7 +27,7 @@ def floored_exp(logs: Floats) -> Floats:
     return likelihood
 
 
-class Summits(NamedTuple):
+class RowMaxima(NamedTuple):
     """Each feature's highest log likelihood, and an atom beside it."""
 
     peak: Floats
@@ -40,24 +40,24 @@ class Histograms:
     If they are small enough to keep, the other threads start on them at once.
     """
 
-    def __init__(self, evidence: Evidence, scales: Floats) -> None:
-        self._evidence, self._scales = evidence, scales
-        self._dfs = np.unique(np.concatenate([chunk.df for chunk in evidence]))
+    def __init__(self, terms: REMLTerms, scales: Floats) -> None:
+        self._evidence, self._scales = terms, scales
+        self._dfs = np.unique(np.concatenate([chunk.df for chunk in terms]))
         # Beyond these ends, the likelihood over its highest only falls as the RSS moves away.
         low, high = np.log(scales[0]) - 8, np.log(scales[-1]) + 3
-        most = _MOST_BINS // (len(self._dfs) * evidence.n_shapes)
+        most = _MOST_BINS // (len(self._dfs) * terms.n_patterns)
         bins = max(min(int((high - low) * np.sqrt(self._dfs[-1]) / 0.06), most), 50)
         self._nodes = np.linspace(low, high, bins + 1)
-        self._summits = Summits(np.empty(evidence.n), np.empty(evidence.n, dtype=int))
-        self._coming = ahead(self._histogram, evidence) if evidence.is_small else iter(())
+        self._row_maxima = RowMaxima(np.empty(terms.n), np.empty(terms.n, dtype=int))
+        self._coming = ahead(self._histogram, terms) if terms.is_small else iter(())
         self._heights = self._node_heights()
 
     @cached_property
-    def summits(self) -> Summits:
+    def row_maxima(self) -> RowMaxima:
         """They are found on the way to the histograms."""
         if not self._kept:
             for_each(self._histogram, self._evidence)
-        return self._summits
+        return self._row_maxima
 
     @cached_property
     def _kept(self) -> list[tuple[slice, sparse.csc_array]]:
@@ -80,7 +80,7 @@ class Histograms:
 
         parts = in_order(lambda chunk: counted(self._histogram(chunk)), self._evidence)
         counts = sum(in_order(counted, self._kept) if self._kept else parts)
-        return np.asarray(counts).reshape(self._evidence.n_shapes, -1)
+        return np.asarray(counts).reshape(self._evidence.n_patterns, -1)
 
     def _highest(self, df: Floats, log_variance: Floats, variance: Floats) -> Floats:
         """The log likelihood, less its level, at the best scale within the grid's range."""
@@ -104,16 +104,16 @@ class Histograms:
         above = nodes + 2 * np.maximum(bulge[:, 1:], bulge[:, :-1]).clip(0)
         return np.array([unbiased, above]).reshape(2, -1, len(self._scales))
 
-    def _histogram(self, chunk: Chunk) -> tuple[slice, sparse.csc_array]:
-        n_shapes, nodes, (peak, atom) = len(chunk.rss), self._nodes, self._summits
-        heights = np.empty((len(chunk.df), n_shapes, 2), dtype=np.float32)
+    def _histogram(self, chunk: REMLChunk) -> tuple[slice, sparse.csc_array]:
+        n_patterns, nodes, (peak, atom) = len(chunk.rss), self._nodes, self._row_maxima
+        heights = np.empty((len(chunk.df), n_patterns, 2), dtype=np.float32)
         places = np.empty(heights.shape, dtype=np.int32)
-        firsts = np.arange(n_shapes) * len(self._dfs) * len(nodes)
-        for part in chunks(len(chunk.df), 4 * n_shapes):
+        firsts = np.arange(n_patterns) * len(self._dfs) * len(nodes)
+        for part in chunks(len(chunk.df), 4 * n_patterns):
             df, rows = chunk.df[part, None], np.arange(part.start, part.stop) + chunk.rows.start
             variance = chunk.rss[:, part].T / df
             log_variance = np.log(variance)
-            logs = chunk.level[:, part].T + self._highest(df, log_variance, variance)
+            logs = chunk.log_det_term[:, part].T + self._highest(df, log_variance, variance)
             best, each = logs.argmax(axis=1), np.arange(len(rows))
             peak[rows] = logs[each, best]
             at = np.searchsorted(self._scales[:-1], variance[each, best])
@@ -127,6 +127,6 @@ class Histograms:
             heights[part, :, 0] = height - upper
             places[part, :, 0] = node = node + firsts + np.searchsorted(self._dfs, df) * len(nodes)
             places[part, :, 1] = node + 1
-        starts = np.arange(0, heights.size + 1, 2 * n_shapes, dtype=np.int32)
-        shape = len(self._dfs) * len(nodes) * n_shapes, len(chunk.df)
+        starts = np.arange(0, heights.size + 1, 2 * n_patterns, dtype=np.int32)
+        shape = len(self._dfs) * len(nodes) * n_patterns, len(chunk.df)
         return chunk.rows, sparse.csc_array((heights.ravel(), places.ravel(), starts), shape=shape)

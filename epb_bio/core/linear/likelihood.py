@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from epb_bio.core.arrays import Floats, Ints, chunks
-from epb_bio.core.linear.cache import Held, kept_definite
-from epb_bio.core.linear.features import Chunk, Evidence
+from epb_bio.core.linear.cache import Float32Cache, kept_definite
+from epb_bio.core.linear.features import REMLChunk, REMLTerms
 from epb_bio.core.linear.histogram import Histograms, floored_exp
-from epb_bio.core.npmle.likelihood import Likelihood, Sketch
+from epb_bio.core.npmle.likelihood import Likelihood, Surrogate
 from epb_bio.core.npmle.solver import TOLERANCE, roughly
 from epb_bio.core.threads import in_order
 
@@ -22,34 +22,40 @@ _ROUGH = 1e-5
 _T = TypeVar("_T")
 
 
-def log_marginal(df: Floats, rss: Floats, scale: float, scale_df: float) -> Floats:
+def log_marginal(df: Floats, rss: Floats, s2_prior: float, df_prior: float) -> Floats:
     """The log likelihood less its `level`, with σ² ~ `scale` · `scale_df` / χ²(`scale_df`).
 
     With no df that law is the improper 1/σ², which leaves the likelihood of the shape alone.
     """
-    half, known = (df + scale_df) / 2, scale_df * scale / 2
+    half, prior_half_rss = (df + df_prior) / 2, df_prior * s2_prior / 2
     constant = special.gammaln(half)
-    if scale_df:
-        constant += scale_df / 2 * np.log(known) - special.gammaln(scale_df / 2)
-    marginal: Floats = constant - half * np.log(rss / 2 + known)
+    if df_prior:
+        constant += df_prior / 2 * np.log(prior_half_rss) - special.gammaln(df_prior / 2)
+    marginal: Floats = constant - half * np.log(rss / 2 + prior_half_rss)
     return marginal
 
 
-class ShapeLikelihood(Likelihood):
+class PatternLikelihood(Likelihood):
     """An atom is a shape, and the scale is integrated out."""
 
-    def __init__(self, evidence: Evidence, scale: float, scale_df: float) -> None:
-        super().__init__(evidence.n, evidence.n_shapes)
-        self._evidence, self._law, self.peak = evidence, (scale, scale_df), np.empty(evidence.n)
-        kept = [self._matrix(chunk) for chunk in evidence] if evidence.is_small else None
+    def __init__(self, terms: REMLTerms, s2_prior: float, df_prior: float) -> None:
+        super().__init__(terms.n, terms.n_patterns)
+        self._evidence, self._scale_prior, self.peak = (
+            terms,
+            (s2_prior, df_prior),
+            np.empty(terms.n),
+        )
+        kept = [self._matrix(chunk) for chunk in terms] if terms.is_small else None
         self._kept = kept
 
     def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
         for rows, matrix in self._kept or map(self._matrix, self._evidence):
             yield rows, matrix[atoms]
 
-    def _matrix(self, chunk: Chunk) -> tuple[slice, Floats]:
-        logs = chunk.level + log_marginal(chunk.df, chunk.rss.astype(float), *self._law)
+    def _matrix(self, chunk: REMLChunk) -> tuple[slice, Floats]:
+        logs = chunk.log_det_term + log_marginal(
+            chunk.df, chunk.rss.astype(float), *self._scale_prior
+        )
         self.peak[chunk.rows] = logs.max(axis=0)
         return chunk.rows, floored_exp(logs - self.peak[chunk.rows])
 
@@ -60,20 +66,20 @@ class ScaleLikelihood(Likelihood):
     For the certificate, the atoms that the histograms cannot rule out are computed exactly.
     """
 
-    def __init__(self, evidence: Evidence, scales: Floats) -> None:
-        super().__init__(evidence.n, evidence.n_shapes * len(scales))
-        self._evidence, self._scales = evidence, scales
-        self._histograms = Histograms(evidence, scales)
+    def __init__(self, terms: REMLTerms, scales: Floats) -> None:
+        super().__init__(terms.n, terms.n_patterns * len(scales))
+        self._evidence, self._scales = terms, scales
+        self._histograms = Histograms(terms, scales)
 
     @property
     def peak(self) -> Floats:
-        return self._histograms.summits.peak
+        return self._histograms.row_maxima.peak
 
-    def sketch(self) -> Sketch:
+    def surrogate(self) -> Surrogate:
         def estimate(density: Floats) -> Floats:
-            return self._histograms.estimate(self.share / density)
+            return self._histograms.estimate(self.feature_weight / density)
 
-        return Sketch(Held(self, self._each_log, estimate), TOLERANCE / 2)
+        return Surrogate(Float32Cache(self, self._each_log, estimate), TOLERANCE / 2)
 
     def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
         return self._through(atoms, lambda rows, logs: (rows, floored_exp(logs)))
@@ -85,16 +91,18 @@ class ScaleLikelihood(Likelihood):
         """The pass that gives the densities also gives the gradient at these atoms."""
         density = np.empty(self.n)
 
-        def of_block(rows: slice, logs: Floats) -> Floats:
+        def of_chunk(rows: slice, logs: Floats) -> Floats:
             density[rows] = mass @ (columns := floored_exp(logs))
-            return columns @ (self.share[rows] / density[rows])
+            return columns @ (self.feature_weight[rows] / density[rows])
 
-        reach = sum(self._through(atoms, of_block), np.zeros(len(atoms)))
-        return density, self._gradient(density, atoms, reach)
+        at_atoms = sum(self._through(atoms, of_chunk), np.zeros(len(atoms)))
+        return density, self._gradient(density, atoms, at_atoms)
 
     def _gradient(self, density: Floats, known: Ints, at_known: Floats) -> Floats:
         """A close estimate; or, once that nears the certificate, a bound that is exact above 1."""
-        estimate, bound = self._histograms.estimate_and_bound(weight := self.share / density)
+        estimate, bound = self._histograms.estimate_and_bound(
+            weight := self.feature_weight / density
+        )
         if (2 * estimate - bound).max() > 1 + _ROUGH:
             return estimate
         close = np.setdiff1d(np.flatnonzero(bound > 1), known)
@@ -104,36 +112,36 @@ class ScaleLikelihood(Likelihood):
 
     def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
         """The exact gradient, and the curvature in single precision, which only steers the step."""
-        weight, root = self.share / density, np.sqrt(self.share) / density
+        weight, root = self.feature_weight / density, np.sqrt(self.feature_weight) / density
 
-        def of_block(rows: slice, logs: Floats) -> tuple[Floats, Floats]:
-            reach = (columns := floored_exp(logs)) @ weight[rows]
+        def of_chunk(rows: slice, logs: Floats) -> tuple[Floats, Floats]:
+            partial_gradient = (columns := floored_exp(logs)) @ weight[rows]
             columns *= root[rows]
             rough = columns.clip(1e-15, 1e15, out=columns).astype(np.float32)
-            return reach, rough @ rough.T
+            return partial_gradient, rough @ rough.T
 
-        slope, curvature = np.zeros(len(atoms)), np.zeros((len(atoms), len(atoms)))
-        for reach, part in self._through(atoms, of_block):
-            slope += reach
-            curvature += part
-        return slope, kept_definite(curvature)
+        gradient, hessian = np.zeros(len(atoms)), np.zeros((len(atoms), len(atoms)))
+        for partial_gradient, part in self._through(atoms, of_chunk):
+            gradient += partial_gradient
+            hessian += part
+        return gradient, kept_definite(hessian)
 
     def _through(self, atoms: Ints, use: Callable[[slice, Floats], _T]) -> Iterator[_T]:
         """What `use` makes of each block's log likelihoods."""
-        shape, at = np.divmod(atoms, len(self._scales))
+        pattern, at = np.divmod(atoms, len(self._scales))
         rate, logs = -0.5 / self._scales[at, None], np.log(self._scales[at])
         by_atom, peak = -np.column_stack([logs / 2, np.ones(len(atoms))]), self.peak
 
-        def of_block(block: tuple[Chunk, slice]) -> _T:
-            chunk, part = block
+        def of_chunk(item: tuple[REMLChunk, slice]) -> _T:
+            chunk, part = item
             rows = slice(chunk.rows.start + part.start, chunk.rows.start + part.stop)
             matrix = by_atom @ np.array([chunk.df[part], peak[rows]])
-            matrix += chunk.level[shape, part]
-            matrix += chunk.rss[shape, part] * rate
+            matrix += chunk.log_det_term[pattern, part]
+            matrix += chunk.rss[pattern, part] * rate
             return use(rows, matrix)
 
         parts = ((c, part) for c in self._evidence for part in chunks(len(c.df), len(atoms), 256))
-        return in_order(of_block, parts, 3)
+        return in_order(of_chunk, parts, 3)
 
     def _each_log(self, atoms: Ints, use: Callable[[slice, Floats], None]) -> None:
         deque(self._through(atoms, use), maxlen=0)
@@ -146,15 +154,15 @@ class ScaleLikelihood(Likelihood):
         peak[:, :-1] &= height[:, :-1] >= height[:, 1:]
         return super().candidates(gradient * peak.ravel())
 
-    def cover(self) -> tuple[Ints, Floats]:
+    def initial_support(self) -> tuple[Ints, Floats]:
         """A rough optimum for fewer features; or the best-liked shapes, at a few scales."""
         if self.n > _FEW:
             fewer = ScaleLikelihood(self._evidence.thinned(_THINNING), self._scales)
-            start = roughly(fewer.sketch().likelihood)
+            start = roughly(fewer.surrogate().likelihood)
             return start.atoms, start.mass
-        shape, at = np.divmod(self._histograms.summits.atom, len(self._scales))
-        popular = np.argsort(-np.bincount(shape), kind="stable")[:8]
-        shape = np.where(np.isin(shape, popular), shape, popular[0])
+        pattern, at = np.divmod(self._histograms.row_maxima.atom, len(self._scales))
+        popular = np.argsort(-np.bincount(pattern), kind="stable")[:8]
+        pattern = np.where(np.isin(pattern, popular), pattern, popular[0])
         at = np.minimum(at // 4 * 4 + 2, len(self._scales) - 1)
-        atoms, votes = np.unique(shape * len(self._scales) + at, return_counts=True)
+        atoms, votes = np.unique(pattern * len(self._scales) + at, return_counts=True)
         return atoms, votes / self.n

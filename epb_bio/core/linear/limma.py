@@ -12,32 +12,34 @@ from epb_bio.core.linear.features import ResponseData
 from epb_bio.core.linear.prior import ModelPrior
 
 # Stands for infinity, and errs by less than 1e-6 in any tail that can be represented.
-_ENDLESS = 1e12
+_INFINITE_DF = 1e12
 
 
 def moderated_prior(
     features: ResponseData, average: Floats | None
 ) -> tuple[ModelPrior, Floats | None]:
     """The prior by the moments of the log variances, and any trend in `average` that it is over."""
-    shape = features.structure.identity
+    pattern = features.structure.identity
     if features.structure.has_blocks:
         correlation = consensus_correlation(features)
-        shape = np.array([[1 - correlation, correlation]])
-    df, variance = features.pooled(shape)
+        pattern = np.array([[1 - correlation, correlation]])
+    df, variance = features.pooled(pattern)
     known = df > 0
     variance = np.maximum(variance[known], 1e-5 * (np.median(variance[known]) or 1.0))
     logs = np.log(variance) - log_chi_square_mean(df[known])
     basis = np.ones((len(df), 1)) if average is None else _natural_spline(average, known)
     coefficients, _, rank, _ = np.linalg.lstsq(basis[known], logs)
     centre = basis @ coefficients
-    spread = ((logs - centre[known]) ** 2).sum() / (len(logs) - rank)
-    spread -= special.polygamma(1, df[known] / 2).mean()
-    scale_df = df_of_log_variance(spread) if spread > 0 else _ENDLESS
-    scale = np.exp(centre + log_chi_square_mean(np.array(scale_df)))
+    excess_variance = ((logs - centre[known]) ** 2).sum() / (len(logs) - rank)
+    excess_variance -= special.polygamma(1, df[known] / 2).mean()
+    df_prior = df_of_log_variance(excess_variance) if excess_variance > 0 else _INFINITE_DF
+    scale = np.exp(centre + log_chi_square_mean(np.array(df_prior)))
     is_flat = basis.shape[1] == 1
-    typical = 1.0 if not is_flat else scale[0] if spread > 0 else variance.mean()
+    s2_prior = 1.0 if not is_flat else scale[0] if excess_variance > 0 else variance.mean()
     none = np.empty(0)
-    prior = ModelPrior(("all",), shape, none.astype(int), none, none, np.ones(1), typical, scale_df)
+    prior = ModelPrior(
+        ("all",), pattern, none.astype(int), none, none, np.ones(1), s2_prior, df_prior
+    )
     return prior, None if is_flat else scale
 
 
@@ -57,12 +59,12 @@ def _natural_spline(x: Floats, known: Bools) -> Floats:
 
 def consensus_correlation(features: ResponseData) -> float:
     """The trimmed mean, on Fisher's scale, of each feature's restricted ML correlation."""
-    assert features.structure.unit is not None
-    lowest = 1 / (1 - np.bincount(features.structure.unit).max()) + 0.01
+    assert features.structure.block is not None
+    lowest = 1 / (1 - np.bincount(features.structure.block).max()) + 0.01
     grid = np.linspace(np.arctanh(lowest), np.arctanh(0.99), 60)
-    best, tells = [], _has_repeats(features)
-    for run, fit in features.fits(np.column_stack([1 - np.tanh(grid), np.tanh(grid)])):
-        rows = (fit.df > 2) & (fit.rss[:, 0] > 0) & tells[run]
+    best, has_repeats = [], _has_repeats(features)
+    for chunk, fit in features.fits(np.column_stack([1 - np.tanh(grid), np.tanh(grid)])):
+        rows = (fit.df > 2) & (fit.rss[:, 0] > 0) & has_repeats[chunk]
         log_det = np.broadcast_to(fit.log_det, fit.rss.shape)[rows]
         cost = log_det + fit.df[rows, None] * np.log(fit.rss[rows])
         at = cost.argmin(axis=1).clip(1, len(grid) - 2)
@@ -77,6 +79,6 @@ def consensus_correlation(features: ResponseData) -> float:
 
 def _has_repeats(features: ResponseData) -> Bools:
     """The features whose gaps leave two blocks, and two repeats if the design has that many."""
-    seen = features.structure.by_unit((~np.isnan(features.values)).astype(float))
+    seen = features.structure.by_block((~np.isnan(features.values)).astype(float))
     blocks, repeats = np.count_nonzero(seen, axis=1), features.values.shape[1] - seen.shape[1]
     return np.asarray((blocks > 1) & (seen.sum(axis=1) - blocks >= min(repeats, 2)))

@@ -10,56 +10,77 @@ from epb_bio.core.arrays import Floats, Ints, divide, orthonormal
 from epb_bio.core.chi_square import log_chi_square_mean
 from epb_bio.core.linear.covariance import CovarianceStructure
 from epb_bio.core.linear.features import ResponseData
-from epb_bio.core.linear.gls import fit_shapes
+from epb_bio.core.linear.gls import fit_patterns
 
 _MOST_FEATURES = 4000
 _SOBOL_POINTS, _RATIOS, _WITH_BLOCKS = 64, 25, 180
 # The reach of the log ratios; a group's log variance when it alone is much higher or lower; and
 # the least spread that is allowed for.
-_REACH, _ALONE, _LEAST_SPREAD = 5.0, 3.0, 0.3
+_LARGEST_LOG_RATIO, _OUTLYING, _LEAST_SPREAD = 5.0, 3.0, 0.3
 
 
 def variance_patterns(features: ResponseData) -> Floats:
     """Rows of the groups' relative variances and the blocks', with the determinants of V = I."""
     structure = features.structure
     has_blocks = structure.has_blocks
-    blocks = _block_variances(len(structure.cells.unit_starts)) if has_blocks else np.zeros(1)
+    block_variances = (
+        _block_variances(len(structure.block_index.block_starts)) if has_blocks else np.zeros(1)
+    )
     if structure.n_groups == 1:
-        return normalised(structure, np.column_stack([np.ones(len(blocks)), blocks]))
+        return normalised(
+            structure, np.column_stack([np.ones(len(block_variances)), block_variances])
+        )
     features = features.take(slice(None, None, -(-len(features) // _MOST_FEATURES)))
     centre, covariance = _log_moments(features)
-    each = max(_WITH_BLOCKS // len(blocks), 11)
+    each = max(_WITH_BLOCKS // len(block_variances), 11)
     if structure.n_groups == 2:
         spread = np.sqrt(max(covariance[0, 0] + covariance[1, 1] - 2 * covariance[0, 1], 0.0))
         step = max(spread, _LEAST_SPREAD)
         # Closer in the middle, where most features lie.
-        steps = np.linspace(-1, 1, min(each, _RATIOS) | 1) * np.arcsinh(_REACH / step)
+        steps = np.linspace(-1, 1, min(each, _RATIOS) | 1) * np.arcsinh(_LARGEST_LOG_RATIO / step)
         ratios = np.append(centre[0] - centre[1] + step * np.sinh(steps), 0.0)
-        logs = [np.outer(ratios, [0.5, -0.5])] * len(blocks)
+        logs = [np.outer(ratios, [0.5, -0.5])] * len(block_variances)
     else:
         points = _SOBOL_POINTS * (1 if structure.n_groups <= 4 else 2)
         # Groups that share their blocks can mirror each other's residuals. Then they tie, and
         # rounding error must not settle their order.
         order = np.argsort(centre + 1e-8 * _shares_of_spread(features), kind="stable")
-        drawn = _drawn(centre, covariance, order, each * len(blocks) if has_blocks else points)
-        alone = centre + _ALONE * np.vstack([np.eye(len(centre)), -np.eye(len(centre))])
+        drawn = _sobol_normal(
+            centre, covariance, order, each * len(block_variances) if has_blocks else points
+        )
+        one_group_outlying = centre + _OUTLYING * np.vstack(
+            [np.eye(len(centre)), -np.eye(len(centre))]
+        )
         logs = [
-            np.vstack([part, 0 * centre, alone[: len(alone) * (k % (len(blocks) // 3 + 1) == 0)]])
-            for k, part in enumerate(np.split(drawn, len(blocks)))
+            np.vstack(
+                [
+                    part,
+                    0 * centre,
+                    one_group_outlying[
+                        : len(one_group_outlying) * (k % (len(block_variances) // 3 + 1) == 0)
+                    ],
+                ]
+            )
+            for k, part in enumerate(np.split(drawn, len(block_variances)))
         ]
-    shapes = [
-        np.column_stack([np.exp(own - own.mean(axis=1, keepdims=True)), np.full(len(own), block)])
-        for own, block in zip(logs, blocks, strict=True)
+    patterns = [
+        np.column_stack(
+            [
+                np.exp(log_variances - log_variances.mean(axis=1, keepdims=True)),
+                np.full(len(log_variances), block),
+            ]
+        )
+        for log_variances, block in zip(logs, block_variances, strict=True)
     ]
-    return normalised(structure, np.vstack(shapes))
+    return normalised(structure, np.vstack(patterns))
 
 
-def normalised(structure: CovarianceStructure, shapes: Floats) -> Floats:
+def normalised(structure: CovarianceStructure, patterns: Floats) -> Floats:
     """Scale each shape, so that one grid of scales serves them all."""
     n = len(structure.group)
     probe = np.cos(np.arange(n, dtype=float) ** 2)[None]
-    fit = fit_shapes(structure, probe, None, np.vstack([structure.identity, shapes]))
-    scaled: Floats = shapes * np.exp((fit.log_det[0, :1] - fit.log_det[0, 1:]) / fit.df)[:, None]
+    fit = fit_patterns(structure, probe, None, np.vstack([structure.identity, patterns]))
+    scaled: Floats = patterns * np.exp((fit.log_det[0, :1] - fit.log_det[0, 1:]) / fit.df)[:, None]
     return scaled
 
 
@@ -71,15 +92,15 @@ def _block_variances(n_blocks: int) -> Floats:
 
 def _shares_of_spread(features: ResponseData) -> Floats:
     """How the squares about each group's own mean divide among the groups, whatever the design."""
-    marks = np.eye(features.structure.n_groups)[features.structure.group]
+    indicators = np.eye(features.structure.n_groups)[features.structure.group]
     seen = ~np.isnan(features.values)
     values = np.where(seen, features.values, 0.0)
-    means = divide(values @ marks, seen @ marks, otherwise=0.0)
-    squares = (seen * (values - means @ marks.T) ** 2).sum(axis=0) @ marks
+    means = divide(values @ indicators, seen @ indicators, otherwise=0.0)
+    squares = (seen * (values - means @ indicators.T) ** 2).sum(axis=0) @ indicators
     return divide(squares, squares.sum(keepdims=True), otherwise=0.0)
 
 
-def _drawn(centre: Floats, covariance: Floats, order: Ints, n: int) -> Floats:
+def _sobol_normal(centre: Floats, covariance: Floats, order: Ints, n: int) -> Floats:
     """Sobol's points from a normal law, a little wider than the given one, with axes in `order`."""
     from scipy.stats import qmc
 
@@ -109,9 +130,9 @@ def group_variances(features: ResponseData) -> tuple[Floats, Floats]:
     """Rough estimates of each group's variance, and their df, as features × groups."""
     structure = features.structure
     # Within blocks, where that leaves every group something.
-    if structure.unit is not None:
-        units = np.eye(structure.unit.max() + 1)[structure.unit]
-        basis = orthonormal(np.column_stack([structure.basis, units]))
+    if structure.block is not None:
+        in_block = np.eye(structure.block.max() + 1)[structure.block]
+        basis = orthonormal(np.column_stack([structure.basis, in_block]))
         left = np.bincount(structure.group, 1 - (basis**2).sum(axis=1))
         basis = basis if structure.absorbed or left.min() > 0.9 else structure.basis
     else:
@@ -124,7 +145,7 @@ def group_variances(features: ResponseData) -> tuple[Floats, Floats]:
     for _ in range(20 if missing.any() else 1):
         fitted = np.where(missing, fitted, values) @ basis @ basis.T
     weights = 1.0 if features.weights is None else features.weights
-    marks = np.eye(structure.n_groups)[structure.group]
-    df = ((1 - (basis**2).sum(axis=1) - missing) @ marks).clip(0)
-    squares = np.where(missing, 0.0, weights * (values - fitted) ** 2) @ marks
+    indicators = np.eye(structure.n_groups)[structure.group]
+    df = ((1 - (basis**2).sum(axis=1) - missing) @ indicators).clip(0)
+    squares = np.where(missing, 0.0, weights * (values - fitted) ** 2) @ indicators
     return divide(squares, df, otherwise=0.0), df

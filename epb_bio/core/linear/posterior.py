@@ -27,7 +27,7 @@ class Posterior:
     `log_weight` may lack a constant for each feature.
     """
 
-    shape: Ints
+    pattern: Ints
     log_weight: Floats
     weight: Floats
     scale: Floats
@@ -38,9 +38,9 @@ class Posterior:
         """The posterior mean, over the last axis but one."""
         return weighted_sum(self.weight, values)
 
-    def by_part(self, by_shape: Floats) -> Floats:
+    def by_part(self, by_pattern: Floats) -> Floats:
         """From an array that ends in features × shapes, one that ends in parts × features."""
-        return np.ascontiguousarray(by_shape.swapaxes(-1, -2)).take(self.shape, axis=-2)
+        return np.ascontiguousarray(by_pattern.swapaxes(-1, -2)).take(self.pattern, axis=-2)
 
     def by_kind(self, function: Callable[[Floats, Floats], Floats], t: Floats) -> Floats:
         """One of `student`'s functions at each part's own df."""
@@ -54,7 +54,7 @@ class Posterior:
     def take(self, rows: Rows) -> Self:
         """The posterior of some of the features."""
         parts = self.log_weight[:, rows], self.weight[:, rows], self.scale[:, rows]
-        return type(self)(self.shape, *parts, self.n_known, self.df[rows])
+        return type(self)(self.pattern, *parts, self.n_known, self.df[rows])
 
 
 def weighted_sum(weight: Floats, values: Floats) -> Floats:
@@ -65,34 +65,34 @@ def weighted_sum(weight: Floats, values: Floats) -> Floats:
 
 def log_joint(prior: ModelPrior, fit: GLSFit) -> tuple[Ints, Floats]:
     """Each part's shape, and the log of its mass times its likelihood. The guard is included."""
-    share, rss = 1 - prior.guard_weight, np.ascontiguousarray(fit.rss.T)
-    level = np.broadcast_to(np.multiply(fit.log_det.T, -0.5, order="C"), rss.shape)
-    mass = share * prior.shape_mass + prior.guard_weight / len(prior.shapes)
-    known, free = len(prior.shape) * (share > 0), np.flatnonzero(mass)
-    shape, scale = np.append(prior.shape[:known], free), prior.scale[:known]
-    masses = np.append(share * prior.atom_mass[:known], mass[free])
+    fitted_weight, rss = 1 - prior.guard_weight, np.ascontiguousarray(fit.rss.T)
+    log_det_term = np.broadcast_to(np.multiply(fit.log_det.T, -0.5, order="C"), rss.shape)
+    mass = fitted_weight * prior.shape_mass + prior.guard_weight / len(prior.shapes)
+    known, free = len(prior.shape) * (fitted_weight > 0), np.flatnonzero(mass)
+    pattern, scale = np.append(prior.shape[:known], free), prior.scale[:known]
+    masses = np.append(fitted_weight * prior.atom_mass[:known], mass[free])
     by_part = np.log([masses, np.append(scale, np.ones(len(free)))])
     joint = by_part.T @ np.array([np.ones(len(fit.df)), fit.df / -2])
-    joint += level[shape]
-    joint[:known] -= rss[shape[:known]] * (0.5 / scale[:, None])
+    joint += log_det_term[pattern]
+    joint[:known] -= rss[pattern[:known]] * (0.5 / scale[:, None])
     if not np.isnan(prior.gap):  # limma's prior has one part, whatever a feature's df.
         joint[known:] += log_marginal(fit.df, rss[free], prior.typical_scale, prior.scale_df)
-    return shape, joint
+    return pattern, joint
 
 
 def posterior_of(prior: ModelPrior, fit: GLSFit) -> Posterior:
     """Weigh the prior's parts by each feature's restricted likelihood."""
-    shape, log_weight = log_joint(prior, fit)
+    pattern, log_weight = log_joint(prior, fit)
     log_weight -= log_weight.max(axis=0)
     weight = np.maximum(log_weight, -680.0)
     weight *= 1 / np.exp(weight, out=weight).sum(axis=0)
     known, df = len(prior.shape) * (prior.guard_weight < 1), fit.df + prior.scale_df
     scales = np.empty_like(log_weight)
     scales[:known] = prior.scale[:known, None]
-    squares = fit.rss.T if len(shape) - known == len(prior.shapes) else fit.rss.T[shape[known:]]
+    squares = fit.rss.T if len(pattern) - known == len(prior.shapes) else fit.rss.T[pattern[known:]]
     np.add(squares, prior.scale_df * prior.typical_scale, out=scales[known:])
     scales[known:] /= df
-    return Posterior(shape, log_weight, weight, scales, int(known), df)
+    return Posterior(pattern, log_weight, weight, scales, int(known), df)
 
 
 @dataclass(frozen=True)
@@ -144,20 +144,25 @@ class ContrastDistribution:
     def lower_bound(self, tail: float) -> Floats:
         """The null value at which the p-value for a greater one is `tail`."""
         posterior = self.posterior
-        units = np.empty_like(self.error)
-        units[: posterior.n_known] = -special.ndtri(tail)
-        units[posterior.n_known :] = student.critical_value(tail, posterior.df)
-        each = self.estimate - units * self.error
+        quantile = np.empty_like(self.error)
+        quantile[: posterior.n_known] = -special.ndtri(tail)
+        quantile[posterior.n_known :] = student.critical_value(tail, posterior.df)
+        each = self.estimate - quantile * self.error
         low, high, at = each.min(axis=0), each.max(axis=0), posterior.average(each)
-        found, unsettled, law = np.empty(len(at)), np.arange(len(at)), self
+        found, unsettled, distribution = np.empty(len(at)), np.arange(len(at)), self
         for _ in range(200):
             # Newton's method on the normal score of the p-value, which is nearly straight.
-            t = (law.estimate - at) / law.error
+            t = (distribution.estimate - at) / distribution.error
             size = np.abs(t).clip(1e-100, 1e150)
-            small = law.posterior.by_kind(student.upper_tail, size)
-            p = law.posterior.average(np.where(t > 0, small, 1 - small)).clip(1e-300, 1 - 1e-16)
-            density = law.posterior.by_kind(lambda *of: student.fall_and_decay(*of)[0], size) / size
-            slope = law.posterior.average(density / law.error).clip(1e-300)
+            small = distribution.posterior.by_kind(student.upper_tail, size)
+            p = distribution.posterior.average(np.where(t > 0, small, 1 - small)).clip(
+                1e-300, 1 - 1e-16
+            )
+            density = (
+                distribution.posterior.by_kind(lambda *of: student.fall_and_decay(*of)[0], size)
+                / size
+            )
+            slope = distribution.posterior.average(density / distribution.error).clip(1e-300)
             score = special.ndtri(p)
             step = (
                 (special.ndtri(tail) - score) * np.exp(score**2 / -2) / np.sqrt(2 * np.pi) / slope
@@ -171,7 +176,9 @@ class ContrastDistribution:
                 break
             rest = ~settled
             at, low, high, unsettled = (v[rest] for v in (at, low, high, unsettled))
-            law = ContrastDistribution(
-                law.posterior.take(rest), law.estimate[:, rest], law.error[:, rest]
+            distribution = ContrastDistribution(
+                distribution.posterior.take(rest),
+                distribution.estimate[:, rest],
+                distribution.error[:, rest],
             )
         return found

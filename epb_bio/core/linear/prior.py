@@ -6,8 +6,8 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.chi_square import df_of_log_variance, log_chi_square_mean
-from epb_bio.core.linear.features import Chunk, Evidence, ResponseData
-from epb_bio.core.linear.likelihood import ScaleLikelihood, ShapeLikelihood
+from epb_bio.core.linear.features import REMLChunk, REMLTerms, ResponseData
+from epb_bio.core.linear.likelihood import PatternLikelihood, ScaleLikelihood
 from epb_bio.core.npmle.solver import Solver, solve
 from epb_bio.core.threads import in_order
 
@@ -88,47 +88,49 @@ def fit_model_prior(
     # By rising variance, so that neighbours have their weight on the same few atoms.
     rows = np.argsort(pooled, kind="stable")
     rows = rows[pooled[rows] > 0]
-    evidence, scale, scale_df = Evidence(features, rows, shapes, progress), 1.0, 0.0
-    problem: ShapeLikelihood | ScaleLikelihood
+    terms, s2_prior, df_prior = REMLTerms(features, rows, shapes, progress), 1.0, 0.0
+    problem: PatternLikelihood | ScaleLikelihood
     scales = None
     if with_scales:
-        df, variance = _under_best_shape(evidence)
+        df, variance = _under_best_pattern(terms)
         logs = np.log(variance) - log_chi_square_mean(df)
         # The spread includes the estimates' own noise, which makes the guard wide. Whole df
         # give the quickest tails.
-        scale_df = max(np.floor(df_of_log_variance(max(logs.var(), 1e-3))), 1.0)
-        scale = float(np.exp(logs.mean() + log_chi_square_mean(np.array(scale_df))))
+        df_prior = max(np.floor(df_of_log_variance(max(logs.var(), 1e-3))), 1.0)
+        s2_prior = float(np.exp(logs.mean() + log_chi_square_mean(np.array(df_prior))))
         if n_scales or np.median(df) <= _MOST_DF_FOR_GRID:
             low, high = np.quantile(variance, 0.01), variance.max() * (1 + 1e-6)
             needed = np.log(high / low) * np.sqrt(np.median(df) / 2) / 1.2
             scales = np.geomspace(low, high, n_scales or int(np.clip(needed, _SCALES, 4 * _SCALES)))
     if scales is None:
-        problem = ShapeLikelihood(evidence, scale, scale_df)
+        problem = PatternLikelihood(terms, s2_prior, df_prior)
     else:
-        problem = ScaleLikelihood(evidence, scales)
-    solution, shape_mass = solver(problem), np.zeros(len(shapes))
-    shape, known, mass = solution.atoms[:0], solution.mass[:0], solution.mass[:0]
+        problem = ScaleLikelihood(terms, scales)
+    solution, pattern_mass = solver(problem), np.zeros(len(shapes))
+    pattern, atom_scale, mass = solution.atoms[:0], solution.mass[:0], solution.mass[:0]
     if scales is None:
-        shape_mass[solution.atoms] = solution.mass
+        pattern_mass[solution.atoms] = solution.mass
     else:
-        shape, at = np.divmod(solution.atoms, len(scales))
-        known, mass = scales[at], solution.mass
+        pattern, at = np.divmod(solution.atoms, len(scales))
+        atom_scale, mass = scales[at], solution.mass
     log_likelihood = float(np.log(solution.density).sum() + problem.peak.sum())
-    guard = min(6 / np.sqrt(len(rows)), 1.0)
+    guard_weight = min(6 / np.sqrt(len(rows)), 1.0)
     return ModelPrior(
-        groups, shapes, shape, known, mass, shape_mass, scale, float(scale_df), guard,
+        groups, shapes, pattern, atom_scale, mass, pattern_mass, s2_prior, float(df_prior), guard_weight,
         log_likelihood, solution.gap,
     )  # fmt: skip
 
 
-def _under_best_shape(evidence: Evidence) -> tuple[Floats, Floats]:
+def _under_best_pattern(terms: REMLTerms) -> tuple[Floats, Floats]:
     """Each feature's df and variance, under the one shape that suits all features best."""
 
-    def merit_in(chunk: Chunk) -> Floats:
-        merits: Floats = (chunk.level - chunk.df / 2 * np.log(chunk.rss)).sum(axis=1, dtype=float)
-        return merits
+    def profile_in(chunk: REMLChunk) -> Floats:
+        by_pattern: Floats = (chunk.log_det_term - chunk.df / 2 * np.log(chunk.rss)).sum(
+            axis=1, dtype=float
+        )
+        return by_pattern
 
-    merit = sum(in_order(merit_in, evidence))
-    parts = [(chunk.df, chunk.rss[np.argmax(merit)] / chunk.df) for chunk in evidence]
+    profile = sum(in_order(profile_in, terms))
+    parts = [(chunk.df, chunk.rss[np.argmax(profile)] / chunk.df) for chunk in terms]
     df, variance = (np.concatenate(part) for part in zip(*parts, strict=True))
     return df, variance

@@ -17,21 +17,23 @@ def wald_test(posterior: Posterior, estimate: Floats, covariance: Floats) -> tup
     form in a shifted normal vector, whose first three moments are matched to a χ². Averaging each
     part's own F-test instead would not keep the error rate.
     """
-    q, n, n_shapes = estimate.shape
-    marks = np.eye(n_shapes)[posterior.shape].T
+    q, n, n_patterns = estimate.shape
+    indicators = np.eye(n_patterns)[posterior.pattern].T
     estimate = np.moveaxis(estimate, 0, -1)
-    covariance = np.moveaxis(np.broadcast_to(covariance, (q, q, n, n_shapes)), (0, 1), (2, 3))
-    mean = np.einsum("sn,nsi->ni", marks @ posterior.weight, estimate)
-    spread = np.einsum("sn,nsij->nij", marks @ (posterior.weight * posterior.scale), covariance)
-    whitener = np.linalg.inv(np.linalg.cholesky(spread))
+    covariance = np.moveaxis(np.broadcast_to(covariance, (q, q, n, n_patterns)), (0, 1), (2, 3))
+    mean = np.einsum("sn,nsi->ni", indicators @ posterior.weight, estimate)
+    mean_covariance = np.einsum(
+        "sn,nsij->nij", indicators @ (posterior.weight * posterior.scale), covariance
+    )
+    whitener = np.linalg.inv(np.linalg.cholesky(mean_covariance))
     statistic = (np.einsum("nij,nj->ni", whitener, mean) ** 2).sum(axis=1)
     shift = (mean[:, None] - estimate) @ whitener.swapaxes(1, 2)
     form = whitener[:, None] @ covariance @ whitener.swapaxes(1, 2)[:, None]
     pulled = np.einsum("nsij,nsj->nsi", form, shift)
 
     def of_parts(subscripts: str, *operands: Floats) -> Floats:
-        by_shape: Floats = np.einsum(f"{subscripts}->sn", *operands)
-        return by_shape[posterior.shape]
+        by_pattern: Floats = np.einsum(f"{subscripts}->sn", *operands)
+        return by_pattern[posterior.pattern]
 
     scale = posterior.scale
     first = scale * of_parts("nsii", form) + of_parts("nsi,nsi", shift, shift)

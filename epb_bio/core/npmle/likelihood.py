@@ -12,31 +12,35 @@ from epb_bio.core.arrays import Floats, Ints
 _BATCH = 100
 
 
-class Part(NamedTuple):
+class ChunkDerivatives(NamedTuple):
     """What a run of features adds to the atoms' gradient, and to some cells of their curvature."""
 
-    reach: Floats
-    cells: Ints
-    curvature: Floats
+    partial_gradient: Floats
+    entries: Ints
+    hessian: Floats
 
 
-def part_of(reach: Floats, share: Floats, columns: Callable[[Ints], Floats]) -> Part:
+def chunk_derivatives(
+    partial_gradient: Floats, feature_weight: Floats, columns: Callable[[Ints], Floats]
+) -> ChunkDerivatives:
     """The curvature is among the atoms that the run reaches, whose weighted `columns` it takes."""
-    near = np.flatnonzero(reach > min(1e-4, 5e-3 * float(share.sum())))
-    own, cells = columns(near), np.add.outer(near * len(reach), near)
-    return Part(reach, cells.ravel(), np.asarray(own @ own.T, float).ravel())
+    near = np.flatnonzero(partial_gradient > min(1e-4, 5e-3 * float(feature_weight.sum())))
+    near_columns, entries = columns(near), np.add.outer(near * len(partial_gradient), near)
+    return ChunkDerivatives(
+        partial_gradient, entries.ravel(), np.asarray(near_columns @ near_columns.T, float).ravel()
+    )
 
 
-def sum_of_parts(parts: Iterable[Part], n_atoms: int) -> tuple[Floats, Floats]:
+def sum_derivatives(parts: Iterable[ChunkDerivatives], n_atoms: int) -> tuple[Floats, Floats]:
     """The gradient and the curvature."""
-    slope, curvature = np.zeros(n_atoms), np.zeros(n_atoms**2)
+    gradient, hessian = np.zeros(n_atoms), np.zeros(n_atoms**2)
     for part in parts:
-        slope += part.reach
-        np.add.at(curvature, part.cells, part.curvature)
-    return slope, curvature.reshape(n_atoms, -1)
+        gradient += part.partial_gradient
+        np.add.at(hessian, part.entries, part.hessian)
+    return gradient, hessian.reshape(n_atoms, -1)
 
 
-class Sketch(NamedTuple):
+class Surrogate(NamedTuple):
     """A smaller problem on the same atoms, whose optimum is near the real one.
 
     `tolerance` is the gap to which it is worth solving.
@@ -47,7 +51,7 @@ class Sketch(NamedTuple):
     likelihood: "Likelihood"
     tolerance: float
     nearby: Callable[[Ints], Ints] | None = None
-    close_gradient: Callable[[Ints, Floats], Floats] | None = None
+    approximate_gradient: Callable[[Ints, Floats], Floats] | None = None
 
 
 class Likelihood(ABC):
@@ -57,9 +61,9 @@ class Likelihood(ABC):
     `columns` is required; the other methods are places to use what is known of the atoms.
     """
 
-    def __init__(self, n: int, n_atoms: int, share: Floats | None = None) -> None:
+    def __init__(self, n: int, n_atoms: int, feature_weight: Floats | None = None) -> None:
         self.n, self.n_atoms = n, n_atoms
-        self.share = np.full(n, 1 / n) if share is None else share
+        self.feature_weight = np.full(n, 1 / n) if feature_weight is None else feature_weight
 
     @abstractmethod
     def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
@@ -67,7 +71,7 @@ class Likelihood(ABC):
 
     def gradient(self, density: Floats) -> Floats:
         """Σᵢ shareᵢ Lᵢⱼ / densityᵢ, for every atom."""
-        weight, gradient = self.share / density, np.zeros(self.n_atoms)
+        weight, gradient = self.feature_weight / density, np.zeros(self.n_atoms)
         for rows, columns in self.columns(np.arange(self.n_atoms)):
             gradient += columns @ weight[rows]
         return gradient
@@ -77,15 +81,15 @@ class Likelihood(ABC):
         best = np.argsort(-gradient, kind="stable")[:_BATCH]
         return np.sort(best[gradient[best] > 1])
 
-    def cover(self) -> tuple[Ints, Floats]:
+    def initial_support(self) -> tuple[Ints, Floats]:
         """A few atoms in rising order, and their masses, from which to start."""
         votes = np.zeros(self.n_atoms)
         for rows, columns in self.columns(np.arange(self.n_atoms)):
-            votes += np.bincount(columns.argmax(axis=0), self.share[rows], self.n_atoms)
+            votes += np.bincount(columns.argmax(axis=0), self.feature_weight[rows], self.n_atoms)
         atoms = np.sort(np.argsort(-votes, kind="stable")[: min(_BATCH, np.count_nonzero(votes))])
         return atoms, votes[atoms] / votes[atoms].sum()
 
-    def sketch(self) -> Sketch | None:
+    def surrogate(self) -> Surrogate | None:
         """A smaller problem to solve first, if there is one worth solving."""
         return None
 
@@ -103,10 +107,10 @@ class Likelihood(ABC):
 
     def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
         """The gradient and the negative Hessian at some atoms."""
-        root = np.sqrt(self.share)
-        slope, curvature = np.zeros(len(atoms)), np.zeros((len(atoms), len(atoms)))
+        root = np.sqrt(self.feature_weight)
+        gradient, hessian = np.zeros(len(atoms)), np.zeros((len(atoms), len(atoms)))
         for rows, columns in self.columns(atoms):
             columns *= root[rows] / density[rows]
-            slope += columns @ root[rows]
-            curvature += columns @ columns.T
-        return slope, curvature
+            gradient += columns @ root[rows]
+            hessian += columns @ columns.T
+        return gradient, hessian

@@ -18,21 +18,21 @@ _MORE_DAMPING = (0.01, 0.3, 10.0)
 _FEW_ATOMS = 150
 
 
-def quadratic_optimum(slope: Floats, curvature: Floats, mass: Floats) -> Floats:
+def quadratic_optimum(gradient: Floats, hessian: Floats, mass: Floats) -> Floats:
     """Maximise the quadratic model around `mass` over masses ≥ 0. `curvature` is overwritten."""
-    scale = np.sqrt(np.maximum(curvature.diagonal(), 1e-6))
-    gap = min(max(float(slope.max()), 1e-6), 1.0)
-    hessian, start, slope = curvature, mass * scale, slope / scale
+    scale = np.sqrt(np.maximum(hessian.diagonal(), 1e-6))
+    gap = min(max(float(gradient.max()), 1e-6), 1.0)
+    start, gradient = mass * scale, gradient / scale
     hessian /= scale
     hessian /= scale[:, None]
     for damping in _MORE_DAMPING if len(mass) > _FEW_ATOMS else ():
         np.fill_diagonal(hessian, 1 + _DAMPING + damping * gap)
-        if (pivoted := _pivot(hessian, hessian @ start + slope)) is not None:
+        if (pivoted := _pivot(hessian, hessian @ start + gradient)) is not None:
             return pivoted / scale
     np.fill_diagonal(hessian, 1 + _DAMPING)
     # LAPACK directly, since on a few atoms SciPy's wrappers take longer than the work.
     root = np.linalg.cholesky(hessian).T
-    response = lapack.dtrtrs(root, hessian @ start + slope, trans=1)[0]
+    response = lapack.dtrtrs(root, hessian @ start + gradient, trans=1)[0]
     optimum: Floats = optimize.nnls(root, response, maxiter=50 * len(mass))[0]
     return optimum / scale
 

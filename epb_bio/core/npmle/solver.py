@@ -18,7 +18,7 @@ from epb_bio.core.npmle.quadratic import quadratic_optimum
 TOLERANCE = 1e-6
 _MAX_STEPS = 300
 # A Newton step at most doubles a density, so beyond this gradient an atom is given mass outright.
-_STARVED = 4.0
+_UNDERWEIGHTED = 4.0
 # No step may shrink a feature's density to less than this share of what it was.
 _COLLAPSE = 0.02
 
@@ -53,12 +53,12 @@ def certify(problem: Likelihood, atoms: Ints, mass: Floats) -> Solution:
 
 def solve(problem: Likelihood) -> Solution:
     """Climb until the gap is within `TOLERANCE`, or the steps run out."""
-    if (sketch := problem.sketch()) is None:
-        return _from_cover(problem, TOLERANCE)
-    small, tolerance, nearby, close_gradient = sketch
-    start = _from_cover(small, tolerance)
-    if close_gradient:
-        start = _approach(close_gradient, small, start)
+    if (surrogate := problem.surrogate()) is None:
+        return _from_initial_support(problem, TOLERANCE)
+    small, tolerance, nearby, approximate_gradient = surrogate
+    start = _from_initial_support(small, tolerance)
+    if approximate_gradient:
+        start = _correct_approximately(approximate_gradient, small, start)
     near = (
         _polish(problem, start, nearby(start.atoms)) if nearby else _correct(problem, small, start)
     )
@@ -67,18 +67,18 @@ def solve(problem: Likelihood) -> Solution:
 
 def roughly(problem: Likelihood) -> Solution:
     """A solution that is good enough to start a larger problem from."""
-    return _from_cover(problem, 0.1)
+    return _from_initial_support(problem, 0.1)
 
 
 def finish(problem: Likelihood, near: Solution) -> Solution:
     """Climb on from a solution that is short of the certificate."""
-    return _climb(problem, near, TOLERANCE, np.ones(problem.n_atoms))
+    return _constrained_newton(problem, near, TOLERANCE, np.ones(problem.n_atoms))
 
 
-def _from_cover(problem: Likelihood, tolerance: float) -> Solution:
-    atoms, mass = problem.cover()
+def _from_initial_support(problem: Likelihood, tolerance: float) -> Solution:
+    atoms, mass = problem.initial_support()
     start = certify(problem, atoms, mass / mass.sum())
-    return _climb(problem, start, tolerance, np.ones(problem.n_atoms))
+    return _constrained_newton(problem, start, tolerance, np.ones(problem.n_atoms))
 
 
 def _gap(gradient: Floats) -> float:
@@ -97,17 +97,17 @@ def _polish(problem: Likelihood, start: Solution, nearby: Ints) -> Solution:
     return certify(problem, atoms, mass)
 
 
-def _approach(
-    close_gradient: Callable[[Ints, Floats], Floats], small: Likelihood, start: Solution
+def _correct_approximately(
+    approximate_gradient: Callable[[Ints, Floats], Floats], small: Likelihood, start: Solution
 ) -> Solution:
     """As `_correct`, with a cheap gradient, so that one exact pass is usually all that is left."""
     gaps = [np.inf] * 3
     while True:
-        gaps.append(gap := _gap(gradient := close_gradient(start.atoms, start.mass)))
+        gaps.append(gap := _gap(gradient := approximate_gradient(start.atoms, start.mass)))
         # The gap may rise for a round, as atoms move.
         if not 0.7 * TOLERANCE < gap <= min(gaps[-4] / 2, 1.0):
             return start
-        start = _tied(small, start, gradient)
+        start = _solve_with_costs(small, start, gradient)
 
 
 def _correct(problem: Likelihood, small: Likelihood, start: Solution) -> Solution:
@@ -120,42 +120,50 @@ def _correct(problem: Likelihood, small: Likelihood, start: Solution) -> Solutio
         exact = certify(problem, start.atoms, start.mass)
         if exact.gap <= TOLERANCE or exact.gap > min(0.7 * last_gap, 1.0):
             return exact
-        start, last_gap = _tied(small, start, exact.gradient), exact.gap
+        start, last_gap = _solve_with_costs(small, start, exact.gradient), exact.gap
 
 
-def _tied(small: Likelihood, start: Solution, gradient: Floats) -> Solution:
+def _solve_with_costs(small: Likelihood, start: Solution, gradient: Floats) -> Solution:
     """The sketch's optimum, with each atom's mass charged at its gradient over the true one.
 
     That makes the true optimum a fixed point.
     """
-    sketched = np.maximum(start.gradient, 1e-100)  # Far from all features, either may underflow.
-    cost = sketched / np.maximum(gradient, sketched / 100)
-    step = _climb(small, start.scaled(cost), max(_gap(gradient) / 100, TOLERANCE / 10), cost)
+    surrogate_gradient = np.maximum(
+        start.gradient, 1e-100
+    )  # Far from all features, either may underflow.
+    cost = surrogate_gradient / np.maximum(gradient, surrogate_gradient / 100)
+    step = _constrained_newton(
+        small, start.scaled(cost), max(_gap(gradient) / 100, TOLERANCE / 10), cost
+    )
     return step.scaled(np.ones(small.n_atoms))
 
 
-def _climb(problem: Likelihood, start: Solution, tolerance: float, cost: Floats) -> Solution:
+def _constrained_newton(
+    problem: Likelihood, start: Solution, tolerance: float, cost: Floats
+) -> Solution:
     """Maximise the likelihood subject to Σ cost · mass = 1, which holds at the start."""
-    now, gaps = start, [np.inf] * 3
+    current, gaps = start, [np.inf] * 3
     for _ in range(_MAX_STEPS):
-        gaps.append(gap := _gap(gradient := now.gradient / cost))
+        gaps.append(gap := _gap(gradient := current.gradient / cost))
         # A sketch's rounding may keep it from a tolerance that is finer than the certificate's.
         is_stuck = tolerance < TOLERANCE and gaps[-4] / 2 < gap < 10 * TOLERANCE
         if gap <= tolerance or is_stuck:
             break
-        atoms, mass, density = now.atoms, now.mass, now.density
+        atoms, mass, density = current.atoms, current.mass, current.density
         peaks = problem.candidates(gradient)
-        starved = peaks[gradient[peaks] > _STARVED]
-        if len(starved):
-            fed = _feed(problem, atoms, mass, starved, cost)
+        underweighted = peaks[gradient[peaks] > _UNDERWEIGHTED]
+        if len(underweighted):
+            given = _give_mass(problem, atoms, mass, underweighted, cost)
             # One starved atom always repays its mass. Many that serve the same feature may not,
             # and the next step would take it back, for ever.
-            if problem.share @ np.log(fed[2] / density) < 0:
-                fed = _feed(problem, atoms, mass, starved[[gradient[starved].argmax()]], cost)
-            atoms, mass, density = fed
+            if problem.feature_weight @ np.log(given[2] / density) < 0:
+                given = _give_mass(
+                    problem, atoms, mass, underweighted[[gradient[underweighted].argmax()]], cost
+                )
+            atoms, mass, density = given
         atoms, mass, density = _newton_step(problem, atoms, mass, density, peaks, cost)
-        now = Solution(atoms, mass, density, problem.gradient(density))
-    return now
+        current = Solution(atoms, mass, density, problem.gradient(density))
+    return current
 
 
 def _extend(atoms: Ints, mass: Floats, more: Ints) -> tuple[Ints, Floats]:
@@ -165,13 +173,13 @@ def _extend(atoms: Ints, mass: Floats, more: Ints) -> tuple[Ints, Floats]:
     return union, extended
 
 
-def _feed(
-    problem: Likelihood, atoms: Ints, mass: Floats, starved: Ints, cost: Floats
+def _give_mass(
+    problem: Likelihood, atoms: Ints, mass: Floats, underweighted: Ints, cost: Floats
 ) -> tuple[Ints, Floats, Floats]:
     """Give each starved atom one feature's worth of mass, then share it out by a step of EM."""
-    atoms, mass = _extend(atoms, mass, starved)
-    mass[np.searchsorted(atoms, starved)] += problem.share.min()
-    weight = problem.share / problem.mixture(atoms, mass)
+    atoms, mass = _extend(atoms, mass, underweighted)
+    mass[np.searchsorted(atoms, underweighted)] += problem.feature_weight.min()
+    weight = problem.feature_weight / problem.mixture(atoms, mass)
     mass *= sum(columns @ weight[rows] for rows, columns in problem.columns(atoms))
     mass /= cost[atoms]
     return atoms, mass, problem.mixture(atoms, mass)
@@ -181,20 +189,20 @@ def _newton_step(
     problem: Likelihood, atoms: Ints, mass: Floats, density: Floats, candidates: Ints, cost: Floats
 ) -> tuple[Ints, Floats, Floats]:
     atoms, mass = _extend(atoms, mass, candidates)
-    slope, curvature = problem.derivatives(atoms, density)
-    target = quadratic_optimum(slope - cost[atoms], curvature, mass)
+    gradient, hessian = problem.derivatives(atoms, density)
+    target = quadratic_optimum(gradient - cost[atoms], hessian, mass)
     direction = target / (cost[atoms] @ target) - mass
     change = problem.mixture(atoms, direction) / density
-    step = _step_length(change, problem.share)
+    step = _step_length(change, problem.feature_weight)
     mass = mass + step * direction
     kept = mass > 0
     return atoms[kept], mass[kept], density * (1 + step * change)
 
 
-def _step_length(change: Floats, share: Floats) -> float:
+def _step_length(change: Floats, feature_weight: Floats) -> float:
     """Backtrack until the likelihood rises by a fair part of what its slope promises."""
     step = 1.0 if change.min() > _COLLAPSE - 1 else 0.8
-    promised = float(share @ change)
-    while step > 1e-6 and share @ np.log1p(step * change) < 0.1 * step * promised:
+    promised = float(feature_weight @ change)
+    while step > 1e-6 and feature_weight @ np.log1p(step * change) < 0.1 * step * promised:
         step /= 2
     return step

@@ -15,7 +15,7 @@ _MARGIN = 28.0
 _FARTHEST_LOGIT = 500.0
 
 
-def law(summary: SufficientStatistics) -> NullDistribution:
+def null_distribution(summary: SufficientStatistics) -> NullDistribution:
     """Each feature's law, on nodes that reach as far as its own p-value needs."""
     parts, df = summary.variance / summary.effective_n, summary.df.sum(axis=0)
     a, b = summary.df / 2

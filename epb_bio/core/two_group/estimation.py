@@ -34,15 +34,15 @@ def sampling_distributions(summary: SufficientStatistics, kind: str) -> list[Sam
     ]
 
 
-def check_enough(factors: Sequence[SamplingDistribution]) -> None:
+def check_enough(distributions: Sequence[SamplingDistribution]) -> None:
     """Refuse to learn a distribution from too few variances."""
-    fewest = min(len(factor.informative.estimate) for factor in factors)
+    fewest = min(len(distribution.informative.estimate) for distribution in distributions)
     if fewest < MIN_FEATURES:
         remedy = (
             'Pass more features; or `method="behrens_fisher"`, which tests each feature alone, '
             "with `trend=False`."
         )
-        if not fewest or len(factors[0].estimate) >= MIN_FEATURES:
+        if not fewest or len(distributions[0].estimate) >= MIN_FEATURES:
             remedy = (
                 "Check that a group's samples are not copies. To borrow the other group's "
                 'variance, pass `method="equal_variance"`.'
@@ -57,24 +57,28 @@ def fit_prior(
     summary: SufficientStatistics, kind: str, grid: Grid = None, solver: Solver = solve
 ) -> Prior:
     """The NPMLE on the given grid, or on the paper's."""
-    factors = sampling_distributions(summary, kind)
-    check_enough(factors)
-    axes = _axes(factors, grid)
+    distributions = sampling_distributions(summary, kind)
+    check_enough(distributions)
+    axes = _axes(distributions, grid)
     # Optima within the tolerance differ slightly. Solving both orders of the groups as one and
     # the same problem makes a reversed contrast give the very same p-values.
     swap = not summary.paired and _order(summary, 0) > _order(summary, 1)
     jacobian = 0.0
     if swap and kind == "variance_ratio":
-        jacobian = -2 * float(np.log(factors[0].informative.estimate).sum())
+        jacobian = -2 * float(np.log(distributions[0].informative.estimate).sum())
         swapped = SufficientStatistics(
             summary.difference, summary.variance[::-1], summary.df[::-1], summary.effective_n
         )
-        factors = sampling_distributions(swapped, kind)
-        axes = _axes(factors, grid) if grid is None or np.isscalar(grid) else [1 / axes[0][::-1]]
+        distributions = sampling_distributions(swapped, kind)
+        axes = (
+            _axes(distributions, grid) if grid is None or np.isscalar(grid) else [1 / axes[0][::-1]]
+        )
     elif swap:
-        factors, axes = factors[::-1], axes[::-1]
+        distributions, axes = distributions[::-1], axes[::-1]
     likelihood = RatioLikelihood if kind == "variance_ratio" else GridLikelihood
-    problem = likelihood([factors[0].informative] if len(factors) == 1 else factors, axes)
+    problem = likelihood(
+        [distributions[0].informative] if len(distributions) == 1 else distributions, axes
+    )
     solution = solver(problem)
     prior = Prior(
         problem.support(solution.atoms),
@@ -98,13 +102,13 @@ def _fill(estimate: Floats, known: Bools) -> Floats:
     return np.where(known, estimate, np.median(estimate[known]) if known.any() else 1.0)
 
 
-def _axes(factors: Sequence[SamplingDistribution], grid: Grid) -> list[Floats]:
-    most = _MAX_POINTS[len(factors)]
+def _axes(distributions: Sequence[SamplingDistribution], grid: Grid) -> list[Floats]:
+    most = _MAX_POINTS[len(distributions)]
     if grid is None or isinstance(grid, int | float | np.integer):
-        points = _DEFAULT_POINTS[len(factors)] if grid is None else grid
+        points = _DEFAULT_POINTS[len(distributions)] if grid is None else grid
         if not (2 <= points <= most and points == int(points)):
             raise InputError(f"`grid=` needs from 2 to {most:,} points an axis, but got {points}.")
-        return [_default_axis(factor, int(points)) for factor in factors]
+        return [_default_axis(distribution, int(points)) for distribution in distributions]
     try:
         given = [] if isinstance(grid, str) else list(grid)  # type: ignore[arg-type]
         nested = bool(given) and np.ndim(given[0]) == 1
@@ -112,17 +116,17 @@ def _axes(factors: Sequence[SamplingDistribution], grid: Grid) -> list[Floats]:
     except (TypeError, ValueError):
         axes = []
     # Two numbers, such as (80, 80), would more likely be meant as sizes than as points.
-    if len(axes) not in (1, len(factors)) or not all(
+    if len(axes) not in (1, len(distributions)) or not all(
         2 < len(axis) <= most and axis[0] > 0 and np.isfinite(axis[-1]) for axis in axes
     ):
         raise InputError(
-            f"`grid=` must be one number, the points on each axis, or {len(factors)} list(s) of "
+            f"`grid=` must be one number, the points on each axis, or {len(distributions)} list(s) of "
             f"3 to {most:,} distinct, positive and finite points."
         )
-    return axes if len(axes) == len(factors) else axes * len(factors)
+    return axes if len(axes) == len(distributions) else axes * len(distributions)
 
 
-def _default_axis(factor: SamplingDistribution, points: int) -> Floats:
-    estimate = factor.informative.estimate
-    lowest = estimate.min() if isinstance(factor, Ratio) else np.quantile(estimate, 0.01)
+def _default_axis(distribution: SamplingDistribution, points: int) -> Floats:
+    estimate = distribution.informative.estimate
+    lowest = estimate.min() if isinstance(distribution, Ratio) else np.quantile(estimate, 0.01)
     return np.unique(np.geomspace(lowest, estimate.max(), points))

@@ -8,12 +8,18 @@ from typing import Self, TypeVar
 import numpy as np
 
 from epb_bio.core.arrays import Bools, Floats, Ints, chunk_size, chunks, neighbourly_order
-from epb_bio.core.npmle.likelihood import Likelihood, Part, Sketch, part_of, sum_of_parts
+from epb_bio.core.npmle.likelihood import (
+    ChunkDerivatives,
+    Likelihood,
+    Surrogate,
+    chunk_derivatives,
+    sum_derivatives,
+)
 from epb_bio.core.npmle.solver import TOLERANCE
 from epb_bio.core.threads import for_each, in_order
-from epb_bio.core.two_group import interpolation as mesh
-from epb_bio.core.two_group.chunk import FEWEST_ROWS, Tile, Tiler
-from epb_bio.core.two_group.sampling import SHARP_DF, SamplingDistribution
+from epb_bio.core.two_group import interpolation
+from epb_bio.core.two_group.chunk import FEWEST_ROWS, ChunkMaker, LikelihoodChunk
+from epb_bio.core.two_group.sampling import CONCENTRATED_DF, SamplingDistribution
 
 # Factor matrices are kept between passes up to this many entries, and recomputed beyond it.
 _CACHE_ENTRIES = 2**22
@@ -29,33 +35,39 @@ class GridLikelihood(Likelihood):
 
     def __init__(
         self,
-        factors: Sequence[SamplingDistribution],
+        distributions: Sequence[SamplingDistribution],
         axes: Sequence[Floats],
-        share: Floats | None = None,
+        feature_weight: Floats | None = None,
     ) -> None:
         self.shape, self.axes = tuple(len(axis) for axis in axes), axes
-        is_sharp = max(float(factor.df.mean()) for factor in factors) > SHARP_DF
-        n = len(factors[0].estimate)
-        if is_sharp:  # Then few atoms reach a block of neighbours.
+        is_concentrated = (
+            max(float(distribution.df.mean()) for distribution in distributions) > CONCENTRATED_DF
+        )
+        n = len(distributions[0].estimate)
+        if is_concentrated:  # Then few atoms reach a block of neighbours.
             size = chunk_size(n, sum(self.shape), FEWEST_ROWS)
-            order = neighbourly_order([factor.estimate for factor in factors], size)
-            factors = [factor.take(order) for factor in factors]
-            share = None if share is None else share[order]
-        super().__init__(n, math.prod(self.shape), share)
-        self.factors = factors
-        self._best, self._peak = zip(*map(_summit, self.factors, axes), strict=True)
-        self._meshed = mesh.covered(self.factors) if share is None else None
+            order = neighbourly_order(
+                [distribution.estimate for distribution in distributions], size
+            )
+            distributions = [distribution.take(order) for distribution in distributions]
+            feature_weight = None if feature_weight is None else feature_weight[order]
+        super().__init__(n, math.prod(self.shape), feature_weight)
+        self.distributions = distributions
+        self._best, self._peak = zip(*map(_row_maxima, self.distributions, axes), strict=True)
+        self._interpolated = (
+            interpolation.covered(self.distributions) if feature_weight is None else None
+        )
         # After a mesh one pass is usually enough, so keeping them is worth less memory.
-        most = _CACHE_ENTRIES if self._meshed is None else _CACHE_ENTRIES // 2
+        most = _CACHE_ENTRIES if self._interpolated is None else _CACHE_ENTRIES // 2
         self._is_kept = self.n * sum(self.shape) <= most
-        self._reached_at: Floats | None = None
-        self._reaches: dict[int, Floats] = {}
-        self._tiler = Tiler(factors, self._peak, is_sharp)
+        self._gradients_at: Floats | None = None
+        self._partial_gradients: dict[int, Floats] = {}
+        self._chunk_maker = ChunkMaker(distributions, self._peak, is_concentrated)
         # The other threads make the tiles while this one solves the sketch.
-        self._coming = self._tiler.to_keep(axes) if self._is_kept else iter(())
+        self._coming = self._chunk_maker.to_keep(axes) if self._is_kept else iter(())
 
     @cached_property
-    def _kept(self) -> list[Tile]:
+    def _kept(self) -> list[LikelihoodChunk]:
         return list(self._coming)
 
     def support(self, atoms: Ints) -> Floats:
@@ -65,15 +77,19 @@ class GridLikelihood(Likelihood):
 
     def log_likelihood(self, density: Floats) -> float:
         """The sum of the log marginal densities, with scaling undone and constants included."""
-        constants = sum(factor.log_constant().sum() for factor in self.factors)
+        constants = sum(distribution.log_constant().sum() for distribution in self.distributions)
         return float(np.log(density).sum() + np.sum(self._peak) + constants)
 
     def gradient(self, density: Floats) -> Floats:
-        weight = self.share / density
-        parts: Iterable[Floats] = self._through(lambda tile: tile.reach(weight[tile.rows]))
+        weight = self.feature_weight / density
+        parts: Iterable[Floats] = self._through(
+            lambda chunk: chunk.partial_gradient(weight[chunk.rows])
+        )
         if self._is_kept:  # Each tile's part is noted for the Newton step that usually follows.
-            self._reaches = {t.rows.start: part for t, part in zip(self._kept, parts, strict=True)}
-            self._reached_at, parts = density, self._reaches.values()
+            self._partial_gradients = {
+                chunk.rows.start: part for chunk, part in zip(self._kept, parts, strict=True)
+            }
+            self._gradients_at, parts = density, self._partial_gradients.values()
         return sum(parts, np.zeros(self.n_atoms))
 
     def mixture(self, atoms: Ints, mass: Floats) -> Floats:
@@ -81,19 +97,21 @@ class GridLikelihood(Likelihood):
             return super().mixture(atoms, mass)
         points, index = self._used(atoms)
         masses = _on_grid(points, index, mass)
-        return np.concatenate(list(self._through(lambda tile: tile.mixed(masses), points)))
+        return np.concatenate(list(self._through(lambda chunk: chunk.mixed(masses), points)))
 
     def evaluate(self, atoms: Ints, mass: Floats) -> tuple[Floats, Floats]:
         """In one pass, which computes the likelihoods once where they are not kept."""
         density, index = np.empty(self.n), np.unravel_index(atoms, self.shape)
         masses = _on_grid(self.axes, index, mass)
 
-        def of_tile(tile: Tile) -> Floats:
-            own = mass @ tile.columns(index) if len(atoms) <= _MANY_ATOMS else tile.mixed(masses)
-            density[tile.rows] = own
-            return tile.reach(self.share[tile.rows] / own)
+        def of_chunk(chunk: LikelihoodChunk) -> Floats:
+            chunk_density = (
+                mass @ chunk.columns(index) if len(atoms) <= _MANY_ATOMS else chunk.mixed(masses)
+            )
+            density[chunk.rows] = chunk_density
+            return chunk.partial_gradient(self.feature_weight[chunk.rows] / chunk_density)
 
-        return density, sum(self._through(of_tile), np.zeros(self.n_atoms))
+        return density, sum(self._through(of_chunk), np.zeros(self.n_atoms))
 
     def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
         """With many atoms, each block's curvature is computed among those that reach it."""
@@ -101,20 +119,20 @@ class GridLikelihood(Likelihood):
             return super().derivatives(atoms, density)
         points, index = self._used(atoms)
         places = np.ravel_multi_index(index, [len(axis) for axis in points])
-        weight, root = self.share / density, np.sqrt(self.share) / density
-        known = self._reaches if density is self._reached_at else {}
+        weight, root = self.feature_weight / density, np.sqrt(self.feature_weight) / density
+        known = self._partial_gradients if density is self._gradients_at else {}
 
-        def of_tile(tile: Tile) -> Part:
+        def of_chunk(chunk: LikelihoodChunk) -> ChunkDerivatives:
             def weighted(near: Ints) -> Floats:
-                columns = tile.columns([at[near] for at in index])
-                columns *= root[tile.rows]
+                columns = chunk.columns([at[near] for at in index])
+                columns *= root[chunk.rows]
                 return columns
 
-            own = known.get(tile.rows.start)
-            reach = tile.reach(weight[tile.rows]) if own is None else own
-            return part_of(reach[places], self.share[tile.rows], weighted)
+            cached = known.get(chunk.rows.start)
+            gradient = chunk.partial_gradient(weight[chunk.rows]) if cached is None else cached
+            return chunk_derivatives(gradient[places], self.feature_weight[chunk.rows], weighted)
 
-        return sum_of_parts(self._through(of_tile, points), len(atoms))
+        return sum_derivatives(self._through(of_chunk, points), len(atoms))
 
     def _used(self, atoms: Ints) -> tuple[list[Floats], tuple[Ints, ...]]:
         """The points of each axis that `_through` needs, and the atoms' places among those."""
@@ -136,45 +154,58 @@ class GridLikelihood(Likelihood):
 
     def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
         points, index = self._used(atoms)
-        computed = (self._tiler.tile(points, rows) for rows in chunks(self.n, len(atoms), 256))
-        return ((tile.rows, tile.columns(index)) for tile in self._kept or computed)
+        computed = (
+            self._chunk_maker.chunk(points, rows) for rows in chunks(self.n, len(atoms), 256)
+        )
+        return ((chunk.rows, chunk.columns(index)) for chunk in self._kept or computed)
 
-    def cover(self) -> tuple[Ints, Floats]:
+    def initial_support(self) -> tuple[Ints, Floats]:
         """A few atoms, and their masses, such that every feature has one near its own best."""
         cell = np.zeros(self.n, dtype=np.int64)
-        for factor, axis, best in zip(self.factors, self.axes, self._best, strict=True):
-            step = 2 * factor.width.min()
+        for distribution, axis, best in zip(self.distributions, self.axes, self._best, strict=True):
+            step = 2 * distribution.width.min()
             _, along = np.unique(np.rint(np.log(axis / axis[0]) / step), return_inverse=True)
             cell = cell * len(axis) + along[best]
         _, member = np.unique(cell, return_inverse=True)
-        mass = np.bincount(member, self.share).astype(float)
-        centre = [np.bincount(member, self.share * best) / mass for best in self._best]
+        mass = np.bincount(member, self.feature_weight).astype(float)
+        centre = [np.bincount(member, self.feature_weight * best) / mass for best in self._best]
         # Rounding just off the half keeps ties from turning on rounding error.
         atoms = np.ravel_multi_index([(at + 0.501).astype(int) for at in centre], self.shape)
         return atoms, mass
 
-    def sketch(self) -> Sketch | None:
+    def surrogate(self) -> Surrogate | None:
         """The features in bins. On one axis those can be fine enough to place the atoms."""
         is_line = len(self.shape) == 1
         coarse = 0.2 if self.n < _MANY_FEATURES else 0.3
-        if self._meshed is not None and min(factor.df.mean() for factor in self.factors) > 1.5:
+        if (
+            self._interpolated is not None
+            and min(distribution.df.mean() for distribution in self.distributions) > 1.5
+        ):
             coarse = 0.4
         member = self._bins(0.03 if is_line else coarse)
         if member.max() + 1 > self.n / (2 if is_line or self.n < _MANY_FEATURES else 3):
             return None
         small = self._merged(member)
-        if self._meshed is not None:
-            return Sketch(small, 1e-2, close_gradient=self._close_gradient(self._meshed))
-        return Sketch(small, TOLERANCE / 10, self._beside) if is_line else Sketch(small, 1e-3)
+        if self._interpolated is not None:
+            return Surrogate(
+                small, 1e-2, approximate_gradient=self._approximate_gradient(self._interpolated)
+            )
+        return Surrogate(small, TOLERANCE / 10, self._beside) if is_line else Surrogate(small, 1e-3)
 
-    def _close_gradient(self, meshed: Bools) -> Callable[[Ints, Floats], Floats]:
+    def _approximate_gradient(self, interpolated: Bools) -> Callable[[Ints, Floats], Floats]:
         """From a mesh for some of the features, and exactly for the rest."""
-        if meshed.all():
-            return mesh.Mesh(self.factors, self.axes, self.share).gradient
-        most, rest = ([f.take(rows) for f in self.factors] for rows in (meshed, ~meshed))
-        close = mesh.Mesh(most, self.axes, self.share[meshed]).gradient
-        exact = type(self)(rest, self.axes, self.share[~meshed])
-        return lambda atoms, mass: close(atoms, mass) + exact.evaluate(atoms, mass)[1]
+        if interpolated.all():
+            return interpolation.InterpolatedGradient(
+                self.distributions, self.axes, self.feature_weight
+            ).gradient
+        most, rest = (
+            [f.take(rows) for f in self.distributions] for rows in (interpolated, ~interpolated)
+        )
+        approximate = interpolation.InterpolatedGradient(
+            most, self.axes, self.feature_weight[interpolated]
+        ).gradient
+        exact = type(self)(rest, self.axes, self.feature_weight[~interpolated])
+        return lambda atoms, mass: approximate(atoms, mass) + exact.evaluate(atoms, mass)[1]
 
     def _beside(self, atoms: Ints) -> Ints:
         beside: Ints = np.clip(np.add.outer(atoms, [-1, 1]).ravel(), 0, self.n_atoms - 1)
@@ -183,11 +214,13 @@ class GridLikelihood(Likelihood):
     def _bins(self, resolution: float) -> Ints:
         """Numbers for the sets of like df and estimates, `resolution` likelihood widths across."""
         key = np.zeros(self.n, dtype=np.int64)
-        for factor in self.factors:
-            varies = bool(np.ptp(factor.df, axis=1).any())
-            width = factor.width if varies else factor.take(slice(1)).width
-            position = np.log(factor.estimate / factor.estimate.min()) / resolution / width
-            for part in (position, *(np.log1p(factor.df) * 8 if varies else ())):
+        for distribution in self.distributions:
+            varies = bool(np.ptp(distribution.df, axis=1).any())
+            width = distribution.width if varies else distribution.take(slice(1)).width
+            position = (
+                np.log(distribution.estimate / distribution.estimate.min()) / resolution / width
+            )
+            for part in (position, *(np.log1p(distribution.df) * 8 if varies else ())):
                 step = np.rint(part).astype(np.int64)
                 key = key * (step.max() + 1) + step
         if key.max() < self.n:  # Then counting is quicker than sorting.
@@ -196,26 +229,27 @@ class GridLikelihood(Likelihood):
 
     def _merged(self, member: Ints) -> Self:
         """A smaller problem, with each bin's features merged at their centre."""
-        share = np.bincount(member, self.share).astype(float)
+        feature_weight = np.bincount(member, self.feature_weight).astype(float)
 
         def centre(values: Floats) -> Floats:
-            return np.asarray(np.bincount(member, self.share * values) / share)
+            return np.asarray(np.bincount(member, self.feature_weight * values) / feature_weight)
 
         merged = [
-            type(factor)(
-                np.exp(centre(np.log(factor.estimate))), np.array([centre(df) for df in factor.df])
+            type(distribution)(
+                np.exp(centre(np.log(distribution.estimate))),
+                np.array([centre(df) for df in distribution.df]),
             )
-            for factor in self.factors
+            for distribution in self.distributions
         ]
-        return type(self)(merged, self.axes, share)
+        return type(self)(merged, self.axes, feature_weight)
 
     def _through(
-        self, use: Callable[[Tile], _T], points: Sequence[Floats] | None = None
+        self, use: Callable[[LikelihoodChunk], _T], points: Sequence[Floats] | None = None
     ) -> Iterator[_T]:
         """What `use` makes of each tile: those that are kept, or else new ones at `points`."""
         if self._is_kept:
-            return in_order(use, self._kept, self._tiler.batch)
-        return self._tiler.through(use, points or self.axes)
+            return in_order(use, self._kept, self._chunk_maker.batch)
+        return self._chunk_maker.through(use, points or self.axes)
 
 
 def _on_grid(points: Sequence[Floats], index: tuple[Ints, ...], mass: Floats) -> Floats:
@@ -231,13 +265,16 @@ def log_step(axis: Floats) -> float:
     return step if np.abs(logs - step * np.arange(len(axis))).max() < 1e-13 else 0.0
 
 
-def _summit(factor: SamplingDistribution, axis: Floats) -> tuple[Ints, Floats]:
+def _row_maxima(distribution: SamplingDistribution, axis: Floats) -> tuple[Ints, Floats]:
     """Each feature's best point on an axis, which is next to its estimate, and the kernel there."""
-    best, peak = np.empty(len(factor.estimate), dtype=int), np.empty(len(factor.estimate))
+    best, peak = (
+        np.empty(len(distribution.estimate), dtype=int),
+        np.empty(len(distribution.estimate)),
+    )
     step = log_step(axis)
 
-    def of_block(rows: slice) -> None:
-        some = factor.take(rows)
+    def of_chunk(rows: slice) -> None:
+        some = distribution.take(rows)
         if step:  # Several times quicker than a search.
             above = np.ceil(np.log(some.estimate / axis[0]) / step).astype(int)
         else:
@@ -248,5 +285,5 @@ def _summit(factor: SamplingDistribution, axis: Floats) -> tuple[Ints, Floats]:
         best[rows] = np.where(at_above >= at_below, above, below)
         peak[rows] = np.maximum(at_above, at_below)
 
-    for_each(of_block, chunks(len(best), 1))
+    for_each(of_chunk, chunks(len(best), 1))
     return best, peak

@@ -10,26 +10,30 @@ from epb_bio.core.two_group.prior import Prior
 from epb_bio.core.two_group.sampling import SamplingDistribution
 
 GUARD_BELOW = 2000
-_REACH = 4.5  # standard deviations
+_RADIUS = 4.5  # standard deviations
 
 
-def guarded(prior: Prior, factors: Sequence[SamplingDistribution], n_features: int) -> Prior:
+def guarded(prior: Prior, distributions: Sequence[SamplingDistribution], n_features: int) -> Prior:
     """Add a guard of weight 3/√n, with the mean and covariance of the unbiased log estimates.
 
     That covariance includes the estimates' own noise, which is what makes the guard wide.
     """
-    logs = np.array([np.log(factor.estimate) - factor.log_bias() for factor in factors])
+    logs = np.array(
+        [np.log(distribution.estimate) - distribution.log_bias() for distribution in distributions]
+    )
     centre = np.nanmean(logs, axis=1)
     # A missing estimate adds nothing to the products, which keeps the matrix positive.
     known = np.count_nonzero(~np.isnan(logs), axis=1)
     scaled = np.nan_to_num(logs - centre[:, None]) / np.sqrt(np.maximum(known - 1, 1))[:, None]
     spread, directions = np.linalg.eigh(scaled @ scaled.T)
-    narrowest = min(float(np.median(factor.informative.width)) for factor in factors)
+    narrowest = min(
+        float(np.median(distribution.informative.width)) for distribution in distributions
+    )
     deviations = np.sqrt(np.maximum(spread, 0.0))
     mesh = np.meshgrid(*(_nodes(deviation, narrowest) for deviation in deviations))
     nodes = np.column_stack([axis.ravel() for axis in mesh])
     radius2 = (nodes**2).sum(axis=1)
-    inside = radius2 <= _REACH**2 + 1e-9
+    inside = radius2 <= _RADIUS**2 + 1e-9
     support = np.exp(centre + (nodes[inside] * deviations) @ directions.T)
     guard = Prior(support, np.exp(-radius2[inside] / 2), prior.kind)
     return replace(prior, guard=guard, guard_weight=min(3 / np.sqrt(n_features), 1.0))
@@ -37,5 +41,5 @@ def guarded(prior: Prior, factors: Sequence[SamplingDistribution], n_features: i
 
 def _nodes(deviation: float, width: float) -> Floats:
     """Standard normal nodes, close enough to resolve a likelihood of the given width."""
-    each_side = int(np.clip(np.ceil(_REACH * deviation / width), 6, 40))
-    return np.linspace(-_REACH, _REACH, 2 * each_side + 1)
+    each_side = int(np.clip(np.ceil(_RADIUS * deviation / width), 6, 40))
+    return np.linspace(-_RADIUS, _RADIUS, 2 * each_side + 1)

@@ -18,45 +18,50 @@ _SPACING, _STENCIL = 0.06, np.arange(-2, 4)
 _FEWEST_FEATURES, _MOST_NODES = 4000, 4_000_000
 
 
-def covered(factors: Sequence[SamplingDistribution]) -> Bools | None:
+def covered(distributions: Sequence[SamplingDistribution]) -> Bools | None:
     """The features that share their df, if they are most, and a mesh is much less work."""
-    if len(factors) != 2 or len(factors[0].estimate) < _FEWEST_FEATURES:
+    if len(distributions) != 2 or len(distributions[0].estimate) < _FEWEST_FEATURES:
         return None
-    df = np.vstack([factor.df for factor in factors])
+    df = np.vstack([distribution.df for distribution in distributions])
     usual = np.median(df[:, :: df.shape[1] // 100], axis=1, keepdims=True)
     rows: Bools = (df == usual).all(axis=0)
     if not usual.all() or np.count_nonzero(rows) < 0.8 * len(rows):
         return None
-    nodes = math.prod(len(_nodes(f if rows.all() else f.take(rows))) for f in factors)
+    nodes = math.prod(len(_nodes(f if rows.all() else f.take(rows))) for f in distributions)
     return rows if nodes < min(12 * len(rows), _MOST_NODES) else None
 
 
-def _nodes(factor: SamplingDistribution) -> Floats:
-    low, high = np.log([factor.estimate.min(), factor.estimate.max()])
-    step = _SPACING * float(factor.take(slice(1)).width[0])
+def _nodes(distribution: SamplingDistribution) -> Floats:
+    low, high = np.log([distribution.estimate.min(), distribution.estimate.max()])
+    step = _SPACING * float(distribution.take(slice(1)).width[0])
     nodes: Floats = low + step * np.arange(-3, (high - low) / step + 5)
     return nodes
 
 
-class Mesh:
+class InterpolatedGradient:
     """The features' shares, spread on the nodes by Lagrange's weights."""
 
     def __init__(
-        self, factors: Sequence[SamplingDistribution], axes: Sequence[Floats], share: Floats
+        self,
+        distributions: Sequence[SamplingDistribution],
+        axes: Sequence[Floats],
+        feature_weight: Floats,
     ) -> None:
-        nodes = [_nodes(factor) for factor in factors]
-        self._kernels = [_kernels(*own) for own in zip(factors, nodes, axes, strict=True)]
-        spread, width = np.zeros(len(nodes[0]) * len(nodes[1])), len(nodes[1])
-        for rows in chunks_of(len(share), 2**14):
+        nodes = [_nodes(distribution) for distribution in distributions]
+        self._kernels = [
+            _kernels(*of_axis) for of_axis in zip(distributions, nodes, axes, strict=True)
+        ]
+        node_weight, width = np.zeros(len(nodes[0]) * len(nodes[1])), len(nodes[1])
+        for rows in chunks_of(len(feature_weight), 2**14):
             (row, first), (column, second) = (
-                _stencil(np.log(f.estimate[rows]), own)
-                for f, own in zip(factors, nodes, strict=True)
+                _stencil(np.log(f.estimate[rows]), axis_nodes)
+                for f, axis_nodes in zip(distributions, nodes, strict=True)
             )
             corner = (row + _STENCIL[0]) * width + column + _STENCIL[0]
-            for down, weight in enumerate(first * share[rows]):
+            for down, weight in enumerate(first * feature_weight[rows]):
                 for across, other in enumerate(second):
-                    np.add.at(spread[down * width + across :], corner, weight * other)
-        self._spread = spread.reshape(-1, width)
+                    np.add.at(node_weight[down * width + across :], corner, weight * other)
+        self._node_weight = node_weight.reshape(-1, width)
 
     def gradient(self, atoms: Ints, mass: Floats) -> Floats:
         """At every atom, under the prior with these masses."""
@@ -64,13 +69,13 @@ class Mesh:
         prior = np.bincount(atoms, mass, len(first) * len(second)).reshape(len(first), -1)
         used = prior.any(axis=1)
         density = first[used].T @ (prior[used] @ second)
-        weight = np.divide(self._spread, np.maximum(density, 1e-100, out=density), out=density)
+        weight = np.divide(self._node_weight, np.maximum(density, 1e-100, out=density), out=density)
         gradient: Floats = np.linalg.multi_dot([first, weight, second.T]).ravel()
         return gradient
 
 
-def _kernels(factor: SamplingDistribution, nodes: Floats, axis: Floats) -> Floats:
-    at_nodes = type(factor)(np.exp(nodes), factor.df[:, :1].repeat(len(nodes), axis=1))
+def _kernels(distribution: SamplingDistribution, nodes: Floats, axis: Floats) -> Floats:
+    at_nodes = type(distribution)(np.exp(nodes), distribution.df[:, :1].repeat(len(nodes), axis=1))
     return at_nodes.scaled(axis, at_nodes.log_kernels(axis, np.zeros(len(nodes))).max(axis=0))
 
 

@@ -12,7 +12,7 @@ from epb_bio.core.two_group import behrens_fisher, classical, partially_bayes
 from epb_bio.core.two_group.estimation import sampling_distributions
 from epb_bio.core.two_group.null import NullDistribution
 from epb_bio.core.two_group.prior import Prior, components
-from epb_bio.core.two_group.sampling import SHARP_DF
+from epb_bio.core.two_group.sampling import CONCENTRATED_DF
 from epb_bio.core.two_group.summary import SufficientStatistics
 
 
@@ -21,7 +21,7 @@ class Method:
     """A test: its name in print, its null law, and the kind of prior that the law takes, if any."""
 
     label: str
-    law: Callable[..., NullDistribution]
+    null_distribution: Callable[..., NullDistribution]
     prior_kind: str | None = None
     needs_both_variances: bool = False
     typical_components: int = 1
@@ -33,7 +33,10 @@ METHODS = {
     "welch": Method("Welch", classical.welch, needs_both_variances=True),
     "equal_variance": Method("Equal-variance t", classical.pooled),
     "behrens_fisher": Method(
-        "Behrens–Fisher", behrens_fisher.law, needs_both_variances=True, typical_components=150
+        "Behrens–Fisher",
+        behrens_fisher.null_distribution,
+        needs_both_variances=True,
+        typical_components=150,
     ),
 }
 _PAIRED_BAYES = Method("Paired EPB", partially_bayes.given_variances, "difference_variance")
@@ -65,11 +68,11 @@ def scores(
     """Test every feature of the summary."""
     t, p, z = np.empty((3, len(summary)))
 
-    def test(rows: Rows, law: NullDistribution) -> None:
-        t[rows] = summary.difference[rows] / law.standard_error
-        p[rows], z[rows] = law.test(summary.difference[rows], threshold, alternative)
+    def test(rows: Rows, distribution: NullDistribution) -> None:
+        t[rows] = summary.difference[rows] / distribution.standard_error
+        p[rows], z[rows] = distribution.test(summary.difference[rows], threshold, alternative)
 
-    _each_law(method, summary, prior, test)
+    _each_null_distribution(method, summary, prior, test)
     return Scores(t, p, z)
 
 
@@ -79,14 +82,14 @@ def critical_values(
     """For each feature, the difference that its null law exceeds with probability `tail`."""
     critical = np.empty(len(summary))
 
-    def solve(rows: Rows, law: NullDistribution) -> None:
-        critical[rows] = law.critical_value(tail)
+    def solve(rows: Rows, distribution: NullDistribution) -> None:
+        critical[rows] = distribution.critical_value(tail)
 
-    _each_law(method, summary, prior, solve)
+    _each_null_distribution(method, summary, prior, solve)
     return critical
 
 
-def _each_law(
+def _each_null_distribution(
     method: Method,
     summary: SufficientStatistics,
     prior: Prior | None,
@@ -95,10 +98,12 @@ def _each_law(
     atoms = components(prior) if prior else ()
     width = len(atoms[0]) if atoms else method.typical_components
     at_least = largest_chunk(width, 256)
-    runs: list[Rows] = list(chunks(len(summary), width, at_least))
-    if prior and len(summary) and summary.df.mean() > SHARP_DF:
+    row_chunks: list[Rows] = list(chunks(len(summary), width, at_least))
+    if prior and len(summary) and summary.df.mean() > CONCENTRATED_DF:
         # Features of like variances have their weight on the same few atoms.
-        estimates = [factor.estimate for factor in sampling_distributions(summary, prior.kind)]
+        estimates = [sampling.estimate for sampling in sampling_distributions(summary, prior.kind)]
         order = neighbourly_order(estimates, chunk_size(len(summary), width, at_least))
-        runs = [order[rows] for rows in runs]
-    for_each(lambda rows: use(rows, method.law(summary.take(rows), *atoms)), runs)
+        row_chunks = [order[rows] for rows in row_chunks]
+    for_each(
+        lambda rows: use(rows, method.null_distribution(summary.take(rows), *atoms)), row_chunks
+    )

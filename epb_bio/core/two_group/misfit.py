@@ -22,12 +22,12 @@ def misfit(prior: Prior, summary: SufficientStatistics) -> str | None:
         views.append(
             (sampling_distributions(summary, "variance_ratio")[0], support[:, 0] / support[:, 1])
         )
-    for factor, points in views:
-        if len((factor := factor.informative).estimate):
+    for distribution, points in views:
+        if len((distribution := distribution.informative).estimate):
             points, shares = _merged(points, mass)
             # Under the prior, these are uniform.
-            rank = np.sort(shares @ factor.below(points))
-            if fault := _departure(rank, isinstance(factor, Ratio), prior.guard_weight / 3):
+            rank = np.sort(shares @ distribution.below(points))
+            if fault := _departure(rank, isinstance(distribution, Ratio), prior.guard_weight / 3):
                 return fault
     return None
 
@@ -42,7 +42,7 @@ def _merged(points: Floats, mass: Floats) -> tuple[Floats, Floats]:
     return np.exp(np.bincount(bins, mass * logs) / shares), shares
 
 
-def _departure(rank: Floats, is_ratio: bool, own_error: float) -> str | None:
+def _departure(rank: Floats, is_ratio: bool, prior_error: float) -> str | None:
     """`own_error` is 1/√n for a prior that was itself learnt from a small panel of n features."""
     n, what = len(rank), "variance ratios" if is_ratio else "variances"
     for tail in (1e-6, 1e-3, 1e-2):
@@ -52,7 +52,7 @@ def _departure(rank: Floats, is_ratio: bool, own_error: float) -> str | None:
                 return f"{count / n:.0%} of its {what} are too {side} to come from it"
     excess = rank - (np.arange(n) + 0.5) / n
     # Kolmogorov's bound, and an allowance for a difference that does little harm.
-    bound = np.sqrt(np.log(2 / _LEVEL) / 2 * (1 / n + own_error**2))
+    bound = np.sqrt(np.log(2 / _LEVEL) / 2 * (1 / n + prior_error**2))
     if np.abs(excess).max() > bound + (0.15 if is_ratio else 0.05):
         side = "larger" if excess.max() > -excess.min() else "smaller"
         return f"its {what} are {side} than expected"

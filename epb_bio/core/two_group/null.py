@@ -14,7 +14,7 @@ ALTERNATIVES = ("two-sided", "greater", "less")
 # Differences are capped at this many scales, so that squares cannot overflow.
 _FARTHEST = 1e150
 # A weight that is nothing beside most tails; and a normal score whose tail is less still.
-_SLIGHT, _NORMAL_REACH = 1e-28, 12.0
+_NEGLIGIBLE, _LARGEST_SCORE = 1e-28, 12.0
 
 
 @dataclass(frozen=True)
@@ -47,15 +47,15 @@ class NullDistribution:
         log_joint -= log_joint.max(axis=0)
         scale = np.broadcast_to(np.sqrt(variance), log_joint.shape)
         whole = cls(log_joint, scale, df, np.empty(0))
-        if not (counts := log_joint.max(axis=1) > np.log(_SLIGHT)).all():
+        if not (counts := log_joint.max(axis=1) > np.log(_NEGLIGIBLE)).all():
             log_joint, variance = log_joint[counts], variance[counts]
             scale = np.broadcast_to(np.sqrt(variance), log_joint.shape)
         weight = _exp(log_joint)
         weight *= 1 / weight.sum(axis=0)
         spread = np.einsum("jn,jn->n", weight, np.broadcast_to(variance, weight.shape))
-        law = cls(log_joint, scale, df, np.sqrt(spread), whole=whole)
-        vars(law)["_weight"] = weight
-        return law
+        distribution = cls(log_joint, scale, df, np.sqrt(spread), whole=whole)
+        vars(distribution)["_weight"] = weight
+        return distribution
 
     def test(self, difference: Floats, threshold: float, alternative: str) -> tuple[Floats, Floats]:
         """The p-value for a difference beyond `threshold`, and its signed normal score."""
@@ -79,13 +79,13 @@ class NullDistribution:
         t = -np.abs(x) / self.scale
         tails: Floats
         if is_normal:
-            tails = special.ndtr(np.maximum(t, -_NORMAL_REACH, out=t), out=t)
+            tails = special.ndtr(np.maximum(t, -_LARGEST_SCORE, out=t), out=t)
         else:
             tails = student.upper_tail(np.minimum(-t, _FARTHEST), self.df)
         tail = self._average(tails)
         # What was left out, or capped, adds less than 1e-12 of a tail that is not lost.
         is_exact = len(t) == len(whole.scale) and not is_normal
-        lost = tail < (1e-100 if is_exact else _SLIGHT * 1e12 * len(whole.scale))
+        lost = tail < (1e-100 if is_exact else _NEGLIGIBLE * 1e12 * len(whole.scale))
         log_tail = np.log(np.where(lost, 1.0, tail))
         if lost.any():
             far = np.minimum(np.abs(x[lost]) / whole.scale[:, lost], _FARTHEST)
@@ -113,14 +113,16 @@ class NullDistribution:
     def _solve(self, tail: float, at: Floats, low: Floats, high: Floats, steps: int) -> Floats:
         """Halley's method for the critical value's log, from `at` and kept within a bracket."""
         at = np.clip(at, low, high)
-        found, unsettled, law = np.empty(len(at)), np.arange(len(at)), self
+        found, unsettled, distribution = np.empty(len(at)), np.arange(len(at)), self
         for _ in range(steps):
-            t = np.minimum(np.exp(at) / law.scale, _FARTHEST)
-            beyond = np.maximum(law._average(student.upper_tail(t, law.df)), 1e-300)
+            t = np.minimum(np.exp(at) / distribution.scale, _FARTHEST)
+            beyond = np.maximum(
+                distribution._average(student.upper_tail(t, distribution.df)), 1e-300
+            )
             low, high = np.where(beyond > tail, at, low), np.where(beyond > tail, high, at)
-            fall, decay = student.fall_and_decay(t, law.df)
-            slope = np.maximum(law._average(fall), 1e-300)
-            bend = 1 + slope / beyond - law._average(fall * decay) / slope
+            fall, decay = student.fall_and_decay(t, distribution.df)
+            slope = np.maximum(distribution._average(fall), 1e-300)
+            bend = 1 + slope / beyond - distribution._average(fall * decay) / slope
             newton = np.log(beyond / tail) * beyond / slope
             step = newton / np.clip(1 + newton.clip(-1, 1) * bend / 2, 0.5, 2)
             # The error after a step is about the cube of that step.
@@ -131,7 +133,7 @@ class NullDistribution:
                 break
             if settled.any():
                 at, low, high, unsettled = (v[~settled] for v in (at, low, high, unsettled))
-                law = law._take(~settled)
+                distribution = distribution._take(~settled)
         return found
 
     @cached_property

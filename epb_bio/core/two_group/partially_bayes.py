@@ -18,13 +18,13 @@ def given_variances(
     by_atom = np.column_stack([1 / support, np.log(support), np.log(mass)])
     half = summary.df / -2
     log_joint = by_atom @ np.vstack([half * summary.variance, half, np.ones(len(summary))])
-    size = (
+    effective_n = (
         summary.effective_n
         if np.ptp(summary.effective_n, axis=1).any()
         else summary.effective_n[:, :1]
     )
     return NullDistribution.posterior(
-        log_joint, support @ (1 / size), np.full(len(summary), np.inf)
+        log_joint, support @ (1 / effective_n), np.full(len(summary), np.inf)
     )
 
 

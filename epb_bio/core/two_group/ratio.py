@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints
-from epb_bio.core.two_group.chunk import Tile
+from epb_bio.core.two_group.chunk import LikelihoodChunk
 from epb_bio.core.two_group.grid import GridLikelihood, log_step
 from epb_bio.core.two_group.interpolation import lagrange_weights
 
@@ -24,8 +24,10 @@ class RatioLikelihood(GridLikelihood):
     def gradient(self, density: Floats) -> Floats:
         if self._stride == 1:
             return super().gradient(density)
-        weight = self.share / density
-        parts = self._through(lambda tile: tile.reach(weight[tile.rows]), [self._at(self._nodes)])
+        weight = self.feature_weight / density
+        parts = self._through(
+            lambda chunk: chunk.partial_gradient(weight[chunk.rows]), [self._at(self._nodes)]
+        )
         return self._between(sum(parts, np.zeros(len(self._nodes))))
 
     def evaluate(self, atoms: Ints, mass: Floats) -> tuple[Floats, Floats]:
@@ -34,12 +36,12 @@ class RatioLikelihood(GridLikelihood):
         places, density = np.union1d(self._nodes, atoms), np.empty(self.n)
         index = [places.searchsorted(atoms)]
 
-        def of_tile(tile: Tile) -> Floats:
-            density[tile.rows] = own = mass @ tile.columns(index)
-            return tile.reach(self.share[tile.rows] / own)
+        def of_chunk(chunk: LikelihoodChunk) -> Floats:
+            density[chunk.rows] = chunk_density = mass @ chunk.columns(index)
+            return chunk.partial_gradient(self.feature_weight[chunk.rows] / chunk_density)
 
-        reach = sum(self._through(of_tile, [self._at(places)]), np.zeros(len(places)))
-        return density, self._between(reach[places.searchsorted(self._nodes)])
+        gradient = sum(self._through(of_chunk, [self._at(places)]), np.zeros(len(places)))
+        return density, self._between(gradient[places.searchsorted(self._nodes)])
 
     @cached_property
     def _step(self) -> float:
@@ -48,13 +50,15 @@ class RatioLikelihood(GridLikelihood):
     @cached_property
     def _stride(self) -> int:
         """The grid's steps from node to node; 1 if the bound does not hold, or saves nothing."""
-        (factor,), (axis,) = self.factors, self.axes
+        (distribution,), (axis,) = self.distributions, self.axes
         # Otherwise the gradient could rise beyond the grid's ends.
-        is_inside = axis[0] <= factor.estimate.min() and factor.estimate.max() <= axis[-1]
+        is_inside = (
+            axis[0] <= distribution.estimate.min() and distribution.estimate.max() <= axis[-1]
+        )
         if self._is_kept or not (is_inside and self._step):
             return 1
         radius = np.geomspace(0.01, 3, 50)
-        growth = -factor.df.sum(axis=0).max() / 2 * np.log(np.cos(radius / 2))
+        growth = -distribution.df.sum(axis=0).max() / 2 * np.log(np.cos(radius / 2))
         room = np.log(_ERROR / np.abs(_STENCIL - 0.5).prod()) - growth
         spacing = (radius * np.exp(room / len(_STENCIL))).max()
         return max(min(int(spacing / self._step), len(axis) // len(_STENCIL)), 1)

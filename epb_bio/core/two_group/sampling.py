@@ -18,7 +18,7 @@ from epb_bio.core.chi_square import log_chi_square_mean
 # 1/n, so the floor is far below rounding error, and it keeps slow subnormal numbers away.
 _LOG_FLOOR = -120.0
 # From this many df, a feature has no weight on most atoms.
-SHARP_DF = 20
+CONCENTRATED_DF = 20
 
 
 @dataclass(frozen=True)

@@ -46,9 +46,9 @@ class SufficientStatistics:
         """The summary after all of a feature's precision weights are multiplied by `weight`."""
         return replace(self, variance=self.variance * weight, effective_n=self.effective_n * weight)
 
-    def without_variance(self, silent: Bools) -> Self:
+    def without_variance(self, uninformative: Bools) -> Self:
         """Take the df from the groups marked in `silent`, which is shaped like `df`."""
-        return replace(self, variance=self.variance * ~silent, df=self.df * ~silent)
+        return replace(self, variance=self.variance * ~uninformative, df=self.df * ~uninformative)
 
     @property
     def pooled_variance(self) -> Floats:
@@ -74,15 +74,15 @@ def summarise(
     """
     n = len(values)
     difference = np.empty(n)
-    variance, df, size, mean = np.empty((4, 2, n))
+    variance, df, effective_n, mean = np.empty((4, 2, n))
     width = values.shape[1] // 2
 
-    def of_block(rows: slice) -> None:
+    def of_chunk(rows: slice) -> None:
         for group, members in enumerate((in_a, ~in_a)):
             y, w = _observed(values, weights, rows, members)
-            size[group, rows] = len(y) if w is None else w.sum(axis=0)
+            effective_n[group, rows] = len(y) if w is None else w.sum(axis=0)
             total = y.sum(axis=0) if w is None else _inner(w, y)
-            mean[group, rows] = centre = divide(total, size[group, rows])
+            mean[group, rows] = centre = divide(total, effective_n[group, rows])
             variance[group, rows], df[group, rows] = (
                 _residual_variance(y, _or_ones(w, y), covariates[members])
                 if covariates.shape[1]
@@ -92,12 +92,14 @@ def summarise(
         if covariates.shape[1]:
             y, w = _observed(values, weights, rows)
             others = [np.ones(len(in_a)), *covariates.T]
-            difference[rows], spread = _coefficient(y, _or_ones(w, y), in_a.astype(float), others)
+            difference[rows], variance_terms = _coefficient(
+                y, _or_ones(w, y), in_a.astype(float), others
+            )
             for group, members in enumerate((in_a, ~in_a)):
-                size[group, rows] = _size(spread[members])
+                effective_n[group, rows] = _effective_n(variance_terms[members])
 
-    for_each(of_block, chunks(n, width, largest_chunk(width)))
-    return SufficientStatistics(difference, variance, df, size), mean
+    for_each(of_chunk, chunks(n, width, largest_chunk(width)))
+    return SufficientStatistics(difference, variance, df, effective_n), mean
 
 
 def summarise_pairs(
@@ -106,14 +108,14 @@ def summarise_pairs(
     """Summarise differences within pairs; `covariates` holds the pairs' differences too."""
     n, n_pairs = differences.shape
     difference = np.empty(n)
-    variance, df, size = np.empty((3, 1, n))
+    variance, df, effective_n = np.empty((3, 1, n))
     for rows in chunks(n, n_pairs):
-        y, own = _observed(differences, weights, rows)
-        w = _or_ones(own, y)
+        y, pair_weights = _observed(differences, weights, rows)
+        w = _or_ones(pair_weights, y)
         variance[0, rows], df[0, rows] = _residual_variance(y, w, covariates)
-        difference[rows], spread = _coefficient(y, w, np.ones(n_pairs), list(covariates.T))
-        size[0, rows] = _size(spread)
-    return SufficientStatistics(difference, variance, df, size, paired=True)
+        difference[rows], variance_terms = _coefficient(y, w, np.ones(n_pairs), list(covariates.T))
+        effective_n[0, rows] = _effective_n(variance_terms)
+    return SufficientStatistics(difference, variance, df, effective_n, paired=True)
 
 
 def _observed(
@@ -136,8 +138,8 @@ def _inner(left: Floats, right: Floats) -> Floats:
     return product
 
 
-def _size(spread: Floats) -> Floats:
-    total = spread.sum(axis=0)
+def _effective_n(variance_terms: Floats) -> Floats:
+    total = variance_terms.sum(axis=0)
     return divide(np.ones_like(total), total, otherwise=0.0)
 
 
@@ -174,7 +176,7 @@ def _residual_variance(y: Floats, w: Floats, covariates: Floats) -> tuple[Floats
 def _variance(
     residual: Floats, y: Floats, w: Floats | None, rank: Floats | int
 ) -> tuple[Floats, Floats]:
-    squares, size = (_inner(own if w is None else w * own, own) for own in (residual, y))
+    squares, size = (_inner(term if w is None else w * term, term) for term in (residual, y))
     seen = len(y) if w is None else np.count_nonzero(w, axis=0)
     df = np.where(squares > _ROUNDING**2 * size, seen - rank, 0.0)
     return divide(squares, df, otherwise=0.0), df

@@ -39,7 +39,7 @@ _RESPONSE = {
 _STRUCTURE = {
     "basis": "basis",
     "group": "group",
-    "unit": "unit",
+    "unit": "block",
 }
 _TEST = {
     "contrasts": "contrasts",
@@ -87,7 +87,7 @@ def contrast_test_state(test: ContrastTest) -> State:
     """The tested features' values and design, from which intervals are worked out on request."""
     features, structure = test.features, test.features.structure
     arrays = by_key(_RESPONSE, features) | by_key(_STRUCTURE, structure) | by_key(_TEST, test)
-    kind = next((key for key, known in _BLOCK_KINDS.items() if known is structure.units), None)
+    kind = next((key for key, known in _BLOCK_KINDS.items() if known is structure.block_kind), None)
     return {"about": json.dumps([kind, features.unit_weight, test.most_df]), **pack(arrays)}
 
 
@@ -95,7 +95,7 @@ def contrast_test_from(state: State) -> ContrastTest:
     """The inverse of `contrast_test_state`."""
     arrays, (kind, unit_weight, most_df) = unpack_arrays(state), json.loads(state["about"])
     structure = CovarianceStructure(
-        **by_attribute(_STRUCTURE, arrays), units=_BLOCK_KINDS.get(kind)
+        **by_attribute(_STRUCTURE, arrays), block_kind=_BLOCK_KINDS.get(kind)
     )
     features = ResponseData(structure, **by_attribute(_RESPONSE, arrays), unit_weight=unit_weight)
     return ContrastTest(features, **by_attribute(_TEST, arrays), most_df=most_df)

@@ -39,16 +39,16 @@ def fitted(case, method):
     return y, options, epb.fit_model(y, design, method=method, **options)
 
 
-def slow_shapes(y, w, model, result, contrasts, donors):
-    """For each shape: the residual df, RSS, log determinants, estimates and their covariance."""
+def slow_fits(y, w, model, result, contrasts, donors):
+    """For each pattern: the residual df, RSS, log determinants, estimates and their covariance."""
     seen, prior = ~np.isnan(y), result.prior
     x, y = model.design.to_numpy()[seen], y[seen]
     spanned = linalg.orth(x.T)
     x, contrasts = x @ spanned, contrasts @ spanned
     group = [prior.groups.index(name) for name in result.samples["variance_group"][seen]]
     shared = np.equal.outer(donors[seen], donors[seen])
-    for shape in prior.shapes:
-        v = np.diag(shape[group] * prior.unit_weight / w[seen]) + shape[-1] * shared
+    for pattern in prior.shapes:
+        v = np.diag(pattern[group] * prior.unit_weight / w[seen]) + pattern[-1] * shared
         information = x.T @ np.linalg.solve(v, x)
         beta = np.linalg.solve(information, x.T @ np.linalg.solve(v, y))
         rss = (y - x @ beta) @ np.linalg.solve(v, y - x @ beta)
@@ -57,20 +57,20 @@ def slow_shapes(y, w, model, result, contrasts, donors):
         yield len(y) - x.shape[1], rss, log_det, contrasts @ beta, spread
 
 
-def slow_parts(prior, shapes):
+def slow_parts(prior, fits):
     """Each part's posterior weight, estimates, covariance and df."""
     parts, share = [], 1 - prior.guard_weight
     for at, scale, mass in zip(prior.shape, prior.scale, prior.atom_mass, strict=True):
-        df, rss, log_det, estimate, spread = shapes[at]
+        df, rss, log_det, estimate, spread = fits[at]
         log = -(df * np.log(scale) + log_det + rss / scale) / 2
         parts.append((np.log(share * mass) + log, estimate, scale * spread, np.inf))
     d, total = prior.scale_df, prior.scale_df * prior.typical_scale
-    for (df, rss, log_det, estimate, spread), mass in zip(shapes, prior.shape_mass, strict=True):
+    for (df, rss, log_det, estimate, spread), mass in zip(fits, prior.shape_mass, strict=True):
         log = (
             -log_det / 2 + special.gammaln((df + d) / 2) - (df + d) / 2 * np.log((rss + total) / 2)
         )
         log += d / 2 * np.log(total / 2) - special.gammaln(d / 2) if d else 0
-        log += np.log(share * mass + prior.guard_weight / len(shapes))
+        log += np.log(share * mass + prior.guard_weight / len(fits))
         parts.append((log, estimate, (rss + total) / (df + d) * spread, df + d))
     log, estimate, spread, df = map(np.array, zip(*parts, strict=True))
     return special.softmax(log), estimate, spread, df
@@ -83,20 +83,20 @@ def each_feature(case, method, names):
     rows = np.flatnonzero(result.table["status"] == "tested")[:12]
     donors = options["samples"]["person"].to_numpy(dtype=str)
     for row in rows:
-        shapes = list(slow_shapes(y[row], w[row], model, result, contrasts, donors))
-        yield model, result, row, *slow_parts(result.prior, shapes)
+        fits = list(slow_fits(y[row], w[row], model, result, contrasts, donors))
+        yield model, result, row, *slow_parts(result.prior, fits)
 
 
 @pytest.mark.parametrize("method", ["dvepb", "vrepb"])
 @pytest.mark.parametrize("case", CASES)
 def test_one_contrast_agrees_with_the_slow_loop(case, method):
     for _, result, row, weight, estimate, spread, df in each_feature(case, method, "B"):
-        estimate, error, own = estimate[:, 0], np.sqrt(spread[:, 0, 0]), result.table.iloc[row]
+        estimate, error, found = estimate[:, 0], np.sqrt(spread[:, 0, 0]), result.table.iloc[row]
         above = weight @ stats.t.sf(estimate / error, df)
         below = weight @ stats.t.cdf(estimate / error, df)
-        assert_allclose(own["P.Value"], 2 * min(above, below), rtol=1e-8)
-        assert_allclose(own["logFC"], weight @ estimate, atol=1e-9)
-        assert_allclose(own["t"], weight @ estimate / np.sqrt(weight @ error**2), atol=1e-8)
+        assert_allclose(found["P.Value"], 2 * min(above, below), rtol=1e-8)
+        assert_allclose(found["logFC"], weight @ estimate, atol=1e-9)
+        assert_allclose(found["t"], weight @ estimate / np.sqrt(weight @ error**2), atol=1e-8)
     low, high = result.confint(0.9).iloc[row]
     assert_allclose(weight @ stats.t.sf((estimate - low) / error, df), 0.05, rtol=1e-7)
     assert_allclose(weight @ stats.t.cdf((estimate - high) / error, df), 0.05, rtol=1e-7)
@@ -120,8 +120,8 @@ def test_f_agrees_with_the_slow_loop(case, method):
             tails.append(
                 stats.f.sf(at / matched, matched, df) if df < np.inf else stats.chi2.sf(at, matched)
             )
-        own = result.table.iloc[row]
-        assert_allclose([own["F"], own["P.Value"]], [statistic / 2, weight @ tails], rtol=1e-8)
+        found = result.table.iloc[row]
+        assert_allclose([found["F"], found["P.Value"]], [statistic / 2, weight @ tails], rtol=1e-8)
 
 
 @pytest.mark.parametrize("case", ["cells", "weights and gaps", "blocks"])
@@ -133,9 +133,11 @@ def test_the_certificate_holds_on_every_atom_of_the_dictionary(case, monkeypatch
     y, options, model = fitted(case, "dvepb")
     result, w = model.test("A - B"), options.get("weights", np.ones(y.shape))
     donors, logs = SAMPLES["person"].to_numpy(dtype=str), []
-    for values, own in zip(y, w, strict=True):
-        shapes = slow_shapes(values, own, model, result, np.eye(model.design.shape[1])[:1], donors)
-        df, rss, log_det = np.array([shape[:3] for shape in shapes]).T[..., None]
+    for values, precisions in zip(y, w, strict=True):
+        fits = slow_fits(
+            values, precisions, model, result, np.eye(model.design.shape[1])[:1], donors
+        )
+        df, rss, log_det = np.array([fit[:3] for fit in fits]).T[..., None]
         logs.append(-(df * np.log(grids[0]) + log_det - log_det.min() + rss / grids[0]) / 2)
     prior, likelihood = result.prior, np.exp(logs)
     density = likelihood[:, prior.shape, grids[0].searchsorted(prior.scale)] @ prior.atom_mass

@@ -51,7 +51,7 @@ def test_log_tails_hold_where_tails_underflow(t, df):
 
 
 def behrens_fisher_by_quadrature(t, angle, df_a, df_b):
-    """P(|T_A sin θ − T_B cos θ| > t), as the definition has it: no mixture, and no Beta law."""
+    """P(|T_A sin θ − T_B cos θ| > t), by the definition: no mixture, and no Beta distribution."""
     sine, cosine = np.sin(angle), np.cos(angle)
 
     def integrand(v):

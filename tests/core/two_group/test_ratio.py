@@ -38,7 +38,7 @@ def test_the_gradient_between_the_nodes_is_that_of_scipys_densities(df_a, df_b, 
 def test_a_small_part_of_the_grid_is_computed(monkeypatch):
     factor, widths, scaled = ratios([2, 8], 0.7), [], Ratio.scaled
     axis = np.geomspace(factor.estimate.min(), factor.estimate.max(), 1000)
-    monkeypatch.setattr(Ratio, "scaled", lambda *own: widths.append(len(own[1])) or scaled(*own))
+    monkeypatch.setattr(Ratio, "scaled", lambda *args: widths.append(len(args[1])) or scaled(*args))
     RatioLikelihood([factor], [axis]).evaluate(np.array([500]), np.ones(1))
     assert 0 < max(widths) < 250
 
@@ -46,4 +46,4 @@ def test_a_small_part_of_the_grid_is_computed(monkeypatch):
 @pytest.mark.parametrize("axis", [np.geomspace(0.5, 2, 1000), np.linspace(1e-9, 1e4, 1000)])
 def test_a_narrow_or_uneven_grid_is_computed_whole(axis):
     problems = (kind([ratios([2, 8], 0.7)], [axis]) for kind in (RatioLikelihood, GridLikelihood))
-    assert_array_equal(*(own.evaluate(np.array([5]), np.ones(1))[1] for own in problems))
+    assert_array_equal(*(problem.evaluate(np.array([5]), np.ones(1))[1] for problem in problems))

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from epb_bio.core.two_group.summary import summarise, summarise_pairs
 
 
-def own_regression(y, w, x):
+def group_regression(y, w, x):
     root = np.sqrt(w)
     slopes, _, rank, _ = np.linalg.lstsq(x * root[:, None], y * root)
     df = len(y) - rank
@@ -28,9 +28,9 @@ def test_groups_match_a_slow_loop(seed, n_covariates):
         a = np.zeros(12)
         a[ok] = np.linalg.solve(x[ok].T * w[ok] @ x[ok], x[ok].T * w[ok])[0]
         assert_allclose(summary.difference[i], a[ok] @ y[ok], atol=1e-10)
-        for g, own in enumerate((in_a & ok, ~in_a & ok)):
-            assert_allclose(1 / summary.effective_n[g, i], (a[own] ** 2 / w[own]).sum())
-            expected = own_regression(y[own], w[own], x[own, 1:])
+        for g, members in enumerate((in_a & ok, ~in_a & ok)):
+            assert_allclose(1 / summary.effective_n[g, i], (a[members] ** 2 / w[members]).sum())
+            expected = group_regression(y[members], w[members], x[members, 1:])
             assert_allclose([summary.variance[g, i], summary.df[g, i]], expected, atol=1e-10)
 
 
@@ -41,7 +41,7 @@ def test_pairs_match_a_regression_with_an_intercept():
     summary, inverse = summarise_pairs(y[None], w[None], covariate), np.linalg.inv(x.T * w @ x)
     assert_allclose(summary.difference, (inverse @ (x.T * w) @ y)[0])
     assert_allclose(1 / summary.effective_n, inverse[0, 0])
-    assert_allclose([summary.variance[0, 0], summary.df[0, 0]], own_regression(y, w, x))
+    assert_allclose([summary.variance[0, 0], summary.df[0, 0]], group_regression(y, w, x))
 
 
 def test_identical_values_have_no_df_whatever_their_weights():
