@@ -146,7 +146,7 @@ def certificate(prior: Prior | ModelPrior | None, solver: str) -> str:
     """The prior, and the solver's evidence for it."""
     if prior is None:
         return ""
-    if isinstance(prior, ModelPrior) and np.isnan(prior.gap):
+    if isinstance(prior, ModelPrior) and prior.is_parametric:
         df = "infinite" if prior.scale_df > 1e9 else f"{prior.scale_df:.3g}"
         return f"Prior: limma's scaled inverse χ², with {df} df."
     text = f"Prior: {len(prior.mass)} atom(s), as given."

@@ -81,7 +81,14 @@ class ContrastTest:
         self.features.each_fit(test, prior.shapes, self.contrasts, "Testing" if progress else None)
         if self.features.trend is not None:
             variances *= self.features.trend
-        return ContrastScores(estimate, statistic, p, z, variances, correlation)
+        return ContrastScores(
+            estimate=estimate,
+            statistic=statistic,
+            p=p,
+            z=z,
+            variances=variances,
+            correlation=correlation,
+        )
 
     def bounds(self, prior: ModelPrior, rows: Ints, tail: float) -> tuple[Floats, Floats]:
         """For some features, the last values that one-sided tests at level `tail` accept."""

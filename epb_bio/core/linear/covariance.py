@@ -61,9 +61,8 @@ class CovarianceStructure:
         p = self.basis.shape[1]
         width = len(self.products.T) + p * (n_contrasts + 1) + n_contrasts**2
         width += 16  # For the posterior that follows.
-        width += (
-            0 if self.block_kind in (None, BlockKind.NESTED) else 2 * len(self.block_index.first)
-        )
+        if self.block_kind not in (None, BlockKind.NESTED):
+            width += 2 * len(self.block_index.first)
         step = min(
             max(_CHUNK_ENTRIES // (width * n_patterns + 4 * len(self.group)), 16), _LARGEST_CHUNK
         )

@@ -69,4 +69,11 @@ def eliminate(
             covariance += loadings[:, None, k] * (loadings[:, k] * inverse)
             loadings[:, rest:] -= multipliers * loadings[:, k, None]
     passed = np.zeros((p, 1, 1), dtype=bool) if aliased is None else aliased
-    return Eliminated(cross[p], log_det, estimate, covariance, passed, left_over)
+    return Eliminated(
+        rss=cross[p],
+        log_det=log_det,
+        estimate=estimate,
+        covariance=covariance,
+        aliased=passed,
+        left_over=left_over,
+    )

@@ -65,7 +65,8 @@ class ResponseData:
             weights = None if weights is None else weights[rows]
             informative_fit = fit_patterns(self.structure, informative_values, weights, patterns)
             fit = fit._replace(log_det=np.broadcast_to(fit.log_det, fit.rss.shape).copy())
-            fit.df[rows], fit.rss[rows], fit.log_det[rows] = informative_fit[:3]
+            fit.df[rows], fit.rss[rows] = informative_fit.df, informative_fit.rss
+            fit.log_det[rows] = informative_fit.log_det
         if self.trend is None:
             return fit
         trend = self.trend[:, None]
@@ -135,7 +136,9 @@ class REMLTerms:
         self.is_small = self.n * self.n_patterns <= _DOUBLES
         # An even number of chunks, or one, so that two threads end together.
         n_chunks = 1 if known else -(-self.n * self.n_patterns // _CHUNK)
-        self._step = -(-self.n // (n_chunks + n_chunks % 2 * (n_chunks > 1)))
+        if n_chunks > 1:
+            n_chunks += n_chunks % 2
+        self._step = -(-self.n // n_chunks)
         self._starts_kept = kept = range(0, min(self.n, _KEPT // self.n_patterns), self._step)
         made = [known] if known else in_order(self._chunk, kept)
         shown = track(made, len(kept), "Weighing the variances", progress)

@@ -66,7 +66,11 @@ def fit_patterns(
         estimate[~estimable] = np.nan
     rss = done.rss if varies.all() else np.where(varies, done.rss, 0.0)
     return GLSFit(
-        df, rss, system.log_det + done.log_det, estimate, system.covariance + done.covariance
+        df=df,
+        rss=rss,
+        log_det=system.log_det + done.log_det,
+        estimate=estimate,
+        covariance=system.covariance + done.covariance,
     )
 
 

@@ -35,10 +35,21 @@ def moderated_prior(
     df_prior = df_of_log_variance(excess_variance) if excess_variance > 0 else _INFINITE_DF
     scale = np.exp(centre + log_chi_square_mean(np.array(df_prior)))
     is_flat = basis.shape[1] == 1
-    s2_prior = 1.0 if not is_flat else scale[0] if excess_variance > 0 else variance.mean()
-    none = np.empty(0)
+    if not is_flat:
+        s2_prior = 1.0  # The trend carries the scale.
+    elif excess_variance > 0:
+        s2_prior = scale[0]
+    else:
+        s2_prior = variance.mean()
     prior = ModelPrior(
-        ("all",), pattern, none.astype(int), none, none, np.ones(1), s2_prior, df_prior
+        groups=("all",),
+        shapes=pattern,
+        shape=np.empty(0, dtype=int),
+        scale=np.empty(0),
+        atom_mass=np.empty(0),
+        shape_mass=np.ones(1),
+        typical_scale=s2_prior,
+        scale_df=df_prior,
     )
     return prior, None if is_flat else scale
 

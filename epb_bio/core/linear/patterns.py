@@ -51,18 +51,13 @@ def variance_patterns(features: ResponseData) -> Floats:
         one_group_outlying = centre + _OUTLYING * np.vstack(
             [np.eye(len(centre)), -np.eye(len(centre))]
         )
-        logs = [
-            np.vstack(
-                [
-                    part,
-                    0 * centre,
-                    one_group_outlying[
-                        : len(one_group_outlying) * (k % (len(block_variances) // 3 + 1) == 0)
-                    ],
-                ]
-            )
-            for k, part in enumerate(np.split(drawn, len(block_variances)))
-        ]
+        equal_variances, stride = np.zeros_like(centre), len(block_variances) // 3 + 1
+        logs = []
+        for k, sobol_points in enumerate(np.split(drawn, len(block_variances))):
+            rows = [sobol_points, equal_variances]
+            if k % stride == 0:  # Patterns with one outlying group, at some block variances only.
+                rows.append(one_group_outlying)
+            logs.append(np.vstack(rows))
     patterns = [
         np.column_stack(
             [

@@ -68,14 +68,15 @@ def log_joint(prior: ModelPrior, fit: GLSFit) -> tuple[Ints, Floats]:
     fitted_weight, rss = 1 - prior.guard_weight, np.ascontiguousarray(fit.rss.T)
     log_det_term = np.broadcast_to(np.multiply(fit.log_det.T, -0.5, order="C"), rss.shape)
     mass = fitted_weight * prior.shape_mass + prior.guard_weight / len(prior.shapes)
-    known, free = len(prior.shape) * (fitted_weight > 0), np.flatnonzero(mass)
+    known = len(prior.shape) if fitted_weight > 0 else 0
+    free = np.flatnonzero(mass)
     pattern, scale = np.append(prior.shape[:known], free), prior.scale[:known]
     masses = np.append(fitted_weight * prior.atom_mass[:known], mass[free])
     by_part = np.log([masses, np.append(scale, np.ones(len(free)))])
     joint = by_part.T @ np.array([np.ones(len(fit.df)), fit.df / -2])
     joint += log_det_term[pattern]
     joint[:known] -= rss[pattern[:known]] * (0.5 / scale[:, None])
-    if not np.isnan(prior.gap):  # limma's prior has one part, whatever a feature's df.
+    if not prior.is_parametric:  # limma's prior has one component, whose weight is always 1.
         joint[known:] += log_marginal(fit.df, rss[free], prior.typical_scale, prior.scale_df)
     return pattern, joint
 
@@ -86,13 +87,16 @@ def posterior_of(prior: ModelPrior, fit: GLSFit) -> Posterior:
     log_weight -= log_weight.max(axis=0)
     weight = np.maximum(log_weight, -680.0)
     weight *= 1 / np.exp(weight, out=weight).sum(axis=0)
-    known, df = len(prior.shape) * (prior.guard_weight < 1), fit.df + prior.scale_df
+    known = len(prior.shape) if prior.guard_weight < 1 else 0
+    df = fit.df + prior.scale_df
     scales = np.empty_like(log_weight)
     scales[:known] = prior.scale[:known, None]
     squares = fit.rss.T if len(pattern) - known == len(prior.shapes) else fit.rss.T[pattern[known:]]
     np.add(squares, prior.scale_df * prior.typical_scale, out=scales[known:])
     scales[known:] /= df
-    return Posterior(pattern, log_weight, weight, scales, int(known), df)
+    return Posterior(
+        pattern=pattern, log_weight=log_weight, weight=weight, scale=scales, n_known=known, df=df
+    )
 
 
 @dataclass(frozen=True)

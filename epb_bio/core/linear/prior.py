@@ -51,9 +51,13 @@ class ModelPrior:
     gap: float = np.nan
     curve: Floats | None = None
     weighting: str | None = None
-    # The weight that counts as 1.
     unit_weight: float = 1.0
     trend_by: str | None = None
+
+    @property
+    def is_parametric(self) -> bool:
+        """Whether this is limma's prior, which is fitted by moments and so has no `gap`."""
+        return bool(np.isnan(self.gap))
 
     @property
     def mass(self) -> Floats:
@@ -116,9 +120,18 @@ def fit_model_prior(
     log_likelihood = float(np.log(solution.density).sum() + problem.peak.sum())
     guard_weight = min(6 / np.sqrt(len(rows)), 1.0)
     return ModelPrior(
-        groups, shapes, pattern, atom_scale, mass, pattern_mass, s2_prior, float(df_prior), guard_weight,
-        log_likelihood, solution.gap,
-    )  # fmt: skip
+        groups=groups,
+        shapes=shapes,
+        shape=pattern,
+        scale=atom_scale,
+        atom_mass=mass,
+        shape_mass=pattern_mass,
+        typical_scale=s2_prior,
+        scale_df=float(df_prior),
+        guard_weight=guard_weight,
+        log_likelihood=log_likelihood,
+        gap=solution.gap,
+    )
 
 
 def _under_best_pattern(terms: REMLTerms) -> tuple[Floats, Floats]:

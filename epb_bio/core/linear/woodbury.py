@@ -40,7 +40,15 @@ def block_index_of(block: Ints, group: Ints) -> BlockIndex:
         for pair in itertools.combinations_with_replacement(of_one_block, 2)
     ]
     first, second = np.array(pairs).T
-    return BlockIndex(order, starts, block_starts, blocks, group[order[starts]], first, second)
+    return BlockIndex(
+        order=order,
+        starts=starts,
+        block_starts=block_starts,
+        block=blocks,
+        group=group[order[starts]],
+        first=first,
+        second=second,
+    )
 
 
 def sums_from(starts: Ints, order: Ints, terms: Floats) -> Floats:

@@ -120,8 +120,8 @@ def _axes(distributions: Sequence[SamplingDistribution], grid: Grid) -> list[Flo
         2 < len(axis) <= most and axis[0] > 0 and np.isfinite(axis[-1]) for axis in axes
     ):
         raise InputError(
-            f"`grid=` must be one number, the points on each axis, or {len(distributions)} list(s) of "
-            f"3 to {most:,} distinct, positive and finite points."
+            f"`grid=` must be one number, the points on each axis, or {len(distributions)} "
+            f"list(s) of 3 to {most:,} distinct, positive and finite points."
         )
     return axes if len(axes) == len(distributions) else axes * len(distributions)
 

@@ -20,14 +20,15 @@ CASES = {
     "other variance groups": ("~ age + group", {"variance": "batch", "gaps": 0.1}),
     "blocks": ("~ group + (1 | person)", {"donors": 0.5}),
     "blocks, weights and gaps": (
-        "~ batch + group + (1 | person)", {"donors": 0.5, "weights": weights(60), "gaps": 0.15},
+        "~ batch + group + (1 | person)",
+        {"donors": 0.5, "weights": weights(60), "gaps": 0.15},
     ),
     "blocks within groups": (
         "~ batch + age + group + (1 | person)",
         {"weights": weights(60), "gaps": 0.2, "samples": NESTED},
     ),
     "absorbed donors": ("~ person + group", {"gaps": 0.15, "samples": MANY}),
-}  # fmt: skip
+}
 
 
 def fitted(case, method):
