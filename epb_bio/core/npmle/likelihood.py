@@ -1,4 +1,13 @@
-"""All that the solver knows of a problem: each feature's likelihood under each atom."""
+"""The likelihood matrix of a mixture, which is all that the solver knows of a problem.
+
+Lᵢⱼ is the likelihood of feature i under atom j, a candidate value of its variances. The NPMLE is
+the distribution π on the atoms that maximises
+
+    ℓ(π) = Σᵢ wᵢ log fᵢ,    fᵢ = Σⱼ Lᵢⱼ πⱼ.
+
+The code calls π `mass`, f `density` and w `feature_weight`; the weights sum to 1. The `gradient` is
+Dⱼ = Σᵢ wᵢ Lᵢⱼ / fᵢ. `hessian` always means the negative Hessian, Hⱼₖ = Σᵢ wᵢ Lᵢⱼ Lᵢₖ / fᵢ².
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +22,11 @@ _BATCH = 100
 
 
 class ChunkDerivatives(NamedTuple):
-    """What a run of features adds to the atoms' gradient, and to some cells of their curvature."""
+    """One chunk of features' terms in the gradient and the Hessian.
+
+    `partial_gradient` is (n_atoms,). `hessian` holds the terms at the flat indices `entries` of the
+    (n_atoms, n_atoms) matrix; the chunk's other terms are neglected.
+    """
 
     partial_gradient: Floats
     entries: Ints
@@ -23,7 +36,10 @@ class ChunkDerivatives(NamedTuple):
 def chunk_derivatives(
     partial_gradient: Floats, feature_weight: Floats, columns: Callable[[Ints], Floats]
 ) -> ChunkDerivatives:
-    """The curvature is among the atoms that the run reaches, whose weighted `columns` it takes."""
+    """Compute a chunk's Hessian among the atoms whose `partial_gradient` is not negligible.
+
+    `columns(atoms)` must return √wᵢ Lᵢⱼ / fᵢ, as (atoms, features of the chunk).
+    """
     near = np.flatnonzero(partial_gradient > min(1e-4, 5e-3 * float(feature_weight.sum())))
     near_columns, entries = columns(near), np.add.outer(near * len(partial_gradient), near)
     return ChunkDerivatives(
@@ -32,7 +48,7 @@ def chunk_derivatives(
 
 
 def sum_derivatives(parts: Iterable[ChunkDerivatives], n_atoms: int) -> tuple[Floats, Floats]:
-    """The gradient and the curvature."""
+    """Add the chunks' terms into a gradient (n_atoms,) and a Hessian (n_atoms, n_atoms)."""
     gradient, hessian = np.zeros(n_atoms), np.zeros(n_atoms**2)
     for part in parts:
         gradient += part.partial_gradient
@@ -41,11 +57,11 @@ def sum_derivatives(parts: Iterable[ChunkDerivatives], n_atoms: int) -> tuple[Fl
 
 
 class Surrogate(NamedTuple):
-    """A smaller problem on the same atoms, whose optimum is near the real one.
+    """A cheaper problem on the same atoms, whose optimum is near that of the exact problem.
 
-    `tolerance` is the gap to which it is worth solving.
-    If it places the atoms almost exactly, `nearby` gives the others that may belong with them.
-    `close_gradient` gives almost the real problem's gradient under some atoms and masses, cheaply.
+    `tolerance` is the gap to which it is worth solving. If its optimum has almost the right atoms,
+    `nearby(atoms)` lists the others that the exact optimum may need. `approximate_gradient(atoms,
+    mass)` is a cheap approximation to the exact problem's gradient, if there is one.
     """
 
     likelihood: "Likelihood"
@@ -55,10 +71,11 @@ class Surrogate(NamedTuple):
 
 
 class Likelihood(ABC):
-    """The matrix L of Σᵢ shareᵢ log Σⱼ Lᵢⱼ πⱼ, which is never held whole.
+    """The matrix L for `n` features and `n_atoms` atoms, computed a chunk of features at a time.
 
-    Atoms are numbered from 0. Each row may have any scale, but must be positive throughout. Only
-    `columns` is required; the other methods are places to use what is known of the atoms.
+    Atoms are numbered from 0. A feature's row may be multiplied by any constant, which does not
+    move the optimum, but it must be positive throughout. A subclass must define `columns`. It may
+    override the other methods where the structure of its atoms allows something faster.
     """
 
     def __init__(self, n: int, n_atoms: int, feature_weight: Floats | None = None) -> None:
@@ -67,22 +84,25 @@ class Likelihood(ABC):
 
     @abstractmethod
     def columns(self, atoms: Ints) -> Iterator[tuple[slice, Floats]]:
-        """L[rows, atoms] transposed, block by block, in arrays that the caller may overwrite."""
+        """Yield each chunk's rows and L[rows, atoms]ᵀ, which the caller may overwrite."""
 
     def gradient(self, density: Floats) -> Floats:
-        """Σᵢ shareᵢ Lᵢⱼ / densityᵢ, for every atom."""
+        """Compute Dⱼ = Σᵢ wᵢ Lᵢⱼ / fᵢ at every atom, from the densities f."""
         weight, gradient = self.feature_weight / density, np.zeros(self.n_atoms)
         for rows, columns in self.columns(np.arange(self.n_atoms)):
             gradient += columns @ weight[rows]
         return gradient
 
     def candidates(self, gradient: Floats) -> Ints:
-        """Some atoms whose gradient exceeds 1, with the greatest among them."""
+        """Choose atoms to add to the support: some with Dⱼ > 1, including the greatest."""
         best = np.argsort(-gradient, kind="stable")[:_BATCH]
         return np.sort(best[gradient[best] > 1])
 
     def initial_support(self) -> tuple[Ints, Floats]:
-        """A few atoms in rising order, and their masses, from which to start."""
+        """Choose the atoms, in rising order, and the masses from which the search starts.
+
+        By default these are the atoms that are most often a feature's most likely one.
+        """
         votes = np.zeros(self.n_atoms)
         for rows, columns in self.columns(np.arange(self.n_atoms)):
             votes += np.bincount(columns.argmax(axis=0), self.feature_weight[rows], self.n_atoms)
@@ -90,23 +110,23 @@ class Likelihood(ABC):
         return atoms, votes[atoms] / votes[atoms].sum()
 
     def surrogate(self) -> Surrogate | None:
-        """A smaller problem to solve first, if there is one worth solving."""
+        """Return a cheaper problem to solve first, or None if that would save nothing."""
         return None
 
     def mixture(self, atoms: Ints, mass: Floats) -> Floats:
-        """L[:, atoms] @ mass."""
+        """Compute the densities f = L[:, atoms] @ mass, as (n,)."""
         mixture = np.empty(self.n)
         for rows, columns in self.columns(atoms):
             mixture[rows] = mass @ columns
         return mixture
 
     def evaluate(self, atoms: Ints, mass: Floats) -> tuple[Floats, Floats]:
-        """The densities under a distribution, and the gradient there."""
+        """Compute the densities (n,) under a distribution, and its gradient (n_atoms,)."""
         density = self.mixture(atoms, mass)
         return density, self.gradient(density)
 
     def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
-        """The gradient and the negative Hessian at some atoms."""
+        """Compute the gradient D and the negative Hessian H, at the given atoms only."""
         root = np.sqrt(self.feature_weight)
         gradient, hessian = np.zeros(len(atoms)), np.zeros((len(atoms), len(atoms)))
         for rows, columns in self.columns(atoms):

@@ -1,4 +1,4 @@
-"""The paper's own route to the NPMLE: an exponential-cone programme, solved by MOSEK."""
+"""The NPMLE as the paper computes it: an exponential-cone programme, solved by MOSEK."""
 
 import os
 from pathlib import Path
@@ -22,7 +22,7 @@ _REMEDY = 'The default, `solver="native"`, reaches the same optimum'
 
 
 def solve_with_mosek(problem: Likelihood) -> Solution:
-    """Solve on the problem's grid, and put the answer through the usual certificate."""
+    """Compute the NPMLE with MOSEK, and certify it as the native solver's answer is."""
     _check_memory(problem)
     mosek = import_extra("mosek", "mosek")
     try:
@@ -76,7 +76,11 @@ def formulate(task: "Task", problem: Likelihood) -> None:
 
 
 def read_solution(problem: Likelihood, variables: Floats) -> Solution:
-    """An interior point's masses without their dust, finished by our solver if they fall short."""
+    """Turn MOSEK's variables into a certified solution.
+
+    An interior-point method leaves tiny masses on all atoms, and these are dropped. If the gap is
+    then above the tolerance, the native solver finishes the work.
+    """
     mass = variables[: problem.n_atoms]
     atoms = np.flatnonzero(mass > 1e-9 / problem.n)
     if not len(atoms):
@@ -96,7 +100,7 @@ def _check_memory(problem: Likelihood) -> None:
 
 
 def _memory() -> int:
-    """The machine's memory, or its container's if that is less; 16 GB where neither is told."""
+    """Return the bytes of memory of the machine, or of its container if less; 16 GB if unknown."""
     total = 16 * 10**9
     if hasattr(os, "sysconf"):
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

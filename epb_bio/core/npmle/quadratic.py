@@ -1,4 +1,4 @@
-"""A Newton step's own problem: the best non-negative masses under a quadratic model."""
+"""The subproblem of a Newton step: a quadratic programme over non-negative masses."""
 
 from collections.abc import Callable
 
@@ -19,7 +19,11 @@ _FEW_ATOMS = 150
 
 
 def quadratic_optimum(gradient: Floats, hessian: Floats, mass: Floats) -> Floats:
-    """Maximise the quadratic model around `mass` over masses ≥ 0. `curvature` is overwritten."""
+    """Find the x ≥ 0 that maximises gᵀ(x − mass) − ½ (x − mass)ᵀ H (x − mass).
+
+    g is `gradient`, and H is `hessian` with slight damping on its diagonal. `hessian` is
+    overwritten.
+    """
     scale = np.sqrt(np.maximum(hessian.diagonal(), 1e-6))
     gap = min(max(float(gradient.max()), 1e-6), 1.0)
     start, gradient = mass * scale, gradient / scale
@@ -38,7 +42,11 @@ def quadratic_optimum(gradient: Floats, hessian: Floats, mass: Floats) -> Floats
 
 
 def _pivot(hessian: Floats, linear: Floats) -> Floats | None:
-    """Minimise ½xᵀHx − bᵀx over x ≥ 0 by exchanging many atoms at once, or give up."""
+    """Minimise ½xᵀHx − bᵀx over x ≥ 0 by block principal pivoting, where b is `linear`.
+
+    Each round frees or zeroes all the atoms that break the optimality conditions. The result is
+    None if their number stops falling.
+    """
     solve, free = _solver(hessian, linear), np.ones(len(linear), dtype=bool)
     fewest, failures = len(linear) + 1, 0
     while failures < 4:
@@ -52,9 +60,10 @@ def _pivot(hessian: Floats, linear: Floats) -> Floats | None:
 
 
 def _solver(hessian: Floats, linear: Floats) -> Callable[[Bools], Floats]:
-    """A function that solves Hx = b for the free atoms, with the others at zero.
+    """Return a function that solves Hx = b for the free atoms, with the others at zero.
 
-    With many df, no feature is near two distant atoms, and H is all but zero outside a band.
+    With many df, no feature is likely under two distant atoms, so H is almost zero outside a band.
+    A banded solver is then used.
     """
     n = len(linear)
     # All that a row loses is less than its damping, so the band stays definite.

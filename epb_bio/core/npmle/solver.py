@@ -1,8 +1,13 @@
-"""The nonparametric maximum-likelihood estimate, with a certificate.
+"""The nonparametric maximum-likelihood estimate (NPMLE), with a certificate of its optimality.
 
-With f = Lπ and Dⱼ = meanᵢ Lᵢⱼ/fᵢ, concavity bounds the shortfall in mean log-likelihood by
-`gap = max D − 1`, whatever produced π. The search is a constrained Newton method on a small
-set of atoms (Wang, 2007, JRSS B 69:185), started from the optimum of a smaller sketch.
+The notation is that of `likelihood`. Since ℓ is concave, any distribution π satisfies
+
+    max ℓ − ℓ(π) ≤ maxⱼ Dⱼ − 1.
+
+The right-hand side is the `gap`. It certifies π however π was found, so approximations may steer
+the search as long as the last gradient is exact. The search is a constrained Newton method on a
+small set of atoms (Wang, 2007, JRSS B 69:185). It starts from the optimum of a cheaper surrogate
+problem, if the likelihood offers one.
 """
 
 from collections.abc import Callable
@@ -25,7 +30,7 @@ _COLLAPSE = 0.02
 
 @dataclass(frozen=True)
 class Solution:
-    """A distribution on the atoms, with the features' densities and the gradient under it."""
+    """A distribution with `mass` on `atoms`, and its `density` (n,) and `gradient` (n_atoms,)."""
 
     atoms: Ints
     mass: Floats
@@ -34,11 +39,11 @@ class Solution:
 
     @property
     def gap(self) -> float:
-        """The certificate."""
+        """The bound max D − 1 on the shortfall in mean log-likelihood."""
         return _gap(self.gradient)
 
     def scaled(self, cost: Floats) -> "Solution":
-        """The same shares of the mass, with Σ cost · mass = 1."""
+        """Rescale the masses so that Σⱼ costⱼ massⱼ = 1."""
         total = cost[self.atoms] @ self.mass
         return Solution(self.atoms, self.mass / total, self.density / total, self.gradient * total)
 
@@ -47,12 +52,12 @@ Solver: TypeAlias = Callable[[Likelihood], Solution]
 
 
 def certify(problem: Likelihood, atoms: Ints, mass: Floats) -> Solution:
-    """Judge any distribution, on all features and all atoms."""
+    """Evaluate a distribution on all features and all atoms, which gives its gap."""
     return Solution(atoms, mass, *problem.evaluate(atoms, mass))
 
 
 def solve(problem: Likelihood) -> Solution:
-    """Climb until the gap is within `TOLERANCE`, or the steps run out."""
+    """Compute the NPMLE to a gap of `TOLERANCE`. The gap is larger if the steps run out."""
     if (surrogate := problem.surrogate()) is None:
         return _from_initial_support(problem, TOLERANCE)
     small, tolerance, nearby, approximate_gradient = surrogate
@@ -66,12 +71,12 @@ def solve(problem: Likelihood) -> Solution:
 
 
 def roughly(problem: Likelihood) -> Solution:
-    """A solution that is good enough to start a larger problem from."""
+    """Solve to a gap of 0.1, which is enough to start a larger problem from."""
     return _from_initial_support(problem, 0.1)
 
 
 def finish(problem: Likelihood, near: Solution) -> Solution:
-    """Climb on from a solution that is short of the certificate."""
+    """Take exact Newton steps from `near` until the gap is within `TOLERANCE`."""
     return _constrained_newton(problem, near, TOLERANCE, np.ones(problem.n_atoms))
 
 
@@ -86,10 +91,9 @@ def _gap(gradient: Floats) -> float:
 
 
 def _polish(problem: Likelihood, start: Solution, nearby: Ints) -> Solution:
-    """Take one exact Newton step among a start's atoms and their neighbours.
+    """Take one exact Newton step among the atoms of `start` and their neighbours.
 
-    After a sketch that has placed the atoms, one pass over them all, for the certificate, is
-    usually all that it takes.
+    If the surrogate has found the right atoms, this step usually reaches the tolerance.
     """
     density = problem.mixture(start.atoms, start.mass)
     cost = np.ones(problem.n_atoms)
@@ -100,7 +104,10 @@ def _polish(problem: Likelihood, start: Solution, nearby: Ints) -> Solution:
 def _correct_approximately(
     approximate_gradient: Callable[[Ints, Floats], Floats], small: Likelihood, start: Solution
 ) -> Solution:
-    """As `_correct`, with a cheap gradient, so that one exact pass is usually all that is left."""
+    """Do as `_correct` does with an approximate gradient, and return the surrogate's solution.
+
+    One exact pass over the features is then usually all that remains.
+    """
     gaps = [np.inf] * 3
     while True:
         gaps.append(gap := _gap(gradient := approximate_gradient(start.atoms, start.mass)))
@@ -111,9 +118,10 @@ def _correct_approximately(
 
 
 def _correct(problem: Likelihood, small: Likelihood, start: Solution) -> Solution:
-    """Solve the sketch again and again, with its gradient tied to the exact one.
+    """Solve the surrogate `small` repeatedly, each time corrected by the exact gradient.
 
-    A round takes one pass over the features, and no Hessian of them.
+    A round takes one pass over the features, and needs no exact Hessian. The rounds end when the
+    gap is within the tolerance, or stops falling quickly.
     """
     last_gap = np.inf
     while True:
@@ -124,9 +132,10 @@ def _correct(problem: Likelihood, small: Likelihood, start: Solution) -> Solutio
 
 
 def _solve_with_costs(small: Likelihood, start: Solution, gradient: Floats) -> Solution:
-    """The sketch's optimum, with each atom's mass charged at its gradient over the true one.
+    """Solve the surrogate subject to Σⱼ costⱼ massⱼ = 1, and rescale the masses to sum to 1.
 
-    That makes the true optimum a fixed point.
+    An atom's cost is the surrogate's gradient at `start`, divided by the exact `gradient` there.
+    This makes the exact optimum a fixed point.
     """
     surrogate_gradient = np.maximum(
         start.gradient, 1e-100
@@ -141,11 +150,15 @@ def _solve_with_costs(small: Likelihood, start: Solution, gradient: Floats) -> S
 def _constrained_newton(
     problem: Likelihood, start: Solution, tolerance: float, cost: Floats
 ) -> Solution:
-    """Maximise the likelihood subject to Σ cost · mass = 1, which holds at the start."""
+    """Maximise ℓ subject to Σⱼ costⱼ massⱼ = 1, which must hold at `start`.
+
+    Each step adds candidate atoms to the support, updates the masses, and drops the atoms left with
+    none. The search ends when maxⱼ Dⱼ / costⱼ − 1 is within `tolerance`.
+    """
     current, gaps = start, [np.inf] * 3
     for _ in range(_MAX_STEPS):
         gaps.append(gap := _gap(gradient := current.gradient / cost))
-        # A sketch's rounding may keep it from a tolerance that is finer than the certificate's.
+        # A surrogate's rounding may keep it from a tolerance finer than the certificate's.
         is_stuck = tolerance < TOLERANCE and gaps[-4] / 2 < gap < 10 * TOLERANCE
         if gap <= tolerance or is_stuck:
             break
@@ -154,8 +167,8 @@ def _constrained_newton(
         underweighted = peaks[gradient[peaks] > _UNDERWEIGHTED]
         if len(underweighted):
             given = _give_mass(problem, atoms, mass, underweighted, cost)
-            # One starved atom always repays its mass. Many that serve the same feature may not,
-            # and the next step would take it back, for ever.
+            # Giving mass to one such atom always raises the likelihood. With many that serve the
+            # same feature it may not, and the next step would take the mass back, for ever.
             if problem.feature_weight @ np.log(given[2] / density) < 0:
                 given = _give_mass(
                     problem, atoms, mass, underweighted[[gradient[underweighted].argmax()]], cost
@@ -176,7 +189,10 @@ def _extend(atoms: Ints, mass: Floats, more: Ints) -> tuple[Ints, Floats]:
 def _give_mass(
     problem: Likelihood, atoms: Ints, mass: Floats, underweighted: Ints, cost: Floats
 ) -> tuple[Ints, Floats, Floats]:
-    """Give each starved atom one feature's worth of mass, then share it out by a step of EM."""
+    """Add one feature's weight to each `underweighted` atom, and then take a step of EM.
+
+    Returns the new atoms, masses and densities.
+    """
     atoms, mass = _extend(atoms, mass, underweighted)
     mass[np.searchsorted(atoms, underweighted)] += problem.feature_weight.min()
     weight = problem.feature_weight / problem.mixture(atoms, mass)
@@ -188,6 +204,10 @@ def _give_mass(
 def _newton_step(
     problem: Likelihood, atoms: Ints, mass: Floats, density: Floats, candidates: Ints, cost: Floats
 ) -> tuple[Ints, Floats, Floats]:
+    """Move toward the optimum of the quadratic model of ℓ on `atoms` and `candidates`.
+
+    Returns the atoms that keep some mass, their masses, and the new densities.
+    """
     atoms, mass = _extend(atoms, mass, candidates)
     gradient, hessian = problem.derivatives(atoms, density)
     target = quadratic_optimum(gradient - cost[atoms], hessian, mass)
@@ -200,7 +220,10 @@ def _newton_step(
 
 
 def _step_length(change: Floats, feature_weight: Floats) -> float:
-    """Backtrack until the likelihood rises by a fair part of what its slope promises."""
+    """Halve the step until ℓ rises by a tenth of what its slope predicts (Armijo's rule).
+
+    `change` is the relative change in each density under a full step.
+    """
     step = 1.0 if change.min() > _COLLAPSE - 1 else 0.8
     promised = float(feature_weight @ change)
     while step > 1e-6 and feature_weight @ np.log1p(step * change) < 0.1 * step * promised:
