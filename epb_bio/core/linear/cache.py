@@ -1,4 +1,4 @@
-"""A costly likelihood's stand-in, in single precision. It steers, and never certifies."""
+"""A single-precision copy of a costly likelihood, which steers the solver but never certifies."""
 
 from collections.abc import Callable, Iterator
 
@@ -16,15 +16,17 @@ from epb_bio.core.threads import in_order
 _MOST_ENTRIES, _MOST_ATOMS, _CHUNK_SIZE = 5 * 10**7, 2000, 1024
 # Products of two likelihoods, each over a density, then stay within single precision's range.
 _LOG_FLOOR = -34.0
-# While an atom that is not held has a gradient above this, an estimate will do for them all.
+# While an atom that is not cached has a gradient above this, an estimate will do for them all.
 _FAR = 1.01
 
 
 class Float32Cache(Likelihood):
-    """Holds the columns of the last atoms used, as the solver asks for much the same at each step.
+    """A surrogate likelihood that caches the columns of the most recently used atoms.
 
-    `logs` gives the log likelihoods of some atoms, and `estimate` a close gradient at them all.
-    When the atoms are too many to hold, the exact problem answers.
+    The solver asks for much the same atoms at each step. The cache is (slots, n_features), and
+    `exact` answers whenever the atoms outnumber the slots. `logs(atoms, use)` calls `use(rows, log
+    L[rows, atoms]ᵀ)` for each chunk of features. `estimate(density)` approximates the gradient at
+    every atom.
     """
 
     def __init__(
@@ -59,7 +61,11 @@ class Float32Cache(Likelihood):
         return np.concatenate(list(parts), dtype=float)
 
     def gradient(self, density: Floats) -> Floats:
-        """An atom that is wrongly thought to be high is held next time, and then found out."""
+        """Estimate the gradient. Near the optimum, compute it from the cache where possible.
+
+        An atom whose gradient is overestimated becomes a candidate, so it is cached at the next
+        step and corrected then.
+        """
         if not self._is_caching:
             return self._exact.gradient(density)
         gradient, cached = self._estimate(density), self._atom_in_slot[self._atom_in_slot >= 0]
@@ -68,7 +74,7 @@ class Float32Cache(Likelihood):
         return gradient
 
     def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
-        """Each run's curvature is computed among the atoms that reach it."""
+        """Compute D and H, each chunk's H only among the atoms that matter to that chunk."""
         if (slots := self._slots(atoms)) is None:
             return self._exact.derivatives(atoms, density)
         inverse, cached = (1 / density).astype(np.float32), self._store[: slots.max() + 1]
@@ -86,13 +92,13 @@ class Float32Cache(Likelihood):
         return gradient, kept_definite(hessian / self.n)
 
     def _cached_gradient(self, density: Floats, slots: int) -> Floats:
-        """The gradient in the first slots, from sums that are short enough to lose few digits."""
+        """Compute the gradient of the first `slots` cached atoms, by chunks to limit rounding."""
         inverse = (1 / density).astype(np.float32)
         parts = [self._store[:slots, rows] @ inverse[rows] for rows in self._chunks]
         return np.asarray(np.sum(parts, axis=0, dtype=float) / self.n)
 
     def _slots(self, atoms: Ints) -> Ints | None:
-        """The atoms' rows in the store, if it is large enough for them."""
+        """Cache the atoms and return their slots, or return None if they do not fit."""
         self._is_caching = len(atoms) <= len(self._store)
         if not self._is_caching:
             return None
@@ -112,12 +118,12 @@ class Float32Cache(Likelihood):
 
 
 def single_exp(logs: Floats) -> Floats:
-    """Likelihoods in single precision, with a floor."""
+    """Exponentiate log-likelihoods in single precision, with a floor of exp(−34)."""
     single: Floats = np.maximum(logs, _LOG_FLOOR, dtype=np.float32)
     return np.exp(single, out=single)
 
 
 def kept_definite(hessian: Floats) -> Floats:
-    """A curvature from single precision, whose rounding must not leave it indefinite."""
+    """Inflate a Hessian's diagonal in place, so that rounding cannot leave it indefinite."""
     hessian[np.diag_indices_from(hessian)] *= 1 + 1e-5
     return hessian

@@ -1,4 +1,4 @@
-"""The tests and intervals of a linear model's contrasts, run by run."""
+"""Tests and confidence intervals for the contrasts of a linear model."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -20,10 +20,13 @@ from epb_bio.core.linear.wald import wald_test
 
 
 class ContrastScores(NamedTuple):
-    """For each feature: its estimates, t or F, the p-value and its normal score.
+    """The outcome of a test, for every feature.
 
-    `variances` is the posterior mean of each group's variance, and `correlation` that of the
-    correlation within a block.
+    `estimate` is the posterior average of the GLS estimates, as (n_contrasts, n_features).
+    `statistic` is t for one contrast and F for several. `z` is the signed normal score of `p`, and
+    is NaN for F. `variances` is the posterior average of each group's variance, as (n_groups,
+    n_features). `correlation` is that of the correlation within a block, and is NaN if the prior
+    has no block variance.
     """
 
     estimate: Floats
@@ -36,10 +39,11 @@ class ContrastScores(NamedTuple):
 
 @dataclass(frozen=True)
 class ContrastTest:
-    """All that a test rests on but the prior. `contrasts` has rows of weights on the fitted means.
+    """The data and the contrasts of a test: all that it needs except the prior.
 
-    `most_df` caps the df of t, as limma does. `difference` holds the first contrast's estimates,
-    once they are known.
+    `contrasts` is (n_contrasts, n_samples); a row c stands for cᵀXβ, a weighted sum of the fitted
+    means. `most_df` caps the df of t, as limma does. `difference` holds the first contrast's
+    estimates, once they are known.
     """
 
     features: ResponseData
@@ -50,7 +54,16 @@ class ContrastTest:
     def scores(
         self, prior: ModelPrior, threshold: float, alternative: str, progress: bool
     ) -> ContrastScores:
-        """Test every feature, each of which must be able to estimate the contrasts."""
+        """Test every feature. The contrasts must be estimable for each of them.
+
+        The prior's components have posterior weights pⱼ, and give estimates bⱼ with standard errors
+        seⱼ. The reported statistic is
+
+            t = Σ pⱼ bⱼ / √(Σ pⱼ seⱼ²).
+
+        The p-value comes from `ContrastDistribution`, not from t. Several contrasts go to
+        `wald_test`, which has no `threshold` or `alternative`.
+        """
         n, q = len(self.features), len(self.contrasts)
         estimate, variances = np.empty((q, n)), np.empty((len(prior.groups), n))
         statistic, p, z, correlation = np.full((4, n), np.nan)
@@ -58,7 +71,7 @@ class ContrastTest:
 
         def test(rows: slice, fit: GLSFit) -> None:
             posterior = posterior_of(prior, fit)
-            estimates = posterior.by_part(fit.estimate)
+            estimates = posterior.by_component(fit.estimate)
             estimate[:, rows] = posterior.average(estimates)
             weighted_scale = posterior.weight * posterior.scale
             variances[:, rows] = prior.shapes[posterior.pattern, :-1].T @ weighted_scale
@@ -71,7 +84,7 @@ class ContrastTest:
                     posterior, fit.estimate[independent], covariance
                 )
             else:
-                unscaled = posterior.by_part(fit.covariance[0, 0])
+                unscaled = posterior.by_component(fit.covariance[0, 0])
                 statistic[rows] = estimate[0, rows] / np.sqrt(
                     weighted_sum(weighted_scale, unscaled)
                 )
@@ -91,13 +104,16 @@ class ContrastTest:
         )
 
     def bounds(self, prior: ModelPrior, rows: Ints, tail: float) -> tuple[Floats, Floats]:
-        """For some features, the last values that one-sided tests at level `tail` accept."""
+        """Compute the first contrast's lower and upper confidence bounds, for the given `rows`.
+
+        Each bound is the null value at which a one-sided test has the p-value `tail`.
+        """
         low, high = np.empty((2, len(rows)))
 
         def solve(chunk: slice, fit: GLSFit) -> None:
             posterior = posterior_of(prior, fit)
             distribution = self._distribution(
-                posterior, *map(posterior.by_part, (fit.estimate[0], fit.covariance[0, 0]))
+                posterior, *map(posterior.by_component, (fit.estimate[0], fit.covariance[0, 0]))
             )
             low[chunk] = distribution.lower_bound(tail)
             high[chunk] = -replace(distribution, estimate=-distribution.estimate).lower_bound(tail)
@@ -115,7 +131,10 @@ class ContrastTest:
         return ContrastDistribution(posterior, estimates, error)
 
     def _correlations(self, patterns: Floats, rows: slice) -> Floats:
-        """The blocks' share of a typical sample's variance, under each shape."""
+        """Compute γ / (γ + mean residual variance), as (n_patterns, n_features).
+
+        The mean is over the feature's observed samples.
+        """
         structure, some = self.features.structure, self.features.take(rows)
         is_scaled = structure.block_kind is BlockKind.SCALED
         seen = ~np.isnan(some.values)
@@ -128,7 +147,7 @@ class ContrastTest:
 
 
 def independent_rows(contrasts: Floats) -> Ints:
-    """The contrasts that do not follow from earlier ones."""
+    """Return the indices of the contrasts that are not linear combinations of earlier ones."""
     scaled = contrasts / np.linalg.norm(contrasts, axis=1, keepdims=True)
     ranks = [np.linalg.matrix_rank(scaled[: k + 1], 1e-7) for k in range(len(scaled))]
     return np.flatnonzero(np.diff(ranks, prepend=0))

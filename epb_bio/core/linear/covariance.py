@@ -14,10 +14,10 @@ _CHUNK_ENTRIES, _LARGEST_CHUNK = 3 * 2**19, 4096
 
 
 class BlockKind(Enum):
-    """What the sets of samples are that `Structure.unit` numbers."""
+    """How the sets of samples that `CovarianceStructure.block` numbers enter the model."""
 
     # Levels of a fixed factor that each lie within a variance group. Their means do not depend on
-    # the shape, so they are taken out once.
+    # the pattern, so they are taken out once.
     NESTED = auto()
     # Levels of any other fixed factor. Each is a block of infinite variance.
     CROSSED = auto()
@@ -28,10 +28,12 @@ class BlockKind(Enum):
 
 @dataclass(frozen=True)
 class CovarianceStructure:
-    """A design, with each sample's variance group.
+    """The design X and the form of V, which all features share.
 
-    `basis` is orthonormal. If `unit` numbers the levels of a fixed factor, it is also orthogonal
-    to those, and leaves them out.
+    `basis` is (n_samples, n_coefficients), with orthonormal columns that span the design. `group`
+    numbers each sample's variance group, and `block` its block, if there are any. If the blocks are
+    the levels of a fixed factor, `basis` leaves that factor out and is orthogonal to its
+    indicators.
     """
 
     basis: Floats
@@ -41,10 +43,12 @@ class CovarianceStructure:
 
     @property
     def absorbed(self) -> bool:
+        """Whether the blocks are fixed effects, which are estimated outside `basis`."""
         return self.block_kind in (BlockKind.NESTED, BlockKind.CROSSED)
 
     @property
     def has_blocks(self) -> bool:
+        """Whether the blocks are random effects."""
         return self.block_kind in (BlockKind.RANDOM, BlockKind.SCALED)
 
     @property
@@ -53,11 +57,11 @@ class CovarianceStructure:
 
     @property
     def identity(self) -> Floats:
-        """The one shape of equal variances and no block effects."""
+        """The pattern ρ = 1, γ = 0, as (1, n_groups + 1)."""
         return np.append(np.ones(self.n_groups), 0.0)[None]
 
     def chunks(self, n_features: int, n_patterns: int, n_contrasts: int = 0) -> Iterator[slice]:
-        """Runs of features that are small enough to be worked on at once."""
+        """Cut the features into chunks that are small enough to fit under all patterns at once."""
         p = self.basis.shape[1]
         width = len(self.products.T) + p * (n_contrasts + 1) + n_contrasts**2
         width += 16  # For the posterior that follows.
@@ -69,7 +73,7 @@ class CovarianceStructure:
         return (slice(at, at + step) for at in range(0, n_features, step))
 
     def fitted(self, values: Floats) -> Floats:
-        """The unweighted least-squares fit of complete rows."""
+        """Compute the unweighted least-squares fit of complete values (n_features, n_samples)."""
         fitted: Floats = values @ self.basis @ self.basis.T
         if self.absorbed:
             fitted += (self.by_block(values) / self.by_block(np.ones(len(self.group))))[
@@ -78,12 +82,12 @@ class CovarianceStructure:
         return fitted
 
     def by_block(self, values: Floats) -> Floats:
-        """Sums over each unit's samples, along the last axis."""
+        """Sum over each block's samples: (..., n_samples) becomes (..., n_blocks)."""
         return sums_from(self.block_index.block_starts, self.block_index.order, values)
 
     @cached_property
     def n_apart(self) -> int:
-        """How many leading columns have no block in common, and so are orthogonal under any V."""
+        """The number of leading columns that share no block, and so are orthogonal under any V."""
         if not self.has_blocks:
             return 0
         in_block = self.by_block(np.abs(self.basis.T)) > 0
@@ -91,19 +95,20 @@ class CovarianceStructure:
 
     @cached_property
     def pairs(self) -> tuple[Ints, Ints]:
-        """The upper triangle of XᵀV⁻¹X, row by row, without the entries that are always zero."""
+        """The rows and columns of the upper triangle of XᵀV⁻¹X, without its structural zeros."""
         rows, columns = np.triu_indices(self.basis.shape[1])
         needed = (rows == columns) | (columns >= self.n_apart)
         return rows[needed], columns[needed]
 
     @cached_property
     def products(self) -> Floats:
-        """For each sample, those entries of xxᵀ."""
+        """The entries `pairs` of xxᵀ for each row x of `basis`, as (n_samples, n_pairs)."""
         first, second = self.pairs
         return self.basis[:, first] * self.basis[:, second]
 
     @cached_property
     def members(self) -> list[Ints]:
+        """The indices of each variance group's samples."""
         return [np.flatnonzero(self.group == code) for code in range(self.n_groups)]
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Gaussian elimination of many small symmetric systems at once, one array operation a step."""
+"""Gaussian elimination of many small symmetric systems at once, vectorised over the systems."""
 
 from typing import NamedTuple
 
@@ -8,10 +8,16 @@ from epb_bio.core.arrays import Bools, Floats
 
 
 class Eliminated(NamedTuple):
-    """With A the Gram matrix, b = Xᵀy and C the contrasts: yᵀy − bᵀA⁻¹b, log|A|, CA⁻¹b and CA⁻¹Cᵀ.
+    """The solution of the normal equations Aβ = b, where A = XᵀV⁻¹X and b = XᵀV⁻¹y.
 
-    `aliased` marks the columns that were passed over. A contrast with a part `left_over` in those
-    cannot be estimated.
+        rss         yᵀV⁻¹y − bᵀA⁻¹b
+        log_det     log|A|
+        estimate    CA⁻¹b, for the contrasts C; the first axis is the contrasts
+        covariance  CA⁻¹Cᵀ; the first two axes are the contrasts
+        aliased     the columns of X that were skipped; the first axis is the columns
+        left_over   each contrast's loading on those columns, which is 0 if it is estimable
+
+    The last two axes are features and patterns.
     """
 
     rss: Floats
@@ -30,11 +36,15 @@ def eliminate(
     aliased: Bools | None,
     tolerance: float = 0.0,
 ) -> Eliminated:
-    """Solve in place. `gram` is an upper triangle packed by rows, and `cross` ends in yᵀy.
+    """Solve the normal equations of every feature and pattern, overwriting `gram` and `cross`.
 
-    The triangle leaves out the entries between the first `n_apart` columns, which are zero.
-    Columns are passed over where they are marked `aliased`, or leave a pivot below `tolerance`.
-    `gram` and `contrasts` may have one feature that stands for all those of `cross`.
+    `gram` is the upper triangle of A, packed by rows along the first axis, without the zeros
+    between the first `n_apart` columns. `cross` is b followed by yᵀV⁻¹y. Both end in (n_features,
+    n_patterns), and `contrasts` is (n_contrasts, n_coefficients, n_features). `gram` and
+    `contrasts` may have a single feature that stands for all.
+
+    A column is skipped where it is marked `aliased`. With a `tolerance`, it is skipped instead
+    where its pivot is below that, and `left_over` is computed.
     """
     (q, p), batch = contrasts.shape[:2], gram.shape[1:]
     starts = np.cumsum([0, *(1 + p - max(k + 1, n_apart) for k in range(p))])

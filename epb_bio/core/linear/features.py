@@ -1,4 +1,4 @@
-"""The features of a linear model, and their restricted likelihoods under a set of shapes."""
+"""The data of a linear model, and its restricted likelihoods under a set of variance patterns."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -13,13 +13,15 @@ from epb_bio.core.linear.gls import GLSFit, fit_patterns
 from epb_bio.core.progress import track
 from epb_bio.core.threads import in_order
 
-# Entries (features × shapes) in a chunk; up to which all are doubles; and that are kept at most.
-_CHUNK, _DOUBLES, _KEPT = 2**19, 2 * 10**7, 6 * 10**7
+# Limits, in entries of features × patterns.
+_CHUNK = 2**19  # The size of a chunk.
+_DOUBLES = 2 * 10**7  # Larger problems are in single precision.
+_KEPT = 6 * 10**7  # Entries beyond this are recomputed at each pass.
 _T = TypeVar("_T")
 
 
 class Pooled(NamedTuple):
-    """Each feature's residual df, and its variance under one shape."""
+    """Each feature's residual df, and its variance RSS / df under one pattern (0 if df is 0)."""
 
     df: Floats
     variance: Floats
@@ -27,11 +29,12 @@ class Pooled(NamedTuple):
 
 @dataclass(frozen=True)
 class ResponseData:
-    """Log values with their precisions and their design.
+    """The log values that a linear model is fitted to, with their weights and their design.
 
+    `values`, `weights` and `uninformative` are (n_features, n_samples), and NaN is a missing value.
     `uninformative` marks values that say nothing of the variance, such as those of a group with no
-    counts: they enter the estimates, but not the likelihood. Each feature's variance is relative
-    to its `trend`, and each weight to `unit_weight`.
+    counts: they enter the estimates, but not the likelihood. Each feature's σ² is relative to its
+    `trend`, and the weights are divided by `unit_weight`.
     """
 
     structure: CovarianceStructure
@@ -45,7 +48,7 @@ class ResponseData:
         return len(self.values)
 
     def take(self, rows: Rows) -> Self:
-        """Some of the features."""
+        """Select some of the features."""
         weights, uninformative, trend = self.weights, self.uninformative, self.trend
         return type(self)(
             self.structure,
@@ -57,7 +60,10 @@ class ResponseData:
         )
 
     def fit(self, patterns: Floats, contrasts: Floats | None = None) -> GLSFit:
-        """All these features at once, which should be one of the structure's `runs`."""
+        """Fit all these features at once, so they should be one of the structure's `chunks`.
+
+        With a trend, `rss` is divided by it and `covariance` multiplied, so that σ² is relative.
+        """
         weights = None if self.weights is None else self.weights / self.unit_weight
         fit = fit_patterns(self.structure, self.values, weights, patterns, contrasts)
         if self.uninformative is not None and (rows := self.uninformative.any(axis=1)).any():
@@ -75,7 +81,7 @@ class ResponseData:
     def fits(
         self, patterns: Floats, contrasts: Floats | None = None, task: str | None = None
     ) -> Iterator[tuple[slice, GLSFit]]:
-        """Run by run. With a `task` to name it, long work shows its progress."""
+        """Yield each chunk's rows and fit. With a `task` to name it, long work shows progress."""
         return self._through(lambda rows, fit: (rows, fit), patterns, contrasts, task)
 
     def each_fit(
@@ -85,7 +91,7 @@ class ResponseData:
         contrasts: Floats | None = None,
         task: str | None = None,
     ) -> None:
-        """As `fits`, where each run's fit is used by the thread that made it."""
+        """Call `use(rows, fit)` for each chunk, on the thread that made the fit."""
         deque(self._through(use, patterns, contrasts, task), maxlen=0)
 
     def _through(
@@ -101,7 +107,7 @@ class ResponseData:
         return track(done, len(chunks), task or "", bool(task))
 
     def pooled(self, pattern: Floats | None = None) -> Pooled:
-        """By default, under equal variances."""
+        """Estimate each feature's σ² under one pattern, by default that of equal variances."""
         df, rss = np.empty((2, len(self)))
         for rows, fit in self.fits(self.structure.identity if pattern is None else pattern):
             df[rows], rss[rows] = fit.df, fit.rss[:, 0]
@@ -109,7 +115,7 @@ class ResponseData:
 
 
 class REMLChunk(NamedTuple):
-    """Some features' df, and as shapes × features their RSS and −½(log|V| + log|XᵀV⁻¹X|)."""
+    """The `REMLTerms` of the features in `rows`. `df` is (n_features,)."""
 
     rows: slice
     df: Floats
@@ -118,9 +124,14 @@ class REMLChunk(NamedTuple):
 
 
 class REMLTerms:
-    """What the `rows` of some features say of each shape, in chunks that are kept while they fit.
+    """The terms of the restricted log-likelihood of the features in `rows`, under each pattern.
 
-    Each feature's `level` is relative to its highest.
+        log L(σ², V) = log_det_term − df/2 · log σ² − rss / (2σ²),
+
+    up to a constant for each feature. `log_det_term` is −½(log|V| + log|XᵀV⁻¹X|), less the
+    feature's greatest. It and `rss` are (n_patterns, n_features). Iteration yields them in chunks
+    of features, which are cached up to a limit and recomputed beyond it. `known` supplies the terms
+    of all the features, if they are already computed.
     """
 
     def __init__(
@@ -152,7 +163,7 @@ class REMLTerms:
             yield chunk
 
     def thinned(self, step: int) -> "REMLTerms":
-        """The evidence of one feature in every `step`."""
+        """Return the terms of one feature in every `step`."""
         rows, known = self._rows[::step], None
         if self.is_small:
             parts = ([array[..., -c.rows.start % step :: step] for array in c[1:]] for c in self)

@@ -1,8 +1,8 @@
-"""Generalised least squares for every feature, under each of many shapes of its covariance.
+"""Generalised least squares (GLS) for every feature, under each of many variance patterns.
 
-A feature is y ~ N(Xβ, σ²V), with V = diag(ρ/w) + γZZᵀ. A shape is a row of the variance groups'
-ρ, followed by γ. Each group's Gram matrix is formed once for a feature; a shape is then a weighted
-sum of those, less a term for each block, and a small elimination. Arrays end in features × shapes.
+The model is y ~ N(Xβ, σ²V), with V = diag(ρ/w) + γZZᵀ, and a pattern is a row (ρ, γ). Each variance
+group's Gram matrix is formed once for a feature. XᵀV⁻¹X is then their sum with weights 1/ρ, less a
+term for each block, so a pattern costs only that sum and a small elimination.
 """
 
 from typing import NamedTuple
@@ -19,11 +19,17 @@ _ALIASED, _ROUNDING = 1e-9, 1e-13
 
 
 class GLSFit(NamedTuple):
-    """What the restricted likelihood needs, and the estimates of any contrasts.
+    """The terms of the restricted likelihood, and the estimates of any contrasts C.
 
-    `log_det` is log|V| + log|XᵀV⁻¹X|, up to a constant for each feature. `covariance` is for
-    σ² = 1. `rss` is 0 if only rounding error is left. A contrast that a feature's missing
-    values leave open has NaN for its estimate.
+        df          the number of observed values, less the rank of their design; (n_features,)
+        rss         (y − Xβ̂)ᵀV⁻¹(y − Xβ̂), or 0 if only rounding error is left
+        log_det     log|V| + log|XᵀV⁻¹X|, up to a constant for each feature
+        estimate    Cβ̂, or NaN where missing values leave a contrast inestimable
+        covariance  C(XᵀV⁻¹X)⁻¹Cᵀ, which is the covariance of `estimate` if σ² = 1
+
+    All but `df` end in (n_features, n_patterns). Before those, `estimate` has one axis of contrasts
+    and `covariance` has two. With no weights and no missing values, one feature may stand for all
+    in `log_det` and `covariance`.
     """
 
     df: Floats
@@ -40,7 +46,12 @@ def fit_patterns(
     patterns: Floats,
     contrasts: Floats | None = None,
 ) -> GLSFit:
-    """Fit a run of features. NaN is missing. A contrast is a row of weights on the fitted means."""
+    """Fit a chunk of features under every pattern.
+
+    `values` and `weights` are (n_features, n_samples), and NaN is missing. `patterns` is
+    (n_patterns, n_groups + 1). `contrasts` is (n_contrasts, n_samples): rows of weights on the
+    fitted means.
+    """
     contrasts = np.empty((0, values.shape[1])) if contrasts is None else contrasts
     missing, aliased, estimable = np.isnan(values), None, None
     # One row of weights serves all the features, if they have neither weights nor gaps.
@@ -77,7 +88,10 @@ def fit_patterns(
 def _rank_of(
     structure: CovarianceStructure, seen: Floats, contrasts: Floats
 ) -> tuple[Bools, Bools, Floats]:
-    """The columns that each feature's gaps alias, the contrasts that they spare, and the df."""
+    """Find what each feature's missing values do to the design. `seen` is 1 where observed.
+
+    Returns the aliased columns, the estimable contrasts (n_contrasts, n_features), and the df.
+    """
     system = _system(structure, np.zeros_like(seen), seen, structure.identity, contrasts)
     done = eliminate(system.gram, system.cross, system.loadings, structure.n_apart, None, _ALIASED)
     df, left_over = (
@@ -92,9 +106,10 @@ def _rank_of(
 
 
 class _System(NamedTuple):
-    """XᵀV⁻¹X as a packed triangle, [X y]ᵀV⁻¹y, and the contrasts of X's coefficients.
+    """The normal equations, as `eliminate` takes them, and the terms to add to its results.
 
-    The other three are what V and the absorbed means add to the outcome of solving it.
+    `gram` is XᵀV⁻¹X as a packed triangle, `cross` is [X y]ᵀV⁻¹y, and `loadings` holds the contrasts
+    of X's coefficients. The other three are what V and any absorbed block means add.
     """
 
     gram: Floats
@@ -171,6 +186,6 @@ def _system(
 
 
 def _over_groups(parts: Floats, by_pattern: Floats) -> Floats:
-    """Sums over the last axis, which is of the groups, weighted for each shape."""
+    """Multiply (..., n_groups) by (n_groups, n_patterns), as one matrix product."""
     summed: Floats = parts.reshape(-1, len(by_pattern)) @ by_pattern
     return summed.reshape(*parts.shape[:-1], by_pattern.shape[1])

@@ -1,7 +1,8 @@
-"""Histograms of the features' log RSS, which give a linear model's gradient at every atom.
+"""Histograms of log(RSS / df), which approximate and bound the gradient at every atom.
 
-Under a shape, a feature's likelihood at every scale follows from its RSS alone. So a weighted
-histogram gives the gradient closely, and a bound on it, for the cost of one scale.
+Under one pattern, a feature's likelihood as a function of σ² depends only on its df and its RSS. So
+the sum over features in the gradient can be replaced by a sum over the nodes of a weighted
+histogram, one for each pattern and df. All the scales then cost as much as one.
 """
 
 from functools import cached_property
@@ -22,22 +23,24 @@ _ROUNDING = 1e-5
 
 
 def floored_exp(logs: Floats) -> Floats:
-    """In place."""
+    """Exponentiate log-likelihoods in place, with a floor of exp(−120)."""
     likelihood: Floats = np.exp(np.maximum(logs, _LOG_FLOOR, out=logs), out=logs)
     return likelihood
 
 
 class RowMaxima(NamedTuple):
-    """Each feature's highest log likelihood, and an atom beside it."""
+    """Each feature's greatest log-likelihood within the grid's range, and an atom next to it."""
 
     peak: Floats
     atom: Ints
 
 
 class Histograms:
-    """Matrices that share each feature's likelihoods between the nodes beside its RSS.
+    """Sparse matrices that turn a weight for each feature into the weighted histograms.
 
-    If they are small enough to keep, the other threads start on them at once.
+    Under each pattern, a feature's greatest likelihood is divided linearly between the two nodes on
+    either side of its log(RSS / df). If the matrices are small enough to cache, other threads start
+    to build them at once.
     """
 
     def __init__(self, terms: REMLTerms, scales: Floats) -> None:
@@ -54,7 +57,7 @@ class Histograms:
 
     @cached_property
     def row_maxima(self) -> RowMaxima:
-        """They are found on the way to the histograms."""
+        """The features' maxima, which are found while the matrices are built."""
         if not self._kept:
             for_each(self._histogram, self._evidence)
         return self._row_maxima
@@ -64,16 +67,16 @@ class Histograms:
         return list(self._coming)
 
     def estimate(self, weight: Floats) -> Floats:
-        """The weighted sum of the features' likelihoods at each atom, in single precision."""
+        """Approximate Σᵢ weightᵢ Lᵢⱼ at every atom j, in single precision."""
         return np.ravel(self._counts(weight.astype(np.float32)) @ self._heights[0])
 
     def estimate_and_bound(self, weight: Floats) -> tuple[Floats, Floats]:
-        """The same in double precision, and a number that it cannot exceed."""
+        """Approximate the same sums in double precision, and give an upper bound on each."""
         estimate, bound = (self._counts(weight) @ self._heights).reshape(2, -1)
         return estimate, bound * (1 + _ROUNDING) + np.exp(_LOG_FLOOR) * weight.sum()
 
     def _counts(self, weight: Floats) -> Floats:
-        """The weighted histograms, as shapes × nodes."""
+        """Compute the weighted histograms, as (n_patterns, n_dfs × n_nodes)."""
 
         def counted(part: tuple[slice, sparse.csc_array]) -> Floats:
             return np.asarray(part[1] @ weight[part[0]])
@@ -83,14 +86,18 @@ class Histograms:
         return np.asarray(counts).reshape(self._evidence.n_patterns, -1)
 
     def _highest(self, df: Floats, log_variance: Floats, variance: Floats) -> Floats:
-        """The log likelihood, less its level, at the best scale within the grid's range."""
+        """Maximise −df/2 · (log σ² + variance / σ²) over σ² within the grid's range."""
         ends = self._scales[[0, -1]]
         ratio = variance / variance.clip(*ends)
         highest: Floats = -df / 2 * (log_variance.clip(*np.log(ends)) + ratio)
         return highest
 
     def _node_heights(self) -> Floats:
-        """Heights whose joins follow each scale's likelihood, and others that lie above it."""
+        """Tabulate each scale's relative likelihood at the nodes: (2, n_dfs × n_nodes, n_scales).
+
+        Linear interpolation in the first table is unbiased on average. In the second it lies above
+        the likelihood, which gives the bound.
+        """
         at = np.linspace(self._nodes[0], self._nodes[-1], 2 * len(self._nodes) - 1)[:, None]
         df, variance = self._dfs[:, None, None], np.exp(at)
         logs = -df / 2 * (np.log(self._scales) + variance / self._scales)

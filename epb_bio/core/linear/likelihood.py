@@ -1,4 +1,7 @@
-"""Likelihoods over a dictionary of shapes: alone, or times a grid of scales."""
+"""The solver's likelihoods for a linear model: over patterns alone, or over patterns × scales.
+
+Each feature's likelihoods are divided by exp(`peak`), so that the greatest is about 1.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -17,15 +20,20 @@ from epb_bio.core.threads import in_order
 
 # More features than this start from the optimum for one in every few of them.
 _FEW, _THINNING = 2500, 6
-# A gradient this far above 1 is news enough without being exact.
+# A gradient this far above 1 rules out a certificate, so it need not be exact.
 _ROUGH = 1e-5
 _T = TypeVar("_T")
 
 
 def log_marginal(df: Floats, rss: Floats, s2_prior: float, df_prior: float) -> Floats:
-    """The log likelihood less its `level`, with σ² ~ `scale` · `scale_df` / χ²(`scale_df`).
+    """Integrate σ² out of the restricted likelihood, under σ² ~ s₀² ν₀ / χ²(ν₀).
 
-    With no df that law is the improper 1/σ², which leaves the likelihood of the shape alone.
+    With s₀² = `s2_prior` and ν₀ = `df_prior`, the result is the log of
+
+        Γ((df + ν₀)/2) / Γ(ν₀/2) · (ν₀s₀²/2)^(ν₀/2) / ((rss + ν₀s₀²)/2)^((df + ν₀)/2).
+
+    The caller adds `log_det_term`. ν₀ = 0 stands for the improper prior 1/σ², which gives VREPB's
+    scale-free likelihood of the pattern, Γ(df/2) / (rss/2)^(df/2).
     """
     half, prior_half_rss = (df + df_prior) / 2, df_prior * s2_prior / 2
     constant = special.gammaln(half)
@@ -36,7 +44,7 @@ def log_marginal(df: Floats, rss: Floats, s2_prior: float, df_prior: float) -> F
 
 
 class PatternLikelihood(Likelihood):
-    """An atom is a shape, and the scale is integrated out."""
+    """The likelihood whose atoms are the patterns, with σ² integrated out by `log_marginal`."""
 
     def __init__(self, terms: REMLTerms, s2_prior: float, df_prior: float) -> None:
         super().__init__(terms.n, terms.n_patterns)
@@ -61,9 +69,10 @@ class PatternLikelihood(Likelihood):
 
 
 class ScaleLikelihood(Likelihood):
-    """An atom is a shape and a scale, numbered shape by shape.
+    """The likelihood whose atoms are pairs of a pattern and a scale σ².
 
-    For the certificate, the atoms that the histograms cannot rule out are computed exactly.
+    Atom number `pattern * len(scales) + k` has the scale `scales[k]`. Histograms approximate the
+    gradient. For the certificate it is computed exactly wherever their bound exceeds 1.
     """
 
     def __init__(self, terms: REMLTerms, scales: Floats) -> None:
@@ -88,7 +97,7 @@ class ScaleLikelihood(Likelihood):
         return self._gradient(density, np.empty(0, dtype=int), np.empty(0))
 
     def evaluate(self, atoms: Ints, mass: Floats) -> tuple[Floats, Floats]:
-        """The pass that gives the densities also gives the gradient at these atoms."""
+        """Compute the densities and, in the same pass, the exact gradient at `atoms`."""
         density = np.empty(self.n)
 
         def of_chunk(rows: slice, logs: Floats) -> Floats:
@@ -99,7 +108,10 @@ class ScaleLikelihood(Likelihood):
         return density, self._gradient(density, atoms, at_atoms)
 
     def _gradient(self, density: Floats, known: Ints, at_known: Floats) -> Floats:
-        """A close estimate; or, once that nears the certificate, a bound that is exact above 1."""
+        """Estimate the gradient; near the optimum, return a bound that is exact above 1.
+
+        `at_known` is the exact gradient at the atoms `known`.
+        """
         estimate, bound = self._histograms.estimate_and_bound(
             weight := self.feature_weight / density
         )
@@ -111,7 +123,7 @@ class ScaleLikelihood(Likelihood):
         return bound
 
     def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
-        """The exact gradient, and the curvature in single precision, which only steers the step."""
+        """Compute D exactly, and H in single precision, since H only steers the step."""
         weight, root = self.feature_weight / density, np.sqrt(self.feature_weight) / density
 
         def of_chunk(rows: slice, logs: Floats) -> tuple[Floats, Floats]:
@@ -127,7 +139,7 @@ class ScaleLikelihood(Likelihood):
         return gradient, kept_definite(hessian)
 
     def _through(self, atoms: Ints, use: Callable[[slice, Floats], _T]) -> Iterator[_T]:
-        """What `use` makes of each block's log likelihoods."""
+        """Yield `use(rows, logs)` for each chunk, where `logs` is log L[rows, atoms]ᵀ."""
         pattern, at = np.divmod(atoms, len(self._scales))
         rate, logs = -0.5 / self._scales[at, None], np.log(self._scales[at])
         by_atom, peak = -np.column_stack([logs / 2, np.ones(len(atoms))]), self.peak
@@ -147,7 +159,7 @@ class ScaleLikelihood(Likelihood):
         deque(self._through(atoms, use), maxlen=0)
 
     def candidates(self, gradient: Floats) -> Ints:
-        """The best of the atoms that exceed their neighbours in scale."""
+        """Choose among the atoms where the gradient has a local maximum along the scales."""
         height = gradient.reshape(-1, len(self._scales))
         peak = np.ones(height.shape, dtype=bool)
         peak[:, 1:] &= height[:, 1:] > height[:, :-1]
@@ -155,7 +167,11 @@ class ScaleLikelihood(Likelihood):
         return super().candidates(gradient * peak.ravel())
 
     def initial_support(self) -> tuple[Ints, Floats]:
-        """A rough optimum for fewer features; or the best-liked shapes, at a few scales."""
+        """Start from a rough optimum for a subset of the features.
+
+        With few features, start from the eight patterns that are most often best, at every fourth
+        scale.
+        """
         if self.n > _FEW:
             fewer = ScaleLikelihood(self._evidence.thinned(_THINNING), self._scales)
             start = roughly(fewer.surrogate().likelihood)

@@ -1,4 +1,4 @@
-"""limma's prior (Smyth, 2004): one variance for all groups, from a scaled inverse χ².
+"""limma's prior (Smyth, 2004): one variance for all groups, with σ² ~ s₀² ν₀ / χ²(ν₀).
 
 With blocks, all features share one correlation (Smyth, Michaud and Scott, 2005).
 """
@@ -18,7 +18,13 @@ _INFINITE_DF = 1e12
 def moderated_prior(
     features: ResponseData, average: Floats | None
 ) -> tuple[ModelPrior, Floats | None]:
-    """The prior by the moments of the log variances, and any trend in `average` that it is over."""
+    """Estimate s₀² and ν₀ from the mean and the variance of the features' log variances.
+
+    With e = log s² − E log(χ²(df)/df), ν₀ solves ψ′(ν₀/2) = var(e) − mean ψ′(df/2), and is infinite
+    if that is not positive. Given each feature's `average`, the mean of e is a spline in it. The
+    second result is then each feature's s₀², and the prior is relative to that; otherwise it is
+    None.
+    """
     pattern = features.structure.identity
     if features.structure.has_blocks:
         correlation = consensus_correlation(features)
@@ -55,7 +61,10 @@ def moderated_prior(
 
 
 def _natural_spline(x: Floats, known: Bools) -> Floats:
-    """A basis with up to four knots, at quantiles of the `known` points, and straight beyond."""
+    """Build a natural cubic spline basis at `x`, with up to four knots.
+
+    The knots are quantiles of the `known` points. The result is (n_features, n_knots).
+    """
     from scipy.interpolate import CubicSpline
 
     n = int(known.sum())
@@ -69,7 +78,11 @@ def _natural_spline(x: Floats, known: Bools) -> Floats:
 
 
 def consensus_correlation(features: ResponseData) -> float:
-    """The trimmed mean, on Fisher's scale, of each feature's restricted ML correlation."""
+    """Estimate the correlation within blocks that all features share.
+
+    Each feature's REML estimate r is found on a grid. The result is tanh of the mean of arctanh r,
+    trimmed by 15% at each end.
+    """
     assert features.structure.block is not None
     lowest = 1 / (1 - np.bincount(features.structure.block).max()) + 0.01
     grid = np.linspace(np.arctanh(lowest), np.arctanh(0.99), 60)
@@ -89,7 +102,10 @@ def consensus_correlation(features: ResponseData) -> float:
 
 
 def _has_repeats(features: ResponseData) -> Bools:
-    """The features whose gaps leave two blocks, and two repeats if the design has that many."""
+    """Mark the features that are observed in two blocks, and with two repeats within blocks.
+
+    One repeat is enough if the design has no more.
+    """
     seen = features.structure.by_block((~np.isnan(features.values)).astype(float))
     blocks, repeats = np.count_nonzero(seen, axis=1), features.values.shape[1] - seen.shape[1]
     return np.asarray((blocks > 1) & (seen.sum(axis=1) - blocks >= min(repeats, 2)))

@@ -1,6 +1,6 @@
-"""The dictionary of shapes over which a linear model's prior is fitted.
+"""The candidate variance patterns on which a linear model's prior is fitted.
 
-It follows from the data alone, and not from the order or the names of the samples and groups.
+They depend on the data alone, and not on the order or the names of the samples and groups.
 """
 
 import numpy as np
@@ -14,13 +14,19 @@ from epb_bio.core.linear.gls import fit_patterns
 
 _MOST_FEATURES = 4000
 _SOBOL_POINTS, _RATIOS, _WITH_BLOCKS = 64, 25, 180
-# The reach of the log ratios; a group's log variance when it alone is much higher or lower; and
-# the least spread that is allowed for.
-_LARGEST_LOG_RATIO, _OUTLYING, _LEAST_SPREAD = 5.0, 3.0, 0.3
+_LARGEST_LOG_RATIO = 5.0  # The grid for two groups extends this far from its centre.
+_OUTLYING = 3.0  # The shift in the log variance of a group that is far from the rest.
+_LEAST_SPREAD = 0.3  # The least standard deviation of the log variances that is allowed for.
 
 
 def variance_patterns(features: ResponseData) -> Floats:
-    """Rows of the groups' relative variances and the blocks', with the determinants of V = I."""
+    """Choose the patterns (ρ₁, …, ρ_G, γ), as (n_patterns, n_groups + 1).
+
+    For two groups, the log ratios form a grid around their mean in the data. For more, log ρ takes
+    quasi-random points from a normal distribution that is fitted to the data, and points at which
+    one group is far from the rest. Equal variances are always included. With random blocks, each
+    value of γ on a grid has such a set.
+    """
     structure = features.structure
     has_blocks = structure.has_blocks
     block_variances = (
@@ -71,7 +77,10 @@ def variance_patterns(features: ResponseData) -> Floats:
 
 
 def normalised(structure: CovarianceStructure, patterns: Floats) -> Floats:
-    """Scale each shape, so that one grid of scales serves them all."""
+    """Rescale each pattern so that log|V| + log|XᵀV⁻¹X| is what it is for V = I.
+
+    σ² then has a like meaning under all the patterns, and one grid of scales serves them all.
+    """
     n = len(structure.group)
     probe = np.cos(np.arange(n, dtype=float) ** 2)[None]
     fit = fit_patterns(structure, probe, None, np.vstack([structure.identity, patterns]))
@@ -80,13 +89,13 @@ def normalised(structure: CovarianceStructure, patterns: Floats) -> Floats:
 
 
 def _block_variances(n_blocks: int) -> Floats:
-    """More blocks tell their variance more exactly, and need a finer grid."""
+    """Return the grid of γ. More blocks estimate γ more precisely, and get a finer grid."""
     points = int(np.clip(3.3 * np.sqrt(n_blocks), 11, 27))
     return np.append(0.0, np.geomspace(0.1, 100, points))
 
 
 def _shares_of_spread(features: ResponseData) -> Floats:
-    """How the squares about each group's own mean divide among the groups, whatever the design."""
+    """Compute each group's fraction of the squares about the group means, over all features."""
     indicators = np.eye(features.structure.n_groups)[features.structure.group]
     seen = ~np.isnan(features.values)
     values = np.where(seen, features.values, 0.0)
@@ -96,7 +105,10 @@ def _shares_of_spread(features: ResponseData) -> Floats:
 
 
 def _sobol_normal(centre: Floats, covariance: Floats, order: Ints, n: int) -> Floats:
-    """Sobol's points from a normal law, a little wider than the given one, with axes in `order`."""
+    """Map `n` Sobol points to a normal distribution 1.2 times as wide as the given one.
+
+    The result is (n, n_groups). The groups take Sobol's dimensions in the given `order`.
+    """
     from scipy.stats import qmc
 
     centring = np.eye(len(centre)) - 1 / len(centre)
@@ -109,7 +121,10 @@ def _sobol_normal(centre: Floats, covariance: Floats, order: Ints, n: int) -> Fl
 
 
 def _log_moments(features: ResponseData) -> tuple[Floats, Floats]:
-    """The mean and covariance of the groups' log variances, less their sampling noise."""
+    """Estimate the mean and covariance of the groups' true log variances, across features.
+
+    The bias and the variance that χ² sampling adds to the log estimates are subtracted.
+    """
     variance, df = group_variances(features)
     known = (df > 0.4) & (variance > 1e-12 * variance.max(axis=1, keepdims=True))
     rows = known.all(axis=1)
@@ -122,7 +137,11 @@ def _log_moments(features: ResponseData) -> tuple[Floats, Floats]:
 
 
 def group_variances(features: ResponseData) -> tuple[Floats, Floats]:
-    """Rough estimates of each group's variance, and their df, as features × groups."""
+    """Estimate each group's variance roughly, and its df, both as (n_features, n_groups).
+
+    The estimate is Σ w e² / df over the group's samples, where e is the unweighted least-squares
+    residual, and df = Σ (1 − leverage), less one for each missing value.
+    """
     structure = features.structure
     # Within blocks, where that leaves every group something.
     if structure.block is not None:

@@ -1,7 +1,9 @@
-"""A contrast's estimates under every part of the prior, with their posterior weights.
+"""Each feature's posterior over the components of the prior, and the test that averages over it.
 
-Under a part, the estimate is normal and independent of the residuals. So the posterior average of
-its tail is uniform under the null, given the residuals. Matrices are parts × features.
+A component is a pattern, with either a known σ² or a scaled inverse χ² distribution of σ². Under a
+component, the GLS estimate is normal given σ², and independent of the residuals. So the posterior
+average of its tail probability is uniform under the null, given the residuals. Matrices are
+(n_components, n_features).
 """
 
 from collections.abc import Callable
@@ -20,11 +22,12 @@ from epb_bio.core.linear.prior import ModelPrior
 
 @dataclass(frozen=True)
 class Posterior:
-    """The parts of a prior, as some features see them.
+    """The posterior `weight` of each component of the prior, for a chunk of features.
 
-    The first `n_known` have a known scale, and give normal laws. The rest give t laws with `df`.
-    `shape` indexes the prior's shapes, and `scale` is σ², or what stands for it in a t law.
-    `log_weight` may lack a constant for each feature.
+    `pattern` gives each component's row of `ModelPrior.shapes`. In the first `n_known` components
+    `scale` is a known σ², and the standardised estimate is normal. In the rest `scale` is (rss +
+    ν₀s₀²) / `df`, and the standardised estimate is t with `df` = residual df + ν₀. `log_weight` is
+    the log of `weight`, up to a constant for each feature.
     """
 
     pattern: Ints
@@ -35,15 +38,15 @@ class Posterior:
     df: Floats
 
     def average(self, values: Floats) -> Floats:
-        """The posterior mean, over the last axis but one."""
+        """Average (..., n_components, n_features) values over the posterior."""
         return weighted_sum(self.weight, values)
 
-    def by_part(self, by_pattern: Floats) -> Floats:
-        """From an array that ends in features × shapes, one that ends in parts × features."""
+    def by_component(self, by_pattern: Floats) -> Floats:
+        """Rearrange (..., n_features, n_patterns) into (..., n_components, n_features)."""
         return np.ascontiguousarray(by_pattern.swapaxes(-1, -2)).take(self.pattern, axis=-2)
 
     def by_kind(self, function: Callable[[Floats, Floats], Floats], t: Floats) -> Floats:
-        """One of `student`'s functions at each part's own df."""
+        """Apply `function(t, df)` from `student`, with infinite df where σ² is known."""
         out, known = np.empty_like(t), self.n_known
         if known:
             out[:known] = function(t[:known], np.full(len(self.df), np.inf))
@@ -52,19 +55,23 @@ class Posterior:
         return out
 
     def take(self, rows: Rows) -> Self:
-        """The posterior of some of the features."""
+        """Select some of the features."""
         parts = self.log_weight[:, rows], self.weight[:, rows], self.scale[:, rows]
         return type(self)(self.pattern, *parts, self.n_known, self.df[rows])
 
 
 def weighted_sum(weight: Floats, values: Floats) -> Floats:
-    """The sum over the parts, which are the last axis but one."""
+    """Sum `weight` × `values` over the components, which are the last axis but one."""
     total: Floats = np.einsum("jn,...jn->...n", weight, values)
     return total
 
 
 def log_joint(prior: ModelPrior, fit: GLSFit) -> tuple[Ints, Floats]:
-    """Each part's shape, and the log of its mass times its likelihood. The guard is included."""
+    """Return each component's pattern, and log(prior mass × restricted likelihood).
+
+    The second is (n_components, n_features), up to a constant for each feature. The guard is
+    included: it spreads its weight evenly over the patterns, with σ² integrated out.
+    """
     fitted_weight, rss = 1 - prior.guard_weight, np.ascontiguousarray(fit.rss.T)
     log_det_term = np.broadcast_to(np.multiply(fit.log_det.T, -0.5, order="C"), rss.shape)
     mass = fitted_weight * prior.shape_mass + prior.guard_weight / len(prior.shapes)
@@ -72,8 +79,8 @@ def log_joint(prior: ModelPrior, fit: GLSFit) -> tuple[Ints, Floats]:
     free = np.flatnonzero(mass)
     pattern, scale = np.append(prior.shape[:known], free), prior.scale[:known]
     masses = np.append(fitted_weight * prior.atom_mass[:known], mass[free])
-    by_part = np.log([masses, np.append(scale, np.ones(len(free)))])
-    joint = by_part.T @ np.array([np.ones(len(fit.df)), fit.df / -2])
+    by_component = np.log([masses, np.append(scale, np.ones(len(free)))])
+    joint = by_component.T @ np.array([np.ones(len(fit.df)), fit.df / -2])
     joint += log_det_term[pattern]
     joint[:known] -= rss[pattern[:known]] * (0.5 / scale[:, None])
     if not prior.is_parametric:  # limma's prior has one component, whose weight is always 1.
@@ -82,7 +89,7 @@ def log_joint(prior: ModelPrior, fit: GLSFit) -> tuple[Ints, Floats]:
 
 
 def posterior_of(prior: ModelPrior, fit: GLSFit) -> Posterior:
-    """Weigh the prior's parts by each feature's restricted likelihood."""
+    """Apply Bayes' rule to the prior's components, with each feature's restricted likelihood."""
     pattern, log_weight = log_joint(prior, fit)
     log_weight -= log_weight.max(axis=0)
     weight = np.maximum(log_weight, -680.0)
@@ -101,14 +108,21 @@ def posterior_of(prior: ModelPrior, fit: GLSFit) -> Posterior:
 
 @dataclass(frozen=True)
 class ContrastDistribution:
-    """One contrast: each part's estimate, and its standard error."""
+    """One contrast's `estimate` bⱼ and standard `error` seⱼ under each component j.
+
+    With posterior weights pⱼ, the p-value for a true value above θ is
+
+        Σⱼ pⱼ P(Tⱼ > (bⱼ − θ) / seⱼ),
+
+    where Tⱼ is normal or t, as `Posterior` says.
+    """
 
     posterior: Posterior
     estimate: Floats
     error: Floats
 
     def log_tails(self, null: Floats | float) -> tuple[Floats, Floats]:
-        """The logs of the p-values for a true value above `null`, and for one below it."""
+        """Compute the log p-values for a true value above `null`, and for one below it."""
         posterior, t = self.posterior, self.estimate - null
         t /= self.error
         small = posterior.by_kind(student.upper_tail, np.abs(t.clip(-1e150, 1e150, out=t)))
@@ -127,7 +141,11 @@ class ContrastDistribution:
         return logs[0], logs[1]
 
     def test(self, mean: Floats, threshold: float, alternative: str) -> tuple[Floats, Floats]:
-        """The p-value for a value beyond `threshold`, and its normal score with `mean`'s sign."""
+        """Compute the p-value for a true value beyond `threshold`, and its normal score.
+
+        The two-sided p-value adds the one-sided ones at ±`threshold`, in the direction that gives
+        the smaller sum, as limma's `treat` does. The score takes the sign of `mean`.
+        """
         if alternative == "two-sided":
             high = self.log_tails(threshold)
             low = self.log_tails(-threshold) if threshold else high
@@ -146,7 +164,7 @@ class ContrastDistribution:
         return np.exp(log_p), np.sign(mean) * np.abs(score)
 
     def lower_bound(self, tail: float) -> Floats:
-        """The null value at which the p-value for a greater one is `tail`."""
+        """Find the θ at which the p-value for a true value above θ equals `tail`."""
         posterior = self.posterior
         quantile = np.empty_like(self.error)
         quantile[: posterior.n_known] = -special.ndtri(tail)

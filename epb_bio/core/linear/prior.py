@@ -1,4 +1,4 @@
-"""The prior of a linear model: a distribution of the groups' variances and the blocks'."""
+"""The prior of a linear model: the distribution of variance patterns and scales across features."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from epb_bio.core.npmle.solver import Solver, solve
 from epb_bio.core.threads import in_order
 
 # With more residual df than this, a feature's own data all but fixes its scale. A grid would have
-# to be very fine, and a smooth law for the scale does as well.
+# to be very fine, and a smooth distribution for the scale does as well.
 _MOST_DF_FOR_GRID = 50
 _SCALES = 30
 
@@ -21,21 +21,55 @@ _SCALES = 30
 class ModelPrior:
     """The distribution of the features' variances under a linear model.
 
+    A feature's variances are a scale σ² times a pattern. A pattern has a relative variance for each
+    variance group and, last, one for the random blocks, which is 0 if there are none. The prior is
+    a mixture of components of two kinds:
+
+      - Atoms with a known scale: `shapes[shape[k]] * scale[k]`, with mass `atom_mass[k]`. DVEPB
+        usually has these.
+      - Patterns with an unknown scale: `shapes[j]`, with mass `shape_mass[j]`, and
+        σ² ~ `typical_scale` · `scale_df` / χ²(`scale_df`). VREPB and limma's prior have these,
+        and so does DVEPB by default above 50 residual df.
+
+    `support` and `mass` list both kinds together, and are the easiest to read.
+
     Attributes
     ----------
-    groups
-        The variance groups' names.
-    support, mass
-        The fitted atoms: a variance for each group and, last, for the blocks. For VREPB only the
-        ratios within a row have meaning.
-    log_likelihood, gap
-        The restricted log likelihood, up to a constant, and the bound on its shortfall.
-    guard_weight
-        The share of a wide distribution that the tests mix in.
-
-    The other fields are how the tests see it. It has parts of two kinds: `shapes[shape]` at a
-    known `scale`, with `atom_mass`; and every shape, with `shape_mass`, at a scale that is
-    `typical_scale` · `scale_df` / χ²(`scale_df`). The guard adds to the second kind.
+    groups : tuple of str
+        The names of the variance groups.
+    support : array, (n_atoms, n_groups + 1)
+        The variances of each component that has mass. An unknown scale is shown as
+        `typical_scale`, so for VREPB only the ratios within a row have meaning.
+    mass : array, (n_atoms,)
+        The probability of each row of `support`, without the guard.
+    shapes : array, (n_patterns, n_groups + 1)
+        All the candidate patterns, including those that got no mass.
+    shape, scale, atom_mass : arrays of one length
+        For each atom with a known scale: its row of `shapes`, its σ², and its probability.
+    shape_mass : array, (n_patterns,)
+        The probability of each pattern with an unknown scale.
+    typical_scale, scale_df : float
+        The parameters of the unknown scale's distribution, which limma calls `s2.prior` and
+        `df.prior`. For VREPB `scale_df` is 0, which stands for the improper prior 1/σ².
+    guard_weight : float
+        The weight that tests give to a wide distribution, to protect against overfitting: all
+        the patterns equally, with an unknown scale. It is min(6/√n, 1) for a prior fitted to n
+        features, or 0 without the guard.
+    log_likelihood : float
+        The sum of the features' log marginal restricted likelihoods, up to a constant.
+    gap : float
+        A bound on how far the mean of those is below the best on the grid. This and
+        `log_likelihood` are NaN for limma's prior; see `is_parametric`.
+    curve : array, (2, n_knots), or None
+        The trend that DVEPB's or VREPB's variances are relative to: a row of the covariate's
+        values, and a row of log variances.
+    trend_by : str or None
+        The name of that covariate, if it is not the average expression.
+    weighting : str or None
+        The kind of weights under which the prior was fitted, as in `Prior`.
+    unit_weight : float
+        The precision weight of a value that has these variances. A value of weight w has its
+        group's variance times `unit_weight` / w.
     """
 
     groups: tuple[str, ...]
@@ -85,9 +119,13 @@ def fit_model_prior(
     solver: Solver = solve,
     progress: bool = False,
 ) -> ModelPrior:
-    """The NPMLE over `shapes`, for DVEPB `with_scales`. Features with no variance take no part.
+    """Compute the NPMLE of the prior over the candidate patterns `shapes`.
 
-    `pooled` has their variances under `features.pooled`.
+    For VREPB the atoms are the patterns alone. For DVEPB (`with_scales`) they are the patterns
+    times a geometric grid of `n_scales` values of σ². If `n_scales` is not given and the median
+    residual df is above 50, a scaled inverse χ² that is fitted by moments replaces the grid.
+
+    `pooled` holds the variances from `features.pooled`. Features for which it is 0 take no part.
     """
     # By rising variance, so that neighbours have their weight on the same few atoms.
     rows = np.argsort(pooled, kind="stable")
@@ -135,7 +173,10 @@ def fit_model_prior(
 
 
 def _under_best_pattern(terms: REMLTerms) -> tuple[Floats, Floats]:
-    """Each feature's df and variance, under the one shape that suits all features best."""
+    """Return each feature's df and RSS / df, under the best single pattern for all features.
+
+    That pattern maximises the profile log-likelihood, Σ (log_det_term − df/2 · log rss).
+    """
 
     def profile_in(chunk: REMLChunk) -> Floats:
         by_pattern: Floats = (chunk.log_det_term - chunk.df / 2 * np.log(chunk.rss)).sum(

@@ -1,4 +1,4 @@
-"""Several contrasts at once: Wald's statistic, and its tail averaged over the posterior."""
+"""The test of several contrasts at once: Wald's statistic, with its tail averaged a posteriori."""
 
 import numpy as np
 from scipy import special
@@ -11,11 +11,15 @@ _AS_INFINITE = 1e11
 
 
 def wald_test(posterior: Posterior, estimate: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-    """F and its p-value. The last axes of `estimate` and `covariance` are features × shapes.
+    """Compute F = Q / q and its p-value for q contrasts, where Q = mᵀS⁻¹m.
 
-    The statistic takes the posterior means of both. Under each part of the prior it is a quadratic
-    form in a shifted normal vector, whose first three moments are matched to a χ². Averaging each
-    part's own F-test instead would not keep the error rate.
+    m and S are the posterior averages of the estimates and of their covariance. `estimate` is (q,
+    n_features, n_patterns), and `covariance` is (q, q, n_features, n_patterns) for σ² = 1.
+
+    Under the null and one component of the prior, Q is a quadratic form in a shifted normal vector.
+    A shifted and scaled χ² with the same three moments gives its tail, or an F where σ² is unknown.
+    The p-value is the posterior average of those tails. Averaging a separate F-test for each
+    component would not keep the error rate.
     """
     q, n, n_patterns = estimate.shape
     indicators = np.eye(n_patterns)[posterior.pattern].T
@@ -31,14 +35,16 @@ def wald_test(posterior: Posterior, estimate: Floats, covariance: Floats) -> tup
     form = whitener[:, None] @ covariance @ whitener.swapaxes(1, 2)[:, None]
     pulled = np.einsum("nsij,nsj->nsi", form, shift)
 
-    def of_parts(subscripts: str, *operands: Floats) -> Floats:
+    def by_component(subscripts: str, *operands: Floats) -> Floats:
         by_pattern: Floats = np.einsum(f"{subscripts}->sn", *operands)
         return by_pattern[posterior.pattern]
 
     scale = posterior.scale
-    first = scale * of_parts("nsii", form) + of_parts("nsi,nsi", shift, shift)
-    second = scale * of_parts("nsij,nsij", form, form) + 2 * of_parts("nsi,nsi", shift, pulled)
-    third = scale * of_parts("nsij,nsij", form @ form, form) + 3 * of_parts(
+    first = scale * by_component("nsii", form) + by_component("nsi,nsi", shift, shift)
+    second = scale * by_component("nsij,nsij", form, form) + 2 * by_component(
+        "nsi,nsi", shift, pulled
+    )
+    third = scale * by_component("nsij,nsij", form @ form, form) + 3 * by_component(
         "nsi,nsi", pulled, pulled
     )
     unit = scale * third / second

@@ -1,4 +1,11 @@
-"""Blocks of samples, taken out of a feature's sums by Woodbury's identity, in linear time."""
+"""The blocks' terms in the normal equations, by Woodbury's identity, in time linear in the samples.
+
+Let D be the diagonal part of V, and z the indicator of a block. Then
+
+    V⁻¹ = D⁻¹ − Σ γ D⁻¹z zᵀD⁻¹ / (1 + γ zᵀD⁻¹z),    log|V| = log|D| + Σ log(1 + γ zᵀD⁻¹z),
+
+with sums over the blocks. A fixed block effect is the limit of infinite γ.
+"""
 
 import itertools
 from functools import partial
@@ -8,15 +15,16 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints
 
-# Up to this many sums are quickest as a product with a matrix of marks.
+# Up to this many sums are quickest as a product with a matrix of indicators.
 _FEW_SUMS = 64
 
 
 class BlockIndex(NamedTuple):
-    """The samples by unit and variance group. A cell is the samples that share both.
+    """The samples, sorted into sub-blocks: sets that share both a block and a variance group.
 
-    `order` sorts the samples into cells, which begin at `starts`, and into units, which begin at
-    `unit_starts`. `first` and `second` list each two cells of one unit, and each cell with itself.
+    In the sorted `order`, the sub-blocks begin at `starts` and the blocks at `block_starts`.
+    `block` and `group` describe each sub-block. `first` and `second` list every pair of sub-blocks
+    within a block, including each with itself.
     """
 
     order: Ints
@@ -29,7 +37,7 @@ class BlockIndex(NamedTuple):
 
 
 def block_index_of(block: Ints, group: Ints) -> BlockIndex:
-    """Sort the samples."""
+    """Build the index from each sample's block and variance group."""
     order = np.lexsort((group, block))
     _, starts = np.unique((block * (group.max() + 1) + group)[order], return_index=True)
     _, block_starts = np.unique(block[order], return_index=True)
@@ -52,7 +60,7 @@ def block_index_of(block: Ints, group: Ints) -> BlockIndex:
 
 
 def sums_from(starts: Ints, order: Ints, terms: Floats) -> Floats:
-    """Along the last axis, the sums of the runs of samples in `order` that begin at `starts`."""
+    """Sum `terms[..., order]` over the segments of the last axis that begin at `starts`."""
     if len(starts) > _FEW_SUMS:
         return np.add.reduceat(terms[..., order], starts, axis=-1)
     indicators = np.zeros((len(order), len(starts)))
@@ -72,15 +80,17 @@ def without_blocks(
     precision: Floats,
     variance: Floats | None,
 ) -> tuple[Floats, Floats, Floats]:
-    """XᵀV⁻¹X, [X y]ᵀV⁻¹y, and what the units add to log|V|, from each group's `sums` of them.
+    """Compute XᵀV⁻¹X, [X y]ᵀV⁻¹y, and the blocks' part of log|V|, for every pattern.
 
-    `pairs` lists the entries of XᵀV⁻¹X. `variance` is γ for each shape, or None for fixed
-    effects. `loading` and `size` are each sample's part in its unit's sums and weight.
+    `sums` holds each variance group's XᵀWX and [X y]ᵀWy, with the groups on the last axis, and
+    `pairs` lists the entries of XᵀWX. `precision` is 1/ρ, as (n_groups, n_patterns). `variance` is
+    γ for each pattern, or None for fixed blocks. `loading` and `size` are each sample's wz and wz²,
+    where z is 1, or 1/√w for scaled blocks. The results end in (n_features, n_patterns).
     """
     by_subblock = partial(sums_from, index.starts, index.order)
     sizes = np.zeros((len(size), len(index.block_starts), len(precision) + 1))
     sizes[:, index.block, index.group] = by_subblock(size)
-    # A random unit's pivot is 1 + γ × its weight, and a fixed one's is its weight, or 1 if empty.
+    # A random block's pivot is 1 + γ × its weight, and a fixed one's is its weight, or 1 if empty.
     sizes[..., -1] = 1.0 if variance is not None else ~sizes.any(axis=-1)
     scaled = precision if variance is None else precision * variance
     pivot = sizes.reshape(-1, len(scaled) + 1) @ np.vstack([scaled, np.ones(scaled.shape[1])])
@@ -90,7 +100,7 @@ def without_blocks(
     coefficient *= np.where(one == other, 0.5, 1.0)[:, None] * (
         1.0 if variance is None else variance
     )
-    # Each sum is a product of a few terms by feature with as many by shape: the groups' and these.
+    # Each sum is a product of a few terms by feature with as many by pattern.
     by_pattern = np.empty((len(size), len(precision) + len(one), precision.shape[1]))
     by_pattern[:, : len(precision)] = precision
     pivots = pivot if len(one) == pivot.shape[1] else pivot[:, index.block[one]]
