@@ -1,4 +1,4 @@
-"""Array types, and the blocks in which large arrays are worked through."""
+"""Array types, small array functions, and the cutting of large arrays into chunks of features."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,36 +14,36 @@ Texts: TypeAlias = NDArray[np.object_]
 Array: TypeAlias = NDArray[Any]
 Rows: TypeAlias = slice | Ints | Bools
 
-# Half a megabyte of doubles: a block and its temporaries stay in a core's own cache. Long work has
-# larger blocks, over which threads wait less for the interpreter's lock.
+# Half a megabyte of doubles: a chunk and its temporaries stay in one core's cache. Long work has
+# larger chunks, over which threads wait less for the interpreter's lock.
 _FEWEST_ENTRIES, _MOST_ENTRIES, _MANY_CHUNKS = 2**16, 2**18, 64
 
 
 def chunk_size(n_features: int, width: int, at_least: int = 16) -> int:
-    """The features in a block, at `width` entries each."""
+    """Choose the number of features in a chunk, when each takes `width` entries."""
     entries = min(max(n_features * width // _MANY_CHUNKS, _FEWEST_ENTRIES), _MOST_ENTRIES)
     count = -(-n_features // max(entries // max(width, 1), at_least))
-    # An even number of equal blocks, or one, so that two threads end together.
+    # An even number of equal chunks, or one, so that two threads end together.
     return max(-(-n_features // (count + count % 2 if count > 1 else 1)), 1)
 
 
 def chunks(n_features: int, width: int, at_least: int = 16) -> Iterator[slice]:
-    """Cut the features into runs of `chunk_size`."""
+    """Cut the features into slices of `chunk_size`."""
     return chunks_of(n_features, chunk_size(n_features, width, at_least))
 
 
 def largest_chunk(width: int, at_least: int = 16) -> int:
-    """The features in the largest of blocks. As `at_least`, it asks for those in short work too."""
+    """Return the most features that a chunk may have. Pass it as `at_least` for large chunks."""
     return max(_MOST_ENTRIES // max(width, 1), at_least)
 
 
 def chunks_of(n_features: int, size: int) -> Iterator[slice]:
-    """Cut the features into runs of a given size."""
+    """Cut the features into slices of a given size."""
     return (slice(start, min(start + size, n_features)) for start in range(0, n_features, size))
 
 
 def neighbourly_order(coordinates: Sequence[Floats], size: int) -> Ints:
-    """An order of points on one axis or two, in which each `run` of them lie close together."""
+    """Order points on one axis or two, so that each chunk of `size` lies close together."""
     order = np.argsort(coordinates[0])
     if len(coordinates) > 1:
         strip = size * math.ceil(math.sqrt(len(order) / size))

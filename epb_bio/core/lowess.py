@@ -82,6 +82,7 @@ def _taper(distance: Floats, power: int) -> Floats:
 def _local_lines(
     x: Floats, y: Floats, robustness: Floats, anchors: Ints, windows: Callable[[], Iterable[Window]]
 ) -> Floats:
+    """Fit a weighted straight line around each anchor, and return its height there."""
     centred = x - x.mean()
     terms = robustness * np.array([np.ones(len(x)), centred, centred**2, y, centred * y])
     total, *sums = np.hstack([terms[:, near] @ weight.T for near, weight in windows()])

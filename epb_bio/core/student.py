@@ -1,4 +1,7 @@
-"""Student's t, with the normal as df = ∞. `t` is components × features, and `df` is per feature."""
+"""Student's t distribution, with the normal as df = ∞.
+
+`t` is (n_components, n_features), and `df` is (n_features,).
+"""
 
 import numpy as np
 from scipy import special
@@ -54,7 +57,7 @@ def log_upper_tail(t: Floats, df: Floats) -> Floats:
 
 
 def fall_and_decay(t: Floats, df: Floats) -> tuple[Floats, Floats]:
-    """How fast the tail and the log density fall with log t. The first is t × density."""
+    """Compute −dP(T > t)/d log t = t f(t), and −d log f(t)/d log t, for the density f."""
     square = t * t
     if np.isinf(df).all():
         log_fall, decay = square * -0.5 - 0.5 * np.log(2 * np.pi), square

@@ -1,6 +1,7 @@
-"""Threads over blocks of features, each with BLAS on one thread.
+"""Threads over chunks of features, each with BLAS on one thread.
 
-The blocks are the same for any number of threads, and are added up in order. So are the digits.
+The chunks are the same for any number of threads, and are added up in order. So the results are the
+same to the last digit.
 """
 
 import functools
@@ -41,7 +42,7 @@ def one_thread() -> AbstractContextManager[object]:
 
 
 def check_jobs(n_jobs: object) -> None:
-    """Refuse what is no number of threads."""
+    """Refuse an `n_jobs` that is not a number of threads."""
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Real) or not n_jobs or n_jobs % 1):
         raise InputError(f"`n_jobs=` needs a number of threads, or -1 for all, but got {n_jobs!r}.")
 
@@ -67,9 +68,10 @@ def _end_pools() -> None:
 
 
 def thread_count() -> int:
-    """By default the least of the cores, the CPU quota and the usual variables.
+    """Return the number of threads to use, which `jobs` may have set.
 
-    A thread other than the main one, such as a Dask worker's, is taken to have one core.
+    By default it is the least of four, the cores, the CPU quota and the usual environment
+    variables. A thread other than the main one, such as a Dask worker's, is taken to have one core.
     """
     if (wanted := _wanted.get()) is not None:
         return wanted if wanted > 0 else max(_cores() + 1 + wanted, 1)
@@ -82,7 +84,10 @@ def thread_count() -> int:
 def in_order(
     work: Callable[[_Item], _Outcome], items: Iterable[_Item], batch: int = 1
 ) -> Iterator[_Outcome]:
-    """`map`, on threads that take a `batch` at a time. Few wait, so Ctrl-C stops it at once."""
+    """Do as `map` does, on threads that each take a `batch` of items at a time.
+
+    Only a few batches are queued at once, so Ctrl-C stops the work promptly.
+    """
     remaining = iter(items)
     start = list(itertools.islice(remaining, 2 * batch))
     remaining = itertools.chain(start, remaining)

@@ -8,7 +8,10 @@ from epb_bio.core.lowess import lowess
 
 
 def variance_curve(variance: Floats, df: Floats, average: Floats) -> Floats:
-    """Knots in average expression, and under them the typical log variance."""
+    """Fit a lowess curve of the bias-corrected log variances against `average`.
+
+    The result is (2, n_knots): a row of knots, and a row of the log variances at them.
+    """
     # Unbiased logs keep features with fewer df, often the faint ones, from bending the curve.
     log_variance = np.log(variance) - log_chi_square_mean(df)
     # A curve through few features must be stiff, or it fits their noise.
@@ -16,6 +19,6 @@ def variance_curve(variance: Floats, df: Floats, average: Floats) -> Floats:
 
 
 def typical_variance(curve: Floats, average: Floats) -> Floats:
-    """The curve's variance at each feature's average expression."""
+    """Interpolate the curve at each feature's `average`, and return it as a variance."""
     typical: Floats = np.exp(np.interp(average, curve[0], curve[1]))
     return typical

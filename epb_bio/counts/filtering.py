@@ -11,7 +11,11 @@ _SHARE_OF_LARGE_GROUP = 0.7
 
 
 def expressed(counts: Floats, library_size: Floats, smallest_group: float) -> Bools:
-    """Genes with ten counts, at the median depth, in as many samples as the smallest group has."""
+    """Mark the genes that have enough counts to be tested.
+
+    A gene needs 15 counts in all. It also needs the CPM of 10 counts in the median library, in n
+    samples, where n is `smallest_group`. An n above 10 is lowered to 10 + 0.7 (n − 10).
+    """
     needed = float(smallest_group)
     if needed > _LARGE_GROUP:
         needed = _LARGE_GROUP + (needed - _LARGE_GROUP) * _SHARE_OF_LARGE_GROUP

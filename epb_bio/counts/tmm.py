@@ -12,7 +12,11 @@ _ABUNDANCE_TRIM = 0.05
 
 
 def tmm_factors(counts: Floats, library_size: Floats) -> Floats:
-    """Scaling factors for the library sizes, with a geometric mean of 1."""
+    """Compute the TMM factor of each library size, scaled to a geometric mean of 1.
+
+    `counts` is (n_genes, n_samples). The reference is the sample whose upper quartile, relative to
+    its library size, is nearest the mean of those.
+    """
     samples = np.ascontiguousarray(counts[counts.any(axis=1)].T)
     quartile = np.quantile(np.sort(samples), 0.75, axis=1, overwrite_input=True) / library_size
     if np.median(quartile) < 1e-20:
@@ -32,6 +36,10 @@ def tmm_factors(counts: Floats, library_size: Floats) -> Floats:
 def _trimmed_log_ratio(
     sample: Floats, size: float, reference: Floats, reference_size: float
 ) -> float:
+    """Average the genes' log2 ratios to the reference, weighted by their inverse variances.
+
+    30% of the genes are trimmed at each end by log ratio, and 5% by abundance.
+    """
     both = (sample > 0) & (reference > 0)
     sample, reference = sample[both], reference[both]
     share, reference_share = sample / size, reference / reference_size

@@ -12,9 +12,10 @@ from epb_bio.core.lowess import lowess
 
 
 class VoomCurve(NamedTuple):
-    """One group's genes, and the curve that gave its weights.
+    """The points and the curve of voom's mean–variance plot, for one group.
 
-    Both have two rows: mean log2 count, and the square root of the standard deviation.
+    `genes` is (2, n_genes) and `curve` is (2, 200). The rows are the mean log2 count, and the
+    square root of the residual standard deviation.
     """
 
     genes: Floats
@@ -22,7 +23,7 @@ class VoomCurve(NamedTuple):
 
 
 def log_cpm(counts: Floats, library_size: Floats) -> Floats:
-    """log2 counts per million, kept off zero by half a count."""
+    """Compute log2 counts per million, as log2((count + 0.5) / (library size + 1) · 10⁶)."""
     values: Floats = np.log2((counts + 0.5) / (library_size + 1) * 1e6)
     return values
 
@@ -30,10 +31,12 @@ def log_cpm(counts: Floats, library_size: Floats) -> Floats:
 def precision_weights(
     counts: Floats, library_size: Floats, design: Floats, groups: Sequence[Bools], span: float | str
 ) -> tuple[Floats, list[VoomCurve]]:
-    """The inverse of the variance that the mean–variance trend predicts for each log value.
+    """Compute voom's weights (n_genes, n_samples), and each group's plot.
 
-    `library_size` has a value for each sample, or for each count. One curve serves all the
-    samples. `groups` only sorts the genes' own variances for plots.
+    A lowess curve is fitted to the square roots of the genes' residual standard deviations, against
+    their mean log2 counts. A value's weight is 1 / curve⁴ at its fitted log2 count. `library_size`
+    has a value for each sample, or for each count. One curve serves all the samples; `groups` only
+    divides the residuals for the plots.
     """
     values, seen = log_cpm(counts, library_size), counts.any(axis=1)
     basis = orthonormal(design)
@@ -73,7 +76,7 @@ def precision_weights(
 
 
 def _span(span: float | str, n_genes: int) -> float:
-    """A fixed span, or limma's adaptive one, which is wider for fewer genes."""
+    """Return a fixed span, or else limma's adaptive one, which is wider for fewer genes."""
     if isinstance(span, str):
         return min(1.0, 0.3 + 0.7 * math.cbrt(50 / n_genes))
     return span
@@ -82,7 +85,10 @@ def _span(span: float | str, n_genes: int) -> float:
 def weights_by_group(
     counts: Floats, library_size: Floats, design: Floats, groups: Sequence[Bools], span: float | str
 ) -> tuple[Floats, list[VoomCurve]]:
-    """voom on each group's samples alone. Where the design uses up a group, its mean serves."""
+    """Compute voomByGroup's weights, by running voom on each group's samples alone.
+
+    A group in which the design leaves no residual df is fitted by its mean instead.
+    """
     weights, curves = np.empty_like(counts), []
     for members in groups:
         group_design = design[members]

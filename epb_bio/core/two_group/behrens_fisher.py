@@ -1,6 +1,11 @@
-"""The Behrens–Fisher law, as a mixture of t laws over x ~ Beta(ν_A/2, ν_B/2).
+"""The Behrens–Fisher distribution, as a scale mixture of t distributions.
 
-The nodes are equally spaced in logit(x), where the trapezoid rule converges geometrically.
+With u = s²/n in each group and ν = ν_A + ν_B, the null distribution of the difference is
+
+    T(ν) · √((ν_A u_A / x + ν_B u_B / (1 − x)) / ν),    x ~ Beta(ν_A/2, ν_B/2).
+
+The quadrature nodes are equally spaced in logit(x), where the trapezoid rule converges
+geometrically.
 """
 
 import numpy as np
@@ -16,7 +21,7 @@ _FARTHEST_LOGIT = 500.0
 
 
 def null_distribution(summary: SufficientStatistics) -> NullDistribution:
-    """Each feature's law, on nodes that reach as far as its own p-value needs."""
+    """Build each feature's mixture, on nodes that extend as far as its p-value needs."""
     parts, df = summary.variance / summary.effective_n, summary.df.sum(axis=0)
     a, b = summary.df / 2
     # The p-value is at least that of either group's t alone. A small one owes much to extreme x.
@@ -36,7 +41,7 @@ def null_distribution(summary: SufficientStatistics) -> NullDistribution:
 
 
 def _lower_end(a: Floats, b: Floats, depth: Floats) -> Floats:
-    """A logit at or below that where the log density has fallen `depth` from its peak."""
+    """Find a logit(x) at or below that where its log density is `depth` below the peak."""
 
     def log_density(logit: Floats) -> Floats:
         value: Floats = a * logit - (a + b) * np.logaddexp(0, logit)

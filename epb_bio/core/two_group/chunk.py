@@ -1,4 +1,4 @@
-"""The likelihoods of a block of neighbouring features, on a grid of one axis or two."""
+"""The likelihoods of a chunk of features, on a grid of one axis or two."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,17 +14,18 @@ from epb_bio.core.two_group.sampling import SamplingDistribution
 # Likelihoods below the first add less than rounding error to a density above the second.
 _NEGLIGIBLE, _SAFE_DENSITY = 1e-32, 1e-16
 FEWEST_ROWS = 192
-# Each array operation hands the interpreter's lock on, so tiles are large unless they are sharp.
-# A thread takes a few of the small ones at a time.
+# Each array operation hands the interpreter's lock on, so chunks are large unless the likelihoods
+# are concentrated. A thread takes a few of the small ones at a time.
 _CONCENTRATED_BATCH = 4
 _T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
 class LikelihoodChunk:
-    """A matrix of points × features for each axis. An atom's likelihood is their product.
+    """The likelihoods of the features in `rows`, as a matrix (n_points, n_features) per axis.
 
-    With many df the likelihoods are `sharp`, and products leave out the points that none reaches.
+    On two axes, the atom (j, k) has the likelihood `matrices[0][j] * matrices[1][k]`. With many df
+    the likelihoods are `concentrated`, and products skip the points where all are negligible.
     """
 
     rows: slice
@@ -32,14 +33,14 @@ class LikelihoodChunk:
     concentrated: bool
 
     def columns(self, index: Sequence[Ints]) -> Floats:
-        """Atoms × features, for the atoms at these places on each axis."""
+        """Return the likelihoods (n_atoms, n_features) of the atoms with this `index` per axis."""
         columns = self.matrices[0][index[0]]
         if len(self.matrices) > 1:
             columns *= self.matrices[1][index[1]]
         return columns
 
     def partial_gradient(self, weight: Floats) -> Floats:
-        """The weighted sum over the features, at every atom."""
+        """Compute Σᵢ weightᵢ Lᵢⱼ over the chunk's features, at every atom j of the grid."""
         if len(self.matrices) == 1:
             return self.matrices[0] @ weight
         (first, second), gradient = (
@@ -53,7 +54,7 @@ class LikelihoodChunk:
         return gradient.ravel()
 
     def mixed(self, masses: Floats) -> Floats:
-        """Each feature's density, under masses that are laid out as the grid."""
+        """Compute each feature's density Σⱼ massⱼ Lᵢⱼ, for `masses` in the shape of the grid."""
         if len(self.matrices) == 1:
             return masses @ self.matrices[0]
         density = self._mixed(masses, *self._nonnegligible)
@@ -70,6 +71,7 @@ class LikelihoodChunk:
 
     @cached_property
     def _nonnegligible(self) -> Sequence[slice]:
+        """The range of points on each axis outside which all the likelihoods are negligible."""
         if not self.concentrated:
             return slice(None), slice(None)
         places = (np.flatnonzero(matrix.max(axis=1) > _NEGLIGIBLE) for matrix in self.matrices)
@@ -78,14 +80,17 @@ class LikelihoodChunk:
 
 @dataclass(frozen=True)
 class ChunkMaker:
-    """Makes the tiles of some factors. `peaks` has the log of each feature's greatest kernel."""
+    """Computes `LikelihoodChunk`s from one sampling distribution for each axis.
+
+    `peaks` holds each feature's greatest log kernel on each axis, which scales its likelihoods.
+    """
 
     distributions: Sequence[SamplingDistribution]
     peaks: Sequence[Floats]
     concentrated: bool
 
     def chunk(self, points: Sequence[Floats], rows: slice) -> LikelihoodChunk:
-        """Some features' likelihoods at the `points` of each axis."""
+        """Compute the likelihoods of the features in `rows`, at the `points` of each axis."""
         parts = zip(self.distributions, points, self.peaks, strict=True)
         matrices = [
             distribution.take(rows).scaled(at, peak[rows]) for distribution, at, peak in parts
@@ -93,7 +98,7 @@ class ChunkMaker:
         return LikelihoodChunk(rows, matrices, self.concentrated)
 
     def to_keep(self, points: Sequence[Floats]) -> Iterator[LikelihoodChunk]:
-        """All the tiles, on which the other threads start at once."""
+        """Compute all the chunks, to be cached. Other threads start on them at once."""
         # The system hands out one large array much faster than many small ones.
         store = np.empty((len(self.peaks[0]), sum(map(len, points))))
 
@@ -109,13 +114,14 @@ class ChunkMaker:
     def through(
         self, use: Callable[[LikelihoodChunk], _T], points: Sequence[Floats]
     ) -> Iterator[_T]:
-        """What `use` makes of each new tile."""
+        """Yield `use(chunk)` for each chunk in order, without caching the chunks."""
         return in_order(
             lambda rows: use(self.chunk(points, rows)), self._row_chunks(points), self.batch
         )
 
     @property
     def batch(self) -> int:
+        """The number of chunks that a thread takes at a time."""
         return _CONCENTRATED_BATCH if self.concentrated else 1
 
     def _row_chunks(self, points: Sequence[Floats]) -> Iterator[slice]:

@@ -1,4 +1,4 @@
-"""The t-tests, whose null laws have one component."""
+"""The classical t-tests, whose null distributions have one component."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from epb_bio.core.two_group.summary import SufficientStatistics
 
 
 def welch(summary: SufficientStatistics) -> NullDistribution:
-    """Separate variances, with Satterthwaite's df."""
+    """Welch's test: with u = s²/n in each group, se² = Σ u and df = (Σ u)² / Σ (u²/ν)."""
     parts = summary.variance / summary.effective_n
     total = parts.sum(axis=0)
     return NullDistribution.single(
@@ -16,6 +16,6 @@ def welch(summary: SufficientStatistics) -> NullDistribution:
 
 
 def pooled(summary: SufficientStatistics) -> NullDistribution:
-    """One variance: the equal-variance test for two groups, and the paired test for pairs."""
+    """The equal-variance or the paired t-test: se² = pooled s² · Σ 1/n, and df = Σ ν."""
     variance = summary.pooled_variance * (1 / summary.effective_n).sum(axis=0)
     return NullDistribution.single(np.sqrt(variance), summary.df.sum(axis=0))

@@ -1,4 +1,4 @@
-"""From a summary to a fitted prior: its likelihood, its grid and its limits."""
+"""Estimation of the prior from the sufficient statistics, and the choice of its grid."""
 
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -24,7 +24,10 @@ _MAX_POINTS = {1: 20_000, 2: 300}
 
 
 def sampling_distributions(summary: SufficientStatistics, kind: str) -> list[SamplingDistribution]:
-    """The factors of each feature's likelihood, for a prior of the given kind."""
+    """Return the sampling distributions of the estimates that a prior of this `kind` describes.
+
+    There is one for each axis of the prior's grid, and a feature's likelihood is their product.
+    """
     if kind == "variance_ratio":
         known = summary.df.min(axis=0) > 0
         return [Ratio(_fill(summary.variance_ratio, known), summary.df * known)]
@@ -56,7 +59,11 @@ def check_enough(distributions: Sequence[SamplingDistribution]) -> None:
 def fit_prior(
     summary: SufficientStatistics, kind: str, grid: Grid = None, solver: Solver = solve
 ) -> Prior:
-    """The NPMLE on the given grid, or on the paper's."""
+    """Compute the NPMLE of the prior, on the given grid or on the paper's.
+
+    `grid` is the number of points on each axis, or the points themselves. The paper's grid has
+    1,000 points on one axis, or 80 on each of two, spaced as in `_default_axis`.
+    """
     distributions = sampling_distributions(summary, kind)
     check_enough(distributions)
     axes = _axes(distributions, grid)
@@ -91,6 +98,7 @@ def fit_prior(
 
 
 def _order(summary: SufficientStatistics, group: int) -> tuple[float, float]:
+    """Return a key that orders the groups by their data alone: total df, then mean log s²."""
     df = summary.df[group]
     return float(df.sum()), float(np.log(summary.variance[group, df > 0]).mean())
 
@@ -127,6 +135,10 @@ def _axes(distributions: Sequence[SamplingDistribution], grid: Grid) -> list[Flo
 
 
 def _default_axis(distribution: SamplingDistribution, points: int) -> Floats:
+    """Space points geometrically, up to the largest estimate.
+
+    They start at the smallest estimate of a ratio, or at the 1% quantile of those of a variance.
+    """
     estimate = distribution.informative.estimate
     lowest = estimate.min() if isinstance(distribution, Ratio) else np.quantile(estimate, 0.01)
     return np.unique(np.geomspace(lowest, estimate.max(), points))

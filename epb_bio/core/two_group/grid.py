@@ -1,4 +1,9 @@
-"""The paper's grids, on which the likelihood is a product of one thin matrix for each axis."""
+"""The solver's likelihood on the paper's grids, where it factorises by axis.
+
+For DVEPB, the likelihood of feature i at the atom (j, k) is Aᵢⱼ Bᵢₖ, with one matrix for each
+group. So densities and gradients are products of thin matrices, and the whole matrix of features ×
+atoms is never formed.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -21,17 +26,21 @@ from epb_bio.core.two_group import interpolation
 from epb_bio.core.two_group.chunk import FEWEST_ROWS, ChunkMaker, LikelihoodChunk
 from epb_bio.core.two_group.sampling import CONCENTRATED_DF, SamplingDistribution
 
-# Factor matrices are kept between passes up to this many entries, and recomputed beyond it.
+# The axes' matrices are kept between passes up to this many entries, and recomputed beyond it.
 _CACHE_ENTRIES = 2**22
 # From this many atoms, a product over the whole grid is quicker than a column for each.
 _MANY_ATOMS = 100
-# From this many features, the sketch has wider bins.
+# From this many features, the surrogate has wider bins.
 _MANY_FEATURES = 4000
 _T = TypeVar("_T")
 
 
 class GridLikelihood(Likelihood):
-    """A grid of one axis or two. An atom is a flat index into it."""
+    """The likelihood on a grid of one axis or two, whose flat indices number the atoms.
+
+    Each of the `distributions` goes with one of the `axes`, which are rising. The features may be
+    reordered, so densities need not be in the order of the input.
+    """
 
     def __init__(
         self,
@@ -44,7 +53,7 @@ class GridLikelihood(Likelihood):
             max(float(distribution.df.mean()) for distribution in distributions) > CONCENTRATED_DF
         )
         n = len(distributions[0].estimate)
-        if is_concentrated:  # Then few atoms reach a block of neighbours.
+        if is_concentrated:  # Then few atoms matter to a chunk of similar features.
             size = chunk_size(n, sum(self.shape), FEWEST_ROWS)
             order = neighbourly_order(
                 [distribution.estimate for distribution in distributions], size
@@ -57,13 +66,13 @@ class GridLikelihood(Likelihood):
         self._interpolated = (
             interpolation.covered(self.distributions) if feature_weight is None else None
         )
-        # After a mesh one pass is usually enough, so keeping them is worth less memory.
+        # After interpolation one pass is usually enough, so a cache is worth less memory.
         most = _CACHE_ENTRIES if self._interpolated is None else _CACHE_ENTRIES // 2
         self._is_kept = self.n * sum(self.shape) <= most
         self._gradients_at: Floats | None = None
         self._partial_gradients: dict[int, Floats] = {}
         self._chunk_maker = ChunkMaker(distributions, self._peak, is_concentrated)
-        # The other threads make the tiles while this one solves the sketch.
+        # The other threads make the chunks while this one solves the surrogate.
         self._coming = self._chunk_maker.to_keep(axes) if self._is_kept else iter(())
 
     @cached_property
@@ -71,12 +80,12 @@ class GridLikelihood(Likelihood):
         return list(self._coming)
 
     def support(self, atoms: Ints) -> Floats:
-        """The atoms' coordinates, atoms × axes."""
+        """Return the atoms' coordinates, as (n_atoms, n_axes)."""
         index = np.unravel_index(atoms, self.shape)
         return np.column_stack([axis[at] for axis, at in zip(self.axes, index, strict=True)])
 
     def log_likelihood(self, density: Floats) -> float:
-        """The sum of the log marginal densities, with scaling undone and constants included."""
+        """Sum the log marginal densities, with the rows' scaling undone and constants included."""
         constants = sum(distribution.log_constant().sum() for distribution in self.distributions)
         return float(np.log(density).sum() + np.sum(self._peak) + constants)
 
@@ -85,7 +94,7 @@ class GridLikelihood(Likelihood):
         parts: Iterable[Floats] = self._through(
             lambda chunk: chunk.partial_gradient(weight[chunk.rows])
         )
-        if self._is_kept:  # Each tile's part is noted for the Newton step that usually follows.
+        if self._is_kept:  # Each chunk's term is kept for the Newton step that usually follows.
             self._partial_gradients = {
                 chunk.rows.start: part for chunk, part in zip(self._kept, parts, strict=True)
             }
@@ -100,7 +109,7 @@ class GridLikelihood(Likelihood):
         return np.concatenate(list(self._through(lambda chunk: chunk.mixed(masses), points)))
 
     def evaluate(self, atoms: Ints, mass: Floats) -> tuple[Floats, Floats]:
-        """In one pass, which computes the likelihoods once where they are not kept."""
+        """Compute the densities and the gradient in one pass over the likelihoods."""
         density, index = np.empty(self.n), np.unravel_index(atoms, self.shape)
         masses = _on_grid(self.axes, index, mass)
 
@@ -114,7 +123,7 @@ class GridLikelihood(Likelihood):
         return density, sum(self._through(of_chunk), np.zeros(self.n_atoms))
 
     def derivatives(self, atoms: Ints, density: Floats) -> tuple[Floats, Floats]:
-        """With many atoms, each block's curvature is computed among those that reach it."""
+        """Compute D and H. With many atoms, a chunk's H covers only those that matter to it."""
         if len(atoms) <= _MANY_ATOMS:
             return super().derivatives(atoms, density)
         points, index = self._used(atoms)
@@ -135,7 +144,7 @@ class GridLikelihood(Likelihood):
         return sum_derivatives(self._through(of_chunk, points), len(atoms))
 
     def _used(self, atoms: Ints) -> tuple[list[Floats], tuple[Ints, ...]]:
-        """The points of each axis that `_through` needs, and the atoms' places among those."""
+        """Return the points of each axis that `_through` needs, and the atoms' indices in them."""
         index = np.unravel_index(atoms, self.shape)
         if self._is_kept:
             return list(self.axes), index
@@ -143,7 +152,7 @@ class GridLikelihood(Likelihood):
         return [axis[at] for axis, at in zip(self.axes, used, strict=True)], places
 
     def candidates(self, gradient: Floats) -> Ints:
-        """The atoms where the gradient exceeds 1 and its neighbours along each axis."""
+        """Choose the atoms where the gradient exceeds 1, and is a local maximum along each axis."""
         gradient = gradient.reshape(self.shape)
         peak = gradient > 1
         for axis in range(gradient.ndim):
@@ -160,7 +169,7 @@ class GridLikelihood(Likelihood):
         return ((chunk.rows, chunk.columns(index)) for chunk in self._kept or computed)
 
     def initial_support(self) -> tuple[Ints, Floats]:
-        """A few atoms, and their masses, such that every feature has one near its own best."""
+        """Bin the features' best points coarsely, and put each bin's weight at its centre."""
         cell = np.zeros(self.n, dtype=np.int64)
         for distribution, axis, best in zip(self.distributions, self.axes, self._best, strict=True):
             step = 2 * distribution.width.min()
@@ -174,7 +183,10 @@ class GridLikelihood(Likelihood):
         return atoms, mass
 
     def surrogate(self) -> Surrogate | None:
-        """The features in bins. On one axis those can be fine enough to place the atoms."""
+        """Merge similar features into bins, or return None if that leaves too many.
+
+        On one axis the bins can be so fine that the surrogate's optimum has almost the right atoms.
+        """
         is_line = len(self.shape) == 1
         coarse = 0.2 if self.n < _MANY_FEATURES else 0.3
         if (
@@ -193,7 +205,7 @@ class GridLikelihood(Likelihood):
         return Surrogate(small, TOLERANCE / 10, self._beside) if is_line else Surrogate(small, 1e-3)
 
     def _approximate_gradient(self, interpolated: Bools) -> Callable[[Ints, Floats], Floats]:
-        """From a mesh for some of the features, and exactly for the rest."""
+        """Return a gradient that interpolates the marked features' terms, with the rest exact."""
         if interpolated.all():
             return interpolation.InterpolatedGradient(
                 self.distributions, self.axes, self.feature_weight
@@ -212,7 +224,7 @@ class GridLikelihood(Likelihood):
         return beside
 
     def _bins(self, resolution: float) -> Ints:
-        """Numbers for the sets of like df and estimates, `resolution` likelihood widths across."""
+        """Number each feature's bin. A bin has similar df, and spans `resolution` × `width`."""
         key = np.zeros(self.n, dtype=np.int64)
         for distribution in self.distributions:
             varies = bool(np.ptp(distribution.df, axis=1).any())
@@ -228,7 +240,7 @@ class GridLikelihood(Likelihood):
         return np.unique(key, return_inverse=True)[1]
 
     def _merged(self, member: Ints) -> Self:
-        """A smaller problem, with each bin's features merged at their centre."""
+        """Build the problem in which each bin is one feature, at its centre and with its weight."""
         feature_weight = np.bincount(member, self.feature_weight).astype(float)
 
         def centre(values: Floats) -> Floats:
@@ -246,7 +258,7 @@ class GridLikelihood(Likelihood):
     def _through(
         self, use: Callable[[LikelihoodChunk], _T], points: Sequence[Floats] | None = None
     ) -> Iterator[_T]:
-        """What `use` makes of each tile: those that are kept, or else new ones at `points`."""
+        """Yield `use(chunk)` for the cached chunks, or else for new ones at `points`."""
         if self._is_kept:
             return in_order(use, self._kept, self._chunk_maker.batch)
         return self._chunk_maker.through(use, points or self.axes)
@@ -259,14 +271,17 @@ def _on_grid(points: Sequence[Floats], index: tuple[Ints, ...], mass: Floats) ->
 
 
 def log_step(axis: Floats) -> float:
-    """The step between the points' logs, or 0 if it is uneven."""
+    """Return the step between the logs of the points, or 0 if they are not evenly spaced."""
     logs = np.log(axis / axis[0])
     step = float(logs[-1]) / max(len(axis) - 1, 1)
     return step if np.abs(logs - step * np.arange(len(axis))).max() < 1e-13 else 0.0
 
 
 def _row_maxima(distribution: SamplingDistribution, axis: Floats) -> tuple[Ints, Floats]:
-    """Each feature's best point on an axis, which is next to its estimate, and the kernel there."""
+    """Find each feature's most likely point on an axis, and its log kernel there.
+
+    The likelihood is unimodal, so that point is one of the two around the estimate.
+    """
     best, peak = (
         np.empty(len(distribution.estimate), dtype=int),
         np.empty(len(distribution.estimate)),

@@ -1,4 +1,4 @@
-"""The guard: a wide log-normal prior, mixed into the NPMLE lest it overfit a small panel."""
+"""The guard: a wide log-normal prior, mixed into a small panel's NPMLE against overfitting."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,9 +14,11 @@ _RADIUS = 4.5  # standard deviations
 
 
 def guarded(prior: Prior, distributions: Sequence[SamplingDistribution], n_features: int) -> Prior:
-    """Add a guard of weight 3/√n, with the mean and covariance of the unbiased log estimates.
+    """Return the prior with a guard, so that tests use (1 − ε) · prior + ε · guard.
 
-    That covariance includes the estimates' own noise, which is what makes the guard wide.
+    ε is min(3/√n, 1) for n features. The guard is a discretised log-normal distribution with the
+    mean and covariance of the bias-corrected log estimates. That covariance includes their sampling
+    noise, which is what makes the guard wide.
     """
     logs = np.array(
         [np.log(distribution.estimate) - distribution.log_bias() for distribution in distributions]
@@ -40,6 +42,6 @@ def guarded(prior: Prior, distributions: Sequence[SamplingDistribution], n_featu
 
 
 def _nodes(deviation: float, width: float) -> Floats:
-    """Standard normal nodes, close enough to resolve a likelihood of the given width."""
+    """Space standard normal nodes closely enough to resolve a likelihood of the given width."""
     each_side = int(np.clip(np.ceil(_RADIUS * deviation / width), 6, 40))
     return np.linspace(-_RADIUS, _RADIUS, 2 * each_side + 1)

@@ -1,8 +1,8 @@
-"""The gradient of a grid's likelihood to about seven digits, at a cost that is free of n.
+"""DVEPB's gradient to about seven digits, at a cost per step that does not grow with the features.
 
-Where features share their df, a feature's part in the gradient is a smooth function of its two
-log variances. Interpolating that function on a mesh turns the sum over features into a sum over
-nodes. This only steers the solver: the certificate is always from an exact pass.
+Among features with the same df, a feature's term Lᵢⱼ / fᵢ in the gradient is a smooth function of
+its two log sample variances. Interpolating that function on a lattice turns the sum over features
+into a sum over nodes. This only steers the solver: the certificate always comes from an exact pass.
 """
 
 import math
@@ -19,7 +19,7 @@ _FEWEST_FEATURES, _MOST_NODES = 4000, 4_000_000
 
 
 def covered(distributions: Sequence[SamplingDistribution]) -> Bools | None:
-    """The features that share their df, if they are most, and a mesh is much less work."""
+    """Mark the features with the usual df, or return None if interpolation would not pay."""
     if len(distributions) != 2 or len(distributions[0].estimate) < _FEWEST_FEATURES:
         return None
     df = np.vstack([distribution.df for distribution in distributions])
@@ -39,7 +39,7 @@ def _nodes(distribution: SamplingDistribution) -> Floats:
 
 
 class InterpolatedGradient:
-    """The features' shares, spread on the nodes by Lagrange's weights."""
+    """The features' weights, moved onto the lattice's nodes by Lagrange interpolation."""
 
     def __init__(
         self,
@@ -64,7 +64,7 @@ class InterpolatedGradient:
         self._node_weight = node_weight.reshape(-1, width)
 
     def gradient(self, atoms: Ints, mass: Floats) -> Floats:
-        """At every atom, under the prior with these masses."""
+        """Approximate the gradient at every atom, under the prior with `mass` on `atoms`."""
         first, second = self._kernels
         prior = np.bincount(atoms, mass, len(first) * len(second)).reshape(len(first), -1)
         used = prior.any(axis=1)
@@ -80,14 +80,14 @@ def _kernels(distribution: SamplingDistribution, nodes: Floats, axis: Floats) ->
 
 
 def _stencil(x: Floats, nodes: Floats) -> tuple[Ints, Floats]:
-    """The node below each point, and the weights of those around it."""
+    """Return the node below each point, and the weights (6, n_points) of the nodes around it."""
     position = (x - nodes[0]) / (nodes[1] - nodes[0])
     below = position.astype(np.int64)
     return below, lagrange_weights(position - below, _STENCIL)
 
 
 def lagrange_weights(x: Floats, nodes: Ints) -> Floats:
-    """Nodes × points: each node's weight in the polynomial through them all."""
+    """Evaluate the Lagrange basis polynomials of `nodes` at `x`, as (n_nodes, n_points)."""
     gaps = x - nodes[:, None]
     weights, after = np.ones(gaps.shape), np.ones(len(x))
     for k in range(1, len(nodes)):

@@ -1,4 +1,4 @@
-"""The five tests. Each turns a summary, and perhaps a prior, into null laws."""
+"""The five tests. Each turns the statistics, and perhaps a prior, into null distributions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +18,12 @@ from epb_bio.core.two_group.summary import SufficientStatistics
 
 @dataclass(frozen=True)
 class Method:
-    """A test: its name in print, its null law, and the kind of prior that the law takes, if any."""
+    """A test, with the `label` under which it is printed.
+
+    `null_distribution` takes the sufficient statistics and, if the test has a `prior_kind`, the
+    prior's support and masses. `needs_both_variances` says that each group must have some df.
+    `typical_components` sizes the chunks of a test that has no prior.
+    """
 
     label: str
     null_distribution: Callable[..., NullDistribution]
@@ -44,7 +49,7 @@ _PAIRED_T = Method("Paired t", classical.pooled)
 
 
 class Scores(NamedTuple):
-    """A test's outcome for each feature."""
+    """Each feature's t = difference / standard error, its p-value, and that p-value's z-score."""
 
     t: Floats
     p: Floats
@@ -52,7 +57,7 @@ class Scores(NamedTuple):
 
 
 def method_for(name: str, paired: bool) -> Method:
-    """The named test, or what it becomes for pairs, whose differences have a single variance."""
+    """Return the named test, or its paired form, in which the differences have one variance."""
     if not paired:
         return METHODS[name]
     return _PAIRED_BAYES if METHODS[name].prior_kind else _PAIRED_T
@@ -65,7 +70,7 @@ def scores(
     threshold: float,
     alternative: str,
 ) -> Scores:
-    """Test every feature of the summary."""
+    """Test whether each feature's true difference lies beyond `threshold`."""
     t, p, z = np.empty((3, len(summary)))
 
     def test(rows: Rows, distribution: NullDistribution) -> None:
@@ -79,7 +84,7 @@ def scores(
 def critical_values(
     method: Method, summary: SufficientStatistics, prior: Prior | None, tail: float
 ) -> Floats:
-    """For each feature, the difference that its null law exceeds with probability `tail`."""
+    """Find the difference that each feature's null distribution exceeds with probability `tail`."""
     critical = np.empty(len(summary))
 
     def solve(rows: Rows, distribution: NullDistribution) -> None:
@@ -95,6 +100,7 @@ def _each_null_distribution(
     prior: Prior | None,
     use: Callable[[Rows, NullDistribution], None],
 ) -> None:
+    """Call `use(rows, distribution)` for each chunk of features."""
     atoms = components(prior) if prior else ()
     width = len(atoms[0]) if atoms else method.typical_components
     at_least = largest_chunk(width, 256)

@@ -1,4 +1,4 @@
-"""Whether a prior that was not fitted to some data describes the whole spread of its variances."""
+"""A check that a prior which was fitted elsewhere describes the variances of the data at hand."""
 
 import numpy as np
 from scipy import special
@@ -14,7 +14,12 @@ _LEVEL = 1e-3
 
 
 def misfit(prior: Prior, summary: SufficientStatistics) -> str | None:
-    """How the data surely and materially departs from the prior; None if it does not."""
+    """Say how the data departs from the prior, or return None if it does not clearly do so.
+
+    Under the prior, the marginal distribution function at each estimate, Σⱼ massⱼ P(smaller
+    estimate | atom j), is uniform. That is checked for each variance and for the ratio, as far as
+    the prior describes them, on at most 2,000 features.
+    """
     summary = summary.take(slice(None, None, -(-len(summary) // _MOST_FEATURES)))
     support, mass = components(prior)
     views = list(zip(sampling_distributions(summary, prior.kind), support.T, strict=True))
@@ -33,7 +38,7 @@ def misfit(prior: Prior, summary: SufficientStatistics) -> str | None:
 
 
 def _merged(points: Floats, mass: Floats) -> tuple[Floats, Floats]:
-    """The distribution with close neighbours joined."""
+    """Merge a distribution's close points, which leaves at most about 200."""
     logs = np.log(points)
     _, bins = np.unique(
         np.rint((logs - logs.min()) / (np.ptp(logs) / _MOST_POINTS + 1e-9)), return_inverse=True
@@ -43,7 +48,10 @@ def _merged(points: Floats, mass: Floats) -> tuple[Floats, Floats]:
 
 
 def _departure(rank: Floats, is_ratio: bool, prior_error: float) -> str | None:
-    """`own_error` is 1/√n for a prior that was itself learnt from a small panel of n features."""
+    """Describe how the sorted `rank`s depart from uniformity, in a tail or overall.
+
+    `prior_error` is 1/√n for a prior that was itself learnt from a small panel of n features.
+    """
     n, what = len(rank), "variance ratios" if is_ratio else "variances"
     for tail in (1e-6, 1e-3, 1e-2):
         for side, beyond in (("large", rank > 1 - tail), ("small", rank < tail)):

@@ -1,4 +1,4 @@
-"""The null law of a difference: for every method, a scale mixture of t or normal laws."""
+"""The null distribution of a difference: for every method, a scale mixture of t or normal ones."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,9 +19,13 @@ _NEGLIGIBLE, _LARGEST_SCORE = 1e-28, 12.0
 
 @dataclass(frozen=True)
 class NullDistribution:
-    """For each feature, d ~ Σⱼ weightⱼ · scaleⱼ · T(df). Matrices are components × features.
+    """The null distribution of each feature's difference d.
 
-    `log_weight` may lack a constant for each feature.
+        P(d > x) = Σⱼ weightⱼ P(T > x / scaleⱼ),
+
+    where T is Student's t with the feature's `df`, or normal if that is infinite. `log_weight` and
+    `scale` are (n_components, n_features), and `log_weight` may lack a constant for each feature.
+    `standard_error` is the denominator of the reported t; the p-value does not depend on it.
     """
 
     log_weight: Floats
@@ -30,19 +34,20 @@ class NullDistribution:
     standard_error: Floats
     # For a quadrature rule: the df of a single t that is somewhat like the whole mixture.
     rough_df: Floats | None = None
-    # If components of no weight were left out: the law that has them, for the far tails.
+    # If components of no weight were left out: the distribution that has them, for the far tails.
     whole: "NullDistribution | None" = None
 
     @classmethod
     def single(cls, scale: Floats, df: Floats) -> Self:
-        """The law of a classical t-test."""
+        """Build the null distribution of a classical t-test, which has one component."""
         return cls(np.zeros((1, len(scale))), scale[None], df, scale)
 
     @classmethod
     def posterior(cls, log_joint: Floats, variance: Floats, df: Floats) -> Self:
-        """The law with weights in proportion to exp(`log_joint`), which it takes over.
+        """Build the mixture with weights proportional to exp(`log_joint`), which is overwritten.
 
-        Variances may be shared.
+        `variance` holds the squared scales; one column may serve all features. The squared standard
+        error is its posterior mean.
         """
         log_joint -= log_joint.max(axis=0)
         scale = np.broadcast_to(np.sqrt(variance), log_joint.shape)
@@ -58,7 +63,11 @@ class NullDistribution:
         return distribution
 
     def test(self, difference: Floats, threshold: float, alternative: str) -> tuple[Floats, Floats]:
-        """The p-value for a difference beyond `threshold`, and its signed normal score."""
+        """Compute the p-value for a true difference beyond `threshold`, and its signed z-score.
+
+        With D for the null variable and τ for `threshold`, the two-sided p-value is P(D > |d| − τ)
+        + P(D > |d| + τ), as in limma's `treat`. For "greater" it is P(D > d − τ).
+        """
         if alternative == "two-sided":
             log_p = self.log_tail(np.abs(difference) - threshold)
             other = self.log_tail(np.abs(difference) + threshold) if threshold else log_p
@@ -74,7 +83,7 @@ class NullDistribution:
         return np.exp(log_p), np.sign(difference) * np.abs(score)
 
     def log_tail(self, x: Floats) -> Floats:
-        """log P(d > x), accurate however far out x lies."""
+        """Compute log P(d > x), accurately however far out x lies."""
         whole, is_normal = self.whole or self, np.isinf(self.df).all()
         t = -np.abs(x) / self.scale
         tails: Floats
@@ -95,7 +104,7 @@ class NullDistribution:
         return np.where(x >= 0, log_tail, np.log1p(-np.exp(log_tail)))
 
     def critical_value(self, tail: float) -> Floats:
-        """The x with P(d > x) = `tail`."""
+        """Find the x with P(d > x) = `tail`, for each feature."""
         unit = student.critical_value(tail, self.df)
         if len(self.scale) == 1 or tail == 0.5:
             return np.asarray(unit * self.scale[0])
@@ -111,7 +120,7 @@ class NullDistribution:
         return np.exp(self._solve(tail, at, *bracket, steps=200))
 
     def _solve(self, tail: float, at: Floats, low: Floats, high: Floats, steps: int) -> Floats:
-        """Halley's method for the critical value's log, from `at` and kept within a bracket."""
+        """Solve for the critical value's log by Halley's method, from `at` and within a bracket."""
         at = np.clip(at, low, high)
         found, unsettled, distribution = np.empty(len(at)), np.arange(len(at)), self
         for _ in range(steps):
@@ -159,6 +168,6 @@ def _log_sum(logs: Floats) -> Floats:
 
 
 def _exp(log_value: Floats) -> Floats:
-    """exp, stopping short of the subnormal numbers, which are slow and never matter here."""
+    """Exponentiate, with a floor that keeps away subnormal numbers, which are slow."""
     value: Floats = np.maximum(log_value, -300.0)
     return np.exp(value, out=value)

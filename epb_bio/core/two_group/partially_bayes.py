@@ -1,6 +1,8 @@
-"""VREPB and DVEPB (Ling, Hong and Ignatiadis, 2025): known-variance tests, averaged a posteriori.
+"""VREPB and DVEPB (Ling, Hong and Ignatiadis, 2025).
 
-`support` is atoms × axes.
+Each takes the test that would be exact if the nuisance parameter were known, and averages its
+p-value over that parameter's posterior, given the sample variances. `support` is (n_atoms, n_axes),
+and `mass` is (n_atoms,).
 """
 
 import numpy as np
@@ -14,7 +16,11 @@ from epb_bio.core.two_group.summary import SufficientStatistics
 def given_variances(
     summary: SufficientStatistics, support: Floats, mass: Floats
 ) -> NullDistribution:
-    """DVEPB, and its paired form: with the variances known, the difference is normal."""
+    """DVEPB, and its paired form: given the variances, d ~ N(0, Σ σ²/n) under the null.
+
+    An atom's posterior weight is proportional to mass · Π σ^(−ν) exp(−ν s² / (2σ²)). The sum and
+    the product are over the groups.
+    """
     by_atom = np.column_stack([1 / support, np.log(support), np.log(mass)])
     half = summary.df / -2
     log_joint = by_atom @ np.vstack([half * summary.variance, half, np.ones(len(summary))])
@@ -29,7 +35,13 @@ def given_variances(
 
 
 def given_ratio(summary: SufficientStatistics, support: Floats, mass: Floats) -> NullDistribution:
-    """VREPB: with the ratio known, the two variances pool, and the difference follows a t."""
+    """VREPB: given the ratio λ, the variances pool, and d / se is t with ν_A + ν_B df.
+
+        se² = (ν_A s²_A / λ + ν_B s²_B) / (ν_A + ν_B) · (λ/n_A + 1/n_B)
+
+    An atom's posterior weight is proportional to its mass times the density of s²_A / s²_B under λ
+    F(ν_A, ν_B).
+    """
     squares, df = summary.df * summary.variance, summary.df.sum(axis=0)
     variance_b = (squares[0] / support + squares[1]) / df
     variance = variance_b * (support / summary.effective_n[0] + 1 / summary.effective_n[1])

@@ -15,33 +15,43 @@ _KINDS = {"variance_ratio": 1, "variance_pair": 2, "difference_variance": 1}
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Prior:
-    """The distribution of the features' variances: fitted (`result.prior`), or your own.
+    """The distribution of the features' variances: fitted (`result.prior`), or one that you give.
+
+    It is discrete: a feature has the value `support[k]`, called an atom, with probability
+    `mass[k]`. The arguments after `kind` describe a fitted prior, and are listed as attributes.
 
     Parameters
     ----------
-    support
+    support : array, (n_atoms,) or (n_atoms, 2)
         For VREPB, variance ratios (the contrast's first group over its second). For DVEPB, rows
         of two variances. With pairs, variances of the differences.
-    mass
+    mass : array, (n_atoms,), optional
         One non-negative number for each atom, rescaled to sum to 1. Equal by default.
-    kind
-        "variance_ratio", "variance_pair" or "difference_variance". By default, one of the
-        first two, going by the shape of `support`.
+    kind : str, optional
+        "variance_ratio", "variance_pair" or "difference_variance". By default it is the first
+        if `support` is a vector, and the second if it has two columns.
 
     Attributes
     ----------
-    log_likelihood, gap
-        Of a fitted prior: the sum of the log marginal densities, and a proven bound on how far
-        their mean is from the best on the grid. NaN for your own.
-    guard, guard_weight
-        On small panels, a wide distribution that the tests mix in, and its share.
-    contrast
+    log_likelihood : float
+        The sum of the features' log marginal densities. NaN unless the prior was fitted.
+    gap : float
+        A proven bound on how far the mean of those is below the best on the grid. NaN unless the
+        prior was fitted.
+    guard : Prior or None
+        A wide log-normal distribution, which protects a small panel against overfitting.
+    guard_weight : float
+        Tests use (1 − `guard_weight`) times this prior, plus `guard_weight` times the guard.
+    contrast : pair of str, or None
         The groups that a fitted prior describes. If one of them is on the other side of a later
         contrast, the prior is mirrored.
-    trend, curve, trend_by
-        Whether a fitted prior's variances are relative to a trend, and that trend: a row of
-        average expressions, or of what `trend_by` names, and a row of log variances.
-    weighting
+    trend : bool
+        Whether the variances are relative to a trend.
+    curve : array, (2, n_knots), or None
+        That trend: a row of the covariate's values, and a row of log variances.
+    trend_by : str or None
+        The name of that covariate, if it is not the average expression.
+    weighting : str or None
         The kind of weights under which it was fitted: "equal", "given", "voom" or "voom_by_group".
 
     Examples
@@ -125,7 +135,7 @@ class Prior:
 
 
 def mirror(prior: Prior) -> Prior:
-    """The same prior with the two groups exchanged."""
+    """Return the same prior with the two groups exchanged."""
     support = prior.support
     if prior.kind != "difference_variance":
         support = 1 / support if support.ndim == 1 else support[:, ::-1]
@@ -138,7 +148,7 @@ def mirror(prior: Prior) -> Prior:
 
 
 def components(prior: Prior) -> tuple[Floats, Floats]:
-    """The atoms (atoms × axes) and positive masses that a test averages over, guard included."""
+    """Return the atoms (n_atoms, n_axes) and positive masses of the prior with its guard."""
     support, mass = prior.support, prior.mass
     if prior.guard:
         support = np.concatenate([support, prior.guard.support])

@@ -19,7 +19,7 @@ _STENCIL, _ERROR = np.arange(-7, 9), 1e-12
 
 
 class RatioLikelihood(GridLikelihood):
-    """A grid of one axis, for a `Ratio`."""
+    """The likelihood on a grid of ratios, with the gradient interpolated between nodes."""
 
     def gradient(self, density: Floats) -> Floats:
         if self._stride == 1:
@@ -49,7 +49,7 @@ class RatioLikelihood(GridLikelihood):
 
     @cached_property
     def _stride(self) -> int:
-        """The grid's steps from node to node; 1 if the bound does not hold, or saves nothing."""
+        """The grid steps between nodes; 1 if the bound does not hold, or saves nothing."""
         (distribution,), (axis,) = self.distributions, self.axes
         # Otherwise the gradient could rise beyond the grid's ends.
         is_inside = (
@@ -69,12 +69,13 @@ class RatioLikelihood(GridLikelihood):
         return self._stride * np.arange(_STENCIL[0], last + 1)
 
     def _at(self, places: Ints) -> Floats:
-        """The grid's points, continued beyond its ends."""
+        """Return the grid's points at these indices, continuing it beyond its ends."""
         inside = places.clip(0, self.n_atoms - 1)
         points: Floats = self.axes[0][inside] * np.exp(self._step * (places - inside))
         return points
 
     def _between(self, at_nodes: Floats) -> Floats:
+        """Interpolate the gradient from the nodes to every point of the grid."""
         weights = lagrange_weights(np.arange(self._stride) / self._stride, _STENCIL)
         around = np.lib.stride_tricks.sliding_window_view(at_nodes, len(_STENCIL))
         return np.ravel(around @ weights)[: self.n_atoms]

@@ -1,7 +1,7 @@
-"""How a sample variance, or a ratio of two, is distributed given the true one.
+"""The sampling distribution of a variance, or of a ratio of two, given the true value.
 
-A feature's likelihood is a product of such factors: one `Ratio` for VREPB, two `Variance`s for
-DVEPB, and one `Variance` for pairs. Matrices are points × features.
+A feature's likelihood is one `Ratio` for VREPB, the product of two `Variance`s for DVEPB, and one
+`Variance` for pairs. A point is a candidate true value. Matrices are (n_points, n_features).
 """
 
 from abc import ABC, abstractmethod
@@ -23,59 +23,63 @@ CONCENTRATED_DF = 20
 
 @dataclass(frozen=True)
 class SamplingDistribution(ABC):
-    """An estimate for each feature, with one row of `df` for each variance that went into it.
+    """Each feature's `estimate`, and the `df` that fix its distribution given the true value.
 
-    The likelihood rises until the true value equals the estimate, and falls after it. With df 0
-    it is flat, and the estimate is any positive placeholder.
+    `estimate` is (n_features,), and `df` has a row for each variance that went into it. The
+    likelihood rises until the true value equals the estimate, and falls after it. With df 0 it is
+    flat, and the estimate is any positive placeholder.
     """
 
     estimate: Floats
     df: Floats
 
     def take(self, rows: Rows) -> Self:
-        """The factor for some of the features."""
+        """Select some of the features."""
         return type(self)(self.estimate[rows], self.df[:, rows])
 
     @property
     def informative(self) -> Self:
-        """The factor for the features whose likelihood is not flat."""
+        """The same for only the features whose likelihood is not flat."""
         return self if self.df.all() else self.take(self.df.min(axis=0) > 0)
 
     @property
     def width(self) -> Floats:
-        """Roughly the standard deviation of the log estimate."""
+        """√(Σ 2/ν), which is roughly the standard deviation of the log estimate."""
         width: Floats = np.sqrt((2 / np.maximum(self.df, 1)).sum(axis=0))
         return width
 
     def scaled(self, points: Floats, peak: Floats) -> Floats:
-        """The likelihood at rising `points`, over each feature's greatest, whose log is `peak`."""
+        """Compute exp(log kernel − `peak`) at rising `points`, with a floor of exp(−120).
+
+        `peak` is each feature's greatest log kernel.
+        """
         matrix = self.log_kernels(points, peak)
         np.exp(np.clip(matrix, _LOG_FLOOR, 0.0, out=matrix), out=matrix)
         return matrix
 
     @abstractmethod
     def log_kernel(self, point: Floats) -> Floats:
-        """The log density less `log_constant`, at one point for each feature."""
+        """Compute the log density less `log_constant`, at one point for each feature."""
 
     @abstractmethod
     def log_kernels(self, points: Floats, shift: Floats) -> Floats:
-        """`log_kernel` at every point for every feature, less the feature's `shift`."""
+        """Compute `log_kernel` at every point for every feature, less the feature's `shift`."""
 
     @abstractmethod
     def log_constant(self) -> Floats:
-        """The part of the log density that is free of the true value."""
+        """Compute the part of the log density that does not depend on the true value."""
 
     @abstractmethod
     def below(self, points: Floats) -> Floats:
-        """The chance of a smaller estimate, if each point were the true value."""
+        """Compute the probability of a smaller estimate, if each point were the true value."""
 
     @abstractmethod
     def log_bias(self) -> Floats:
-        """The mean of log(estimate / true value)."""
+        """Compute the expectation of log(estimate / true value)."""
 
 
 class Variance(SamplingDistribution):
-    """s² ~ σ² χ²(ν) / ν."""
+    """s² ~ σ² χ²(ν) / ν, with the log kernel −ν/2 · (s²/σ² + log σ²)."""
 
     def log_kernel(self, point: Floats) -> Floats:
         kernel: Floats = -self.df[0] / 2 * (self.estimate / point + np.log(point))
@@ -101,7 +105,10 @@ class Variance(SamplingDistribution):
 
 
 class Ratio(SamplingDistribution):
-    """s²_A / s²_B ~ λ F(ν_A, ν_B). A flat likelihood has both df set to 0."""
+    """r = s²_A / s²_B ~ λ F(ν_A, ν_B). A flat likelihood has both df set to 0.
+
+    The log kernel is ν_B/2 · log λ − (ν_A + ν_B)/2 · log(λ + r ν_A/ν_B).
+    """
 
     @property
     def _balanced(self) -> Floats:

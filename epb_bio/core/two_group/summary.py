@@ -16,11 +16,14 @@ _REDUNDANT = 1e-7
 
 @dataclass(frozen=True)
 class SufficientStatistics:
-    """Per feature, a difference and the independent variance estimates that describe it.
+    """Each feature's difference, and the independent variance estimates that describe it.
 
-    `variance`, `df` and `size` have a row for each group, or, if `paired`, one for the differences
-    within pairs. The difference is normal with variance Σ σ²/size. A group that says nothing about
-    its σ² has df 0 and variance 0; a group with no values also has size 0.
+        difference ~ N(μ, Σ σ² / effective_n),    variance ~ σ² χ²(df) / df,
+
+    with the sum over the groups. `difference` is (n_features,). `variance`, `df` and `effective_n`
+    are (2, n_features), or (1, n_features) for the differences within pairs. Without covariates,
+    `effective_n` is the sum of the group's weights. A group that says nothing about its σ² has df 0
+    and variance 0; a group with no values also has `effective_n` 0.
     """
 
     difference: Floats
@@ -33,7 +36,7 @@ class SufficientStatistics:
         return len(self.difference)
 
     def take(self, rows: Rows) -> Self:
-        """The summary of some of the features."""
+        """Select some of the features."""
         return type(self)(
             self.difference[rows],
             self.variance[:, rows],
@@ -43,16 +46,16 @@ class SufficientStatistics:
         )
 
     def reweighted(self, weight: Floats) -> Self:
-        """The summary after all of a feature's precision weights are multiplied by `weight`."""
+        """Return the statistics as if each feature's weights were multiplied by its `weight`."""
         return replace(self, variance=self.variance * weight, effective_n=self.effective_n * weight)
 
     def without_variance(self, uninformative: Bools) -> Self:
-        """Take the df from the groups marked in `silent`, which is shaped like `df`."""
+        """Set the variance and the df to 0 where `uninformative`, which is shaped like `df`."""
         return replace(self, variance=self.variance * ~uninformative, df=self.df * ~uninformative)
 
     @property
     def pooled_variance(self) -> Floats:
-        """The variance estimate if all groups share one σ²."""
+        """Σ ν s² / Σ ν, the estimate of a σ² that the groups share."""
         return divide((self.df * self.variance).sum(axis=0), self.df.sum(axis=0))
 
     @property
@@ -66,11 +69,11 @@ class SufficientStatistics:
 def summarise(
     values: Floats, weights: Floats | None, in_a: Bools, covariates: Floats
 ) -> tuple[SufficientStatistics, Floats]:
-    """Summarise two independent groups, and give their weighted means as well.
+    """Compute the statistics of two independent groups, and their weighted means (2, n_features).
 
-    `values` and `weights` are features × samples, and `covariates` is samples × any number.
-    NaN values and zero weights are missing. The difference comes from shared slopes and each
-    variance from the group's own regression, so that the three are independent.
+    `values` and `weights` are (n_features, n_samples), and `covariates` is (n_samples, any number).
+    NaN values and zero weights are missing. The difference comes from a regression with shared
+    slopes, and each variance from a regression within its group, so that the three are independent.
     """
     n = len(values)
     difference = np.empty(n)
@@ -105,7 +108,11 @@ def summarise(
 def summarise_pairs(
     differences: Floats, weights: Floats | None, covariates: Floats
 ) -> SufficientStatistics:
-    """Summarise differences within pairs; `covariates` holds the pairs' differences too."""
+    """Compute the statistics of differences within pairs, which are (n_features, n_pairs).
+
+    The estimate is the intercept of their regression on `covariates`, which holds the covariates'
+    differences within pairs.
+    """
     n, n_pairs = differences.shape
     difference = np.empty(n)
     variance, df, effective_n = np.empty((3, 1, n))
@@ -121,7 +128,7 @@ def summarise_pairs(
 def _observed(
     values: Floats, weights: Floats | None, rows: slice, samples: Rows = slice(None)
 ) -> tuple[Floats, Floats | None]:
-    """A block as samples × features, with 0 for the value and the weight of what is missing."""
+    """Return a chunk's values and weights as (n_samples, n_features), both 0 where missing."""
     y = np.ascontiguousarray(values[rows].T[samples])
     w = None if weights is None else np.ascontiguousarray(weights[rows].T[samples])
     if (missing := np.isnan(y)).any():
@@ -139,6 +146,7 @@ def _inner(left: Floats, right: Floats) -> Floats:
 
 
 def _effective_n(variance_terms: Floats) -> Floats:
+    """Compute 1 / Σ aₖ²/wₖ from the terms that `_coefficient` gives, or 0 if the sum is 0."""
     total = variance_terms.sum(axis=0)
     return divide(np.ones_like(total), total, otherwise=0.0)
 
@@ -150,7 +158,7 @@ def _residual(y: Floats, w: Floats, basis: Sequence[Floats]) -> Floats:
 
 
 def _new_direction(regressor: Floats, w: Floats, basis: Sequence[Floats]) -> tuple[Floats, Floats]:
-    """What the basis leaves of a regressor, and its squared length: 0 where nothing is left."""
+    """Return a regressor's residual on the basis, and its squared length (0 if redundant)."""
     column = np.broadcast_to(regressor[:, None], w.shape)
     rest = _residual(column, w, basis)
     length = _inner(w * rest, rest)
@@ -158,7 +166,10 @@ def _new_direction(regressor: Floats, w: Floats, basis: Sequence[Floats]) -> tup
 
 
 def _basis(regressors: Sequence[Floats], w: Floats) -> tuple[list[Floats], Floats]:
-    """Gram–Schmidt for every feature at once, since weights and ranks differ between features."""
+    """Orthonormalise the regressors under each feature's weights, and return the ranks too.
+
+    This is Gram–Schmidt for all features at once, since their weights and ranks differ.
+    """
     basis: list[Floats] = []
     rank = np.zeros(w.shape[1])
     for regressor in regressors:
@@ -176,6 +187,7 @@ def _residual_variance(y: Floats, w: Floats, covariates: Floats) -> tuple[Floats
 def _variance(
     residual: Floats, y: Floats, w: Floats | None, rank: Floats | int
 ) -> tuple[Floats, Floats]:
+    """Return Σ w · residual² / df, and df. Both are 0 if only rounding error is left."""
     squares, size = (_inner(term if w is None else w * term, term) for term in (residual, y))
     seen = len(y) if w is None else np.count_nonzero(w, axis=0)
     df = np.where(squares > _ROUNDING**2 * size, seen - rank, 0.0)
@@ -185,7 +197,10 @@ def _variance(
 def _coefficient(
     y: Floats, w: Floats, regressor: Floats, others: Sequence[Floats]
 ) -> tuple[Floats, Floats]:
-    """A weighted least-squares coefficient Σ aₖyₖ, and each sample's aₖ²/wₖ."""
+    """Compute the regressor's weighted least-squares coefficient Σ aₖyₖ, and each aₖ²/wₖ.
+
+    The coefficient is adjusted for `others`, and is NaN where they leave nothing of the regressor.
+    """
     rest, length = _new_direction(regressor, w, _basis(others, w)[0])
     loading = divide(rest, length, otherwise=0.0)
     return np.where(length > 0, _inner(w * loading, y), np.nan), w * loading**2
