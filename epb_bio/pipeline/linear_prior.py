@@ -134,7 +134,7 @@ def _given(options: PriorOptions, groups: tuple[str, ...], features: ResponseDat
     faults = {
         f"its variance groups are {listing(prior.groups)}, not {listing(groups)}": set(prior.groups)
         != set(groups),
-        "it is for another method": np.isnan(prior.gap)
+        "it is for another method": prior.is_parametric
         or (prior.scale_df > 0) != (options.method == "dvepb"),
         f"it was fitted with `trend={prior.curve is not None}`": (prior.curve is not None)
         != has_trend(options.trend),
