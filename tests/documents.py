@@ -25,12 +25,17 @@ def installs(code):
     return bool(re.search(r"(?m)^make |pip install|CMD INSTALL", code))
 
 
-def run_document(path, save_figures=False):
-    """Run the blocks in order, in the working directory, and give the text with fresh output."""
+def run_document(path, save_figures=False, without=()):
+    """Run the blocks in order, in the working directory, and give the text with fresh output.
+
+    Blocks in the languages that `without` names are left out.
+    """
     namespace, printed = {}, io.StringIO()
 
     def run(piece):
         language, code, figure = piece.groups()
+        if language in without:
+            return piece[0]
         if figure and path in VIGNETTES:
             assert plt.get_fignums(), f"No code draws {figure}"
             plt.savefig(
