@@ -55,7 +55,7 @@ def whole_table(result):
 
 @cache
 def _frozen_tables(release):
-    return pd.read_csv(release / "tables.csv.xz", index_col=0, float_precision="round_trip")
+    return pd.read_csv(release / "tables.csv.xz", index_col=0)
 
 
 def frozen_table(case, method, release):
