@@ -19,6 +19,7 @@ from epb_bio.core.linear.woodbury import BlockIndex
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.core.two_group.summary import SufficientStatistics
 from epb_bio.counts.voom import VoomCurve
+from epb_bio.data.stored_notes import notes_from
 from epb_bio.io.layouts.result import scaling_in_format_1
 from epb_bio.pipeline.options import PriorOptions
 from epb_bio.results.comparison import Comparison
@@ -67,7 +68,15 @@ def _complete_statistics(state: Keywords) -> None:
     state.setdefault("paired", len(state["df"]) == 1)
 
 
+def _complete_notes(state: Keywords) -> None:
+    """Notes were plain text. A comparison has no sample table for its notes to name."""
+    samples = state["samples"].index if "samples" in state else ()
+    for name in state.keys() & {"notes", "warnings"}:
+        state[name] = notes_from(state[name], (), samples)
+
+
 def _complete_prepared(state: Keywords) -> None:
+    _complete_notes(state)
     if "preprocessing" not in state:
         steps = {name: state.pop(name) for name in ("weighting", "scaling", "span", "steps")}
         state["preprocessing"] = Preprocessing(**steps, voom_curves=state.pop("trends"))
@@ -76,12 +85,14 @@ def _complete_prepared(state: Keywords) -> None:
 
 
 def _complete_result(state: Keywords) -> None:
+    _complete_notes(state)
     if "scaling" not in vars(state["settings"]):
         state["settings"] = replace(state["settings"], scaling=scaling_in_format_1(state["notes"]))
 
 
 # What fills in the fields that an earlier release lacked. Each leaves today's state as it is.
 _COMPLETIONS: dict[type, Callable[[Keywords], None]] = {
+    Comparison: _complete_notes,
     Prepared: _complete_prepared,
     Result: _complete_result,
     SufficientStatistics: _complete_statistics,

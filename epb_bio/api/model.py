@@ -9,7 +9,7 @@ import pandas as pd
 from epb_bio.core.arrays import Array
 from epb_bio.core.errors import listing
 from epb_bio.core.linear.prior import ModelPrior
-from epb_bio.core.notes import Notes
+from epb_bio.core.notes import Note, Notes
 from epb_bio.core.threads import one_thread
 from epb_bio.core.two_group.estimation import Grid
 from epb_bio.core.two_group.prior import Prior
@@ -56,12 +56,12 @@ class Model:
         return self.data.design.matrix.copy()
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """What was used, what was left out and why, and any warnings."""
         return self.data.notes
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Note, ...]:
         """Those of the notes that were warnings."""
         return self.data.warnings
 

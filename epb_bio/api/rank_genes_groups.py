@@ -14,6 +14,7 @@ from epb_bio.cells.sides import REST, Sides, find_genes, fractions, stored_sides
 from epb_bio.core.arrays import Bools
 from epb_bio.core.checks import Keywords, check_choice, check_count, check_flag, check_number
 from epb_bio.core.errors import InputError, listing, warn
+from epb_bio.core.notes import Note
 from epb_bio.data.annotated import check_writable, in_memory, is_anndata
 from epb_bio.data.matching import find_contrast, labels, levels_of, named_column
 from epb_bio.data.types import GroupPair
@@ -116,8 +117,11 @@ def rank_genes_groups(
     if outcome.skipped:
         name, reason = next(iter(outcome.skipped.items()))
         warn(
-            f"{listing(outcome.skipped)} could not be tested, and so is not among the stored "
-            f"groups. For {name!r}: {reason}"
+            Note(
+                f"{listing(outcome.skipped)} could not be tested, and so is not among the stored "
+                f"groups. For {name!r}: {reason}",
+                "left_out",
+            )
         )
     layer = layer or ("sum" if not use_raw and adata.X is None else None)
     entry = scanpy_layout(
@@ -162,23 +166,33 @@ def _warn_of_readers(adata: "AnnData", sides: Sides) -> None:
     """Two of scanpy's readers go back to the cells, and cannot be told which were compared."""
     if sides.by:
         warn(
-            "scanpy's filter_rank_genes_groups and rank_genes_groups_violin would compare each "
-            f"{sides.by} with the others, which is not what was tested. Use "
-            "`epb.filter_rank_genes_groups` and `epb.pl.rank_genes_groups_violin`. To see both "
-            "sides in its dot, matrix, heat map and stacked violin plots, pass "
-            f"`groupby={[sides.by, sides.condition]!r}`."
+            Note(
+                "scanpy's filter_rank_genes_groups and rank_genes_groups_violin would compare each "
+                f"{sides.by} with the others, which is not what was tested. Use "
+                "`epb.filter_rank_genes_groups` and `epb.pl.rank_genes_groups_violin`. To see both "
+                "sides in its dot, matrix, heat map and stacked violin plots, pass "
+                f"`groupby={[sides.by, sides.condition]!r}`.",
+                "scanpy",
+            )
         )
         return
     levels = levels_of(labels(in_memory(adata.obs)[sides.condition].unique()))
     if len(levels) > 2 and sides.reference == REST and REST in levels:
         warn(
-            "scanpy's filter_rank_genes_groups and rank_genes_groups_violin would take the group "
-            '"rest" for all other groups. Rename it, or use our functions of the same names.'
+            Note(
+                "scanpy's filter_rank_genes_groups and rank_genes_groups_violin would take the "
+                'group "rest" for all other groups. Rename it, or use our functions of the same '
+                "names.",
+                "scanpy",
+            )
         )
     elif len(levels) > 2 and sides.reference != REST:
         warn(
-            "scanpy's filter_rank_genes_groups would compare each group with all others, and not "
-            f"with {sides.reference!r}. Use `epb.filter_rank_genes_groups`."
+            Note(
+                "scanpy's filter_rank_genes_groups would compare each group with all others, and "
+                f"not with {sides.reference!r}. Use `epb.filter_rank_genes_groups`.",
+                "scanpy",
+            )
         )
 
 

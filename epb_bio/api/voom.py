@@ -66,7 +66,8 @@ def voom(
         notes.warn(
             f"{silent:,} gene(s) have no counts at all. Their log values reflect only the library "
             "sizes, and would distort any test that pools genes. Filter the genes first, or pass "
-            'the counts to `epb.fit` with `weights="voom"`.'
+            'the counts to `epb.fit` with `weights="voom"`.',
+            "values",
         )
     with one_thread():
         made = scale_counts(dataset, None, notes)

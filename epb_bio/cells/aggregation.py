@@ -59,7 +59,10 @@ def sum_cells(
     if unlabelled == len(member):
         raise InputError(f"No cell has a value for each of {listing(keys)}. Check those columns.")
     if unlabelled:
-        notes.warn(f"Left out {unlabelled:,} cell(s) that lack a value for one of {listing(keys)}.")
+        notes.warn(
+            f"Left out {unlabelled:,} cell(s) that lack a value for one of {listing(keys)}.",
+            "left_out",
+        )
     totals, genes = _totals(adata, member, layer, use_raw, progress, notes)
 
     numbers, first = np.unique(member, return_index=True)

@@ -41,7 +41,8 @@ def warn_of_conditions(varying: pd.DataFrame, notes: Notes) -> None:
     if suspects:
         notes.warn(
             f"{listing(suspects)} varies within samples, so cells that differ in it were summed "
-            f"together. If it is the condition to be tested, pass `group={suspects[0]!r}`."
+            f"together. If it is the condition to be tested, pass `group={suspects[0]!r}`.",
+            "design",
         )
 
 
@@ -116,7 +117,8 @@ def splitting_columns(
             notes.warn(
                 f"The design's column {name!r} splits each donor's cells of one {rest} into "
                 f"several samples. They are not replicates, so the p-values for {rest} are too "
-                f"small. To test that, leave {name!r} out of the design, or pass it as `by=`."
+                f"small. To test that, leave {name!r} out of the design, or pass it as `by=`.",
+                "donors",
             )
     return splitting
 

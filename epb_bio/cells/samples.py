@@ -204,5 +204,6 @@ def _warn_of_unsummed(adata: "AnnData", notes: Notes) -> None:
     if carried := carried + ["design"] * (stored_design(adata) is not None):
         notes.warn(
             f"The data's {listing(carried)} cannot be carried over to sums of its rows, and is "
-            "not used. Drop that, and name whatever the test should adjust for in `covariates=`."
+            "not used. Drop that, and name whatever the test should adjust for in `covariates=`.",
+            "unused",
         )

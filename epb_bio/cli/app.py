@@ -11,7 +11,7 @@ import typer
 
 from epb_bio._version import __version__
 from epb_bio.cli import analyses, study
-from epb_bio.cli.messages import say, warned
+from epb_bio.cli.messages import say, say_warning, warned
 from epb_bio.core.errors import InputError
 
 app = typer.Typer(
@@ -46,7 +46,7 @@ def main(arguments: list[str] | None = None) -> None:
     warned.clear()
     atexit.register(gc.freeze)  # Collecting the libraries' objects at exit would only cost time.
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: say(str(message), "Warning")
+        warnings.showwarning = lambda message, *_, **__: say_warning(message)
         try:
             app(arguments, prog_name="epb-bio")
         except (InputError, ImportError, OSError, RuntimeError) as error:

@@ -17,7 +17,9 @@ def find_groups(table: pd.DataFrame, contrast: tuple[str, str], notes: Notes) ->
         found = [column for _, column in table.items() if {*contrast} <= {*labels(column.unique())}]
         if len(found) != 1 or any(label.isdigit() for label in contrast):
             return None
-        notes.add(f"The groups are those of {found[0].name!r}. For others, pass `group=`.")
+        notes.add(
+            f"The groups are those of {found[0].name!r}. For others, pass `group=`.", "labels"
+        )
         return found[0]
     groups = pd.Series([_REPLICATE.sub("", str(name)) for name in table.index], table.index)
     if any((groups == label).sum() < 2 for label in contrast):
@@ -25,6 +27,8 @@ def find_groups(table: pd.DataFrame, contrast: tuple[str, str], notes: Notes) ->
     first, second = (f"{label} is {listing(groups.index[groups == label])}" for label in contrast)
     notes.add(
         f"The groups are read from the names: {first}; {second}. If some samples are paired, or "
-        "are not replicates, say so in a sheet for `samples=`."
+        "are not replicates, say so in a sheet for `samples=`.",
+        "labels",
+        samples=groups.index[groups.isin(contrast)],
     )
     return groups

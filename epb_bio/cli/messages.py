@@ -2,6 +2,12 @@
 
 import re
 import sys
+from dataclasses import replace
+
+from epb_bio.core.notes import Note, as_note
+from epb_bio.results.comparison import Comparison
+from epb_bio.results.result import Result
+from epb_bio.results.stratified import StratifiedResult
 
 _NAMES = {
     "epb.fit": "epb-bio fit",
@@ -17,17 +23,32 @@ _NAMES = {
     "scenario=": "--scenarios",
 }
 # This run's warnings, which the closing summary need not repeat.
-warned: set[str] = set()
+warned: set[Note] = set()
 
 
 def say(message: str, kind: str = "") -> None:
     """Print a message, or one that is marked as a "Warning" or an "Error"."""
-    if kind == "Warning":
-        warned.add(message)
-    elif not kind:
-        message = "\n".join(line for line in message.split("\n") if line not in warned)
     text = re.sub(r"`([A-Za-z_.][\w.]*)(?:(=)([^`]*))?`", _as_flag, message)
     print(f"{kind}: {text}" if kind else text, file=sys.stderr)
+
+
+def say_warning(warning: Warning | str) -> None:
+    """Print a warning, and remember that it was given."""
+    note = as_note(warning)
+    warned.add(note)
+    say(note, "Warning")
+
+
+def summary_of(outcome: Result | StratifiedResult | Comparison) -> str:
+    """An outcome's summary, without the warnings that this run has already given."""
+    if not isinstance(outcome, StratifiedResult):
+        return repr(replace(outcome, notes=_not_given(outcome.notes)))
+    results = {name: replace(result, warnings=()) for name, result in outcome.items()}
+    return "\n".join([repr(replace(outcome, results=results)), *_not_given(outcome.warnings)])
+
+
+def _not_given(notes: tuple[Note, ...]) -> tuple[Note, ...]:
+    return tuple(note for note in notes if note not in warned)
 
 
 def _as_flag(code: re.Match[str]) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from epb_bio.api.model import Model
 from epb_bio.api.store import DEFAULT_KEY, store
-from epb_bio.cli.messages import say
+from epb_bio.cli.messages import say, summary_of
 from epb_bio.cli.request import Request
 from epb_bio.data.annotated import new_anndata
 from epb_bio.io.writing import atomically, write_table, write_workbook
@@ -33,7 +33,7 @@ def deliver(request: Request, outcome: Outcome, table: pd.DataFrame) -> None:
         _write_h5ad(stored, table, path)
     else:
         write_table(_flat(table), path)
-    say(repr(outcome))
+    say(summary_of(outcome))
 
 
 def deliver_tests(
@@ -52,7 +52,7 @@ def deliver_tests(
         write_workbook({name: _flat(table) for name, table in tables.items()}, path)
     else:
         write_table(_flat(long), path)
-    say("\n\n".join(map(repr, results.values())))
+    say("\n\n".join(map(summary_of, results.values())))
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:

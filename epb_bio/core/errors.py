@@ -10,22 +10,40 @@ import inspect
 import warnings
 from collections.abc import Iterable
 from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from epb_bio.core.notes import Note
 
 
-class InputError(ValueError):
+class _CarriesNote(Exception):
+    """An exception whose message may be a `Note`, and which then shows that note's data."""
+
+    @property
+    def kind(self) -> str:
+        """What the message is about, in one word."""
+        return getattr(next(iter(self.args), None), "kind", "unknown")
+
+    @property
+    def samples(self) -> tuple[str, ...]:
+        """The names of the samples that the message is about."""
+        return getattr(next(iter(self.args), None), "samples", ())
+
+
+class InputError(_CarriesNote, ValueError):
     """The input cannot be analysed as given. The message names the cause and the remedy."""
 
 
-class EPBWarning(UserWarning):
+class EPBWarning(_CarriesNote, UserWarning):
     """The analysis ran, but something about the input or the fit deserves a look."""
 
 
-def warn(message: str) -> None:
+def warn(note: "Note") -> None:
     """Issue an `EPBWarning` that points at the first line outside this package."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "epb_bio":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, EPBWarning, stacklevel=level)
+    warnings.warn(EPBWarning(note), stacklevel=level)
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -1,5 +1,6 @@
 """AnnData, which is samples × features."""
 
+import json
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.core.errors import InputError, choices, listing
+from epb_bio.core.notes import Note
 from epb_bio.data.dataset import Dataset, as_floats
 from epb_bio.data.offsets import stored_offset
+from epb_bio.data.stored_notes import note_records, notes_from
 from epb_bio.data.types import Matrix, State
 
 if TYPE_CHECKING:
@@ -18,7 +21,7 @@ if TYPE_CHECKING:
 
 # The key in `uns` under which the package describes an AnnData that it made.
 ORIGIN_KEY = "epb_bio"
-ORIGIN_VERSION = 1
+ORIGIN_VERSION = 2
 
 
 def is_anndata(data: object) -> TypeGuard["AnnData"]:
@@ -111,6 +114,7 @@ def from_anndata(adata: "AnnData", layer: str | None, use_raw: bool) -> Dataset:
     carries = source in ("EList", "DGEList", "ExpressionSet")
     weights = adata.layers["weights"] if carries and "weights" in adata.layers else None
     layers = {} if use_raw else layers_of(adata)
+    records = json.loads(origin.get("note_data", "[]"))
     return Dataset(
         as_floats(matrix).T,
         features,
@@ -120,8 +124,8 @@ def from_anndata(adata: "AnnData", layer: str | None, use_raw: bool) -> Dataset:
         design=stored_design(adata),
         layers=other_matrices(adata),
         donor=origin.get("sample"),
-        notes=tuple(origin.get("notes", ())),
-        warnings=tuple(origin.get("warnings", ())),
+        notes=notes_from(origin.get("notes", ()), records, samples.index),
+        warnings=notes_from(origin.get("warnings", ()), records, samples.index),
         offset=stored_offset(
             {n: m for n, m in layers.items() if n != layer}, source, transposed=True
         ),
@@ -136,10 +140,14 @@ def stored_design(adata: "AnnData") -> pd.DataFrame | None:
     return None
 
 
-def origin_entry(source: str, notes: Sequence[str], warnings: Sequence[str]) -> dict[str, object]:
+def origin_entry(source: str, notes: Sequence[Note], warnings: Sequence[Note]) -> dict[str, object]:
     """What `uns` keeps of the container that an AnnData was made from."""
-    said = {"notes": list(notes), "warnings": list(warnings)}
-    return {"source": source} | {key: lines for key, lines in said.items() if lines}
+    entry: dict[str, object] = {"source": source}
+    if notes:
+        entry |= {"notes": list(map(str, notes)), "note_data": json.dumps(note_records(notes))}
+    if warnings:
+        entry["warnings"] = list(map(str, warnings))
+    return entry
 
 
 def to_anndata(dataset: Dataset) -> "AnnData":

@@ -85,12 +85,13 @@ class RContainer:
         """What there is to say of the parts that no analysis uses."""
         notes, others, kind = Notes(), self.parts.get("others", ()), self.parts["kind"]
         if known := [name for name in others if name in _NOT_NEEDED]:
-            notes.add(f"The {kind}'s {listing(known)} are not needed here.")
+            notes.add(f"The {kind}'s {listing(known)} are not needed here.", "unused")
         if unknown := [name for name in others if name not in _NOT_NEEDED]:
             notes.warn(
                 f"This {kind} also holds {listing(unknown)}, which epb_bio does not know or "
                 "cannot read, and does not use. If that should affect the test, the result is "
-                "wrong; if not, set it to NULL."
+                "wrong; if not, set it to NULL.",
+                "unused",
             )
         return notes
 
@@ -129,7 +130,7 @@ def from_container(container: RContainer, layer: str | None, wants_counts: bool)
             "an EList from it yourself and pass that."
         )
     if len(assays) > 1:
-        notes.add(f"The values are those of assay {name!r}.")
+        notes.add(f"The values are those of assay {name!r}.", "reading")
     genes, samples, design = container.tables(notes)
     offsets = {key: _like(matrix, parts.get(key), key, notes) for key in ("offset", "offset.prior")}
     others = {key: other.values for key, other in assays.items() if key != name}
@@ -190,7 +191,8 @@ def _order(given: Names, wanted: Names, what: str, notes: Notes) -> slice | Ints
     at = other.get_indexer(names)
     if (at >= 0).all():
         notes.add(
-            f"The object's {what} had another order than its values, and was matched by name."
+            f"The object's {what} had another order than its values, and was matched by name.",
+            "reading",
         )
         return at
     if (moved := (at >= 0) & (at != np.arange(len(at)))).any() and not other.str.isdigit().all():

@@ -10,7 +10,7 @@ from scipy import sparse
 from epb_bio.core.arrays import Bools, Floats, Ints, chunks
 from epb_bio.core.errors import InputError
 from epb_bio.core.limits import check_size
-from epb_bio.core.notes import Notes
+from epb_bio.core.notes import Note, Notes
 from epb_bio.data.types import Layers, Matrix, Names
 
 # What we, scanpy, decoupler and scuttle call the number of cells in a sum.
@@ -49,8 +49,8 @@ class Dataset:
     layers: Layers = field(default_factory=dict)
     # The column of `samples` known to name the donors, if any.
     donor: str | None = None
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+    warnings: tuple[Note, ...] = ()
     offset: Offset | None = None
 
     def __post_init__(self) -> None:
@@ -82,11 +82,17 @@ class Dataset:
         lines, warnings = (*self.notes, *notes.lines), (*self.warnings, *notes.warnings)
         return replace(self, notes=lines, warnings=warnings)
 
-    def first_cell(self, marked: Bools) -> str:
+    def first_cell(self, marked: Bools) -> Note:
         """The feature and the sample of the first marked value, for a message."""
         row, column = np.unravel_index(marked.argmax(), marked.shape)
         feature, sample = self.features.index[int(row)], self.samples.index[int(column)]
-        return f"Feature {str(feature)!r} in sample {str(sample)!r}"
+        text = f"Feature {str(feature)!r} in sample {str(sample)!r}"
+        return Note(text, "values", samples=[sample], features=[feature])
+
+    def cell_error(self, marked: Bools, fault: str) -> InputError:
+        """An error that names the first marked value, and goes on with its `fault`."""
+        cell = self.first_cell(marked)
+        return InputError(cell.reworded(f"{cell} {fault}"))
 
     def take_samples(self, columns: Ints) -> Self:
         """The same features in some of the samples, without the other layers."""

@@ -26,7 +26,7 @@ def container_to_anndata(container: RContainer) -> "AnnData":
     }
     chosen = container.choose(None, True)
     if chosen not in ("counts", "exprs") and len(matrices) > 1:
-        notes.add(f"The values are those of assay {chosen!r}.")
+        notes.add(f"The values are those of assay {chosen!r}.", "reading")
     origin = origin_entry(container.parts["kind"], notes.lines, notes.warnings)
     adata = new_anndata(matrices[chosen], samples, genes, **origin)
     adata.layers.update(matrices)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from epb_bio.core.errors import InputError
 from epb_bio.core.limits import check_size
+from epb_bio.core.notes import Note
 from epb_bio.data.dataset import Dataset, as_floats, blank_table
 from epb_bio.data.types import Matrix
 
@@ -53,8 +54,12 @@ def _holds_sample(column: pd.Series) -> bool:
     if 0 < is_text.sum() < 0.02 * column.count() or is_text.sum() == 1 < column.count() - 1:
         row = int(np.argmax(is_text))
         raise InputError(
-            f"Column {column.name!r} holds numbers, but has {column.iloc[row]!r} for feature "
-            f"{str(column.index[row])!r}. Correct that value, or make the column categorical if "
-            "it is annotation."
+            Note(
+                f"Column {column.name!r} holds numbers, but has {column.iloc[row]!r} for feature "
+                f"{str(column.index[row])!r}. Correct that value, or make the column categorical "
+                "if it is annotation.",
+                "reading",
+                features=[column.index[row]],
+            )
         )
     return False

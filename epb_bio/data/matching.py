@@ -8,6 +8,7 @@ import pandas as pd
 
 from epb_bio.core.arrays import Bools, Ints
 from epb_bio.core.errors import InputError, choices, listing, nearest
+from epb_bio.core.notes import Note
 from epb_bio.data.dataset import is_named
 from epb_bio.data.types import Column, Matrix
 
@@ -98,9 +99,11 @@ def positions(wanted: pd.Index, given: pd.Index, what: str, unit: str = "sample"
     shared = np.flatnonzero(other.isin(data_names))
     at = other[shared].get_indexer(data_names)
     if (at < 0).any():
-        raise InputError(
-            _unmatched(data_names[at < 0], other[~other.isin(data_names)], given, what, unit)
-        )
+        missing = data_names[at < 0]
+        message = _unmatched(missing, other[~other.isin(data_names)], given, what, unit)
+        if unit == "sample":
+            raise InputError(Note(message, "labels", samples=missing))
+        raise InputError(Note(message, "labels", features=missing))
     return shared[at]
 
 

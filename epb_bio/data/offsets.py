@@ -8,7 +8,7 @@ import numpy as np
 
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, listing
-from epb_bio.core.notes import Notes
+from epb_bio.core.notes import Note, Notes
 from epb_bio.data.dataset import Dataset, Offset, as_floats
 from epb_bio.data.kinds import peek
 from epb_bio.data.matching import sample_column
@@ -73,7 +73,7 @@ def with_offset(
         given = Offset(_offset_matrix(offset, dataset, transposed), "the given offsets")
     _check_given(given.values, dataset, offset is not None, notes)
     if stored:
-        notes.add(f"In place of {stored.origin}, {given.origin} were used.")
+        notes.add(f"In place of {stored.origin}, {given.origin} were used.", "scaling")
     return replace(dataset, offset=given)
 
 
@@ -93,12 +93,14 @@ def _check_given(logs: Floats, dataset: Dataset, is_offset: bool, notes: Notes) 
     if is_offset and depth.mean() > 8 and abs(medians.mean() - depth.mean() / np.log(2)) < 0.5:
         notes.warn(
             "The offsets look like log2 of the library sizes, but are used as natural logs, as in "
-            "edgeR. If they are log2, multiply them by log(2)."
+            "edgeR. If they are log2, multiply them by log(2).",
+            "scaling",
         )
     elif len(medians) > 3 and (medians + depth).std() < 0.3 * depth.std() > 0.03:
         notes.warn(
             "The size factors or offsets fall as the libraries grow, but the counts are divided "
-            "by them. If they are factors to multiply by, pass their inverses."
+            "by them. If they are factors to multiply by, pass their inverses.",
+            "scaling",
         )
 
 
@@ -108,9 +110,10 @@ def check_offset(dataset: Dataset, passed_filter: Bools) -> None:
         dataset.offset
         and (bad := ~np.isfinite(dataset.offset.values) & passed_filter[:, None]).any()
     ):
-        raise InputError(
-            f"{dataset.first_cell(bad)} cannot be scaled by {dataset.offset.origin}. Size factors "
-            "and lengths must be positive, and offsets finite. Mend that value, or leave it out."
+        raise dataset.cell_error(
+            bad,
+            f"cannot be scaled by {dataset.offset.origin}. Size factors "
+            "and lengths must be positive, and offsets finite. Mend that value, or leave it out.",
         )
 
 
@@ -121,8 +124,12 @@ def stored_libraries(dataset: Dataset, notes: Notes) -> Libraries:
     sizes, factors = as_floats(dataset.samples[["lib.size", "norm.factors"]], "lib.size").T
     if (bad := ~((sizes > 0) & (factors > 0) & np.isfinite(sizes * factors))).any():
         raise InputError(
-            f"Samples {listing(dataset.samples.index[bad])} have a lib.size or norm.factors "
-            "that is not a positive number. Compute them again."
+            Note(
+                f"Samples {listing(dataset.samples.index[bad])} have a lib.size or norm.factors "
+                "that is not a positive number. Compute them again.",
+                "scaling",
+                samples=dataset.samples.index[bad],
+            )
         )
     if (factors != 1).any():
         return Libraries(sizes, factors)
@@ -142,7 +149,8 @@ def stored_libraries(dataset: Dataset, notes: Notes) -> Libraries:
         notes.warn(
             f"The counts sum to between {share.min():.0%} and {share.max():.0%} of lib.size. That "
             "was taken for the work of a filter, and the libraries were normalised again. To use "
-            "lib.size as it is, as for spike-ins, pass `size_factors='lib.size'`."
+            "lib.size as it is, as for spike-ins, pass `size_factors='lib.size'`.",
+            "scaling",
         )
     return Libraries(sizes)
 
@@ -170,12 +178,16 @@ def _warn_of_unused(layers: Layers, used: Offset | None, notes: Notes) -> None:
     if used is None and "layer='offset'" in layers:
         notes.warn(
             "The data also holds 'offset', which is not used, because its sign differs between "
-            "packages. If it holds log library sizes, as in edgeR, pass `offset='offset'`."
+            "packages. If it holds log library sizes, as in edgeR, pass `offset='offset'`.",
+            "unused",
         )
     if used is None and "layer='length'" in layers:
         notes.warn(
             "The data also holds 'length', which is not used. If the counts are still to be "
-            "corrected for it, call it 'avgTxLength', as DESeq2 does; if not, drop it."
+            "corrected for it, call it 'avgTxLength', as DESeq2 does; if not, drop it.",
+            "unused",
         )
     if "layer='weights'" in layers:
-        notes.warn("The data also holds 'weights', which voom here does not use. Drop them.")
+        notes.warn(
+            "The data also holds 'weights', which voom here does not use. Drop them.", "unused"
+        )

@@ -4,7 +4,7 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError, listing
-from epb_bio.core.notes import Notes
+from epb_bio.core.notes import Note, Notes
 from epb_bio.data.dataset import Dataset, as_floats
 from epb_bio.data.kinds import Kind, Verdict, judge, peek
 from epb_bio.data.tallies import tally_rows
@@ -29,10 +29,13 @@ def check_could_be_counts(verdict: Verdict, layers: Layers, remedy: str, notes: 
         notes.warn(
             f"These counts are not whole numbers, and may be normalised: {verdict.reason}. "
             "voom's weights depend on the real depths, so the p-values may be off."
-            + (elsewhere or " Pass the raw counts if you have them.")
+            + (elsewhere or " Pass the raw counts if you have them."),
+            "values",
         )
     elif elsewhere:
-        notes.warn(f"These counts are not whole numbers, so they may be normalised.{elsewhere}")
+        notes.warn(
+            f"These counts are not whole numbers, so they may be normalised.{elsewhere}", "values"
+        )
 
 
 def check_counts(dataset: Dataset, layers: Layers, notes: Notes) -> None:
@@ -42,26 +45,33 @@ def check_counts(dataset: Dataset, layers: Layers, notes: Notes) -> None:
     if dataset.source == "aggregate" and verdict.kind is not Kind.COUNTS:
         notes.warn(
             "These sums of cells are not whole numbers. If the cells were normalised or logged, "
-            "the results are wrong: aggregate their raw counts."
+            "the results are wrong: aggregate their raw counts.",
+            "values",
         )
     if tallies := tally_rows(dataset):
         notes.warn(
             f"These rows are not features, but count in the library sizes: "
-            f"{listing(tallies.values())}. Drop them."
+            f"{listing(tallies.values())}. Drop them.",
+            "values",
         )
     _warn_of_stray_zeros(counts, _FAR_FROM_ZERO_COUNT, notes)
     totals = counts.sum(axis=0)
     if not np.isfinite(totals).all():
-        raise InputError(
-            f"{dataset.first_cell(~np.isfinite(counts))} has a missing or infinite count. Counts "
-            "cannot be missing: put 0 where nothing was counted, or drop the feature or the sample."
+        raise dataset.cell_error(
+            ~np.isfinite(counts),
+            "has a missing or infinite count. Counts cannot be missing: put 0 where nothing was "
+            "counted, or drop the feature or the sample.",
         )
     if counts.min() < 0:
-        raise InputError(
-            f"{dataset.first_cell(counts < 0)} has a negative count. Correct it, or drop that row."
-        )
+        raise dataset.cell_error(counts < 0, "has a negative count. Correct it, or drop that row.")
     if (totals == 0).any():
-        raise InputError(f"Samples {listing(names[totals == 0])} have no counts. Leave them out.")
+        raise InputError(
+            Note(
+                f"Samples {listing(names[totals == 0])} have no counts. Leave them out.",
+                "values",
+                samples=names[totals == 0],
+            )
+        )
 
 
 def check_logs(dataset: Dataset, layers: Layers, notes: Notes) -> None:
@@ -72,30 +82,38 @@ def check_logs(dataset: Dataset, layers: Layers, notes: Notes) -> None:
         if dataset.weights is not None:
             notes.warn(
                 f"{looks}, and are tested as they are. Precision weights belong with log values, "
-                "such as voom's own."
+                "such as voom's own.",
+                "values",
             )
             return
         logged = [name for name, m in layers.items() if judge(_corner(m)).kind is Kind.LOGS]
         could_count = not verdict.not_counts and (dataset.values >= 0).all()
         raise InputError(
-            f"{looks}, and the tests need log values. "
-            + ('For counts, pass `weights="voom"`; for' if could_count else "For")
-            + ' intensities, pass `transform="log2"`, and `zeros="missing"` if 0 means not '
-            "measured. "
-            + 'To test them as they are, pass `weights="equal"`.'
-            + (f" There is also `{logged[0]}`." if logged else "")
+            Note(
+                f"{looks}, and the tests need log values. "
+                + ('For counts, pass `weights="voom"`; for' if could_count else "For")
+                + ' intensities, pass `transform="log2"`, and `zeros="missing"` if 0 means not '
+                "measured. "
+                + 'To test them as they are, pass `weights="equal"`.'
+                + (f" There is also `{logged[0]}`." if logged else ""),
+                "values",
+                remedies=["voom", "zeros", "transform"] if could_count else ["zeros", "transform"],
+            )
         )
     if verdict.kind is Kind.PROPORTIONS:
         notes.warn(
             f"These values look like proportions ({verdict.reason}), so logFC is no fold change, "
             "and the noise is far from normal. For methylation, test M-values: log2(p / (1 − p)). "
-            'To test them as they are, pass `weights="equal"`.'
+            'To test them as they are, pass `weights="equal"`.',
+            "values",
         )
     elif verdict.kind is not Kind.COUNTS and verdict.probably_linear:
         notes.warn(
             "These values do not look like logs: their spread grows with their mean, so logFC is "
             'no fold change. Pass `transform="log2"`, or `weights="equal"` to test them as they '
-            "are."
+            "are.",
+            "values",
+            remedies=["transform"],
         )
     else:
         _warn_of_stray_values(dataset, notes)
@@ -107,9 +125,13 @@ def _warn_of_stray_values(dataset: Dataset, notes: Notes) -> None:
         reach = np.quantile(np.unique(np.abs(np.nan_to_num(peek(values)))), 0.995, method="lower")
         stray = np.isfinite(values) & (np.abs(values) > max(20 * reach, 100))
         if reach < 50 and stray.any():
+            cell = dataset.first_cell(stray)
             notes.warn(
-                f"{dataset.first_cell(stray)} is {values[stray][0]:g}, far beyond the other log "
-                "values. If that is a slip or a code for 'missing', correct it or put NA there."
+                f"{cell} is {values[stray][0]:g}, far beyond the other log "
+                "values. If that is a slip or a code for 'missing', correct it or put NA there.",
+                "values",
+                samples=cell.samples,
+                features=cell.features,
             )
 
 
@@ -132,17 +154,22 @@ def finite_values(dataset: Dataset, were_logged: bool, notes: Notes) -> Floats:
     if np.einsum("ij,ij->", values, values) < 1e200:  # Not so if any is NaN.
         return values
     if (infinite := np.isinf(values)).any():
+        cell = dataset.first_cell(infinite)
         notes.warn(
             f"{infinite.sum():,} infinite value(s), such as log(0) gives, are treated as missing. "
-            f"{dataset.first_cell(infinite)} is the first."
+            f"{cell} is the first.",
+            "values",
+            samples=cell.samples,
+            features=cell.features,
         )
         values = np.where(infinite, np.nan, values)
     if (missing := np.isnan(values)).any():
-        notes.add(f"{missing.sum():,} missing value(s) are left out, each from its own feature.")
+        notes.add(
+            f"{missing.sum():,} missing value(s) are left out, each from its own feature.", "values"
+        )
     if max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None)) > 1e100:
-        raise InputError(
-            f"{dataset.first_cell(np.abs(values) > 1e100)} is too large to square. Take logs, or "
-            "mark it as missing."
+        raise dataset.cell_error(
+            np.abs(values) > 1e100, "is too large to square. Take logs, or mark it as missing."
         )
     return values
 
@@ -158,11 +185,14 @@ def _warn_of_stray_zeros(
     if is_apart and were_logged:
         notes.warn(
             "Some intensities are exactly 1, far below the others, and are tested as measurements. "
-            "If they stand for 'not measured', put NA in their place."
+            "If they stand for 'not measured', put NA in their place.",
+            "values",
         )
     elif is_apart:
         notes.warn(
             f"Some values are exactly 0, while the others start at about {measured.min():,.0f}. "
             "The zeros are tested as measurements. If they mean 'not measured', pass "
-            '`zeros="missing"`, with log values or `transform="log2"`.'
+            '`zeros="missing"`, with log values or `transform="log2"`.',
+            "values",
+            remedies=["zeros", "transform"],
         )

@@ -18,9 +18,10 @@ def check_weights(weights: Floats, values: Floats, dataset: Dataset) -> None:
     """Refuse weights that are not precisions. A missing value may have a missing weight."""
     bad = ~((weights >= 0) & (weights < np.inf)) & ~(np.isnan(weights) & np.isnan(values))
     if bad.any():
-        raise InputError(
-            f"{dataset.first_cell(bad)} has weight {weights[bad][0]}. Weights are precisions: they "
-            "must be finite and not negative. Use 0 to leave a value out."
+        raise dataset.cell_error(
+            bad,
+            f"has weight {weights[bad][0]}. Weights are precisions: they must be finite and not "
+            "negative. Use 0 to leave a value out.",
         )
 
 
@@ -29,7 +30,8 @@ def warn_of_unused_weights(layers: Layers, notes: Notes) -> None:
     if "layer='weights'" in layers:
         notes.warn(
             "The data also holds 'weights', which are not used. If they are precisions, pass "
-            'that matrix as `weights=`; if not, pass `weights="equal"`.'
+            'that matrix as `weights=`; if not, pass `weights="equal"`.',
+            "unused",
         )
 
 
@@ -66,10 +68,12 @@ def with_weights(dataset: Dataset, weights: Matrix, transposed: bool, notes: Not
     """The dataset with the user's precisions. One for each sample multiplies the data's own."""
     matrix = value_matrix(weights, dataset, transposed, "weights")
     if dataset.weights is not None and np.ndim(weights) == 1:
-        notes.add("The data's own weights were multiplied by those given for each sample.")
+        notes.add(
+            "The data's own weights were multiplied by those given for each sample.", "reading"
+        )
         matrix = matrix * dataset.weights
     elif dataset.weights is not None and not np.array_equal(matrix, dataset.weights, True):
-        notes.add("The given weights were used in place of the data's own.")
+        notes.add("The given weights were used in place of the data's own.", "reading")
     return replace(dataset, weights=matrix)
 
 
@@ -85,12 +89,22 @@ def with_values(dataset: Dataset, used: Bools, notes: Notes) -> Bools:
     names = dataset.samples.index
     if (unfilled := dataset.without_cells).any():
         notes.add(
-            f"Left out {unfilled.sum():,} sample(s) with no cells: {listing(names[unfilled])}."
+            f"Left out {unfilled.sum():,} sample(s) with no cells: {listing(names[unfilled])}.",
+            "left_out",
+            samples=names[unfilled],
         )
         used = used & ~unfilled
     empty = is_blank(dataset.values, np.isnan)
     if empty.any():
-        notes.warn(f"Samples {listing(names[empty])} have no values at all, and are left out.")
+        notes.warn(
+            f"Samples {listing(names[empty])} have no values at all, and are left out.",
+            "left_out",
+            samples=names[empty],
+        )
     if (weightless := is_blank(dataset.weights, lambda weights: weights == 0)).any():
-        notes.add(f"Left out sample(s) with weight 0: {listing(names[weightless])}.")
+        notes.add(
+            f"Left out sample(s) with weight 0: {listing(names[weightless])}.",
+            "left_out",
+            samples=names[weightless],
+        )
     return used & ~empty & ~weightless

@@ -63,7 +63,8 @@ def _check_order(matrix: Floats, samples: pd.DataFrame, sheet_rows: Ints, notes:
         raise InputError(_in_sheets_order("The design"))
     notes.warn(
         "The design has no sample names, so it is taken to be in the data's order. If it is in "
-        "that of `samples=`, which differs, the result is wrong. Put both in the data's order."
+        "that of `samples=`, which differs, the result is wrong. Put both in the data's order.",
+        "design",
     )
 
 
@@ -128,5 +129,6 @@ def note_stored_design(design: LinearDesign, stored: pd.DataFrame | None, notes:
     if (lost := left > 1e-6 * np.linalg.norm(columns, axis=0)).any():
         notes.warn(
             f"The data's own design also has {listing(stored.columns[lost])}, which the given one "
-            "leaves out. To use the data's own, leave out `design=`."
+            "leaves out. To use the data's own, leave out `design=`.",
+            "design",
         )

@@ -19,7 +19,7 @@ def blocks_of(table: pd.DataFrame, basis: Floats, notes: Notes) -> Partition | N
             f"There can be no second random term: make {repeated[0]!r} alone the block."
         )
     if count == n:
-        notes.add(f"Every {blocks.name} has one sample, so the model has no blocks.")
+        notes.add(f"Every {blocks.name} has one sample, so the model has no blocks.", "design")
         return None
     if is_spanned(blocks.codes, basis):
         raise InputError(
@@ -46,5 +46,6 @@ def check_replicated(blocks: Partition, basis: Floats, contrasts: Floats, notes:
         )
     notes.warn(
         f"One of the contrast's groups has a single {blocks.name}: {names}. Its variation between "
-        "blocks is taken from the other groups."
+        "blocks is taken from the other groups.",
+        "replicates",
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epb_bio.core.arrays import Bools
 from epb_bio.core.errors import InputError, listing
-from epb_bio.core.notes import Notes
+from epb_bio.core.notes import Note, Notes
 from epb_bio.data.matching import labels, levels_of
 from epb_bio.data.samples.donors import is_donors_name
 
@@ -60,7 +60,8 @@ def warn_of_lost_numbers(name: str, column: pd.Series, samples: pd.DataFrame, no
         notes.warn(
             f"decoupler has made the numbers in {name!r} categorical, so they are used as labels. "
             "For a slope, convert them with `.astype(float)`. For labels, use "
-            "`.cat.rename_categories(str)`."
+            "`.cat.rename_categories(str)`.",
+            "design",
         )
 
 
@@ -82,8 +83,12 @@ def check_complete(what: str, absent: Bools, samples: pd.Index) -> None:
     """Refuse a column that lacks a value for some samples."""
     if absent.any():
         raise InputError(
-            f"{what} is missing for samples {listing(samples[absent])}. Fill it in, or leave "
-            "those samples out."
+            Note(
+                f"{what} is missing for samples {listing(samples[absent])}. Fill it in, or leave "
+                "those samples out.",
+                "design",
+                samples=samples[absent],
+            )
         )
 
 

@@ -58,7 +58,8 @@ def _warn_of_means(contrast: Contrast, notes: Notes) -> None:
     if means:
         notes.warn(
             f"The levels in {listing(means, 4)} do not cancel, so it tests their mean against "
-            "zero. For a difference, subtract another level, with weights that sum to zero."
+            "zero. For a difference, subtract another level, with weights that sum to zero.",
+            "design",
         )
 
 

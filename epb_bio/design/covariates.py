@@ -88,7 +88,10 @@ def encode(
         if len(names) > before or pair is None or not str(term).endswith(FROM_DESIGN):
             (terms if len(names) > before else redundant).append(str(term))
     if redundant:
-        notes.add(f"These covariates add nothing to the rest of the design: {listing(redundant)}.")
+        notes.add(
+            f"These covariates add nothing to the rest of the design: {listing(redundant)}.",
+            "design",
+        )
     return pd.DataFrame(base[:, base.shape[1] - len(names) :], table.index, names), tuple(terms)
 
 
@@ -125,7 +128,8 @@ def check_df(
     if df == 1 and n > 2:
         notes.warn(
             f"The covariates leave one degree of freedom for the variance of {whose}. The "
-            "error-rate guarantee of VREPB and DVEPB needs at least two."
+            "error-rate guarantee of VREPB and DVEPB needs at least two.",
+            "replicates",
         )
 
 
@@ -157,11 +161,13 @@ def _check_not_labels(term: str, column: pd.Series, group: Ints, notes: Notes) -
     said = f"Covariate {term!r} is used as a number, not as a set of labels."
     if not looks_like_labels(term, column):
         if 2 < column.nunique() <= len(column) / 2:
-            notes.add(said)
+            notes.add(said, "design")
     elif group.max() == 1 and pairing_column(column.to_frame(), group):
-        notes.warn(f"{said} If it marks matched samples, pass `pair={term!r}` in its place.")
+        notes.warn(
+            f"{said} If it marks matched samples, pass `pair={term!r}` in its place.", "design"
+        )
     else:
-        notes.warn(f"{said} If it marks batches or the like, make it categorical.")
+        notes.warn(f"{said} If it marks batches or the like, make it categorical.", "design")
 
 
 def _rank(*matrices: Floats) -> int:

@@ -27,5 +27,7 @@ def warn_of_fixed_donors(design: LinearDesign, contrasts: Floats, notes: Notes) 
                 f"The contrast compares some values of {name!r} with others, but the design fits "
                 "a mean for each. So it ignores how they vary, and for any but these few the "
                 "p-values are too small. Leave out the terms that fit them. "
-                + block_advice(str(name))
+                + block_advice(str(name)),
+                "donors",
+                remedies=["block"],
             )

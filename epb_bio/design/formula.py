@@ -238,7 +238,7 @@ def _variable(name: str, samples: pd.DataFrame, is_coded: bool, notes: Notes) ->
             check_not_mistyped(what, column)
             warn_of_lost_numbers(name, column, samples, notes)
         if len(labelled.cat.categories) < 2:
-            notes.add(f"{what} has one value, and adds nothing to the design.")
+            notes.add(f"{what} has one value, and adds nothing to the design.", "design")
         return labelled
     numbers = pd.Series(as_floats(in_days(column)), column.index)
     check_complete(what, ~np.isfinite(numbers.to_numpy()), column.index)
@@ -246,6 +246,7 @@ def _variable(name: str, samples: pd.DataFrame, is_coded: bool, notes: Notes) ->
         written = name if name.isidentifier() else f"`{name}`"
         notes.warn(
             f"{what} is used as a number, not as a set of labels. If it marks batches, donors or "
-            f"groups, write C({written}) in the design."
+            f"groups, write C({written}) in the design.",
+            "design",
         )
     return numbers.astype(np.int64) if is_coded and (numbers % 1 == 0).all() else numbers

@@ -88,13 +88,17 @@ def contrast_design(
     levels = find_contrast(contrast, levels_of(groups))
     others = [text for text in levels_of(groups) if text not in levels]
     if others:
-        count = sum(text in others for text in groups)
-        notes.add(f"Left out {count:,} sample(s) of other groups: {listing(others)}.")
+        in_others = np.array([text in others for text in groups])
+        notes.add(
+            f"Left out {in_others.sum():,} sample(s) of other groups: {listing(others)}.",
+            "left_out",
+            samples=names[in_others],
+        )
     used = np.array([text in levels for text in groups])
     used = with_values(dataset, used, notes)
     pairs = None if pair is None else unit_labels(sample_column(pair, dataset.samples, "pair"))
     if pair is None and used.any() and (pairs := pairs_in_design(dataset, groups, used)):
-        notes.add("The samples are paired, as the data's own design says.")
+        notes.add("The samples are paired, as the data's own design says.", "design")
     if pairs is not None:
         used = _complete_pairs(names, groups, pairs, used, notes)
     check_sizes(levels, groups[used], notes)
@@ -177,7 +181,9 @@ def _complete_pairs(
     if (alone := used & ~complete).any():
         notes.warn(
             f"Left out {alone.sum()} sample(s) with no partner: {listing(names[alone])}. "
-            f"To keep them: {_AS_BLOCKS}"
+            f"To keep them: {_AS_BLOCKS}",
+            "left_out",
+            samples=names[alone],
         )
     return complete
 
@@ -194,5 +200,6 @@ def check_sizes(levels: tuple[str, str], groups: Texts, notes: Notes) -> None:
     if small := [level for level, size in sizes.items() if size == 2]:
         notes.warn(
             f"Only two samples in group(s) {listing(small)}. The error-rate guarantee of VREPB "
-            "and DVEPB needs at least three."
+            "and DVEPB needs at least three.",
+            "replicates",
         )

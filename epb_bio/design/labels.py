@@ -8,7 +8,7 @@ import pandas as pd
 
 from epb_bio.core.arrays import Texts
 from epb_bio.core.errors import InputError, listing
-from epb_bio.core.notes import Notes
+from epb_bio.core.notes import Note, Notes
 from epb_bio.data.dataset import Dataset, is_named
 from epb_bio.data.matching import among, is_relabelled, labels, levels_of, sample_column
 from epb_bio.data.types import Column, Covariates
@@ -40,7 +40,8 @@ def warn_of_shuffled_numbers(given: pd.Index, samples: pd.Index, what: str, note
             notes.warn(
                 f"The data has no sample names, and {what} has row numbers that are out of order: "
                 f"{listing(names, 4)}. It was put back in their order. If it already was in the "
-                "data's order, the result is wrong: call its reset_index(drop=True) first."
+                "data's order, the result is wrong: call its reset_index(drop=True) first.",
+                "labels",
             )
 
 
@@ -51,8 +52,12 @@ def group_labels(dataset: Dataset, group: Column, notes: Notes) -> Texts:
         absent = group.index[~among(group.index, dataset.samples.index)]
         if len(text := absent.intersection(dataset.features.columns)):
             raise InputError(
-                f"The data's columns for samples {listing(text)} hold text, not numbers. "
-                "Convert them to numbers."
+                Note(
+                    f"The data's columns for samples {listing(text)} hold text, not numbers. "
+                    "Convert them to numbers.",
+                    "values",
+                    samples=text,
+                )
             )
         all_absent = len(absent) == len(group) > 0 and is_named(group.index)
         if all_absent and among(absent, dataset.features.index).all():
@@ -61,13 +66,21 @@ def group_labels(dataset: Dataset, group: Column, notes: Notes) -> Texts:
                 "has its samples in columns, and an AnnData has them in rows."
             )
         if len(absent) and len(group) > len(dataset.samples):
-            notes.add(f"These samples have a group, but no data: {listing(absent)}.")
+            notes.add(
+                f"These samples have a group, but no data: {listing(absent)}.",
+                "labels",
+                samples=absent,
+            )
     groups = np.array(labels(sample_column(group, dataset.samples, "group")), dtype=object)
     unlabelled = dataset.samples.index[pd.isna(groups) & ~dataset.without_cells]
     if pd.isna(groups).all():
         raise InputError("Every sample's group is missing. Check the values given as `group=`.")
     if len(unlabelled):
-        notes.warn(f"Left out {len(unlabelled):,} sample(s) with no group: {listing(unlabelled)}.")
+        notes.warn(
+            f"Left out {len(unlabelled):,} sample(s) with no group: {listing(unlabelled)}.",
+            "left_out",
+            samples=unlabelled,
+        )
     stored = dataset.samples.get("group")
     if (
         isinstance(stored, pd.Series)
@@ -76,7 +89,8 @@ def group_labels(dataset: Dataset, group: Column, notes: Notes) -> Texts:
     ):
         notes.warn(
             "`group=` disagrees with the data's own column 'group', and is used. Check that it "
-            "is in the samples' order."
+            "is in the samples' order.",
+            "labels",
         )
     warn_of_lookalikes(levels_of(groups), notes)
     return groups
@@ -91,5 +105,6 @@ def warn_of_lookalikes(levels: list[str], notes: Notes) -> None:
     if alike := [level for level in levels if counts[folded[level]] > 1]:
         notes.warn(
             f"The groups {listing(alike)} look almost the same, and are kept apart. "
-            "If they are one group, spell them alike."
+            "If they are one group, spell them alike.",
+            "labels",
         )

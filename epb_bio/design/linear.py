@@ -175,7 +175,8 @@ def linear_design(
     if groups and np.median(np.bincount(groups.codes)) == 1:
         notes.warn(
             f"Most groups of `variance=` hold one sample: {listing(groups.levels, 6)}. Their "
-            "variances can hardly be learnt. Name a column of a few groups, or leave it out."
+            "variances can hardly be learnt. Name a column of a few groups, or leave it out.",
+            "design",
         )
     made = LinearDesign(matrix, samples, formula, None, groups)
     if made.basis.shape[1] >= n:

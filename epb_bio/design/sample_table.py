@@ -45,7 +45,8 @@ def with_samples(dataset: Dataset, given: object, notes: Notes) -> tuple[Dataset
     if changed := [name for name in both if is_relabelled(stored[name], table[name])]:
         notes.warn(
             f"`samples=` and the data's own sample table disagree on {listing(changed)}. "
-            "`samples=` is used."
+            "`samples=` is used.",
+            "labels",
         )
     columns = [part.reset_index(drop=True) for part in (stored.drop(columns=both), table)]
     samples = pd.concat(columns, axis=1).set_axis(stored.index)
@@ -107,7 +108,9 @@ def _rows_by_name(table: pd.DataFrame, samples: pd.Index, notes: Notes) -> Ints 
     example = next(iter(theirs.items()))
     notes.add(
         f"{len(theirs):,} sample name(s) are spelt otherwise in `samples=`, such as "
-        "{!r} for {!r}, and were matched.".format(*example[::-1])
+        "{!r} for {!r}, and were matched.".format(*example[::-1]),
+        "labels",
+        samples=theirs,
     )
     return rows
 

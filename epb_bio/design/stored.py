@@ -72,7 +72,8 @@ def warn_of_interactions(
         notes.warn(
             f"The design has an interaction with the groups: {listing(products)}. logFC is "
             f"{levels[0]} minus {levels[1]} only where {listing(dict.fromkeys(zeros))} is 0{which}."
-            " For one effect in all samples, leave the interaction out of the design."
+            " For one effect in all samples, leave the interaction out of the design.",
+            "design",
         )
 
 

@@ -34,7 +34,8 @@ def term_contrasts(design: LinearDesign, term: Term, notes: Notes) -> Iterator[t
     if others_of_it := _sharing(design, term):
         notes.add(
             f"This tests {term.name!r} beside {listing(others_of_it)}, and so is only part of the "
-            "curve. For the whole, test a list of those terms."
+            "curve. For the whole, test a list of those terms.",
+            "design",
         )
     values, n = design.matrix.to_numpy(), len(design.matrix)
     values = values / np.linalg.norm(values, axis=0).clip(1e-300)
@@ -57,7 +58,8 @@ def term_contrasts(design: LinearDesign, term: Term, notes: Notes) -> Iterator[t
     if len(estimable) < np.linalg.matrix_rank(centred, 1e-8):
         notes.warn(
             f"Part of the term {term.name!r} is confounded with other terms. Only the other "
-            f"{len(estimable)} degree(s) of freedom are tested."
+            f"{len(estimable)} degree(s) of freedom are tested.",
+            "design",
         )
     estimable.sort()
     lengths = np.linalg.norm(design.matrix.to_numpy()[:, estimable], axis=0)
@@ -76,7 +78,10 @@ def note_baselines(design: LinearDesign, column: object, notes: Notes) -> None:
     for term in design.formula.terms if design.formula else ():
         if column in term.columns and term.variables and (wider := _containing(design, term)):
             others = dict.fromkeys(n for t in wider for n in t.variables if n not in term.variables)
-            notes.add(f"This coefficient is the effect only at the baseline of {listing(others)}.")
+            notes.add(
+                f"This coefficient is the effect only at the baseline of {listing(others)}.",
+                "design",
+            )
 
 
 def _containing(design: LinearDesign, term: Term) -> list[Term]:

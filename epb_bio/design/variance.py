@@ -63,7 +63,8 @@ def variance_groups(
             notes.warn(
                 f"The design leaves {listing(levels_of(labelled[lacking]))} no degrees of "
                 f"freedom, so its variance is taken to be that of {host!r}. If it is larger, the "
-                "p-values are too small."
+                "p-values are too small.",
+                "replicates",
             )
         labelled[lacking | untouched] = host
     levels = [name for name in (*cells.levels, pool) if name in labelled]
@@ -74,7 +75,10 @@ def variance_groups(
             'column with fewer levels as `variance=`, or pass `variance="equal"`.'
         )
     if len(levels) == 2 and _are_inseparable(design.basis, groups.codes == 0):
-        notes.add("The design shows only the sum of the two groups' variances, so one is fitted.")
+        notes.add(
+            "The design shows only the sum of the two groups' variances, so one is fitted.",
+            "design",
+        )
         return one_group(len(labelled))
     return groups
 

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.core.errors import InputError, warn
+from epb_bio.core.notes import Note
 
 if TYPE_CHECKING:
     from xlsxwriter.worksheet import Worksheet
@@ -91,8 +92,11 @@ def write_table(table: pd.DataFrame, path: Path | None) -> None:
     for _, column in table.select_dtypes(exclude="number").items():
         if len(formulas := column[column.astype(str).str.match(r"[=@]|[-+].*[(|]")]):
             warn(
-                f"A spreadsheet would run {formulas.iloc[0]!r} as a formula if it opened this "
-                "file. To open the results in one, write .xlsx, where text stays text."
+                Note(
+                    f"A spreadsheet would run {formulas.iloc[0]!r} as a formula if it opened this "
+                    "file. To open the results in one, write .xlsx, where text stays text.",
+                    "writing",
+                )
             )
             return
 

@@ -11,7 +11,7 @@ from epb_bio.cells.samples import Roles, Samples, gather
 from epb_bio.core.arrays import Bools
 from epb_bio.core.checks import check_count
 from epb_bio.core.errors import InputError
-from epb_bio.core.notes import Notes
+from epb_bio.core.notes import Notes, as_note
 from epb_bio.core.threads import jobs
 from epb_bio.data.annotated import is_anndata
 from epb_bio.data.dataset import Dataset
@@ -218,8 +218,10 @@ def _model_test(
         if usable.all():
             raise
         raise InputError(
-            f"{error} That is after {np.count_nonzero(~usable):,} sample(s) were left out, such as "
-            "those below `min_cells=`."
+            as_note(error).reworded(
+                f"{error} That is after {np.count_nonzero(~usable):,} sample(s) were left out, "
+                "such as those below `min_cells=`."
+            )
         ) from None
     check_hypothesis(contrast, options.hypothesis)
     vectors = loadings @ formula.matrix.to_numpy()

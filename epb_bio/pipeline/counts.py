@@ -9,7 +9,7 @@ import pandas as pd
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.limits import MIN_FEATURES
-from epb_bio.core.notes import Notes
+from epb_bio.core.notes import Note, Notes
 from epb_bio.counts.filtering import expressed
 from epb_bio.counts.libraries import effective_sizes, sizes_from_offset
 from epb_bio.counts.voom import VoomCurve, log_cpm, precision_weights, weights_by_group
@@ -113,13 +113,17 @@ def scale_counts(dataset: Dataset, smallest_group: float | None, notes: Notes) -
     totals = counts.sum(axis=0)
     if (empty := totals == 0).any():
         raise InputError(
-            f"Samples {listing(dataset.samples.index[empty])} have no counts in the genes that "
-            "are kept. Leave them out."
+            Note(
+                f"Samples {listing(dataset.samples.index[empty])} have no counts in the genes that "
+                "are kept. Leave them out.",
+                "values",
+                samples=dataset.samples.index[empty],
+            )
         )
     check_offset(dataset, passed_filter)
     sizes, scaling = _sizes(counts, stored, dataset.offset, passed_filter)
     if scaling != TMM:
-        notes.add(f"The libraries were scaled by {scaling}.")
+        notes.add(f"The libraries were scaled by {scaling}.", "scaling")
     depth = totals if stored.sizes is None else stored.sizes
     typical = sizes if sizes.ndim == 1 else np.exp(np.log(sizes).mean(axis=0))
     columns = {"lib.size": depth, "norm.factors": typical / depth}

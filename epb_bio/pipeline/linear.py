@@ -97,7 +97,10 @@ def plan_test(
     if options.method != MODERATED:
         groups = variance_groups(design, loadings, partial(_sample_variances, prepared), notes)
     elif design.variance and len(design.variance.levels) > 1:
-        notes.add("limma's test gives all samples one variance, so `variance=` does not change it.")
+        notes.add(
+            "limma's test gives all samples one variance, so `variance=` does not change it.",
+            "design",
+        )
     voom_groups = None if prepared.counts is None else design.variance or cells
     difference = plain_groups.difference_of(design, cells, loadings)
     return TestPlan(

@@ -164,5 +164,6 @@ def _warn_of_misfit(features: ResponseData, prior: ModelPrior, notes: Notes) -> 
     if gain > 0.05 * len(some) + 2 * len(best.mass) + 10:
         notes.warn(
             "The prior does not fit this data: its variances are far likelier under another. The "
-            "p-values may be far out. Leave out `prior=` to fit the data."
+            "p-values may be far out. Leave out `prior=` to fit the data.",
+            "prior",
         )

@@ -123,7 +123,8 @@ def _prepare(
         notes.warn(
             "The design has no intercept, so it takes the values to be 0 where its columns are, "
             "and nearly every test will be significant. Add a column of ones to a matrix, or take "
-            "the 0 or the -1 out of a formula."
+            "the 0 or the -1 out of a formula.",
+            "design",
         )
     layout = layout_of(design, plain(options.pair))
     check_samples(dataset, prepared.values, layout, weighting in VOOMS, notes)

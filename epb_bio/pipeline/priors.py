@@ -23,7 +23,8 @@ def warn_if_uncertified(gap: float, notes: Notes) -> None:
     if not gap <= TOLERANCE:
         notes.warn(
             f"The prior is not certified: its gap is {gap:.1e}, above {TOLERANCE:g}. The p-values "
-            "may be off. Please report this."
+            "may be off. Please report this.",
+            "prior",
         )
 
 
@@ -32,5 +33,6 @@ def warn_of_other_weights(then: str | None, now: str | None, notes: Notes) -> No
     if then and now and then != now and ("equal" in (then, now) or "given" not in (then, now)):
         notes.warn(
             f"The prior was fitted under {then!r} weights, and this data has {now!r} ones, which "
-            "give the variances another meaning. Use the same kind, or leave out `prior=`."
+            "give the variances another meaning. Use the same kind, or leave out `prior=`.",
+            "prior",
         )

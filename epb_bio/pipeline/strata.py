@@ -10,7 +10,7 @@ import pandas as pd
 from epb_bio.cells.samples import Samples
 from epb_bio.core.arrays import Bools, Texts
 from epb_bio.core.errors import InputError, listing, warn
-from epb_bio.core.notes import Notes
+from epb_bio.core.notes import Note, Notes, merged
 from epb_bio.core.progress import track
 from epb_bio.core.threads import in_order, one_thread
 from epb_bio.data.dataset import Dataset
@@ -55,7 +55,11 @@ def strata_of(
     unlabelled = (groups.isna() | types.isna()).to_numpy()
     if (lost := unlabelled & (samples.n_cells != 0)).any():
         names = listing(table.index[lost])
-        notes.warn(f"Left out {lost.sum():,} sample(s) with no group or cell type: {names}.")
+        notes.warn(
+            f"Left out {lost.sum():,} sample(s) with no group or cell type: {names}.",
+            "left_out",
+            samples=table.index[lost],
+        )
     compared = groups.isin(levels or [""]).to_numpy() & ~unlabelled
     return Strata(samples.by, types, groups, compared, faults, levels_of(types))
 
@@ -75,14 +79,18 @@ def each_type(
     by = strata.by or "cell_type"
     about = {"sample": dataset.samples.index, "group": strata.groups, "reason": strata.faults}
     dropped = pd.DataFrame({f"{by}.input" if by in about else by: strata.types, **about})
-    names, warnings = strata.names, defaultdict(list)
+    names = strata.names
     is_dropped = strata.compared & (strata.faults != "") & strata.types.isin(names)
     dropped = dropped[is_dropped].reset_index(drop=True)
 
     def attempt(name: str) -> tuple[Result | str, Notes]:
         notes = Notes(quiet=True)
         for reason, rows in dropped[dropped.iloc[:, 0] == name].groupby("reason"):
-            notes.add(f"Dropped for {reason}: {listing(rows['sample'])}.")
+            notes.add(
+                f"Dropped for {reason}: {listing(rows['sample'])}.",
+                "left_out",
+                samples=rows["sample"],
+            )
         losses = list(notes.lines)
         notes.adopt(shared.lines, shared.warnings)
         try:
@@ -98,14 +106,17 @@ def each_type(
     outcome = StratifiedResult(by, contrast, results, skipped, dropped)
     if shared.quiet:
         return outcome
+    by_text: defaultdict[str, dict[str, Note]] = defaultdict(dict)
     for name, (_, notes) in zip(names, made, strict=True):
         for message in notes.warnings:
             if name in results and message not in (*shared.warnings, *dataset.warnings):
-                warnings[message].append(name)
-    for message, names_warned in warnings.items():
-        warn(f"In {listing(names_warned)}: {message}" if strata.by else message)
+                by_text[message][name] = message
+    for text, by_type in by_text.items():
+        note = merged(by_type.values())
+        warn(note.reworded(f"In {listing(by_type)}: {text}") if strata.by else note)
     if not results:
-        warn("No cell type could be tested. For {!r}: {}".format(*next(iter(skipped.items()))))
+        name, reason = next(iter(skipped.items()))
+        warn(Note(f"No cell type could be tested. For {name!r}: {reason}", "left_out"))
     return outcome
 
 

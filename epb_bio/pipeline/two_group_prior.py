@@ -70,9 +70,11 @@ def trend_for(
     if prior and prior.trend and prior.kind != "variance_ratio":
         said = "The prior was stored without its trend, so one was fitted to these features."
         if len(summary) < _STEADY_TREND:
-            notes.warn(f"{said} They are few, and it may differ. Fit the prior again, to keep it.")
+            notes.warn(
+                f"{said} They are few, and it may differ. Fit the prior again, to keep it.", "prior"
+            )
         else:
-            notes.add(said)
+            notes.add(said, "prior")
     return variance_curve(summary.pooled_variance, summary.df.sum(axis=0), average)
 
 
@@ -102,7 +104,8 @@ def prior_for(
         name = "prior" if options.prior else "grid"
         notes.warn(
             f"The {name} does not fit this data: {fault}. The p-values may be far out. Leave out "
-            f"`{name}=` to fit the data."
+            f"`{name}=` to fit the data.",
+            "prior",
         )
     if options.guard == "auto":
         wanted = bool(prior.guard) if options.prior else len(summary) < GUARD_BELOW
@@ -128,7 +131,7 @@ def _carried_over(prior: Prior, origin: Origin, notes: Notes) -> Prior:
         if old != new
     ]
     if roles:
-        notes.add(f"In the prior, {' and '.join(roles)}.")
+        notes.add(f"In the prior, {' and '.join(roles)}.", "prior")
     return prior
 
 
@@ -153,5 +156,6 @@ def warn_if_fragile(
     if not count_discoveries(p, 0.1):
         notes.warn(
             f"There are only {found} discoveries at FDR 0.1, and none of them is left with "
-            "`guard=True`. They rest on the far tail of the prior, so treat them as unproven."
+            "`guard=True`. They rest on the far tail of the prior, so treat them as unproven.",
+            "prior",
         )

@@ -9,6 +9,7 @@ from epb_bio.api.fit import fit
 from epb_bio.api.to_r import elist_parts
 from epb_bio.api.voom import voom
 from epb_bio.core.errors import EPBWarning, InputError
+from epb_bio.core.notes import Note, as_note
 from epb_bio.data.types import RList, RValue
 from epb_bio.r import wire
 from epb_bio.r_api import groups, models
@@ -55,6 +56,18 @@ def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> byt
             reply = {"interrupted": True}
         except Exception as error:  # A traceback would tell an R user nothing.
             known = isinstance(error, InputError | ImportError | RuntimeError)
-            reply = {"error": str(error) if known else f"{type(error).__name__}: {error}"}
-    said = dict.fromkeys(str(item.message) for item in caught)
-    return wire.dumps(reply | {"warnings": list(said)})
+            text = str(error) if known else f"{type(error).__name__}: {error}"
+            reply = {"error": text, "about_error": _about(as_note(error))}
+    # The texts stay apart from their data, because released R packages read them so.
+    said = list(dict.fromkeys(as_note(item.message) for item in caught))
+    return wire.dumps(reply | {"warnings": said, "about_warnings": list(map(_about, said))})
+
+
+def _about(note: Note) -> RList:
+    """A note's data, for R's condition."""
+    return {
+        "kind": note.kind,
+        "samples": groups.texts(note.samples),
+        "features": groups.texts(note.features),
+        "remedies": groups.texts(note.remedies),
+    }

@@ -219,7 +219,9 @@ def _warn_of_numbered_labels(design: LinearDesign, notes: Notes) -> None:
         if is_bare and column.min() >= 0 and looks_like_labels(str(name), column):
             notes.warn(
                 f"Column {name!r} is used as a number, not as a set of labels. If it marks "
-                f"batches, donors or groups, write factor({name}) in the design; if not, I({name})."
+                f"batches, donors or groups, write factor({name}) in the design; if not, "
+                f"I({name}).",
+                "design",
             )
 
 
@@ -256,11 +258,14 @@ def _each_coefficient(
     if all(result is None for result in results):
         raise errors[max(errors)]
     for at, cause in errors.items():
-        (notes.add if is_nuisance[at] else notes.warn)(f"The column {names[at]!r} is NA. {cause}")
+        (notes.add if is_nuisance[at] else notes.warn)(
+            f"The column {names[at]!r} is NA. {cause}", "design"
+        )
     if skips and any(is_nuisance):
         notes.warn(
             f"To save time, the columns {listing(list(compress(names, is_nuisance)), 4)} are not "
-            "tested, and are NA. Name the ones that you want as `coef=`."
+            "tested, and are NA. Name the ones that you want as `coef=`.",
+            "design",
         )
     return names, loadings, results
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from epb_bio.core.errors import InputError
 from epb_bio.core.linear.contrasts import ContrastTest
+from epb_bio.core.notes import as_note
 from epb_bio.results.result import Result
 
 _FEWEST = 3
@@ -33,10 +34,18 @@ def censor_for(results: Mapping[str, Result]) -> Callable[[str], str]:
         names |= {*(result.observed.table if result.observed else result.samples).columns}
     quoted = {repr(str(name)) for name in names}
 
-    def replacement(part: re.Match[str]) -> str:
-        return part[0] if part["code"] or part["count"] or part["quoted"] in quoted else "[hidden]"
+    def censor(message: str) -> str:
+        # A note's data only ever hides more, as where a sample is called like a group. So a note
+        # that lacks its data, or lists too few samples, still gives no name away.
+        allowed = quoted - {repr(name) for name in as_note(message).samples}
 
-    return lambda text: re.sub(r"(?<=\[hidden])(, \[hidden])+", "", _PARTS.sub(replacement, text))
+        def replacement(part: re.Match[str]) -> str:
+            is_safe = part["code"] or part["count"] or part["quoted"] in allowed
+            return part[0] if is_safe else "[hidden]"
+
+        return re.sub(r"(?<=\[hidden])(, \[hidden])+", "", _PARTS.sub(replacement, message))
+
+    return censor
 
 
 def check_levels(results: Mapping[str, Result]) -> None:

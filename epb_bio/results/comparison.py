@@ -9,6 +9,7 @@ import pandas as pd
 from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Floats
 from epb_bio.core.checks import check_number
+from epb_bio.core.notes import Note
 from epb_bio.results import sentences
 from epb_bio.results.reportable import Reportable
 from epb_bio.results.result import Result
@@ -41,7 +42,7 @@ class Comparison(Reportable):
     contrast: tuple[str, ...]
     results: dict[str, Result]
     variances: str
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     question: str = ""
 
     def __repr__(self) -> str:

@@ -7,6 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 import pandas as pd
 
 from epb_bio.core.arrays import Bools, Floats, row_means
+from epb_bio.core.notes import Note
 from epb_bio.counts.voom import VoomCurve
 from epb_bio.design.groups import GroupDesign
 from epb_bio.design.linear import LinearDesign
@@ -63,8 +64,8 @@ class Prepared(Generic[AnyDesign]):
     uninformative: Bools | None = None
     counts: ScaledCounts | None = None
     preprocessing: Preprocessing
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+    warnings: tuple[Note, ...] = ()
 
     @cached_property
     def average(self) -> Floats:

@@ -14,6 +14,7 @@ from epb_bio.core.checks import check_choice, check_number
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.linear.contrasts import ContrastTest
 from epb_bio.core.linear.prior import ModelPrior
+from epb_bio.core.notes import Note, as_note
 from epb_bio.core.threads import one_thread
 from epb_bio.core.two_group.methods import critical_values, method_for
 from epb_bio.core.two_group.prior import Prior
@@ -47,7 +48,8 @@ class Result(Reportable):
     samples
         The samples that were used, with their groups and, for counts, their library sizes.
     notes
-        What was used, what was left out and why, and any warnings.
+        What was used, what was left out and why, and any warnings. Each is a string that also has
+        a `kind`, such as "swap", and the `samples` that it is about.
     warnings
         Those of the notes that were warnings.
     settings, statistics, voom_trends, observed
@@ -61,11 +63,11 @@ class Result(Reportable):
     method: str
     contrast: tuple[str, ...]
     samples: pd.DataFrame
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     settings: Settings
     statistics: SufficientStatistics | ContrastTest
     voom_trends: tuple[VoomCurve, ...]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
     observed: Observed | None = None
 
     def __repr__(self) -> str:
@@ -161,8 +163,8 @@ class Result(Reportable):
     @property
     def flagged(self) -> Bools:
         """The samples that some warning names."""
-        said = " ".join(self.warnings)
-        return np.array([repr(str(name)) in said for name in self.samples.index], dtype=bool)
+        named = {name for warning in self.warnings for name in as_note(warning).listed}
+        return np.array([str(name) in named for name in self.samples.index], dtype=bool)
 
     @property
     def label(self) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 from epb_bio.core.adjust import adjust
 from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import choices, listing
+from epb_bio.core.notes import Note, merged
 from epb_bio.data.matching import label
 from epb_bio.results import sentences
 from epb_bio.results.reportable import Reportable
@@ -149,13 +150,15 @@ class StratifiedResult(Reportable):
         return "\n".join([*lines, *self.warnings])
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Note, ...]:
         """The tested types' warnings. One that not all of them share names its types."""
-        names = defaultdict(list)
+        by_text: defaultdict[str, dict[str, Note]] = defaultdict(dict)
         for name, result in self.results.items():
-            for message in result.warnings:
-                names[message].append(name)
+            for warning in result.warnings:
+                by_text[warning][name] = warning
         return tuple(
-            message if len(strata) == len(self.results) else f"In {listing(strata)}: {message}"
-            for message, strata in names.items()
+            merged(by_type.values()).reworded(
+                text if len(by_type) == len(self.results) else f"In {listing(by_type)}: {text}"
+            )
+            for text, by_type in by_text.items()
         )

@@ -66,7 +66,7 @@ epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL
   if (as_they_are && is.null(data$weights)) arguments$weights <- weights
   contrasts <- if (!is.null(fit$contrasts)) `dimnames<-`(fit$contrasts, list(NULL, colnames(fit)))
   tested <- testModel(arguments, contrasts, attr(fit$design, "assign"), lfc, sys.call(),
-    chosen = coef, respell = inScriptTerms
+    chosen = coef, advice = scriptAdvice
   )
   if (is.null(fit$block)) checkResiduals(fit, data, tested$sigma)
   kept <- setdiff(names(fit), c(limmaOnly, "EList", "F", "F.p.value", "treat.lfc", "lods"))
@@ -93,19 +93,16 @@ refuseOptions <- function(options, verb, known) {
 }
 
 # Python's advice names options that prepare the data. In a script, those are steps before lmFit().
-inScriptTerms <- function(text) {
-  text <- inRTerms(text)
+scriptAdvice <- function(remedies) {
   steps <- c(
-    "`weights = \"voom\"`" = "apply voom() to counts",
-    "`zeros" = "set zeros that are missing to NA",
-    "`transform" = "take log2() of intensities", "`normalise" = "call normalizeBetweenArrays()",
-    "'(1 | " = "pass the donors to duplicateCorrelation() and lmFit() as `block`"
+    voom = "apply voom() to counts", zeros = "set zeros that are missing to NA",
+    transform = "take log2() of intensities", normalise = "call normalizeBetweenArrays()",
+    block = "pass the donors to duplicateCorrelation() and lmFit() as `block`"
   )
-  named <- steps[vapply(names(steps), grepl, NA, text, fixed = TRUE)]
-  if (!length(named)) {
-    return(text)
+  named <- steps[names(steps) %in% remedies]
+  if (length(named)) {
+    paste0("With epbBayes(), do that in the script and fit again: ", toString(named), ".")
   }
-  paste0(text, " With epbBayes(), do that in the script and fit again: ", toString(named), ".")
 }
 
 geneColumn <- function(fit, name) {
@@ -118,7 +115,7 @@ distinctNames <- function(given, n) {
   make.unique(ifelse(is.na(given) | !nzchar(given), paste0("x", seq_len(n)), given))
 }
 
-testModel <- function(arguments, contrasts, terms, lfc, call, ..., respell = inRTerms) {
+testModel <- function(arguments, contrasts, terms, lfc, call, ..., advice = NULL) {
   if (!is.null(contrasts)) {
     if (is.numeric(contrasts)) contrasts <- asplit(as.matrix(contrasts), 2L)
     labels <- if (is.null(names(contrasts))) character(length(contrasts)) else names(contrasts)
@@ -126,5 +123,5 @@ testModel <- function(arguments, contrasts, terms, lfc, call, ..., respell = inR
     terms <- NULL
   }
   asked <- list(contrasts = contrasts, terms = terms, lfc = lfc, ...)
-  callPython("model", c(arguments, asked, progress = interactive()), call, respell)
+  callPython("model", c(arguments, asked, progress = interactive()), call, advice)
 }

@@ -1,13 +1,15 @@
 # Calling the Python side, and respelling what it says.
 
-callPython <- function(operation, arguments, call = sys.call(-1L), respell = inRTerms) {
+callPython <- function(operation, arguments, call = sys.call(-1L), advice = NULL) {
   # A call through do.call() holds the data itself, which must not be printed.
   call <- if (is.name(call[[1L]])) call[1L]
-  fail <- function(text) stop(errorCondition(text, class = "epbError", call = call))
   force(arguments)
   api <- pythonSide()
   shared <- bridge$shared
-  request <- tryCatch(packRequest(operation, arguments), error = function(e) fail(e$message))
+  request <- tryCatch(
+    packRequest(operation, arguments),
+    error = function(e) stop(epbCondition(errorCondition, "epbError", e$message, call))
+  )
   limma <- function(job) {
     shared$wirePack(tryCatch(
       shared$runLimma(shared$wireUnpack(job)),
@@ -16,24 +18,36 @@ callPython <- function(operation, arguments, call = sys.call(-1L), respell = inR
   }
   reply <- shared$wireUnpack(api$call(request, limma))
   if (isTRUE(reply$interrupted)) interrupt()
-  said <- function(text) withCounting(respell(text), arguments[["data"]], arguments[["counts"]])
-  for (text in reply$warnings) {
-    warning(warningCondition(said(text), class = "epbWarning", call = call))
+  condition <- function(make, class, text, about) {
+    text <- paste(c(inRTerms(text), if (!is.null(advice)) advice(about$remedies)), collapse = " ")
+    text <- withCounting(text, about, arguments[["data"]], arguments[["counts"]])
+    epbCondition(make, class, text, call, about)
   }
-  if (!is.null(reply$error)) fail(said(reply$error))
+  for (k in seq_along(reply$warnings)) {
+    about <- reply$about_warnings[[k]]
+    warning(condition(warningCondition, "epbWarning", reply$warnings[[k]], about))
+  }
+  if (!is.null(reply$error)) {
+    stop(condition(errorCondition, "epbError", reply$error, reply$about_error))
+  }
   reply$value
 }
 
+epbCondition <- function(make, class, text, call = NULL, about = list(kind = "unknown")) {
+  make(text, kind = about$kind, samples = as.character(about$samples), class = class, call = call)
+}
+
 # Python calls a row or a column that has no name by its place, from 0.
-withCounting <- function(text, data, counts) {
+withCounting <- function(text, about, data, counts) {
   if (is.null(data)) data <- counts
-  if (!grepl("'[0-9]+'", text) || length(dim(data)) != 2L) {
+  if (length(dim(data)) != 2L) {
     return(text)
   }
-  nameless <- c("genes", "samples")[c(is.null(rownames(data)), is.null(colnames(data)))]
-  if (length(nameless) == 0L) {
+  is_nameless <- c(is.null(rownames(data)), is.null(colnames(data)))
+  if (!any(is_nameless & lengths(list(about$features, about$samples)) > 0L)) {
     return(text)
   }
+  nameless <- c("genes", "samples")[is_nameless]
   paste0(text, " The ", paste(nameless, collapse = " and "), " have no names, and count from 0.")
 }
 
@@ -54,7 +68,7 @@ packRequest <- function(operation, arguments) {
   bridge$shared$wirePack(list(operation, arguments))
 }
 
-refuse <- function(...) stop(errorCondition(paste0(...), class = "epbError"))
+refuse <- function(...) stop(epbCondition(errorCondition, "epbError", paste0(...)))
 
 # The options whose R name is not just the Python name with dots for underscores.
 renamed <- c(layer = "assay")

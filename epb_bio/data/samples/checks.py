@@ -58,7 +58,9 @@ def check_samples(
         if layout.pair_advice and (shared := shared_donors(donors, group)):
             notes.warn(
                 f"More than one group has samples of {name} {listing(shared)}, which are treated "
-                f"as independent. {layout.pair_advice(name)}"
+                f"as independent. {layout.pair_advice(name)}",
+                "donors",
+                remedies=["block"],
             )
             break
     if not profile:

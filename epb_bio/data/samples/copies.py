@@ -39,7 +39,10 @@ def warn_of_copies(views: Sequence[Profile], notes: Notes) -> bool:
         f"These samples are copies or near copies of each other: {shown}"
         + (f"; and {len(sets) - 6} more sets" if len(sets) > 6 else "")
         + ". They are tested as independent, which makes the p-values too small. If they are lanes "
-        "or repeats of one sample, merge them: sum counts, or average log values."
+        "or repeats of one sample, merge them: sum counts, or average log values.",
+        "copies",
+        samples=[name for names in sets for name in names],
+        listed=[name for names in sets[:6] for name in names[:6]],
     )
     return True
 

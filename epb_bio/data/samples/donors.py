@@ -42,7 +42,8 @@ def warn_of_cells(column: str | None, notes: Notes) -> None:
     notes.warn(
         "Every row is treated as an independent replicate, but they look like single cells. If so, "
         f"the p-values are far too small: pass `sample={repr(column) if column else ''}` to "
-        "`epb.fit_by` or `epb.rank_genes_groups`, which sum each donor's cells."
+        "`epb.fit_by` or `epb.rank_genes_groups`, which sum each donor's cells.",
+        "cells",
     )
 
 
@@ -103,7 +104,11 @@ def warn_of_repeats(name: str, donors: Texts, group: Ints, names: pd.Index, note
         notes.warn(
             f"One group has several samples of {name} {listing(levels_of(donors[repeated]), 8)}: "
             f"{listing(names[repeated], 6)}. They are treated as independent, which makes the "
-            f"p-values too small. {merge_advice(name)}"
+            f"p-values too small. {merge_advice(name)}",
+            "donors",
+            samples=names[repeated],
+            listed=names[repeated][:6],
+            remedies=["block"],
         )
     return bool(repeated.any())
 

@@ -38,15 +38,14 @@ def warn_of_shifts(profile: Profile, notes: Notes) -> None:
     # Where all samples differ in level, as in urine or before normalisation, none stands out.
     scatter = np.linalg.norm(level - basis @ (basis.T @ level))
     scatter /= np.sqrt(max(len(level) - basis.shape[1], 1))
-    said = [
-        f"{str(profile.names[at])!r} by {shift:+.2g}"
-        for at, shift in shifts.items()
-        if abs(shift) > 5 * scatter
-    ]
+    strays = {at: shift for at, shift in shifts.items() if abs(shift) > 5 * scatter}
+    said = [f"{str(profile.names[at])!r} by {shift:+.2g}" for at, shift in strays.items()]
     if said:
         notes.warn(
             f"The values of these samples are all shifted from the rest: {', '.join(said)}. That "
-            "biases logFC, and costs power. Normalise the samples together, or leave those out."
+            "biases logFC, and costs power. Normalise the samples together, or leave those out.",
+            "shift",
+            samples=profile.names[list(strays)],
         )
 
 
@@ -61,7 +60,7 @@ def warn_of_swaps(profile: Profile, notes: Notes) -> None:
         within = orthonormal(within)
         values = values - values @ within @ within.T
     scale = moderated_spread(values)
-    values, said = values / scale, []
+    values, said, swapped = values / scale, [], []
     for a, b in itertools.combinations(range(min(len(profile.levels), 12)), 2):
         both, group = np.concatenate([profile.members[a], profile.members[b]]), profile.group.copy()
         moved = both[_swapped(values[:, both], group[both] == b)]
@@ -70,13 +69,17 @@ def warn_of_swaps(profile: Profile, notes: Notes) -> None:
             designs = (np.column_stack([columns, within]) for columns in (indicators, marks[group]))
             if not _fits_better(profile.varied / scale, *designs):
                 continue
+        swapped += [profile.names[at] for at in moved]
         said += [
             f"{str(profile.names[at])!r} resembles {profile.levels[group[at]]!r}" for at in moved
         ]
     if said:
         notes.warn(
             f"These samples look like another group than their own: {', '.join(said[:12])}. "
-            "Check their labels; if you cannot, leave them out."
+            "Check their labels; if you cannot, leave them out.",
+            "swap",
+            samples=swapped,
+            listed=swapped[:12],
         )
 
 

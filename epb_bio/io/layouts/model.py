@@ -13,6 +13,7 @@ from epb_bio.core.errors import InputError
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.notes import Notes
 from epb_bio.core.two_group.prior import Prior
+from epb_bio.data.stored_notes import note_records, notes_from
 from epb_bio.data.types import State
 from epb_bio.design.factors import Partition
 from epb_bio.design.formula import Formula
@@ -29,7 +30,7 @@ from epb_bio.io.layouts.result import (
 )
 from epb_bio.results.prepared import Prepared, Preprocessing, ScaledCounts
 
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 _ARRAYS = {
     "kept": "passed_filter",
     "values": "values",
@@ -65,6 +66,7 @@ def model_entry(model: StoredModel) -> State:
     priors = model.priors | ({"given": given} if (given := options.pop("prior")) else {})
     about = by_key(_PREPROCESSING, data.preprocessing) | by_key(_NOTES, data)
     about |= {
+        "note_data": note_records(data.notes),
         "options": options,
         "priors": list(priors),
         "formula": design.formula and design.formula.text,
@@ -105,7 +107,9 @@ def model_from_entry(state: State) -> StoredModel:
         stored and Partition(np.array(stored[0]), tuple(stored[1]), stored[2])
         for stored in about["partitions"]
     )
-    about |= {key: tuple(about.get(key, ())) for key in ("notes", "warnings", "steps")}
+    about["steps"] = tuple(about.get("steps", ()))
+    for key in _NOTES:
+        about[key] = notes_from(about.get(key, ()), about.get("note_data", ()), samples.index)
     data = Prepared(
         design=LinearDesign(matrix, table, formula, block, variance),
         features=frame_from(state["features"]),

@@ -16,6 +16,7 @@ from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.core.two_group.summary import SufficientStatistics
 from epb_bio.counts.voom import VoomCurve
+from epb_bio.data.stored_notes import note_records, notes_from
 from epb_bio.data.types import State
 from epb_bio.io.layouts.keys import by_attribute, by_key
 from epb_bio.io.layouts.linear import (
@@ -28,7 +29,7 @@ from epb_bio.io.layouts.observed import observed_from, observed_state
 from epb_bio.results.result import Result
 from epb_bio.results.settings import TMM, ModelSettings, Settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SUMMARY = {
     "difference": "difference",
     "variance": "variance",
@@ -93,6 +94,7 @@ def model_state(result: Result, with_values: bool = False) -> State:
         "contrast": result.contrast,
         "notes": result.notes,
         "warnings": result.warnings,
+        "note_data": note_records(result.notes),
         "settings": _settings_state(result.settings),
     }
     state: dict[str, object] = {"format_version": FORMAT_VERSION, "about": json.dumps(about)}
@@ -151,20 +153,20 @@ def result_from(state: State, table: pd.DataFrame, samples: pd.DataFrame) -> Res
     about = json.loads(state["about"])
     if state["format_version"] == 1:
         about["warnings"], about["settings"]["scaling"] = (), scaling_in_format_1(about["notes"])
-    settings = _settings_from(about["settings"])
+    settings, records = _settings_from(about["settings"]), about.get("note_data", ())
     return Result(
         table,
         prior_from(state["prior"]) if "prior" in state else None,
         about["method"],
         tuple(about["contrast"]),
         samples,
-        tuple(about["notes"]),
+        notes_from(about["notes"], records, samples.index),
         settings,
         contrast_test_from(state["test"])
         if "test" in state
         else _summary(state["summary"], settings.paired),
         trends_from(state),
-        tuple(about["warnings"]),
+        notes_from(about["warnings"], records, samples.index),
         observed_from(state["observed"]) if "observed" in state else None,
     )
 

@@ -63,9 +63,12 @@ def read_folder(
     if not sheet and (odd := [path.name for path in alike if first in start_of(path)]):
         notes.warn(
             f"Left out {listing(odd)}, which did not start as a file of {tool.name} does. If that "
-            "is a sample, copy it again."
+            "is a sample, copy it again.",
+            "left_out",
         )
-    notes.add(f"Read {len(files)} files of {tool.name}, with {len(data.values):,} features.")
+    notes.add(
+        f"Read {len(files)} files of {tool.name}, with {len(data.values):,} features.", "reading"
+    )
     return data, sheet
 
 
@@ -103,7 +106,11 @@ def _listed(
             f"{listing(files)}. Mend the names, or take those rows out."
         )
     if spare := [name for name in files if name not in sheet.table.index]:
-        notes.warn(f"Left out the files of {listing(spare)}, which the sheet does not list.")
+        notes.warn(
+            f"Left out the files of {listing(spare)}, which the sheet does not list.",
+            "left_out",
+            samples=spare,
+        )
     return {name: files[name] for name in sheet.table.index if name}
 
 
@@ -122,7 +129,9 @@ def _table(
     if tool in per_sample.OF_TRANSCRIPTS:
         if tool is per_sample.RSEM_GENES or all(map(is_summed_by_salmon, paths)):
             options.used.add("tx2gene")
-            notes.add("The files have a row for each gene already, and need no `tx2gene=`.")
+            notes.add(
+                "The files have a row for each gene already, and need no `tx2gene=`.", "reading"
+            )
             genes = pd.DataFrame({"gene": names})
         else:
             genes = _genes(folder, names, labels, tool, options, notes)
@@ -218,5 +227,5 @@ def _genes(
                 "each transcript's gene."
             )
         path = maps[0]
-        notes.add(f"The genes are those of {path.name!r}. For others, pass `tx2gene=`.")
+        notes.add(f"The genes are those of {path.name!r}. For others, pass `tx2gene=`.", "reading")
     return genes_of(names, read_map(path, options.encoding, notes), notes)

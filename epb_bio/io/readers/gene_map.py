@@ -95,7 +95,9 @@ def genes_of(names: Texts, table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
             f"`tx2gene=` gives several genes for {listing(pairs['key'][twice])}. Keep one for each."
         )
     transcript, its_gene, _ = pairs.iloc[0]
-    notes.add(f"Transcripts are matched by name{how}: {transcript!r} is of gene {its_gene!r}.")
+    notes.add(
+        f"Transcripts are matched by name{how}: {transcript!r} is of gene {its_gene!r}.", "reading"
+    )
     return pairs.set_index("key").reindex(transcripts)
 
 

@@ -64,7 +64,7 @@ def to_grid(rows: Iterator[Row], find_header: Callable[[list[Row]], int], notes:
     if len(head) <= at + 1:
         raise InputError("It has no rows of data under a header. Check that it was saved whole.")
     if at:
-        notes.add(f"Skipped {at} line(s) above the header, which is line {head[at][0]}.")
+        notes.add(f"Skipped {at} line(s) above the header, which is line {head[at][0]}.", "reading")
     header = head[at][1]
     widths = Counter(len(cells) for _, cells in head[at + 1 :])
     width = max(widths, key=lambda w: (widths[w], w == len(header)))
@@ -95,7 +95,9 @@ def _fitted(rows: Iterator[Row], header: list[str], width: int, notes: Notes) ->
             yield _fit(row, header, width)
         remarks = []
     if remarks:
-        notes.warn(f"Skipped the text under the table: {listing(c[0] for _, c in remarks)}.")
+        notes.warn(
+            f"Skipped the text under the table: {listing(c[0] for _, c in remarks)}.", "reading"
+        )
 
 
 def _fit(row: Row, header: list[str], width: int) -> Row:

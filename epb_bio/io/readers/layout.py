@@ -33,7 +33,8 @@ def remark_on_open_end(grid: Grid, options: FileOptions, notes: Notes) -> None:
     is_of_a_tool = any(form.recognises(grid, options) for form in (maxquant, diann, long))
     (notes.warn if is_of_a_tool or is_of_feature_counts else notes.add)(
         f"Its last line, {grid.lines[-1]}, has no line end. If the file should go on, it is cut "
-        "short: copy it again."
+        "short: copy it again.",
+        "reading",
     )
 
 
@@ -66,7 +67,7 @@ def read_grid(
             return without_tallies(form.read(grid, form_options, notes), notes)
     data = _features_in_rows(grid, listed, options, notes)
     if not listed and options.samples_in_rows is None and sample_rows.may_be(grid):
-        notes.add("If each row is a sample instead, pass `samples_in_rows=True`.")
+        notes.add("If each row is a sample instead, pass `samples_in_rows=True`.", "reading")
     return data
 
 
@@ -74,13 +75,16 @@ def _features_in_rows(grid: Grid, listed: set[str], options: FileOptions, notes:
     data = to_dataset(grid, listed or None, options.annotation, options.decimal, notes)
     long.check_is_wide(grid, data.features, len(data.samples))
     data = without_tallies(data, notes)
-    notes.add("Read a table of {:,} features in rows, and {:,} samples.".format(*data.values.shape))
+    notes.add(
+        "Read a table of {:,} features in rows, and {:,} samples.".format(*data.values.shape),
+        "reading",
+    )
     return data
 
 
 def _under_labels(grid: Grid, listed: set[str], options: FileOptions, notes: Notes) -> Dataset:
     labels = dict(zip(grid.header, grid.cells[0].tolist(), strict=True))
     data = _features_in_rows(grid.take(grid.lines > grid.lines[0]), listed, options, notes)
-    notes.add(f"Its row {grid.cells[0, 0]!r} describes the samples.")
+    notes.add(f"Its row {grid.cells[0, 0]!r} describes the samples.", "reading")
     column = typed([labels[name] for name in data.samples.index]).set_axis(data.samples.index)
     return replace(data, samples=column.to_frame(grid.cells[0, 0]))

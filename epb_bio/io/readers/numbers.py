@@ -109,7 +109,8 @@ def _decimal_mark(cells: Array, notes: Notes) -> str:
     decimal = other if bare else mark
     notes.warn(
         f"Numbers such as {marked[0]!r} were read as {parse_number(marked[0], decimal):g}. "
-        "If that is wrong, pass `decimal=` with the mark that starts the decimals."
+        "If that is wrong, pass `decimal=` with the mark that starts the decimals.",
+        "reading",
     )
     return decimal
 

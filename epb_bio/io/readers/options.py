@@ -43,7 +43,9 @@ class FileOptions:
         if usual is None:
             raise InputError(f"Choose its {what} with `values=`, from {listing(offered)}.")
         if others := [name for name in offered if name != usual]:
-            notes.add(f"The {what} is {usual!r}. With `values=` it can be {listing(others)}.")
+            notes.add(
+                f"The {what} is {usual!r}. With `values=` it can be {listing(others)}.", "reading"
+            )
         return usual
 
     def check_all_used(self) -> None:

@@ -127,7 +127,8 @@ def _only_listed(
     listed_columns = np.flatnonzero([name in listed for name in texts])
     if len(listed_columns) in (0, len(texts)):
         return data, texts
-    notes.add(f"Left out {listing(n for n in texts if n not in listed)}, which the sheet lacks.")
+    unlisted = [name for name in texts if name not in listed]
+    notes.add(f"Left out {listing(unlisted)}, which the sheet lacks.", "left_out", samples=unlisted)
     fewer = (
         data.take_samples(listed_columns)
         if isinstance(data, Dataset)
@@ -153,7 +154,7 @@ def _one_object(content: bytes, options: FileOptions, notes: Notes) -> RValue:
     name = options.choose(
         list(objects), next(iter(objects)) if len(objects) == 1 else None, "object", notes
     )
-    notes.add(f"Read the object {name!r} of an R workspace.")
+    notes.add(f"Read the object {name!r} of an R workspace.", "reading")
     return objects[name]
 
 

@@ -79,7 +79,9 @@ def of_one_tool(files: list[SampleFile], notes: Notes) -> tuple[Tool, list[Path]
     if others := [
         candidate.name for candidate in counts if candidate is not tool and counts[candidate] > 1
     ]:
-        notes.add(f"The folder also has files of {listing(others)}, which were not read.")
+        notes.add(
+            f"The folder also has files of {listing(others)}, which were not read.", "reading"
+        )
     return tool, [file.path for file in files if file.tool is tool]
 
 

@@ -67,7 +67,11 @@ def read_sheet(
     )
     if sheet_names:
         pairs = [f"{name} = {match}" for name, match in sheet_names.items()]
-        notes.add(f"These names were matched to the sheet's: {listing(pairs, 6)}.")
+        notes.add(
+            f"These names were matched to the sheet's: {listing(pairs, 6)}.",
+            "labels",
+            samples=sheet_names,
+        )
     return SampleSheet(
         table.rename({match: name for name, match in sheet_names.items()}), sheet_names
     )
@@ -92,7 +96,7 @@ def _without_lanes(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
             f"{listing(differs.index[differs[name]])}. Make their rows agree, or name them apart."
         )
     left = f" The columns {listing(dropped)} were left out." if len(dropped) else ""
-    notes.add(f"The sheet's {len(named)} rows describe {len(differs)} samples.{left}")
+    notes.add(f"The sheet's {len(named)} rows describe {len(differs)} samples.{left}", "reading")
     return named[~named.index.duplicated()].drop(columns=dropped)
 
 

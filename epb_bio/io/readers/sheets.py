@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from epb_bio.core.errors import InputError, listing
-from epb_bio.core.notes import Notes
+from epb_bio.core.notes import Notes, as_note
 from epb_bio.data.dataset import is_named
 from epb_bio.data.matching import is_relabelled, labels, positions
 from epb_bio.data.names import short_names
@@ -78,15 +78,22 @@ def joined(
             " To leave a sample out, list it with a blank group. Name columns that are not "
             "samples in `annotation=`; `annotation='*'` leaves out all that the sheet lacks."
         )
-        raise InputError(f"{error}{hint if ' not in ' in str(error) else ''}") from None
+        if not error.samples:
+            raise
+        raise InputError(as_note(error).reworded(f"{error}{hint}")) from None
     if len(spare := sheet.table.index.difference(wanted)):
-        notes.warn(f"The sample sheet lists samples that the data lacks: {listing(spare)}.")
+        notes.warn(
+            f"The sample sheet lists samples that the data lacks: {listing(spare)}.",
+            "labels",
+            samples=spare,
+        )
     rows = rows.iloc[wanted.get_indexer(short)].set_axis(samples.index)
     both = samples.columns.intersection(rows.columns)
     if changed := [name for name in both if is_relabelled(samples[name], rows[name])]:
         notes.warn(
             f"The sample sheet and the data's own sample table disagree on {listing(changed)}. "
-            "The sheet is used."
+            "The sheet is used.",
+            "labels",
         )
     table = pd.concat([samples.drop(columns=rows.columns, errors="ignore"), rows], axis=1)
     return (

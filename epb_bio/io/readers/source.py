@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from epb_bio.core.errors import InputError
+from epb_bio.core.notes import as_note
 
 MAX_BYTES = 500 * 10**6
 MAX_CELLS = 100 * 10**6
@@ -76,7 +77,8 @@ def reading(path: Path) -> Iterator[None]:
     except InputError as error:
         if str(error).startswith("Cannot read "):
             raise
-        raise InputError(f"Cannot read {str(path)!r}. {error}") from error.__cause__
+        note = as_note(error).reworded(f"Cannot read {str(path)!r}. {error}")
+        raise InputError(note) from error.__cause__
 
 
 def check_cells(cells: int) -> None:

@@ -143,7 +143,7 @@ def without_tallies(dataset: Dataset, notes: Notes, expected: bool = False) -> D
     if not (tallies := tally_rows(dataset)):
         return dataset
     (notes.add if expected else notes.warn)(
-        f"Dropped rows that are not features: {listing(tallies.values())}."
+        f"Dropped rows that are not features: {listing(tallies.values())}.", "reading"
     )
     is_feature = ~np.isin(np.arange(len(dataset.values)), list(tallies))
     return Dataset(dataset.values[is_feature], dataset.features[is_feature], dataset.samples)
@@ -188,5 +188,8 @@ def _first_names_features(grid: Grid, listed: Collection[str] | None, notes: Not
         return True
     if len(set(cells)) < len(cells) or not all(cell.isdigit() for cell in cells):
         return False
-    notes.warn(f"The first column, {name!r}, was taken for the features' names, not for a sample.")
+    notes.warn(
+        f"The first column, {name!r}, was taken for the features' names, not for a sample.",
+        "reading",
+    )
     return True

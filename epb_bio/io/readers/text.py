@@ -72,13 +72,17 @@ def _decode(data: bytes, encoding: str | None, notes: Notes) -> str:
         line, text = data.count(b"\n", 0, error.start) + 1, data.decode("cp1252", "replace")
         lenient = data.decode("utf-8", "replace")
         if len(data) - len(lenient) > 2 * lenient.count("\ufffd"):
-            notes.warn(f"Line {line} has a stray byte that is not UTF-8. It was read as '\ufffd'.")
+            notes.warn(
+                f"Line {line} has a stray byte that is not UTF-8. It was read as '\ufffd'.",
+                "reading",
+            )
             return lenient
         if "\0" not in text:
             sample = text[max(error.start - 12, 0) : error.start + 12]
             notes.warn(
                 f"The file is not UTF-8, and was read as Western European Windows text: line "
-                f"{line} has {sample!r}. If that is garbled, pass `encoding=`, such as 'cp1251'."
+                f"{line} has {sample!r}. If that is garbled, pass `encoding=`, such as 'cp1251'.",
+                "reading",
             )
         return text
 

@@ -82,7 +82,8 @@ def _rows(values: Sequence[Sequence[object]], notes: Notes) -> Iterator[Row]:
     if dates:
         notes.warn(
             f"The spreadsheet has dates among its names ({listing(dates, 3)}). It may have "
-            "converted gene symbols such as SEPT2; the original file would have them intact."
+            "converted gene symbols such as SEPT2; the original file would have them intact.",
+            "reading",
         )
 
 

@@ -44,3 +44,29 @@ test_that("a message that numbers nameless samples says where it starts", {
   y[5L, 1L] <- Inf
   expect_warning(epbFit(y, targets$genotype, c("KO", "WT")), "sample '0'.*count from 0")
 })
+
+test_that("a group that is called by a number is not taken for a nameless sample", {
+  group <- rep(c("1", "2"), c(2L, ncol(arrays) - 2L))
+  said <- tryCatch(epbFit(unname(arrays), group, c("1", "2")), epbWarning = identity)
+  expect_match(conditionMessage(said), "group\\(s\\) '1'.*at least three.$")
+  expect_identical(said[c("kind", "samples")], list(kind = "replicates", samples = character()))
+})
+
+test_that("conditions have their kind and their samples, and a saved fit still flags them", {
+  y <- arrays
+  y[5L, 2L] <- Inf
+  run <- function(y) epbFit(y, targets$genotype, c("KO", "WT"), method = "welch")
+  about <- list(kind = "values", samples = colnames(y)[2L])
+  expect_identical(tryCatch(run(y), epbWarning = identity)[names(about)], about)
+  saved <- unserialize(serialize(suppressWarnings(run(y)), NULL))
+  page <- readLines(epbReport(saved, tempfile(fileext = ".html")), warn = FALSE)
+  expect_true(any(grepl('"flagged":[false,true,false', page, fixed = TRUE, useBytes = TRUE)))
+  y[5L, 2L] <- 1e200
+  expect_identical(tryCatch(suppressWarnings(run(y)), epbError = identity)[names(about)], about)
+})
+
+test_that("epbBayes says which steps of the script would follow the advice", {
+  y <- 2^arrays
+  fit <- limma::lmFit(y, stats::model.matrix(~ targets$genotype))
+  expect_error(epbBayes(fit, y), "in the script and fit again: .*take log2\\(\\) of intensities.$")
+})

@@ -38,7 +38,10 @@ def read(grid: Grid, options: FileOptions, notes: Notes) -> Dataset:
     if (decoy := grid.find("decoy")) is not None:
         dropped |= grid.cells[:, decoy] == "1"
     grid, run = grid.take(~dropped), grid.find("run", "filename")
-    notes.add(f"Read DIA-NN's table, and dropped {dropped.sum():,} rows of contaminants or decoys.")
+    notes.add(
+        f"Read DIA-NN's table, and dropped {dropped.sum():,} rows of contaminants or decoys.",
+        "reading",
+    )
     if run is None:
         key = grid.find("precursorid", "proteingroup", "genes") or 0
         named = annotation_columns(grid.header, options.annotation, ())
@@ -54,7 +57,7 @@ def read(grid: Grid, options: FileOptions, notes: Notes) -> Dataset:
     feature = grid.keys.index(_QUANTITIES[grid.keys[value]])
     q_values = [j for j, key in enumerate(grid.keys) if key in ("qvalue", "globalpgqvalue")]
     is_confident = ~(parse_columns(grid, q_values, options.decimal, notes) > 0.01).any(axis=1)
-    notes.add(f"Dropped {(~is_confident).sum():,} rows with a q-value above 0.01.")
+    notes.add(f"Dropped {(~is_confident).sum():,} rows with a q-value above 0.01.", "reading")
     about = [j for j, key in enumerate(grid.keys) if key in _ABOUT]
     named = grid.cells[:, feature] != ""
     return widened(grid.take(is_confident & named), (feature, run, value), about, options, notes)

@@ -53,7 +53,8 @@ def read(text: str, options: FileOptions, notes: Notes) -> Dataset:
     }
     notes.add(
         f"Read GEO's {'GDS file' if is_gds else 'series matrix'}: {len(grid.cells):,} features in "
-        f"{len(names)} samples, which are described by {listing(sheet) or 'nothing'}."
+        f"{len(names)} samples, which are described by {listing(sheet) or 'nothing'}.",
+        "reading",
     )
     return replace(data, samples=pd.DataFrame(sheet, range(len(names))).set_axis(names))
 

@@ -41,7 +41,7 @@ def read(text: str, options: FileOptions, notes: Notes) -> Dataset:
     values = grid.take(np.arange(len(grid.cells)) >= n_described)
     data = from_columns(values, samples, range(1 + n_about), options.decimal, notes)
     sheet = {row[0]: typed(row[1 + n_about :]) for row in grid.cells[:n_described].tolist()}
-    notes.add(f"Read a GCT file: {n:,} features in {k:,} samples.")
+    notes.add(f"Read a GCT file: {n:,} features in {k:,} samples.", "reading")
     return replace(data, samples=pd.DataFrame(sheet, range(k)).set_axis(data.samples.index))
 
 
@@ -71,10 +71,11 @@ def read_cls(text: str, names: Sequence[str], notes: Notes) -> pd.DataFrame:
             notes.warn(
                 f"The CLS file's first label, {seen[0]}, is taken for its first class, "
                 f"{classes[0]!r}, as GSEA takes it. If the numbers count the classes, write the "
-                "names in their place."
+                "names in their place.",
+                "labels",
             )
         marks = [classes[seen.index(mark)] for mark in marks]
-    notes.add(f"The CLS file gives the column 'group': {listing(classes)}.")
+    notes.add(f"The CLS file gives the column 'group': {listing(classes)}.", "reading")
     return pd.DataFrame({"group": marks}, pd.Index(names))
 
 
@@ -91,6 +92,8 @@ def with_classes(data: Dataset, path: Path, notes: Notes) -> Dataset:
     with reading(found[0]):
         if not is_cls(text := to_text(read_bytes(found[0]), None, notes)):
             return data
-        notes.add(f"The groups are those of {found[0].name!r}. For others, pass `samples=`.")
+        notes.add(
+            f"The groups are those of {found[0].name!r}. For others, pass `samples=`.", "reading"
+        )
         groups = read_cls(text, list(data.samples.index), notes)
     return replace(data, samples=data.samples.assign(group=groups["group"]))

@@ -93,7 +93,8 @@ def read(grid: Grid, options: FileOptions, notes: Notes) -> Dataset:
             column = pd.Series(grid.cells[:, grid.keys.index(key)].tolist(), dtype=object)
             if (marked := column.str.fullmatch(pattern, case=False).to_numpy(dtype=bool)).any():
                 notes.add(
-                    f"Dropped {marked.sum():,} rows of {listing(column[marked].unique())} ({key})."
+                    f"Dropped {marked.sum():,} rows of {listing(column[marked].unique())} ({key}).",
+                    "reading",
                 )
                 grid = grid.take(~marked)
     return widened(grid, roles, range(len(grid.header)), options, notes)
@@ -150,7 +151,8 @@ def widened(
     notes.add(
         f"Read a long table: {value!r} for {len(features):,} of {feature!r} in {len(samples):,} of "
         f"{sample!r}; `long=` chooses others. {np.isnan(values).mean():.0%} of the values are "
-        "absent." + (f" Not used: {listing(left)}." if left else "")
+        "absent." + (f" Not used: {listing(left)}." if left else ""),
+        "reading",
     )
     about_samples, about_features = (
         pd.DataFrame(table, range(len(names))).set_axis(list(names))

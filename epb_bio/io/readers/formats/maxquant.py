@@ -53,7 +53,7 @@ def without_flagged(grid: Grid, notes: Notes) -> Grid:
     if not (dropped := np.any([*marks.values(), grid.lines < 0], axis=0)).any():
         return grid
     counts = ", ".join(f"{is_marked.sum():,} {name!r}" for name, is_marked in marks.items())
-    notes.add(f"Dropped {dropped.sum():,} rows that MaxQuant marks: {counts}.")
+    notes.add(f"Dropped {dropped.sum():,} rows that MaxQuant marks: {counts}.", "reading")
     return grid.take(~dropped)
 
 
@@ -102,6 +102,7 @@ def read(grid: Grid, options: FileOptions, notes: Notes) -> Dataset:
     data = from_columns(grid, families[family], about, options.decimal, notes)
     notes.add(
         f"Read MaxQuant's {family!r}: {len(data.values):,} features in {len(data.samples)} "
-        f"samples. {(data.values == 0).mean():.0%} of the values are 0, which means not measured."
+        f"samples. {(data.values == 0).mean():.0%} of the values are 0, which means not measured.",
+        "reading",
     )
     return data

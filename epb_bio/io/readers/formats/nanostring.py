@@ -31,7 +31,8 @@ def genes_among(classes: Array, notes: Notes) -> Bools:
     counts = ", ".join(f"{n} {name}" for name, n in Counter(classes[~is_gene].tolist()).items())
     notes.add(
         f"Read NanoString's counts of {is_gene.sum():,} genes, with any housekeeping ones. "
-        f"Dropped {(~is_gene).sum():,} control probes{': ' * bool(counts)}{counts}."
+        f"Dropped {(~is_gene).sum():,} control probes{': ' * bool(counts)}{counts}.",
+        "reading",
     )
     return is_gene
 

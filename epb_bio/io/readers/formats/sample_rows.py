@@ -72,7 +72,9 @@ def read(grid: Grid, options: FileOptions, notes: Notes) -> Dataset:
     options.used.add("samples_in_rows")
     key = name_column(grid)
     if key is not None and key_of(grid.cells[-1, key]) in ("total", "sum", "mean", "average"):
-        notes.warn(f"Dropped the last row, {grid.cells[-1, key]!r}, which is not a sample.")
+        notes.warn(
+            f"Dropped the last row, {grid.cells[-1, key]!r}, which is not a sample.", "reading"
+        )
         grid = grid.take(grid.lines < grid.lines[-1])
     named = annotation_columns(grid.header, options.annotation, ())
     named |= _among(grid, options.about_samples)
@@ -106,7 +108,8 @@ def read(grid: Grid, options: FileOptions, notes: Notes) -> Dataset:
     notes.add(
         f"Read {len(names):,} samples in rows, with {len(features):,} features. The columns that "
         f"describe the samples are {listing(samples.columns) or 'none'}; `annotation=` adds to "
-        "them."
+        "them.",
+        "reading",
     )
     values = parse_columns(grid, features, options.decimal, notes).T.copy()
     return Dataset(

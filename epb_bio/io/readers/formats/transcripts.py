@@ -31,12 +31,17 @@ def gene_counts(
         np.column_stack(abundances) * np.where(seen, length, usual[:, None]).mean(axis=1)[:, None]
     )
     counts *= divide(np.array(totals), counts.sum(axis=0), otherwise=0.0)
-    notes.add(f"The counts of {len(names):,} genes are corrected for length, as lengthScaledTPM.")
+    notes.add(
+        f"The counts of {len(names):,} genes are corrected for length, as lengthScaledTPM.",
+        "reading",
+    )
     if lost := len(code) - len(mapped):
         share = 1 - sum(totals) / max(reads, 1e-300)
         say = notes.warn if share > 0.01 else notes.add
         say(
-            f"Dropped {lost:,} transcript(s), with {share:.1%} of the reads, that `tx2gene=` lacks."
+            f"Dropped {lost:,} transcript(s), with {share:.1%} of the reads, that `tx2gene=` "
+            "lacks.",
+            "reading",
         )
     about = genes.dropna(subset="gene").drop_duplicates("gene").set_index("gene").reindex(names)
     return counts, about.loc[:, (about != "").any()]
