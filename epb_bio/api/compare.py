@@ -87,7 +87,7 @@ def run_comparison(
     limma = partial(limma_p_values, robust=robust, runner=runner)
     is_model = isinstance(data, Model) or "design" in options
     if not (is_model or _is_design(plain(group))):
-        _refuse(options, ("samples", "variance", "block"), "Give a formula in place of `group=`.")
+        _refuse(options, ("variance", "block"), "Give a formula in place of `group=`.")
         names, notes = method_names(methods), Notes()
         data_options, prior_options, hypothesis = split_options(options)
         with one_thread():

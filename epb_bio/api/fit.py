@@ -4,7 +4,7 @@ from epb_bio.core.notes import Notes
 from epb_bio.core.threads import jobs, one_thread
 from epb_bio.core.two_group.estimation import Grid
 from epb_bio.core.two_group.prior import Prior
-from epb_bio.data.types import Column, Covariates, GroupPair, RObject, Weights
+from epb_bio.data.types import Column, Covariates, GroupPair, RObject, SampleTable, Weights
 from epb_bio.pipeline.analyse import analyse_groups
 from epb_bio.pipeline.options import Data, DataOptions, Hypothesis, PriorOptions, TrendSpec
 from epb_bio.pipeline.prepare import prepare_groups
@@ -13,7 +13,7 @@ from epb_bio.results.result import Result
 
 def fit(
     data: "Data",
-    group: Column | RObject,
+    group: Column | RObject | None = None,
     contrast: GroupPair = None,
     *,
     method: str = "dvepb",
@@ -37,6 +37,8 @@ def fit(
     zeros: str | None = None,
     normalise: str | None = None,
     n_jobs: int | None = None,
+    samples: SampleTable = None,
+    progress: bool = True,
 ) -> Result:
     """Test each feature for a difference between two groups whose variances may differ.
 
@@ -112,6 +114,7 @@ def fit(
     Ling, Hong and Ignatiadis (2025). Empirical partially Bayes two sample testing.
     """
     data_options = DataOptions(
+        samples=samples,
         weights=weights,
         filter_genes=filter_genes,
         span=span,
@@ -132,6 +135,7 @@ def fit(
         prior=prior,
         grid=grid,
         solver=solver,
+        progress=progress,
         n_jobs=n_jobs,
     ).for_groups()
     hypothesis, notes = Hypothesis(lfc, alternative), Notes()

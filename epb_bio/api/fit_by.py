@@ -5,7 +5,7 @@ from typing import Unpack
 
 from epb_bio.core.checks import Keywords
 from epb_bio.core.notes import Notes
-from epb_bio.data.types import Column, GroupPair, RObject
+from epb_bio.data.types import Column, GroupPair, RObject, SampleTable
 from epb_bio.design.contrast import ContrastSpec
 from epb_bio.pipeline.by_cell_type import MIN_CELLS, analyse_cell_types
 from epb_bio.pipeline.options import Data, FitOptions
@@ -24,6 +24,7 @@ def fit_by(
     sample: str | Sequence[str] | None = None,
     min_cells: int = MIN_CELLS,
     progress: bool = True,
+    samples: SampleTable = None,
     **options: Unpack[FitOptions],
 ) -> StratifiedResult:
     """Test between donors within every cell type. A type that cannot be tested is skipped.
@@ -50,5 +51,5 @@ def fit_by(
         Show a bar if the work is long.
     """
     given: Keywords = {"design": design, "variance": variance, "block": block, "by": by}
-    given |= {"sample": sample, "min_cells": min_cells, "progress": progress}
+    given |= {"sample": sample, "min_cells": min_cells, "progress": progress, "samples": samples}
     return analyse_cell_types(data, group, contrast, given | options, Notes())

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from epb_bio.core.arrays import Floats, divide
 from epb_bio.core.errors import InputError
 from epb_bio.core.limits import check_size
+from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import jobs, one_thread
 from epb_bio.core.two_group.estimation import Grid
@@ -44,6 +45,7 @@ def fit_summary(
     prior: Prior | None = None,
     grid: Grid = None,
     solver: str = "native",
+    n_jobs: int | None = None,
 ) -> Result:
     """`fit` from each group's means, variances and sizes alone. logFC is `mean_a − mean_b`.
 
@@ -72,8 +74,16 @@ def fit_summary(
     >>> result.table["P.Value"].round(4).tolist()
     [0.0404]
     """
+    if method == MODERATED:
+        raise InputError("limma's test needs the samples' values. Pass those to `epb.fit`.")
     options = PriorOptions(
-        method=method, trend=trend, guard=guard, prior=prior, grid=grid, solver=solver
+        method=method,
+        trend=trend,
+        guard=guard,
+        prior=prior,
+        grid=grid,
+        solver=solver,
+        n_jobs=n_jobs,
     ).for_groups()
     hypothesis, notes = Hypothesis(lfc, alternative), Notes()
     given = {"mean_a": mean_a, "mean_b": mean_b, "variance_a": variance_a, "variance_b": variance_b}

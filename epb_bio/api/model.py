@@ -1,7 +1,6 @@
 """`fit_model`, and the `Model` that it gives."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -13,7 +12,7 @@ from epb_bio.core.notes import Note, Notes
 from epb_bio.core.threads import one_thread
 from epb_bio.core.two_group.estimation import Grid
 from epb_bio.core.two_group.prior import Prior
-from epb_bio.data.types import Column, Covariates, RObject, Values, Weights
+from epb_bio.data.types import Column, Covariates, RObject, SampleTable, Weights
 from epb_bio.design.conditions import Condition, condition
 from epb_bio.design.contrast import ContrastSpec
 from epb_bio.design.factors import distinct
@@ -104,7 +103,12 @@ class Model:
             return analyse_contrast(self.data, found, self.options, hypothesis, self.priors, notes)
 
     def report(
-        self, path: str | os.PathLike[str], *contrasts: "ContrastSpec", values: bool = True
+        self,
+        path: str | os.PathLike[str],
+        *contrasts: "ContrastSpec",
+        values: bool = True,
+        lfc: float = 0.0,
+        alternative: str = "two-sided",
     ) -> None:
         """Test each contrast, and write one HTML file in which the reader chooses among them.
 
@@ -115,7 +119,7 @@ class Model:
         *contrasts
             Each is whatever `test` takes.
         """
-        results = [self.test(contrast) for contrast in contrasts]
+        results = [self.test(contrast, lfc=lfc, alternative=alternative) for contrast in contrasts]
         titles = distinct([result.title for result in results])
         report_on(dict(zip(titles, results, strict=True)), path, values)
 
@@ -124,7 +128,7 @@ def fit_model(
     data: "Data",
     design: "str | Array | pd.DataFrame | RObject | None" = None,
     *,
-    samples: "pd.DataFrame | Mapping[str, Values] | RObject | None" = None,
+    samples: SampleTable = None,
     variance: Covariates | RObject = None,
     block: Column | RObject | None = None,
     method: str = "dvepb",

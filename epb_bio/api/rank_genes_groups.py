@@ -93,6 +93,8 @@ def rank_genes_groups(
         raise InputError(
             "This needs an AnnData and a column of its obs. Otherwise use `epb.fit_by`."
         )
+    if "samples" in options:
+        raise InputError("scanpy reads the groups from the cells. Put `samples=` in `adata.obs`.")
     check_writable(adata)
     key_added = key_added or "rank_genes_groups"
     check_key("key_added", key_added, adata)

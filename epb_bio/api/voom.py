@@ -4,24 +4,30 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.core.checks import check_flag
+from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import one_thread
 from epb_bio.data.annotated import is_anndata
+from epb_bio.data.dataset import Dataset
 from epb_bio.data.offsets import with_offset
-from epb_bio.data.types import Column, Covariates, RObject, Weights
+from epb_bio.data.types import Column, Covariates, RObject, SampleTable, Weights
 from epb_bio.data.values import check_counts
-from epb_bio.design.groups import full_design
+from epb_bio.design.arguments import check_label_order
+from epb_bio.design.formula import split_blocks
+from epb_bio.design.groups import GroupDesign, full_design
 from epb_bio.design.labels import check_one_order
-from epb_bio.pipeline.counts import scale_counts, voom_weights
+from epb_bio.design.sample_table import with_samples
+from epb_bio.pipeline.counts import scale_counts, voom_weights, with_group_weights
 from epb_bio.pipeline.inputs import dataset_of
 from epb_bio.pipeline.options import Data, DataOptions
-from epb_bio.r.arguments import plain, plain_covariates, plain_weights
+from epb_bio.pipeline.prepare import ModelTerms, prepare_model
+from epb_bio.r.arguments import plain, plain_covariates, plain_table, plain_weights
 from epb_bio.results.voom import Voom
 
 
 def voom(
     counts: "Data",
-    group: Column | RObject,
+    group: Column | RObject | None = None,
     *,
     by_group: bool = False,
     span: float | str = 0.5,
@@ -31,6 +37,8 @@ def voom(
     use_raw: bool = False,
     offset: Weights | RObject = None,
     size_factors: Column | RObject | None = None,
+    design: str | None = None,
+    samples: SampleTable = None,
 ) -> Voom:
     """Normalise counts, by TMM unless they come with factors or offsets; and weight their logs.
 
@@ -52,23 +60,74 @@ def voom(
     >>> epb.voom(simulated, ["a"] * 3 + ["b"] * 3)
     Voom(300 genes × 6 samples)
     """
-    DataOptions(span=span, use_raw=use_raw)
+    options = DataOptions(
+        weights="voom_by_group" if by_group else "voom", filter_genes=False, span=span
+    )
+    check_flag("use_raw", use_raw)
     check_flag("by_group", by_group)
     notes, dataset = Notes(), dataset_of(counts, layer, use_raw, wants_counts=True)
     group, pair, covariates = plain(group), plain(pair), plain_covariates(covariates)
+    dataset, sheet_rows = with_samples(dataset, plain_table(samples), notes)
+    for argument, given in {"group": group, "pair": pair, "covariates": covariates}.items():
+        check_label_order(given, dataset.samples, argument, sheet_rows)
     check_one_order(dataset.samples, covariates, group, pair)
-    design = full_design(dataset, group, covariates, pair, notes)
     offset, size_factors = plain_weights(offset), plain_weights(size_factors)
     dataset = with_offset(dataset, offset, size_factors, is_anndata(counts), notes)
+    if design is None and isinstance(group, str) and group.lstrip().startswith("~"):
+        group, design = None, group
+    if design is not None:
+        _check_formula(design, group, by_group, covariates is not None or pair is not None)
+        return _under_formula(dataset, ModelTerms(design, None, group, None), options, notes)
+    if group is None:
+        raise InputError("Pass `group=` with the samples' groups, or `design=` with a formula.")
+    groups = full_design(dataset, group, covariates, pair, notes)
+    return _under_groups(dataset, groups, by_group, span, notes)
+
+
+def _check_formula(design: object, group: object, by_group: bool, has_other_terms: bool) -> None:
+    if not isinstance(design, str):
+        raise InputError("`design=` must be a formula, such as '~ batch + group'.")
+    if has_other_terms:
+        raise InputError("`covariates=` and `pair=` cannot go with a formula. Put them in it.")
+    if split_blocks(design)[1]:
+        raise InputError(
+            "voom's weights use no random term. Leave it out here, and give it to `epb.fit_model`."
+        )
+    if by_group != (group is not None):
+        raise InputError(
+            "With a formula as `design=`, `group=` names the groups that get a trend each. Pass "
+            "both it and `by_group=True`, or neither."
+        )
+
+
+def _under_formula(dataset: Dataset, terms: ModelTerms, options: DataOptions, notes: Notes) -> Voom:
+    """The values and weights that `fit_model` would test, with no gene filtered out."""
+    with one_thread():
+        prepared = prepare_model(dataset, terms, options, notes)
+        design, groups = prepared.design, prepared.design.variance
+        prepared = with_group_weights(prepared, groups) if groups else prepared
+    _warn_of_empty_genes(dataset, notes)
+    targets, libraries = design.samples.copy(), prepared.samples[["lib.size", "norm.factors"]]
+    targets["lib.size"] = libraries.prod(axis=1).to_numpy()
+    targets["norm.factors"] = libraries["norm.factors"].to_numpy()
+    axes = prepared.features.index, targets.index
+    names = groups.levels if groups else ("All samples",)
+    return Voom(
+        E=pd.DataFrame(prepared.values, *axes),
+        weights=pd.DataFrame(prepared.weights, *axes),
+        genes=prepared.features,
+        targets=targets,
+        design=design.matrix,
+        trends=dict(zip(names, prepared.preprocessing.voom_curves, strict=True)),
+    )
+
+
+def _under_groups(
+    dataset: Dataset, design: GroupDesign, by_group: bool, span: float | str, notes: Notes
+) -> Voom:
     layers, dataset = dataset.layers, dataset.take_samples(design.columns)
     check_counts(dataset, layers, notes)
-    if silent := np.count_nonzero(~dataset.values.any(axis=1)):
-        notes.warn(
-            f"{silent:,} gene(s) have no counts at all. Their log values reflect only the library "
-            "sizes, and would distort any test that pools genes. Filter the genes first, or pass "
-            'the counts to `epb.fit` with `weights="voom"`.',
-            "values",
-        )
+    _warn_of_empty_genes(dataset, notes)
     with one_thread():
         made = scale_counts(dataset, None, notes)
         weights, trends = voom_weights(made, design, by_group, span)
@@ -85,3 +144,13 @@ def voom(
         design.matrix,
         dict(zip(design.levels, trends, strict=True)),
     )
+
+
+def _warn_of_empty_genes(dataset: Dataset, notes: Notes) -> None:
+    if silent := np.count_nonzero(~dataset.values.any(axis=1)):
+        notes.warn(
+            f"{silent:,} gene(s) have no counts at all. Their log values reflect only the library "
+            "sizes, and would distort any test that pools genes. Filter the genes first, or pass "
+            'the counts to `epb.fit` with `weights="voom"`.',
+            "values",
+        )

@@ -30,6 +30,7 @@ from epb_bio.data.r_values import RMatrix
 from epb_bio.data.samples.donors import look_like_cells
 from epb_bio.data.types import Column, Covariates
 from epb_bio.design.covariates import each_covariate
+from epb_bio.design.sample_table import with_donor_table
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -45,6 +46,7 @@ class Roles:
     """What describes the samples, as the user gave it: names of columns, or values.
 
     A linear model has no `group`, and `terms` names its columns; `tested` is the contrast's.
+    `table` has more columns, for each donor or for each row.
     """
 
     group: Column | None
@@ -53,6 +55,7 @@ class Roles:
     covariates: Covariates
     terms: Sequence[str] = ()
     tested: str = ""
+    table: object = None
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,7 @@ def gather(
         obs[by] = obs.pop(origin["by"])
     keys = [] if sample is None else sample_keys(sample, obs)
     donor = keys[0] if keys else origin.get("sample")
+    obs = with_donor_table(obs, roles.table, donor, notes)
     group = "" if roles.group is None else _attach(obs, roles.group, "group", donor)
     pair = None if roles.pair is None else _attach(obs, roles.pair, "pair", donor)
     given = each_covariate(roles.covariates, obs)

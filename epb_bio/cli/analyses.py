@@ -27,8 +27,8 @@ def fit(
         str,
         option(
             "Test",
-            "dvepb, vrepb, welch, equal_variance or behrens_fisher; "
-            "with --design, the first two or moderated_t.",
+            "dvepb, vrepb or moderated_t, which is limma's test; "
+            "without --design, also welch, equal_variance or behrens_fisher.",
         ),
     ] = "dvepb",
     by: Annotated[str | None, option(_CELLS, "Test within each cell type.", "COLUMN")] = None,
@@ -36,7 +36,7 @@ def fit(
         list[str] | None, option(_CELLS, "Sum the cells of each donor.", "COLUMN,...")
     ] = None,
     min_cells: Annotated[int, option(_CELLS, "Drop sums of fewer cells.")] = 10,
-    progress: Annotated[bool, option(_CELLS, "Show a bar for long work.")] = True,
+    progress: Annotated[bool, option("Output", "Show a bar for long work.")] = True,
     sort_by: Annotated[str, option("Output", "none, p, logFC, t, z or AveExpr.")] = "none",
     top: Annotated[
         int | None, option("Output", "Only this many rows, the best first.", "N")
@@ -88,7 +88,7 @@ def fit(
             raise InputError(f"Nothing could be tested.\n{by_type}")
         deliver(request, by_type, by_type.top_table(top, each=True, **rows))
     else:
-        result = fit_groups(data, request.group, request.contrast, **arguments)
+        result = fit_groups(data, request.group, request.contrast, progress=progress, **arguments)
         deliver(request, result, result.top_table(top, **rows))
 
 
@@ -97,9 +97,14 @@ def compare(
     request: Request,
     methods: Annotated[
         list[str] | None,
-        option("Test", "By default fit's five methods. Add limma if R is there.", "NAME,..."),
+        option(
+            "Test",
+            "By default the paper's five. Add moderated_t, or limma if R is there.",
+            "NAME,...",
+        ),
     ] = None,
     robust: Annotated[bool, option("Test", "Use limma's robust empirical Bayes.")] = False,
+    progress: Annotated[bool, option("Output", "Show a bar for long work.")] = True,
 ) -> None:
     """Run several methods, and limma, on the same values and weights.
 
@@ -108,7 +113,7 @@ def compare(
     """
     request.check_outputs()
     data = request.read()
-    chosen: Keywords = {"methods": split(methods) or None, "robust": robust}
+    chosen: Keywords = {"methods": split(methods) or None, "robust": robust, "progress": progress}
     if request.is_model():
         model_options, asked = request.model_arguments(data)
         both = compare_methods(data, contrast=request.one_test, **model_options, **asked, **chosen)

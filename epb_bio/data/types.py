@@ -26,7 +26,9 @@ Column: TypeAlias = str | Values | pd.DataFrame
 Covariates: TypeAlias = Column | None
 # "voom", "voom_by_group" or "equal"; or precisions, for each value or for each sample.
 Weights: TypeAlias = str | Values | pd.DataFrame | None
-# The names of two groups.
+# A table with a row for each sample, or its columns by name.
+SampleTable: TypeAlias = pd.DataFrame | Mapping[str, Values] | RObject | None
+# The names of two groups, perhaps after that of their column.
 GroupPair: TypeAlias = Sequence[object] | None
 # A matrix's row or column names, if it has any.
 Names: TypeAlias = Array | pd.Index | list[str] | None

@@ -1,5 +1,6 @@
-"""A model's arguments as tables with a row for each of the data's samples."""
+"""What the user says of the design, matched to the data's samples."""
 
+from collections.abc import Mapping
 from typing import cast
 
 import numpy as np
@@ -9,9 +10,9 @@ from epb_bio.core.arrays import Floats, Ints, orthonormal
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset, as_floats, is_named
-from epb_bio.data.matching import ROW_NUMBERS, shape_of
+from epb_bio.data.matching import ROW_NUMBERS, labels, named_column, sample_column, shape_of
 from epb_bio.data.samples.donors import sample_codes
-from epb_bio.data.types import Covariates
+from epb_bio.data.types import Column, Covariates, GroupPair
 from epb_bio.design.covariates import covariate_table
 from epb_bio.design.factors import is_spanned, refines
 from epb_bio.design.formula import Formula
@@ -102,10 +103,49 @@ def label_table(
         return pd.DataFrame({"variance": "all"}, samples.index)
     table = covariate_table(cast("Covariates", given), samples, argument)
     if sheet_rows is not None and "covariate" in table:
-        codes = sample_codes(table["covariate"])
-        if _is_a_column(codes[sheet_rows], samples) and not _is_a_column(codes, samples):
-            raise InputError(_in_sheets_order(f"`{argument}=`"))
+        check_label_order(table["covariate"].to_numpy(), samples, argument, sheet_rows)
     return table.rename(columns={"covariate": argument}) if table.shape[1] else None
+
+
+def check_label_order(
+    given: object, samples: pd.DataFrame, argument: str, sheet_rows: Ints | None
+) -> None:
+    """Refuse labels without names that follow `samples=`, where the data has another order."""
+    is_named_values = isinstance(given, pd.Series | Mapping | str)
+    if sheet_rows is None or is_named_values or shape_of(given) != (len(samples),):
+        return
+    codes = sample_codes(pd.Series(cast("Floats", given)))
+    if _is_a_column(codes[sheet_rows], samples) and not _is_a_column(codes, samples):
+        raise InputError(_in_sheets_order(f"`{argument}=`"))
+
+
+def contrast_column(contrast: object) -> tuple[str | None, object]:
+    """The column that a contrast of three names begins with, if it does; and the rest."""
+    is_ordered = isinstance(contrast, list | tuple | np.ndarray | pd.Series | pd.Index)
+    parts = list(cast("Floats", contrast)) if is_ordered and shape_of(contrast) == (3,) else []
+    return (str(parts[0]), parts[1:]) if parts and isinstance(parts[0], str) else (None, contrast)
+
+
+def group_and_levels(
+    group: Column | None, contrast: GroupPair, samples: pd.DataFrame
+) -> tuple[Column, GroupPair]:
+    """The groups, and the two to compare. The contrast may name the groups' column first."""
+    column, levels = contrast_column(contrast)
+    if group is None and column is None:
+        raise InputError(
+            "Pass `group=` with the groups' column or labels, or name the column first in the "
+            "contrast, as in `contrast=('condition', 'KO', 'WT')`."
+        )
+    if group is not None and (column is None or column not in samples):
+        return group, contrast
+    assert column is not None
+    named = labels(named_column(samples, column, "contrast"))
+    if group is not None and labels(sample_column(group, samples, "group")) != named:
+        raise InputError(
+            f"`contrast=` compares levels of {column!r}, but `group=` gives other groups. Leave "
+            "out `group=`."
+        )
+    return column, cast("GroupPair", levels)
 
 
 def _is_a_column(codes: Ints, samples: pd.DataFrame) -> bool:

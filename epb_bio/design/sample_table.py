@@ -40,7 +40,41 @@ def with_samples(dataset: Dataset, given: object, notes: Notes) -> tuple[Dataset
     if rows is None:
         rows = rows_of(table, stored.index, _WHAT, notes)
     is_reordered = len(rows) == len(table) and (np.diff(rows) < 0).any()
-    table = table.iloc[rows]
+    samples = _joined(stored, table.iloc[rows], notes)
+    return replace(dataset, samples=samples), rows if is_reordered else None
+
+
+def with_donor_table(
+    obs: pd.DataFrame, given: object, donor: str | None, notes: Notes
+) -> pd.DataFrame:
+    """The table of cells or sums, with the user's table of those rows or of their donors."""
+    if given is None:
+        return obs
+    of_rows = pd.Index(labels(obs[donor]) if donor in obs else [], dtype=object)
+    donors = of_rows.dropna().unique()
+    table = _as_table(given, pd.DataFrame(index=donors) if len(donors) else obs)
+    is_by_row = len(table) == len(obs) and not _names_all(table, donors)
+    if donors.empty or is_by_row or _names_all(table, obs.index):
+        rows = _rows_by_name(table, obs.index, notes)
+        rows = rows_of(table, obs.index, _WHAT, notes) if rows is None else rows
+        return _joined(obs, table.iloc[rows], notes)
+    if (rows := _rows_by_name(table, donors, notes)) is None:
+        raise InputError(
+            f"`samples=` must have one row for each {donor}, with its name in the index or in a "
+            f"column. The names are {listing(donors, 6)}."
+        )
+    by_donor = table.iloc[rows].set_axis(donors).drop(columns=[donor], errors="ignore")
+    return _joined(obs, by_donor.reindex(of_rows), notes)
+
+
+def _names_all(table: pd.DataFrame, names: pd.Index) -> bool:
+    """Whether the index or some column holds every one of the names."""
+    keys = _keys(table, names).values() if 0 < len(names) <= len(table) else ()
+    return any(set(labels(names)) <= set(key) for key in keys)
+
+
+def _joined(stored: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Both tables' columns, with the user's in place of any stored ones. Their rows line up."""
     both = stored.columns.intersection(table.columns)
     if changed := [name for name in both if is_relabelled(stored[name], table[name])]:
         notes.warn(
@@ -49,8 +83,7 @@ def with_samples(dataset: Dataset, given: object, notes: Notes) -> tuple[Dataset
             "labels",
         )
     columns = [part.reset_index(drop=True) for part in (stored.drop(columns=both), table)]
-    samples = pd.concat(columns, axis=1).set_axis(stored.index)
-    return replace(dataset, samples=samples), rows if is_reordered else None
+    return pd.concat(columns, axis=1).set_axis(stored.index)
 
 
 def rows_of(table: pd.DataFrame, samples: pd.Index, what: str, notes: Notes) -> Ints:

@@ -13,7 +13,8 @@ Read the files in this order:
 4. `analyse`: the few lines that run an engine on a `Prepared`, and tabulate what it gives.
 5. `two_group` and `linear`: the two engines, which give `Tests`. They are different estimators.
    Their priors come from `two_group_prior` and `linear_prior`, which share `priors` and `trend`.
-   `plain_groups` hands a model of two groups and nothing else to the two-group engine.
+   `plain_groups` hands a model of two groups and nothing else to the two-group engine; and
+   `analyse` hands limma's test of two groups the other way.
 6. `describe` and `tabulate`: the tests, and what they were of, become a `Result`.
 
 Three files repeat an analysis: `compare` by several methods, `by_cell_type` (with `strata`) in each

@@ -20,6 +20,7 @@ from epb_bio.data.matching import find_contrast, labels, levels_of
 from epb_bio.data.offsets import with_offset
 from epb_bio.data.types import Column, RObject
 from epb_bio.data.values import FOR_LOGS, check_could_be_counts
+from epb_bio.design.arguments import contrast_column
 from epb_bio.design.contrast import Contrast, find_contrasts
 from epb_bio.design.formula import Formula, columns_in, split_blocks
 from epb_bio.design.linear import LinearDesign
@@ -28,7 +29,7 @@ from epb_bio.pipeline.linear import check_hypothesis
 from epb_bio.pipeline.options import Data, DataOptions, Options, split_options, take_fields
 from epb_bio.pipeline.prepare import ModelTerms, prepare_groups, prepare_model
 from epb_bio.pipeline.strata import OneType, Strata, each_type, strata_of
-from epb_bio.r.arguments import plain, plain_covariates, plain_weights
+from epb_bio.r.arguments import plain, plain_covariates, plain_table, plain_weights
 from epb_bio.r.session import from_rpy2
 from epb_bio.results.result import Result
 from epb_bio.results.stratified import StratifiedResult
@@ -101,6 +102,8 @@ def analyse_cell_types(
     cells = take_fields(CellTypeOptions, given)
     if isinstance(group, str) and group.lstrip().startswith("~") and cells.design is None:
         group, cells = None, replace(cells, design=group)
+    if group is None and cells.design is None:
+        group = contrast_column(plain(contrast))[0]
     _check_one_kind(group, cells, given)
     terms = NamedTerms.of(cells, contrast)
     if given.get("weights") is None:
@@ -127,9 +130,8 @@ def analyse_cell_types(
 
 def two_levels(contrast: object, column: str) -> object:
     """A contrast, without the column's name that PyDESeq2 puts first."""
-    if isinstance(contrast, list | tuple) and len(contrast) == 3 and str(contrast[0]) == column:
-        return contrast[1:]
-    return contrast
+    named, levels = contrast_column(contrast)
+    return levels if named == column else contrast
 
 
 def _check_one_kind(group: object, cells: CellTypeOptions, given: Mapping[str, object]) -> None:
@@ -157,6 +159,7 @@ def sum_by_donor(
         raise InputError('By cell type, `weights=` must be "voom", "voom_by_group" or "equal".')
     layer, as_counts = options.layer, options.wants_voom
     roles = Roles(group, cells.by, plain(options.pair), plain_covariates(options.covariates))
+    roles = replace(roles, table=plain_table(options.samples))
     if terms:
         roles = replace(roles, terms=terms.columns, tested=terms.tested)
     source = from_rpy2(data, layer, True)
@@ -164,7 +167,12 @@ def sum_by_donor(
         source, roles, cells.sample, layer, options.use_raw, as_counts, cells.progress, notes
     )
     options = replace(
-        options, layer=None, use_raw=False, pair=samples.pair, covariates=samples.covariates or None
+        options,
+        samples=None,
+        layer=None,
+        use_raw=False,
+        pair=samples.pair,
+        covariates=samples.covariates or None,
     )
     if not as_counts:
         return samples, options

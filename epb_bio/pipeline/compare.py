@@ -14,6 +14,7 @@ from epb_bio.core.errors import InputError
 from epb_bio.core.linear.contrasts import independent_rows
 from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.notes import Notes
+from epb_bio.core.progress import track
 from epb_bio.core.two_group.methods import method_for
 from epb_bio.design.contrast import Contrast
 from epb_bio.design.groups import GroupDesign
@@ -46,7 +47,7 @@ def compare_groups(
     """Two groups. A given prior goes to the method that takes its kind."""
     design, given = prepared.design, options.group_prior
     kinds = {
-        name: method_for(name, design.pair is not None).prior_kind
+        name: None if name == MODERATED else method_for(name, design.pair is not None).prior_kind
         for name in methods
         if name != "limma"
     }
@@ -56,9 +57,9 @@ def compare_groups(
             "method to `methods=`, or leave out `prior=`."
         )
     results = {}
-    for name, kind in kinds.items():
+    for name, kind in track(kinds.items(), len(kinds), "Comparing", options.progress):
         prior = given if given and given.kind == kind else None
-        of_method = replace(options, method=name, prior=prior)
+        of_method = replace(options, method=name, prior=prior, progress=False)
         results[name] = analyse_groups(prepared, of_method, hypothesis, notes)
     summarised = summarise(prepared, options)
     columns = {

@@ -1,5 +1,7 @@
 """What was tested, in the terms of a result: its groups, its samples and their values."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from epb_bio.design.groups import GroupDesign
@@ -68,6 +70,22 @@ def describe_contrast(plan: TestPlan, options: PriorOptions) -> Description:
         model=model,
         observed=_observed(plan, options),
     )
+
+
+def describe_groups_as_model(
+    prepared: Prepared[GroupDesign], plan: TestPlan, options: PriorOptions
+) -> Description:
+    """Two groups that the linear engine tested. Covariates and pairs are terms of its design."""
+    design, about = prepared.design, describe_contrast(plan, options)
+    assert about.model
+    terms = [design.name, *design.terms, *([] if design.pair is None else ["pair"])]
+    model = replace(
+        about.model,
+        design=f"~ {' + '.join(terms)}",
+        voom_groups=design.levels if prepared.preprocessing.voom_curves else (),
+    )
+    observed = describe_groups(prepared, options).observed
+    return replace(about, contrast=design.levels, model=model, observed=observed)
 
 
 def _observed(plan: TestPlan, options: PriorOptions) -> Observed:

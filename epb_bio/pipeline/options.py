@@ -22,7 +22,7 @@ from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.bioconductor import RContainer
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.r_values import RMatrix
-from epb_bio.data.types import Column, Covariates, RObject, Weights
+from epb_bio.data.types import Column, Covariates, RObject, SampleTable, Weights
 from epb_bio.results.voom import Voom
 
 if TYPE_CHECKING:
@@ -33,6 +33,8 @@ VOOMS = ("voom", "voom_by_group")
 WEIGHTINGS = (*VOOMS, "equal")
 _Options = TypeVar("_Options", bound="DataclassInstance")
 SOLVERS = ("native", "mosek")
+# The paper's methods, which a comparison runs by default, and limma's test.
+GROUP_METHODS = (*METHODS, MODERATED)
 _STEPS = {"zeros": ("missing",), "transform": ("log2",), "normalise": tuple(NORMALISATIONS)}
 
 # True for average expression; or a column of the feature table, or a number for each feature.
@@ -82,7 +84,7 @@ class CompareOptions(FitOptions, total=False):
     """Those of `fit_model` too."""
 
     design: "str | Array | pd.DataFrame | RObject"
-    samples: "pd.DataFrame | RObject | None"
+    samples: SampleTable
     variance: Covariates | RObject
     block: Column | RObject | None
     progress: bool
@@ -92,6 +94,7 @@ class CompareOptions(FitOptions, total=False):
 class DataOptions:
     """How the data becomes log values, weights and a design."""
 
+    samples: SampleTable = None
     weights: Weights | RObject = None
     filter_genes: bool = True
     span: float | str = 0.5
@@ -185,15 +188,19 @@ class PriorOptions:
 
     def for_groups(self) -> Self:
         """These options, if a test of two groups can take them."""
-        check_choice("method", self.method, tuple(METHODS))
+        check_choice("method", self.method, GROUP_METHODS)
+        self._check_moderated_t()
         return replace(self, prior=self.group_prior)
 
     def for_model(self) -> Self:
         """These options, if a linear model can take them."""
         check_choice("method", self.method, MODEL_METHODS)
+        self._check_moderated_t()
+        return self
+
+    def _check_moderated_t(self) -> None:
         if self.method == MODERATED and (self.prior or self.grid is not None):
             raise InputError("limma's test takes no `prior=` and no `grid=`. Leave them out.")
-        return self
 
 
 class Options(NamedTuple):
@@ -222,12 +229,12 @@ def split_options(keywords: Mapping[str, object], for_model: bool = False) -> Op
 
 
 def method_names(
-    methods: str | Iterable[str] | None, known: Sequence[str] = tuple(METHODS)
+    methods: str | Iterable[str] | None, default: Sequence[str] = tuple(METHODS)
 ) -> tuple[str, ...]:
     """The distinct methods of a comparison or a study, among which limma may be."""
     if methods is None:
-        return tuple(known)
+        return tuple(default)
     names = [methods] if isinstance(methods, str) else list(methods)
     for name in names or [""]:
-        check_choice("methods", name, (*known, "limma"))
+        check_choice("methods", name, tuple(dict.fromkeys([*default, MODERATED, "limma"])))
     return tuple(dict.fromkeys(map(str, names)))

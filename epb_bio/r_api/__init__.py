@@ -43,6 +43,7 @@ def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> byt
         "model_report": models.report,
         "model": models.fit_and_test,
         "model_f": models.f_test,
+        "model_prior": models.shared_prior,
         "model_confint": models.confint,
         "model_compare": partial(models.compare, runner),
     }

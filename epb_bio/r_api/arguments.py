@@ -33,4 +33,6 @@ def from_r(arguments: RList) -> RList:
     if isinstance(prior := mended.get("prior"), dict) and "support" in prior:
         prior["support"] = plain(prior["support"])
         mended["prior"] = prior_from(prior) if "gap" in prior else Prior(**prior)
+    elif isinstance(prior, dict) and "model" in prior:
+        mended["prior"] = prior_from(prior)
     return mended

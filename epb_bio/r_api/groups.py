@@ -8,12 +8,13 @@ import pandas as pd
 
 from epb_bio.api.compare import run_comparison
 from epb_bio.api.fit_by import fit_by
+from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.data.dataset import is_named
 from epb_bio.data.r_values import RMatrix
 from epb_bio.data.types import RList, RValue
 from epb_bio.io.layouts.result import model_state, result_from
-from epb_bio.pipeline.options import FitOptions
+from epb_bio.pipeline.options import CompareOptions
 from epb_bio.r.arguments import plain
 from epb_bio.r.limma import Runner
 from epb_bio.r.session import frame_for_r
@@ -80,7 +81,7 @@ def compare(
     contrast: RValue = None,
     methods: RValue = None,
     robust: bool = False,
-    **options: Unpack[FitOptions],
+    **options: Unpack[CompareOptions],
 ) -> RList:
     """Several methods on two groups."""
     both = run_comparison(data, group, contrast, methods, robust, dict(options), runner)
@@ -104,7 +105,11 @@ def comparison_for_r(both: Comparison, alpha: float) -> RList:
 
 
 def confint(
-    state: RList, table: pd.DataFrame, rows: RValue, level: float, prior: Prior | None = None
+    state: RList,
+    table: pd.DataFrame,
+    rows: RValue,
+    level: float,
+    prior: Prior | ModelPrior | None = None,
 ) -> pd.DataFrame:
     """Intervals for some rows of an `epbFit`."""
     result = replace(result_from(state, table, pd.DataFrame()), prior=prior)

@@ -15,15 +15,15 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.api.model import Model, fit_model
-from epb_bio.core.arrays import Floats, divide
+from epb_bio.core.arrays import Bools, Floats, divide
 from epb_bio.core.errors import EPBWarning, InputError, listing
 from epb_bio.core.linear.features import ResponseData
-from epb_bio.core.linear.methods import MODEL_METHODS
+from epb_bio.core.linear.methods import MODEL_METHODS, MODERATED
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import one_thread
 from epb_bio.data.dataset import is_named
 from epb_bio.data.r_values import RMatrix
-from epb_bio.data.types import RList, RValue
+from epb_bio.data.types import RList, RValue, State
 from epb_bio.design.columns import looks_like_labels
 from epb_bio.design.contrast import Contrast
 from epb_bio.design.linear import LinearDesign
@@ -46,6 +46,7 @@ _ALL_TESTED_UP_TO = 12
 
 def fit_and_test(
     lfc: float = 0.0,
+    alternative: str = "two-sided",
     contrasts: RList | None = None,
     terms: RValue = None,
     chosen: RValue = None,
@@ -57,7 +58,7 @@ def fit_and_test(
     `terms` numbers each coefficient's term, as R's `assign` does. `chosen` numbers, from 1, the
     only columns to test, and `coef` the only coefficients to have as columns.
     """
-    model, hypothesis, notes = fit_model(**arguments), Hypothesis(lfc), Notes()
+    model, hypothesis, notes = fit_model(**arguments), Hypothesis(lfc, alternative), Notes()
     design, kept = model.data.design, model.data.passed_filter
     _warn_of_numbered_labels(design, notes)
     if coef is not None:
@@ -75,7 +76,8 @@ def fit_and_test(
                 for at, name in enumerate(names)
             ]
         tested = np.flatnonzero([result is not None for result in results])
-        joint = [] if lfc else list(_usual_f_tests(model, names, loadings, tested, terms))
+        has_f = hypothesis == Hypothesis()
+        joint = list(_usual_f_tests(model, names, loadings, tested, terms)) if has_f else []
         sigma = _residual_sd(model.data, loadings[tested[:1]])
     shown = ["logFC", "z", "P.Value", "CI.L", "CI.R"]
     numbers = np.full((len(shown), kept.sum(), len(names)), np.nan)
@@ -91,6 +93,7 @@ def fit_and_test(
         features = as_r_counts(features, features)[kept]
     return {
         **{name: RMatrix(values) for name, values in zip(shown, numbers, strict=True)},
+        "width": None if alternative == "two-sided" else RMatrix(_widths(results, kept)),
         "names": texts(names),
         "rows": np.flatnonzero(kept) + 1,
         "row_names": texts(features.index) if is_named(features.index) else None,
@@ -105,6 +108,32 @@ def fit_and_test(
     }
 
 
+def _widths(results: list[Result | None], kept: Bools) -> Floats:
+    """The widths of the two-sided 95% intervals, from which R takes its standard errors."""
+    widths = np.full((kept.sum(), len(results)), np.nan)
+    for at, result in enumerate(results):
+        if result is not None:
+            settings = replace(result.settings, alternative="two-sided")
+            low, high = replace(result, settings=settings).confint().to_numpy().T
+            widths[:, at] = (high - low)[kept]
+    return widths
+
+
+def shared_prior(**arguments: RValue) -> State:
+    """The one prior of some of a fit's columns, for a later fit to use."""
+    model, whole, _ = reopened(**arguments)
+    with one_thread():
+        priors = [
+            _test(model, Contrast((name,), row[None]), Hypothesis(), quiet=True).prior
+            for name, row in zip(*whole, strict=True)
+        ]
+    if model.options.method == MODERATED or priors[0] is None:
+        raise InputError("That fit is by limma's test, and has no prior to give. Leave it out.")
+    if len({repr(prior and prior.mass.tolist()) for prior in priors}) > 1:
+        raise InputError("That fit's columns have different priors. Pass one, such as fit[, 2].")
+    return prior_state(priors[0])
+
+
 def f_test(**arguments: RValue) -> pd.DataFrame:
     """The F-test of some of a fit's columns."""
     model, contrast, _ = reopened(**arguments)
@@ -114,9 +143,9 @@ def f_test(**arguments: RValue) -> pd.DataFrame:
 
 def confint(level: float, **arguments: RValue) -> pd.DataFrame:
     """The intervals of one of a fit's columns."""
-    model, contrast, _ = reopened(**arguments)
+    model, contrast, hypothesis = reopened(**arguments)
     with one_thread():
-        result = _test(model, contrast, Hypothesis(), quiet=True)
+        result = _test(model, contrast, replace(hypothesis, lfc=0.0), quiet=True)
     return result.confint(level)[model.data.passed_filter].reset_index(drop=True)
 
 
@@ -155,6 +184,7 @@ def reopened(
     names: RValue,
     loadings: RMatrix,
     lfc: float,
+    alternative: str = "two-sided",
     genes: pd.DataFrame | None = None,
     **arguments: RValue,
 ) -> tuple[Model, Contrast, Hypothesis]:
@@ -168,7 +198,7 @@ def reopened(
     model = replace(model, data=replace(model.data, features=as_r_counts(features, features)))
     model.priors.update({key: prior_from(state) for key, state in priors.items()})
     contrast = Contrast(tuple(map(str, np.atleast_1d(names))), np.array(loadings.values))
-    return model, contrast, Hypothesis(lfc)
+    return model, contrast, Hypothesis(lfc, alternative)
 
 
 def _test(model: Model, contrast: Contrast, hypothesis: Hypothesis, quiet: bool = False) -> Result:
@@ -299,7 +329,7 @@ def report(path: str, values: bool, **arguments: RValue) -> None:
     """The report of each of a fit's columns, and of their F-test."""
     model, whole, hypothesis = reopened(**arguments)
     contrasts = {name: Contrast((name,), row[None]) for name, row in zip(*whole, strict=True)}
-    if len(contrasts) > 1 and not hypothesis.lfc:
+    if len(contrasts) > 1 and hypothesis == Hypothesis():
         contrasts["All of these (F-test)"] = whole
     with one_thread():
         results = {

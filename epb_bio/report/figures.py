@@ -26,8 +26,8 @@ def figures_of(result: Result, with_values: bool) -> list[dict[str, str]]:
 
 def comparison_figures(comparison: Comparison) -> list[dict[str, str]]:
     """The same, for methods side by side."""
-    first = next(iter(comparison.results.values()))
-    if not isinstance(first.statistics, SufficientStatistics) or first.settings.paired:
+    statistics = (result.statistics for result in comparison.results.values())
+    if not any(isinstance(seen, SufficientStatistics) and not seen.paired for seen in statistics):
         return []
     caption = "The t that each method asks of a feature, by its variance ratio. Dots are features."
     return _figures({caption: partial(pl.rejection_boundaries, comparison)})

@@ -107,7 +107,7 @@ def _line(name: str, result: Result) -> Keywords:
 
 
 def _comparison(comparison: Comparison) -> Keywords:
-    paired = next(iter(comparison.results.values())).settings.paired
+    paired = any(result.settings.paired for result in comparison.results.values())
     found = [comparison.discoveries(alpha) for alpha in (0.05, ALPHA)]
     shared = comparison.overlap(ALPHA)[next(iter(comparison.results))]
     lines = [

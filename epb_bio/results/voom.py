@@ -20,7 +20,7 @@ class Voom:
     targets
         The input's sample table, with `group`, `norm.factors` and the effective `lib.size`.
     design
-        The model matrix: a column for each group, then any covariates and pairs.
+        The model matrix: a column for each group, then any covariates and pairs; or a formula's.
     trends
         Each group's mean–variance trend, which `pl.voom_trend` draws.
     """

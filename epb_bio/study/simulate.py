@@ -134,7 +134,9 @@ def _run(
     scenario, k_a, k_b = setting
     rng = np.random.default_rng([seed, list(SCENARIOS).index(scenario), k_a, k_b, run])
     values, effect, _ = draw(scenario, k_a, k_b, features, rng)
-    table = compare(values, ["A"] * k_a + ["B"] * k_b, ("A", "B"), methods=methods).table
+    table = compare(
+        values, ["A"] * k_a + ["B"] * k_b, ("A", "B"), methods=methods, progress=False
+    ).table
     return [
         (*setting, name, *score(table[f"P.Value.{name}"].to_numpy(), effect != 0, alpha))
         for name in methods

@@ -25,6 +25,13 @@
 #'   values that do not look like logs as they are.
 #' @param coef Test only these columns. The others stay in their places, as NA. By default all are
 #'   tested, except that of more than 12 coefficients, the intercept and the donors' are left NA.
+#' @param alternative `"two-sided"`; or `"greater"` or `"less"`, for each column against zero. A
+#'   one-sided fit has one-sided intervals, and no F-test.
+#' @param guard Mix a wide distribution into the prior. `"auto"` always does, except for two groups
+#'   and nothing else, where it does so below 2,000 tested genes.
+#' @param prior An earlier fit with the same variance groups, or one column of it, whose prior is
+#'   used in place of fitting one. For two groups and nothing else, also any prior of [epbFit()].
+#' @param grid The number of DVEPB's scales; for two groups and nothing else, as for [epbFit()].
 #' @param proportion The share of genes that change. It affects only `B`.
 #' @param ... Arguments of `eBayes()` that have no meaning here are refused, with advice.
 #' @return An MArrayLM; see [epbLM-class] for what limma's functions do with it.
@@ -39,8 +46,9 @@
 #' @export
 epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL, method = "dvepb",
                      weights = NULL, coef = NULL, fc = NULL, proportion = 0.01, n.jobs = NULL,
-                     ...) {
-  refuseOptions(list(...), "epbBayes", utils::head(names(formals()), -1L))
+                     ..., alternative = "two-sided", guard = "auto", prior = NULL, grid = NULL,
+                     solver = "native") {
+  refuseOptions(list(...), "epbBayes", setdiff(names(formals()), "..."))
   if (methods::is(fit, "epbLM")) fit <- scriptFit(fit)
   checkLimmaFit(fit)
   # As in treat(), `lfc` outranks `fc`.
@@ -61,17 +69,26 @@ epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL
   dimnames(design) <- list(NULL, distinctNames(colnames(design), ncol(design)))
   arguments <- list(
     data = data, design = design, block = unname(fit$block), variance = variance, method = method,
-    trend = unname(trend), n_jobs = n.jobs
+    trend = unname(trend), n_jobs = n.jobs, guard = guard, prior = givenPrior(prior), grid = grid,
+    solver = solver
   )
   if (as_they_are && is.null(data$weights)) arguments$weights <- weights
   contrasts <- if (!is.null(fit$contrasts)) `dimnames<-`(fit$contrasts, list(NULL, colnames(fit)))
   tested <- testModel(arguments, contrasts, attr(fit$design, "assign"), lfc, sys.call(),
-    chosen = coef, advice = scriptAdvice
+    alternative = alternative, chosen = coef, advice = scriptAdvice
   )
   if (is.null(fit$block)) checkResiduals(fit, data, tested$sigma)
   kept <- setdiff(names(fit), c(limmaOnly, "EList", "F", "F.p.value", "treat.lfc", "lods"))
   parts <- partsOf(fit)[kept]
-  newFit(parts, tested, dimnames(fit), arguments, lfc, proportion, script = fit)
+  newFit(parts, tested, dimnames(fit), arguments, lfc, alternative, proportion, script = fit)
+}
+
+givenPrior <- function(prior) {
+  if (!methods::is(prior, "epbLM")) {
+    refuseLimmasFit(prior)
+    return(prior)
+  }
+  callPython("model_prior", reopening(prior[, defaultColumns(prior)]@epb), NULL)
 }
 
 refuseOptions <- function(options, verb, known) {

@@ -22,6 +22,9 @@
 #' implies. `s2.post` is just `sigma^2`, so that its root gives the same. Do not divide logFC by `t`
 #' for a standard error.
 #'
+#' After a one-sided test, the p-values, `B` and the intervals are one-sided, and there is no `F`.
+#' The standard errors are those of the two-sided test.
+#'
 #' A saved fit needs this package, but no Python, for its tables. That covers 95% intervals, and the
 #' F-tests of all columns, of all but the intercept, and of each term of the design. Other levels
 #' and other sets of columns start Python. For those, the fit holds the data. If some columns were
@@ -54,7 +57,7 @@ limmaOnly <- c(
 byCell <- c("coefficients", "t", "p.value", "lods")
 byGene <- c("Amean", "sigma", "s2.post", "df.total")
 
-newFit <- function(parts, tested, labels, arguments, lfc, proportion, script = NULL) {
+newFit <- function(parts, tested, labels, arguments, lfc, alternative, proportion, script = NULL) {
   if (!(is.numeric(proportion) && isTRUE(proportion > 0 & proportion < 1))) {
     refuse("`proportion` must be a number between 0 and 1.")
   }
@@ -66,23 +69,35 @@ newFit <- function(parts, tested, labels, arguments, lfc, proportion, script = N
     list(arguments = arguments, lfc = lfc, script = script),
     list(features = tested$rows, description = inRTerms(tested$description))
   ))
+  if (!is.null(tested$width)) list2env(list(alternative = alternative, width = tested$width), model)
   lockEnvironment(model, bindings = TRUE)
   parts[c("coefficients", "t", "p.value")] <- lapply(tested[c("logFC", "z", "P.Value")], named)
   variance <- ifelse(is.finite(tested$sigma) & tested$sigma > 0, tested$sigma^2, 1)
   parts[c("sigma", "s2.post", "df.total")] <- list(tested$sigma, variance, rep(Inf, n))
-  if (lfc > 0) {
-    parts$treat.lfc <- lfc
-  } else {
-    parts$lods <- named(matrix(apply(tested$z, 2L, logOdds, proportion), n))
+  # This part is how limma knows to ask for no F-test.
+  if (!hasF(model)) parts$treat.lfc <- lfc
+  if (lfc == 0) {
+    # topTable() sorts by B, which must therefore follow a one-sided p-value.
+    score <- if (isOneSided(model)) oneSidedScore(tested$P.Value) else tested$z
+    parts$lods <- named(matrix(apply(score, 2L, logOdds, proportion), n))
   }
+  # Only a one-sided fit has the second layout, which an earlier release would misread.
+  version <- if (isOneSided(model)) 2L else 1L
   columns <- seq_along(tested$names)
-  assemble(parts, list(format_version = 1L, model = model, rows = seq_len(n), columns = columns))
+  view <- list(format_version = version, model = model, rows = seq_len(n), columns = columns)
+  assemble(parts, view)
 }
+
+isOneSided <- function(model) !is.null(model$alternative)
+
+hasF <- function(model) !model$lfc && !isOneSided(model)
+
+oneSidedScore <- function(p) stats::qnorm(pmax(p / 2, .Machine$double.xmin), lower.tail = FALSE)
 
 assemble <- function(parts, view) {
   parts$stdev.unscaled <- standardErrors(view, dimnames(parts$coefficients), sqrt(parts$s2.post))
   parts[c("F", "F.p.value")] <- NULL
-  if (!view$model$lfc) parts[c("F", "F.p.value")] <- knownF(parts, view)
+  if (hasF(view$model)) parts[c("F", "F.p.value")] <- knownF(parts, view)
   `attr<-`(new("epbLM", parts, epb = view), "names", names(parts))
 }
 
@@ -98,7 +113,7 @@ partsOf <- function(fit) stats::setNames(fit@.Data, attr(fit, "names"))
 
 # Saved fits carry the version of their layout. A change to it must keep reading the earlier ones.
 modelOf <- function(fit) {
-  if (fit@epb$format_version > 1L) refuse("This fit is from a later epbbio. Upgrade the package.")
+  if (fit@epb$format_version > 2L) refuse("This fit is from a later epbbio. Upgrade the package.")
   fit@epb$model
 }
 
@@ -155,7 +170,7 @@ refuseLimma <- function() {
   parts <- partsOf(x)
   model <- modelOf(x)
   if (name %in% c("df.residual", "cov.coefficients")) refuseLimma()
-  if (name %in% c("F", "F.p.value") && is.null(parts[["F"]]) && !model$lfc && ncol(x)) {
+  if (name %in% c("F", "F.p.value") && is.null(parts[["F"]]) && hasF(model) && ncol(x)) {
     return(requestedF(x, name))
   }
   value <- parts[[name, exact = FALSE]]
@@ -200,7 +215,9 @@ decideTests.epbLM <- function(object, method = "separate", ...) {
   if (!identical(pmatch(method, "hierarchical"), 1L)) {
     return(NextMethod())
   }
-  if (modelOf(object)$lfc) refuse("A threshold has no F-test. Use \"separate\" or \"global\".")
+  if (!hasF(modelOf(object))) {
+    refuse("A one-sided test or a threshold has no F-test. Use \"separate\" or \"global\".")
+  }
   # The second stage works p-values out from `t`, which with infinite df gives ours.
   parts <- partsOf(object)[c("coefficients", "t", "p.value")]
   parts$F.p.value <- object$F.p.value

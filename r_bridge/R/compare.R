@@ -1,7 +1,8 @@
 #' Several methods, and limma, side by side
 #'
 #' Every method gets the same values and weights. For a fit from [epbBayes()], limma's numbers are
-#' those of `eBayes()` or `treat()` on the script's own fit.
+#' those of `eBayes()` or `treat()` on the script's own fit. Those have no one-sided test, so for
+#' that limma fits the same values, weights and design again.
 #'
 #' @inheritParams epbFit
 #' @param object Data, as for [epbFit()]; or a fit from [epbBayes()] or [epbLmFit()].
@@ -32,8 +33,10 @@ epbCompare <- function(object, group = "group", contrast = NULL,
   } else {
     refuseLimmasFit(object)
     if (!is.null(coef)) refuse("`coef` is for a fit from epbBayes(). Here, pass `contrast`.")
+    if (missing(group)) group <- groupColumn(contrast)
     arguments <- pythonArguments(c("group", "contrast", "methods", "robust", "alpha"))
-    both <- callPython("compare", c(list(data = object), arguments, fitOptions(...)), sys.call())
+    options <- utils::modifyList(list(progress = interactive()), as.list(fitOptions(...)))
+    both <- callPython("compare", c(list(data = object), arguments, options), sys.call())
   }
   both$notes <- inRTerms(both$notes)
   structure(both, class = "epbComparison")
@@ -42,12 +45,12 @@ epbCompare <- function(object, group = "group", contrast = NULL,
 compareFit <- function(fit, coef, methods, robust, alpha, call) {
   model <- modelOf(fit)
   checkWhole(fit)
-  # A threshold has no F-test, and topTable() then shows the last column.
-  if (is.null(coef)) coef <- utils::tail(defaultColumns(fit), if (model$lfc) 1L else ncol(fit))
+  # Without an F-test, topTable() shows the last column.
+  if (is.null(coef)) coef <- utils::tail(defaultColumns(fit), if (hasF(model)) ncol(fit) else 1L)
   fit <- fit[, coef]
   if (is.null(methods)) methods <- c(c(model$arguments$method, "dvepb")[1L], "limma")
   request <- list(methods = methods, robust = robust, alpha = alpha, genes = annotationOf(fit))
-  if ("limma" %in% methods && !is.null(model$script)) {
+  if ("limma" %in% methods && !is.null(model$script) && !isOneSided(model)) {
     request$limma_p <- scriptPValues(model, fit@epb$columns, robust)
   }
   callPython("model_compare", c(reopening(fit@epb), request), call)

@@ -8,8 +8,10 @@
 #' @param group A label for each sample, or the name of a column of the object's sample table.
 #'   A named vector is matched by name.
 #' @param contrast The two groups to compare. logFC is the first minus the second. Samples of
-#'   other groups are dropped before anything else.
-#' @param method `"dvepb"`, `"vrepb"`, `"welch"`, `"equal_variance"` or `"behrens_fisher"`.
+#'   other groups are dropped before anything else. As in DESeq2, the groups' column may come
+#'   first, and `group` may then be left out.
+#' @param method `"dvepb"`, `"vrepb"`, `"welch"`, `"equal_variance"`, `"behrens_fisher"`, or
+#'   `"moderated_t"`, which is limma's test.
 #' @param weights For counts, `"voom"` or `"voomByGroup"`. For log values, a matrix of precisions,
 #'   one for each sample, or `"equal"`. By default: an EList's weights, voom for a DGEList or a
 #'   DESeqDataSet, and otherwise none. One for each sample multiplies an EList's own.
@@ -38,6 +40,9 @@
 #'   0 for not measured; `transform = "log2"` takes logs; and `normalise`, `"median"` or
 #'   `"quantile"`, makes the samples alike.
 #' @param n.jobs The number of threads, or -1 for all cores. By default up to four.
+#' @param samples The sample table, for an object that has none. It is matched by name, if it has
+#'   the names.
+#' @param progress Show a bar if the work is long. Of these methods, only `"moderated_t"` has one.
 #' @return An `epbFit`: a list of plain R data. Its `table` has a row for every gene, with each
 #'   group's mean, variance and df, and a `status` that says why a gene was not tested. It also
 #'   has the `prior`, the `samples` used, `notes` on what was used and left out, and the
@@ -57,10 +62,14 @@ epbFit <- function(object, group = "group", contrast = NULL, method = "dvepb", w
                    filter.genes = TRUE, span = 0.5, assay = NULL, covariates = NULL, pair = NULL,
                    trend = FALSE, lfc = 0, alternative = "two-sided", guard = "auto", prior = NULL,
                    grid = NULL, solver = "native", offset = NULL, size.factors = NULL,
-                   transform = NULL, zeros = NULL, normalise = NULL, n.jobs = NULL) {
+                   transform = NULL, zeros = NULL, normalise = NULL, n.jobs = NULL, samples = NULL,
+                   progress = interactive()) {
+  if (missing(group)) group <- groupColumn(contrast)
   options <- pythonArguments(names(formals())[-1L])
   asFit(callPython("fit", c(list(data = object), options), sys.call()))
 }
+
+groupColumn <- function(contrast) if (length(contrast) == 3L) unname(contrast[[1L]]) else "group"
 
 asFit <- function(fit) {
   fit$genes <- fit$table[seq_len(match(fit$estimates[1L], names(fit$table)) - 1L)]
@@ -111,7 +120,8 @@ fitOptions <- function(...) {
 #'   `contrast` is then a column and two of its levels, or text such as `"stim - ctrl"`. Python
 #'   reads the formula, so of R's functions it knows only `factor`, `I`, `log`, `poly` and `bs`.
 #' @param variance,block With `design`: names of columns, as for [epbLmFit()].
-#' @param ... Other options of [epbFit()]. `weights` is `"voom"` by default.
+#' @param ... Other options of [epbFit()]. `weights` is `"voom"` by default. `samples` has a row
+#'   for each donor, by name, or for each column of `object`.
 #' @return An `epbFitBy`: a list with one long `table`, whose `adj.P.Val.global` is the FDR across
 #'   all types; each type's fit in `results`; the reasons for the `skipped` types; and the
 #'   `dropped` samples.
@@ -126,10 +136,8 @@ fitOptions <- function(...) {
 epbFitBy <- function(object, group = "group", contrast = NULL, by = NULL, sample = NULL,
                      min.cells = 10, progress = interactive(), ..., design = NULL, variance = NULL,
                      block = NULL) {
-  if (!is.null(design)) {
-    if (missing(group)) group <- NULL
-    if (inherits(design, "formula")) design <- deparse1(design)
-  }
+  if (missing(group)) group <- if (is.null(design)) groupColumn(contrast)
+  if (inherits(design, "formula")) design <- deparse1(design)
   if (inherits(object, "SummarizedExperiment") && is.null(rownames(object))) {
     rownames(object) <- seq_len(nrow(object))
   }

@@ -3,8 +3,8 @@
 #' Takes the place of `voom()`, `duplicateCorrelation()`, `lmFit()`, `contrasts.fit()` and
 #' `eBayes()`. Genes with too few counts are left out, as after edgeR's filter.
 #'
-#' @inheritParams epbFit
 #' @inheritParams epbBayes
+#' @param object Log values or counts, as for [epbFit()].
 #' @param design A matrix, or a formula over the sample table and the variables around it. It may
 #'   hold one random intercept, as in `~ time * treatment + (1 | donor)`. By default, the object's
 #'   own design.
@@ -24,8 +24,9 @@
 #' limma::topTable(fit, number = 3)
 #' @export
 epbLmFit <- function(object, design = NULL, contrasts = NULL, block = NULL, variance = NULL,
-                     samples = NULL, lfc = 0, coef = NULL, ...) {
-  known <- setdiff(names(formals(epbFit))[-(1:3)], c("covariates", "pair", "alternative", "prior"))
+                     samples = NULL, lfc = 0, coef = NULL, ..., alternative = "two-sided",
+                     prior = NULL) {
+  known <- setdiff(names(formals(epbFit))[-(1:3)], c("covariates", "pair", "progress"))
   options <- list(...)
   is_known <- seq_along(options) %in% which(names(options) %in% known)
   refuseOptions(options[!is_known], "epbLmFit", setdiff(union(names(formals()), known), "..."))
@@ -48,9 +49,11 @@ epbLmFit <- function(object, design = NULL, contrasts = NULL, block = NULL, vari
   numbers <- if (is.logical(coef)) which(coef) else if (!is.character(coef)) coef
   arguments <- c(
     list(data = object, design = design, samples = samples, block = block, variance = variance),
-    options
+    list(prior = givenPrior(prior)), options
   )
-  tested <- testModel(arguments, contrasts, attr(design, "assign"), lfc, sys.call(), coef = numbers)
+  tested <- testModel(arguments, contrasts, attr(design, "assign"), lfc, sys.call(),
+    alternative = alternative, coef = numbers
+  )
   parts <- list(Amean = tested$average, method = "ls", design = tested$design)
   parts$genes <- tested$genes
   names(parts$Amean) <- tested$row_names
@@ -58,7 +61,7 @@ epbLmFit <- function(object, design = NULL, contrasts = NULL, block = NULL, vari
     parts$contrasts <- t(zapsmall(tested$loadings %*% tested$design, 12L))
     colnames(parts$contrasts) <- tested$names
   }
-  newFit(parts, tested, list(tested$row_names, tested$names), arguments, lfc, 0.01)
+  newFit(parts, tested, list(tested$row_names, tested$names), arguments, lfc, alternative, 0.01)
 }
 
 sampleTable <- function(object) {

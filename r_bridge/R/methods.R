@@ -81,7 +81,7 @@ plot.epbFit <- function(x, which = c("volcano", "ma", "pvalues", "prior"), alpha
 }
 
 plotPrior <- function(prior, contrast, ...) {
-  if (is.null(prior)) stop("Only VREPB and DVEPB have a prior.", call. = FALSE)
+  if (is.null(prior[["kind"]])) stop("Only VREPB and DVEPB have a prior.", call. = FALSE)
   if (prior$kind == "variance_pair") {
     labels <- paste("Variance in", contrast)
     draw(prior$support[, 1L], prior$support[, 2L], list(

@@ -7,7 +7,7 @@ reopening <- function(view) {
   if (anyNA(loadings)) refuse("Some of these columns cannot be estimated. Choose others as `coef`.")
   c(model$arguments, list(
     priors = model$priors, names = make.unique(model$names[view$columns]), loadings = loadings,
-    lfc = model$lfc, progress = interactive()
+    lfc = model$lfc, alternative = model$alternative, progress = interactive()
   ))
 }
 
@@ -55,10 +55,9 @@ knownF <- function(parts, view) {
 # topTable() makes its intervals as estimate -/+ scale * stdev.unscaled[rows, coef] * quantile.
 # These two classes follow that sum, and answer with the ends of our interval at that level.
 standardErrors <- function(view, labels, scale) {
-  ends <- lapply(c("CI.L", "CI.R"), function(end) {
-    view$model[[end]][view$rows, view$columns, drop = FALSE]
-  })
-  errors <- (ends[[2L]] - ends[[1L]]) / (2 * stats::qnorm(0.975) * scale)
+  part <- function(name) view$model[[name]][view$rows, view$columns, drop = FALSE]
+  width <- if (isOneSided(view$model)) part("width") else part("CI.R") - part("CI.L")
+  errors <- width / (2 * stats::qnorm(0.975) * scale)
   structure(
     errors, dimnames = labels, view = view, scale = scale, class = c("epbErrors", "matrix", "array")
   )

@@ -16,7 +16,12 @@ epbBayes(
   fc = NULL,
   proportion = 0.01,
   n.jobs = NULL,
-  ...
+  ...,
+  alternative = "two-sided",
+  guard = "auto",
+  prior = NULL,
+  grid = NULL,
+  solver = "native"
 )
 }
 \arguments{
@@ -46,6 +51,19 @@ tested, except that of more than 12 coefficients, the intercept and the donors' 
 \item{n.jobs}{The number of threads, or -1 for all cores. By default up to four.}
 
 \item{...}{Arguments of \code{eBayes()} that have no meaning here are refused, with advice.}
+
+\item{alternative}{\code{"two-sided"}; or \code{"greater"} or \code{"less"}, for each column against zero. A
+one-sided fit has one-sided intervals, and no F-test.}
+
+\item{guard}{Mix a wide distribution into the prior. \code{"auto"} always does, except for two groups
+and nothing else, where it does so below 2,000 tested genes.}
+
+\item{prior}{An earlier fit with the same variance groups, or one column of it, whose prior is
+used in place of fitting one. For two groups and nothing else, also any prior of \code{\link[=epbFit]{epbFit()}}.}
+
+\item{grid}{The number of DVEPB's scales; for two groups and nothing else, as for \code{\link[=epbFit]{epbFit()}}.}
+
+\item{solver}{\code{"native"}, or \code{"mosek"}, which needs a licence.}
 }
 \value{
 An MArrayLM; see \linkS4class{epbLM} for what limma's functions do with it.

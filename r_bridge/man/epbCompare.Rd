@@ -22,7 +22,8 @@ epbCompare(
 A named vector is matched by name.}
 
 \item{contrast}{The two groups to compare. logFC is the first minus the second. Samples of
-other groups are dropped before anything else.}
+other groups are dropped before anything else. As in DESeq2, the groups' column may come
+first, and \code{group} may then be left out.}
 
 \item{methods}{Any of the methods of \code{\link[=epbFit]{epbFit()}}, and \code{"limma"}. For a fit, any of those of
 \code{\link[=epbBayes]{epbBayes()}}; by default its own, and limma.}
@@ -43,7 +44,8 @@ sentence on how unequal they are.
 }
 \description{
 Every method gets the same values and weights. For a fit from \code{\link[=epbBayes]{epbBayes()}}, limma's numbers are
-those of \code{eBayes()} or \code{treat()} on the script's own fit.
+those of \code{eBayes()} or \code{treat()} on the script's own fit. Those have no one-sided test, so for
+that limma fits the same values, weights and design again.
 }
 \examples{
 simulated <- matrix(rnorm(3000 * 9, sd = rep(c(2, 1), c(3, 6))), ncol = 9, byrow = TRUE)

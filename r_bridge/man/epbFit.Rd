@@ -27,7 +27,9 @@ epbFit(
   transform = NULL,
   zeros = NULL,
   normalise = NULL,
-  n.jobs = NULL
+  n.jobs = NULL,
+  samples = NULL,
+  progress = interactive()
 )
 }
 \arguments{
@@ -38,9 +40,11 @@ SummarizedExperiment, ExpressionSet, matrix or data.frame.}
 A named vector is matched by name.}
 
 \item{contrast}{The two groups to compare. logFC is the first minus the second. Samples of
-other groups are dropped before anything else.}
+other groups are dropped before anything else. As in DESeq2, the groups' column may come
+first, and \code{group} may then be left out.}
 
-\item{method}{\code{"dvepb"}, \code{"vrepb"}, \code{"welch"}, \code{"equal_variance"} or \code{"behrens_fisher"}.}
+\item{method}{\code{"dvepb"}, \code{"vrepb"}, \code{"welch"}, \code{"equal_variance"}, \code{"behrens_fisher"}, or
+\code{"moderated_t"}, which is limma's test.}
 
 \item{weights}{For counts, \code{"voom"} or \code{"voomByGroup"}. For log values, a matrix of precisions,
 one for each sample, or \code{"equal"}. By default: an EList's weights, voom for a DGEList or a
@@ -86,6 +90,11 @@ factors or library sizes are used.}
 \code{"quantile"}, makes the samples alike.}
 
 \item{n.jobs}{The number of threads, or -1 for all cores. By default up to four.}
+
+\item{samples}{The sample table, for an object that has none. It is matched by name, if it has
+the names.}
+
+\item{progress}{Show a bar if the work is long. Of these methods, only \code{"moderated_t"} has one.}
 }
 \value{
 An \code{epbFit}: a list of plain R data. Its \code{table} has a row for every gene, with each

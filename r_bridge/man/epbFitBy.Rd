@@ -26,7 +26,8 @@ for each sample and type, or muscat's pseudobulk with an assay for each type.}
 A named vector is matched by name.}
 
 \item{contrast}{The two groups to compare. logFC is the first minus the second. Samples of
-other groups are dropped before anything else.}
+other groups are dropped before anything else. As in DESeq2, the groups' column may come
+first, and \code{group} may then be left out.}
 
 \item{by}{The column of cell types. muscat's pseudobulk needs none.}
 
@@ -36,7 +37,8 @@ other groups are dropped before anything else.}
 
 \item{progress}{Show a bar if the work is long.}
 
-\item{...}{Other options of \code{\link[=epbFit]{epbFit()}}. \code{weights} is \code{"voom"} by default.}
+\item{...}{Other options of \code{\link[=epbFit]{epbFit()}}. \code{weights} is \code{"voom"} by default. \code{samples} has a row
+for each donor, by name, or for each column of \code{object}.}
 
 \item{design}{In place of \code{group}: a formula over the columns, which may hold \code{(1 | donor)}.
 \code{contrast} is then a column and two of its levels, or text such as \code{"stim - ctrl"}. Python

@@ -56,6 +56,9 @@ The intervals of \code{topTable()} invert our test, and need not be symmetric. \
 implies. \code{s2.post} is just \code{sigma^2}, so that its root gives the same. Do not divide logFC by \code{t}
 for a standard error.
 
+After a one-sided test, the p-values, \code{B} and the intervals are one-sided, and there is no \code{F}.
+The standard errors are those of the two-sided test.
+
 A saved fit needs this package, but no Python, for its tables. That covers 95\% intervals, and the
 F-tests of all columns, of all but the intercept, and of each term of the design. Other levels
 and other sets of columns start Python. For those, the fit holds the data. If some columns were

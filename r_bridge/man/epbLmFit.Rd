@@ -13,12 +13,13 @@ epbLmFit(
   samples = NULL,
   lfc = 0,
   coef = NULL,
-  ...
+  ...,
+  alternative = "two-sided",
+  prior = NULL
 )
 }
 \arguments{
-\item{object}{Log values or counts, genes in rows: an EList, DGEList, DESeqDataSet,
-SummarizedExperiment, ExpressionSet, matrix or data.frame.}
+\item{object}{Log values or counts, as for \code{\link[=epbFit]{epbFit()}}.}
 
 \item{design}{A matrix, or a formula over the sample table and the variables around it. It may
 hold one random intercept, as in \code{~ time * treatment + (1 | donor)}. By default, the object's
@@ -35,12 +36,16 @@ coefficient is tested.}
 
 \item{samples}{The sample table, for an object that has none.}
 
-\item{lfc}{Test for a change beyond this size, as \code{limma::treat()} does.}
-
 \item{coef}{In place of \code{contrasts}: the coefficients to test, which become the fit's columns.}
 
 \item{...}{The options of \code{\link[=epbFit]{epbFit()}} for the data and the prior, such as \code{weights = "voom"},
 \code{method} and \code{trend}.}
+
+\item{alternative}{\code{"two-sided"}; or \code{"greater"} or \code{"less"}, for each column against zero. A
+one-sided fit has one-sided intervals, and no F-test.}
+
+\item{prior}{An earlier fit with the same variance groups, or one column of it, whose prior is
+used in place of fitting one. For two groups and nothing else, also any prior of \code{\link[=epbFit]{epbFit()}}.}
 }
 \value{
 An MArrayLM; see \linkS4class{epbLM} for what limma's functions do with it.
