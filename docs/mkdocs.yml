@@ -19,6 +19,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_options: { warnings: false }
+            extensions: [../scripts/option_groups.py]
             show_root_heading: true
             show_source: false
             show_bases: false

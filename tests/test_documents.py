@@ -87,7 +87,20 @@ def test_help_explains_every_parameter():
     unexplained = []
     for function in public_functions():
         section = inspect.getdoc(function).partition("Parameters\n----------\n")[2]
-        explained = re.findall(r"\w+", " ".join(re.findall(r"(?m)^\S.*(?=\n    )", section)))
+        headings = re.findall(r"(?m)^\S.*(?=\n    )", section.partition("\nReturns\n")[0])
+        explained = re.findall(r"\w+", " ".join(heading.split(" : ")[0] for heading in headings))
         missing = set(inspect.signature(function).parameters) - {"self", *explained}
         unexplained += [f"{function.__qualname__}: {name}" for name in missing]
     assert unexplained == []
+
+
+@pytest.mark.parametrize("function", list(public_functions()), ids=lambda f: f.__qualname__)
+def test_help_has_a_short_signature_and_types_and_says_what_is_returned_with_an_example(function):
+    signature, text = inspect.signature(function), inspect.getdoc(function)
+    assert len(str(signature)) <= 900
+    assert [p.name for p in signature.parameters.values() if len(str(p)) > 80] == []
+    options, _, rest = text.partition("\n\nReturns\n-------\n")
+    assert re.match(r"\S.*\n    \S", rest)
+    assert re.search(rf"(?s)\nExamples\n-+\n>>> .*\b{function.__name__}\(", rest)
+    headings = re.findall(r"(?m)^\w.*(?=\n    )", options)
+    assert [heading for heading in headings if " : " not in heading] == []

@@ -1,5 +1,7 @@
 """Several methods, and limma, side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Unpack
@@ -13,7 +15,11 @@ from epb_bio.core.errors import InputError
 from epb_bio.core.linear.methods import MODEL_METHODS
 from epb_bio.core.notes import Notes
 from epb_bio.core.threads import one_thread
-from epb_bio.data.types import Column, GroupPair, RObject, RValue
+from epb_bio.data.types import (
+    ColumnLike,
+    GroupPair,
+    RValue,
+)
 from epb_bio.design.contrast import ContrastSpec
 from epb_bio.pipeline.compare import compare_contrast, compare_groups
 from epb_bio.pipeline.linear import read_contrast
@@ -33,9 +39,9 @@ from epb_bio.results.comparison import Comparison
 
 
 def compare(
-    data: "Data | Model",
-    group: "Column | ContrastSpec | RObject | None" = None,
-    contrast: "GroupPair | ContrastSpec" = None,
+    data: Data | Model,
+    group: ColumnLike | ContrastSpec = None,
+    contrast: GroupPair | ContrastSpec = None,
     *,
     methods: Sequence[str] | None = None,
     robust: bool = False,
@@ -45,15 +51,26 @@ def compare(
 
     Parameters
     ----------
-    data, group, contrast, **options
-        As for `fit`. `trend`, `lfc`, `alternative`, `covariates` and `pair` apply to limma too.
-        For a linear model, give its formula or matrix in place of `group`, with the options of
-        `fit_model` and `test`; or give the `Model` and a contrast alone.
-    methods
-        Any of `fit`'s five methods, which is the default, and "limma", which needs R. A linear
-        model has "dvepb", "vrepb" and "moderated_t". With blocks, limma uses duplicateCorrelation.
-    robust
+    data : array, DataFrame, AnnData, R object or Model
+        As for `fit`; or a `Model`, which needs only a contrast.
+    group : str or array-like, optional
+        As for `fit`. For a linear model, its formula or matrix.
+    contrast : tuple or str
+        As for `fit`, or for a model's `test`.
+    methods : list of str, optional
+        Any of `fit`'s, and "limma", which needs R. By default all but that and "moderated_t". A
+        linear model has "dvepb", "vrepb" and "moderated_t". With blocks, limma uses
+        duplicateCorrelation.
+    robust : bool, default False
         Use limma's robust empirical Bayes.
+    **options
+        Those of `fit`; or, for a linear model, of `fit_model` and `test`. `trend`, `lfc`,
+        `alternative`, `covariates` and `pair` apply to limma too.
+
+    Returns
+    -------
+    Comparison
+        One `table` with each method's p-values, and the methods' `results`.
 
     Examples
     --------
@@ -72,7 +89,7 @@ def compare(
 
 
 def run_comparison(
-    data: "Data | Model",
+    data: Data | Model,
     group: RValue,
     contrast: RValue,
     methods: str | Iterable[str] | None,

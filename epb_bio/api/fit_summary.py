@@ -1,5 +1,7 @@
 """`fit_summary`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -53,16 +55,50 @@ def fit_summary(
 
     Parameters
     ----------
-    mean_a, mean_b, variance_a, variance_b
+    mean_a, mean_b, variance_a, variance_b : array-like
         Sample means and variances. A variance that is 0 or NaN says nothing, and has df 0.
-    n_a, n_b
+    n_a, n_b : array-like
         Numbers of samples; or, with precision weights, their sums.
-    df_a, df_b
+    df_a, df_b : array-like, optional
         The variances' degrees of freedom: n − 1 by default, and required with weights.
-    contrast
+    contrast : tuple, default ("A", "B")
         The names of groups a and b.
-    method, trend, lfc, alternative, guard, prior, grid, solver
-        As for `fit`.
+    method : str, default "dvepb"
+        Any of `fit`'s, except "moderated_t".
+
+    Options for the hypothesis
+    --------------------------
+    lfc : float, default 0.0
+        Test for a change beyond this size, as limma's treat does.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        "greater" tests for a positive logFC, which means that the first group is higher.
+
+    Options for the prior
+    ---------------------
+    trend : bool, default False
+        Let the variance depend on average expression.
+    guard : bool or "auto", default "auto"
+        Mix the fitted prior with a log-normal one, at weight 3/√n for n tested features. This
+        protects the FDR when n is small. "auto" does so below 2,000, and leaves a given `prior`
+        as it is. False gives the paper's method.
+    prior : Prior, optional
+        Use this prior, and fit none.
+    grid : int or array-like, optional
+        The number of points on each axis of the prior's grid, or the points. By default 1,000
+        ratios for VREPB, and 80 × 80 variances for DVEPB.
+
+    Options for computing
+    ---------------------
+    solver : {"native", "mosek"}, default "native"
+        What fits the prior. MOSEK needs a licence.
+    n_jobs : int, optional
+        The number of threads, or -1 for all cores; the result is the same. By default up to four,
+        within the CPU quota and OMP_NUM_THREADS, and one in a worker's thread.
+
+    Returns
+    -------
+    Result
+        `table` has a row for every feature; `top_table()` sorts and filters it.
 
     Examples
     --------

@@ -1,5 +1,7 @@
 """`pseudobulk`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def pseudobulk(
-    adata: "AnnData",
+    adata: AnnData,
     sample: str | Sequence[str],
     by: str | None = None,
     *,
@@ -22,7 +24,7 @@ def pseudobulk(
     use_raw: bool = False,
     min_cells: int = 1,
     progress: bool = True,
-) -> "AnnData":
+) -> AnnData:
     """Sum the cells' counts for each sample and, optionally, each cell type.
 
     The counts may be dense or sparse, in memory, backed by a file, or a Dask array. The sums are
@@ -30,25 +32,38 @@ def pseudobulk(
 
     Parameters
     ----------
-    adata
+    adata : AnnData
         The cells.
-    sample, by
+    sample, by : str or list of str, and str, optional
         Columns of `obs`: the donor or sample, and the cell type. Several columns may make one
         sample; the first is then taken for the donor.
-    group
+    group : str, optional
         The condition's column. A donor's cells in different conditions are then kept apart.
-    layer, use_raw
+    layer, use_raw : str and bool, default None and False
         Where the raw counts are, if not in X.
-    min_cells
+    min_cells : int, default 1
         Drop the sums of fewer cells than this.
-    progress
+    progress : bool, default True
         Show a bar if the work is long.
 
     Returns
     -------
-    An AnnData with the sums in X. Its `obs` has `n_cells` and the columns that are constant in
-    every sum. `uns["epb_bio"]` lists the `dropped_columns` and `dropped_samples`, and counts the
-    `unlabelled_cells`.
+    AnnData
+        The sums are in X. Its `obs` has `n_cells` and the columns that are constant in every
+        sum. `uns["epb_bio"]` lists the `dropped_columns` and `dropped_samples`, and counts the
+        `unlabelled_cells`.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> import anndata, numpy as np
+    >>> simulated = np.random.default_rng(0).poisson(np.geomspace(1, 50, 100), (240, 100))
+    >>> cells = anndata.AnnData(simulated)
+    >>> cells.obs["donor"] = np.repeat(list("abcdef"), 40)
+    >>> cells.obs["group"] = np.repeat(["KO", "WT"], 120)
+    >>> cells.obs["type"] = ["B", "T"] * 120
+    >>> epb.pseudobulk(cells, "donor", "type").shape
+    (12, 100)
     """
     if not is_anndata(adata):
         raise InputError(f"Cells must come in an AnnData, but got {type(adata).__name__}.")

@@ -1,5 +1,7 @@
 """`rank_genes_groups`, and the filter of what it stores."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Unpack
 
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 
 
 def rank_genes_groups(
-    adata: "AnnData",
+    adata: AnnData,
     groupby: str,
     contrast: GroupPair = None,
     *,
@@ -45,7 +47,7 @@ def rank_genes_groups(
     corr_method: str = "benjamini-hochberg",
     copy: bool = False,
     **options: Unpack[CellOptions],
-) -> "StratifiedResult | AnnData":
+) -> StratifiedResult | AnnData:
     """Test groups of cells between donors, and store the results as scanpy's function does.
 
     The score is `z`. scanpy's plots cannot draw NaN, so an untested gene has score 0, logFC 0 and
@@ -55,39 +57,62 @@ def rank_genes_groups(
 
     Parameters
     ----------
-    adata
+    adata : AnnData
         Cells or a pseudobulk, with raw counts in X or in a layer.
-    groupby
+    groupby : str
         The column of `obs` with the conditions or the clusters.
-    groups, reference
+    groups, reference : str or list of str, and str, default "all" and "rest"
         As in scanpy: the groups to test, each against one group or against "rest". Donors who have
         cells on both sides are taken as pairs, or as random blocks if fewer than half do. That
         is settled in each type, among the sums of at least `min_cells` cells.
-    contrast
+    contrast : tuple, optional
         In place of those: two groups, tested exactly as `fit_by` tests them, so with no pairs
         unless `pair=` or `design=` asks for them.
-    sample
-        The donor's column. Cells need it, since they are not replicates.
-    by
-        Test within each cell type. The types are then scanpy's groups; with several `groups`, those
-        are named "type: group".
-    key_added
-        The key in `adata.uns`; "rank_genes_groups" by default.
-    n_genes, rankby_abs
-        Store only this many genes of each group; and rank by the size of the score. Otherwise the
-        highest score comes first, or the lowest under `alternative="less"`.
-    pts
-        Also store the share of cells that have each gene, as `pts` and `pts_rest`. With `by`, those
-        are the two sides within each type.
-    mask_var, mask
-        Store only these genes, and adjust the p-values among them. The normalisation and the prior
-        still use all genes. scanpy has had both names.
-    corr_method
-        "benjamini-hochberg" or "bonferroni", for the stored p-values.
-    copy
-        Store in a copy, and return that in place of the results.
     **options
         As for `fit_by`, such as `layer` and `design`.
+
+    Options for the cells
+    ---------------------
+    sample : str or list of str, optional
+        The donor's column. Cells need it, since they are not replicates.
+    by : str, optional
+        Test within each cell type. The types are then scanpy's groups; with several `groups`, those
+        are named "type: group".
+
+    Options for storing
+    -------------------
+    key_added : str, optional
+        The key in `adata.uns`; "rank_genes_groups" by default.
+    n_genes, rankby_abs : int and bool, default None and False
+        Store only this many genes of each group; and rank by the size of the score. Otherwise the
+        highest score comes first, or the lowest under `alternative="less"`.
+    pts : bool, default False
+        Also store the share of cells that have each gene, as `pts` and `pts_rest`. With `by`, those
+        are the two sides within each type.
+    mask_var, mask : str or array of bool, optional
+        Store only these genes, and adjust the p-values among them. The normalisation and the prior
+        still use all genes. scanpy has had both names.
+    corr_method : str, default "benjamini-hochberg"
+        "benjamini-hochberg" or "bonferroni", for the stored p-values.
+    copy : bool, default False
+        Store in a copy, and return that in place of the results.
+
+    Returns
+    -------
+    StratifiedResult or AnnData
+        Each stored group's whole `Result`; or, with `copy`, the copy.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> import anndata, numpy as np
+    >>> simulated = np.random.default_rng(0).poisson(np.geomspace(1, 50, 100), (240, 100))
+    >>> cells = anndata.AnnData(simulated)
+    >>> cells.obs["donor"] = np.repeat(list("abcdef"), 40)
+    >>> cells.obs["group"] = np.repeat(["KO", "WT"], 120)
+    >>> found = epb.rank_genes_groups(cells, "group", ("KO", "WT"), sample="donor")
+    >>> cells.uns["rank_genes_groups"]["names"].dtype.names
+    ('KO',)
     """
     if not (is_anndata(adata) and isinstance(groupby, str)):
         raise InputError(
@@ -141,7 +166,7 @@ def rank_genes_groups(
 
 
 def _one_contrast(
-    adata: "AnnData", groupby: str, contrast: GroupPair, options: Keywords
+    adata: AnnData, groupby: str, contrast: GroupPair, options: Keywords
 ) -> tuple[StratifiedResult, dict[str, Sides]]:
     if "design" in options:
         known = levels_of(labels(named_column(in_memory(adata.obs), groupby, "groupby").unique()))
@@ -155,7 +180,7 @@ def _one_contrast(
 
 
 def _shares(
-    adata: "AnnData", sides: dict[str, Sides], flags: Bools, layer: str | None, use_raw: bool
+    adata: AnnData, sides: dict[str, Sides], flags: Bools, layer: str | None, use_raw: bool
 ) -> dict[str, pd.DataFrame]:
     inside, outside = (table[flags] for table in fractions(adata, sides, layer, use_raw))
     first = next(iter(sides.values()))
@@ -164,7 +189,7 @@ def _shares(
     return {"pts": inside.assign(**{first.reference: outside.iloc[:, 0].to_numpy()})}
 
 
-def _warn_of_readers(adata: "AnnData", sides: Sides) -> None:
+def _warn_of_readers(adata: AnnData, sides: Sides) -> None:
     """Two of scanpy's readers go back to the cells, and cannot be told which were compared."""
     if sides.by:
         warn(
@@ -199,7 +224,7 @@ def _warn_of_readers(adata: "AnnData", sides: Sides) -> None:
 
 
 def filter_rank_genes_groups(
-    adata: "AnnData",
+    adata: AnnData,
     *,
     key: str | None = None,
     groupby: str | None = None,
@@ -217,20 +242,38 @@ def filter_rank_genes_groups(
 
     Parameters
     ----------
-    adata
+    adata : AnnData
         The cells, with the stored results.
-    key, key_added
+    key, key_added : str, default None and "rank_genes_groups_filtered"
         Where in `adata.uns` the results are, "rank_genes_groups" by default; and where the
         filtered ones go.
-    groupby
+    groupby : str, optional
         If given, it must be a column that was tested, since the comparison is fixed.
-    layer, use_raw
+    layer, use_raw : str and bool, optional
         The matrix that shows which cells have a gene; by default the one that was tested.
-    min_in_group_fraction, max_out_group_fraction
+    min_in_group_fraction, max_out_group_fraction : float, default 0.25 and 0.5
         Keep genes that more than this share of the group's cells have, and less than that share of
         the reference's. With `by`, both are within the cell type.
-    min_fold_change, compare_abs
+    min_fold_change, compare_abs : float and bool, default 1.0 and False
         Keep genes whose logFC, or its size, is above this.
+
+    Returns
+    -------
+    None
+        The filtered results are in `adata.uns[key_added]`.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> import anndata, numpy as np
+    >>> simulated = np.random.default_rng(0).poisson(np.geomspace(1, 50, 100), (240, 100))
+    >>> cells = anndata.AnnData(simulated)
+    >>> cells.obs["donor"] = np.repeat(list("abcdef"), 40)
+    >>> cells.obs["group"] = np.repeat(["KO", "WT"], 120)
+    >>> found = epb.rank_genes_groups(cells, "group", ("KO", "WT"), sample="donor")
+    >>> epb.filter_rank_genes_groups(cells, min_fold_change=0.5)
+    >>> "rank_genes_groups_filtered" in cells.uns
+    True
     """
     check_writable(adata)
     check_number("min_in_group_fraction", min_in_group_fraction, -np.inf)

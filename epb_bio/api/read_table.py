@@ -1,5 +1,7 @@
 """`read_table`."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -27,7 +29,7 @@ def read_table(
     values: str | None = None,
     long: tuple[str, str, str] | None = None,
     samples_in_rows: bool | None = None,
-) -> "AnnData":
+) -> AnnData:
     """Read a table of values, and its sample sheet, as an AnnData that `fit` accepts.
 
     The format is told by the content. In a plain table the first column names the features, and
@@ -38,31 +40,45 @@ def read_table(
 
     Parameters
     ----------
-    path
+    path : str or path
         Delimited text (plain, gzip, bzip2, xz or zip), xlsx, h5ad, rds or rda; a file of GEO, GSEA,
         MaxQuant, DIA-NN, NanoString or Olink; or a folder with a file for each sample, from HTSeq,
         featureCounts, STAR, salmon, kallisto, RSEM or NanoString.
-    samples
+    samples : str or path, optional
         A sheet with a row for each sample, or for each lane, as text, xlsx or rds. It is matched by
         name, and goes to `obs`. A CLS file works too.
-    sep, decimal, encoding
+    sep, decimal, encoding : str, optional
         For text; by default they are worked out. `encoding` applies to both files.
-    sheet
+    sheet : str, optional
         The worksheet with the values, if a workbook has several.
-    annotation
+    annotation : str or list of str, default ()
         Columns of numbers that are not samples. Patterns such as "Peptides *" match only columns
         that the sample sheet does not list, so "*" leaves just the sheet's samples.
         With samples in rows, columns of numbers that are not features.
-    tx2gene
+    tx2gene : str or path, optional
         For transcripts: a GTF, or a table of each transcript's gene. The genes' counts are
         corrected for length, as tximport's lengthScaledTPM.
-    values
+    values : str, optional
         Where a file offers several: MaxQuant's family of columns, such as "iBAQ"; the quantity in
         DIA-NN's report; STAR's "unstranded", "forward" or "reverse"; or an rda's object.
-    long
+    long : tuple of three str, optional
         For a table with a row for each value: its columns of features, samples and values.
-    samples_in_rows
+    samples_in_rows : bool, optional
         Whether each row is a sample; by default this is worked out.
+
+    Returns
+    -------
+    AnnData
+        Samples × features, with the sample sheet in `obs`.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> adata = epb.datasets.simulated(features=100)
+    >>> adata.to_df().T.to_csv("simulated.csv", index_label="gene")
+    >>> adata.obs.to_csv("samples.csv", index_label="sample")
+    >>> epb.read_table("simulated.csv", "samples.csv").shape
+    (12, 100)
     """
     names = [annotation] if isinstance(annotation, str) else list(annotation)
     genes = None if tx2gene is None else Path(tx2gene)

@@ -1,5 +1,7 @@
 """`store` and `restore`."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -20,7 +22,7 @@ DEFAULT_KEY = "epb_bio_result"
 
 
 def store(
-    adata: "AnnData",
+    adata: AnnData,
     result: Result | StratifiedResult | Model,
     key: str = DEFAULT_KEY,
     *,
@@ -30,12 +32,17 @@ def store(
 
     Parameters
     ----------
-    adata, key
+    adata, key : AnnData and str, default "epb_bio_result"
         Where it goes.
-    result
+    result : Result, StratifiedResult or Model
         What to store. A model and its results hold the values that were tested.
-    values
+    values : bool, default False
         Also keep a result's values and sample table, for the plots and panels that show samples.
+
+    Returns
+    -------
+    None
+        `adata` is changed in place.
 
     Examples
     --------
@@ -59,7 +66,7 @@ def store(
     adata.uns[key] = to_entry(result, values)
 
 
-def check_key(argument: str, key: object, adata: "AnnData") -> None:
+def check_key(argument: str, key: object, adata: AnnData) -> None:
     """Refuse a key that no file could hold, or that holds what is known of the data itself."""
     if not (isinstance(key, str) and key):
         raise InputError(f"`{argument}=` must be a name, but got {key!r}.")
@@ -67,13 +74,27 @@ def check_key(argument: str, key: object, adata: "AnnData") -> None:
         raise InputError(f"uns[{key!r}] describes this data. Choose another `{argument}=`.")
 
 
-def restore(adata: "AnnData", key: str = DEFAULT_KEY) -> Result | StratifiedResult | Model:
+def restore(adata: AnnData, key: str = DEFAULT_KEY) -> Result | StratifiedResult | Model:
     """The result or the model that `store` put in `adata.uns[key]`.
 
     Parameters
     ----------
-    adata, key
+    adata, key : AnnData and str, default "epb_bio_result"
         Where it was stored.
+
+    Returns
+    -------
+    Result, StratifiedResult or Model
+        Whichever was stored.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> adata = epb.datasets.simulated(features=100)
+    >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
+    >>> epb.store(adata, result, "first")
+    >>> epb.restore(adata, "first").method
+    'vrepb'
     """
     stored = [k for k, item in adata.uns.items() if isinstance(item, Mapping) and "about" in item]
     if key not in stored:

@@ -1,5 +1,7 @@
 """`to_r`."""
 
+from __future__ import annotations
+
 from typing import cast
 
 import pandas as pd
@@ -21,8 +23,21 @@ def to_r(value: Result | StratifiedResult | Comparison | pd.DataFrame | Voom) ->
 
     Parameters
     ----------
-    value
+    value : Result, StratifiedResult, Comparison, DataFrame or Voom
         A result, a comparison, a DataFrame, or the output of `voom`.
+
+    Returns
+    -------
+    R object
+        A data.frame or an EList, as rpy2 holds it.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> adata = epb.datasets.simulated(features=100)
+    >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
+    >>> epb.to_r(result).nrow
+    100
     """
     if isinstance(value, Result | StratifiedResult | Comparison):
         value = value.table

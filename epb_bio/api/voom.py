@@ -1,5 +1,7 @@
 """`voom`, for users who want the log values and weights themselves."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,12 @@ from epb_bio.core.threads import one_thread
 from epb_bio.data.annotated import is_anndata
 from epb_bio.data.dataset import Dataset
 from epb_bio.data.offsets import with_offset
-from epb_bio.data.types import Column, Covariates, RObject, SampleTable, Weights
+from epb_bio.data.types import (
+    ColumnLike,
+    CovariatesLike,
+    SampleTable,
+    WeightsLike,
+)
 from epb_bio.data.values import check_counts
 from epb_bio.design.arguments import check_label_order
 from epb_bio.design.formula import split_blocks
@@ -26,17 +33,17 @@ from epb_bio.results.voom import Voom
 
 
 def voom(
-    counts: "Data",
-    group: Column | RObject | None = None,
+    counts: Data,
+    group: ColumnLike = None,
     *,
     by_group: bool = False,
     span: float | str = 0.5,
-    covariates: Covariates | RObject = None,
-    pair: Column | RObject | None = None,
+    covariates: CovariatesLike = None,
+    pair: ColumnLike = None,
     layer: str | None = None,
     use_raw: bool = False,
-    offset: Weights | RObject = None,
-    size_factors: Column | RObject | None = None,
+    offset: WeightsLike = None,
+    size_factors: ColumnLike = None,
     design: str | None = None,
     samples: SampleTable = None,
 ) -> Voom:
@@ -47,11 +54,43 @@ def voom(
 
     Parameters
     ----------
-    counts, group, span, covariates, pair, layer, use_raw, offset, size_factors
-        As for `fit`, but with any number of groups.
-    by_group
+    counts : array, DataFrame, AnnData or R object
+        In any container that `fit` takes.
+    group : str or array-like, optional
+        As for `fit`, but with any number of groups; or a formula, as `design`.
+    by_group : bool, default False
         Fit a trend for each group (voomByGroup; You et al., 2023), not one for all (voom; Law
         et al., 2014).
+
+    Options for the data
+    --------------------
+    design : str, optional
+        A formula over the sample table, as for `fit_model`, with no random term. Beside it,
+        `group` only names the groups of `by_group`.
+    samples : DataFrame or dict, optional
+        The sample table, for data that has none. It is matched by name, if it has the names.
+    covariates, pair : str or array-like, optional
+        As for `fit`. They cannot go with a formula.
+    layer : str, optional
+        Take the values from this layer or assay.
+    use_raw : bool, default False
+        Take the values from an AnnData's `.raw`.
+
+    Options for counts
+    ------------------
+    span : float or "adaptive", default 0.5
+        The span of voom's trend. "adaptive" is as in limma 3.66 and later.
+    offset : str or array-like, optional
+        In place of TMM: natural logs of the effective library sizes, as in edgeR. Shaped like
+        `counts`, one for each sample, or the name of a layer or a column.
+    size_factors : str or array-like, optional
+        In place of TMM: a factor for each sample, as in DESeq2, or a column's name. By default
+        the data's own offsets, size factors or library sizes are used.
+
+    Returns
+    -------
+    Voom
+        The log2 counts per million as `E`, and their precisions as `weights`.
 
     Examples
     --------

@@ -26,6 +26,12 @@ Column: TypeAlias = str | Values | pd.DataFrame
 Covariates: TypeAlias = Column | None
 # "voom", "voom_by_group" or "equal"; or precisions, for each value or for each sample.
 Weights: TypeAlias = str | Values | pd.DataFrame | None
+# The same, as the public functions take them: perhaps from R, and perhaps left out.
+ColumnLike: TypeAlias = Column | RObject | None
+CovariatesLike: TypeAlias = Covariates | RObject
+WeightsLike: TypeAlias = Weights | RObject
+# A formula, or a matrix with a row for each sample.
+DesignLike: TypeAlias = str | Array | pd.DataFrame | RObject | None
 # A table with a row for each sample, or its columns by name.
 SampleTable: TypeAlias = pd.DataFrame | Mapping[str, Values] | RObject | None
 # The names of two groups, perhaps after that of their column.

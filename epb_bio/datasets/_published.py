@@ -1,5 +1,7 @@
 """The public data sets."""
 
+from __future__ import annotations
+
 import hashlib
 import io
 import lzma
@@ -35,11 +37,22 @@ _FILES = {
 }
 
 
-def leukemia() -> "AnnData":
+def leukemia() -> AnnData:
     """Microarrays of acute lymphoblastic leukemia: 10 "ALL1/AF4" and 5 "E2A/PBX1" samples.
 
     Log2 expression of 12,625 probes, from Chiaretti et al. (2004) by way of the Bioconductor
     package ALL (Artistic-2.0). It ships with epb_bio.
+
+    Returns
+    -------
+    AnnData
+        Samples × probes, with `obs["group"]`.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> epb.datasets.leukemia().shape
+    (15, 12625)
     """
     text = lzma.decompress((resources.files(__package__) / "leukemia.csv.xz").read_bytes())
     # Read as text, since pandas' own parser may miss a number's last digit.
@@ -49,13 +62,24 @@ def leukemia() -> "AnnData":
     return new_anndata(values.to_numpy().T.copy(), samples, values.iloc[:, :0])
 
 
-def pbmc_covid() -> "AnnData":
+def pbmc_covid() -> AnnData:
     """Pseudobulk counts of CD56dim CD16+ NK cells: 12,926 genes in 15 samples.
 
     The groups are "Moderate" and "Asymptomatic" COVID-19, and healthy controls ("HC"). The data
     is from Zhao et al. (2021), as published by You et al. (2023) at github.com/YOU-k/voomByGroup
     (MIT). It is downloaded once (350 kB), unless the folder named by the environment variable
     EPB_BIO_DATA holds counts.rds and group_id.rds.
+
+    Returns
+    -------
+    AnnData
+        Samples × genes, with `obs["group"]`.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> epb.datasets.pbmc_covid().shape
+    (15, 12926)
     """
     counts, groups = (parse_rds(_fetch(name)) for name in ("counts.rds", "group_id.rds"))
     samples = pd.DataFrame({"group": pd.Categorical(groups)}, counts.columns)
@@ -63,7 +87,7 @@ def pbmc_covid() -> "AnnData":
     return new_anndata(np.array(counts.values.T, dtype=np.int64), samples, genes)
 
 
-def glioblastoma() -> "AnnData":
+def glioblastoma() -> AnnData:
     """Raw counts of 300 genes in 5,000 cells, from slices of five patients' tumours.
 
     Each patient (`obs["patient_id"]`) has a slice treated with "panobinostat" and one that is
@@ -71,6 +95,17 @@ def glioblastoma() -> "AnnData":
     (2021; Genome Medicine 13:82), as published at github.com/const-ae/lemur (MIT). It is downloaded
     once (2.7 MB), unless the folder named by the environment variable EPB_BIO_DATA holds
     glioblastoma_example_data.rda.
+
+    Returns
+    -------
+    AnnData
+        Cells × genes, as a sparse matrix.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> epb.datasets.glioblastoma().shape
+    (5000, 300)
     """
     (container,) = parse_workspace(_fetch("glioblastoma_example_data.rda")).values()
     cells = container_to_anndata(container)

@@ -1,5 +1,7 @@
 """Plots of the cells behind a test."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -24,27 +26,43 @@ _CELLS_AT_ONCE = 10_000
 
 
 def rank_genes_groups_violin(
-    adata: "AnnData",
+    adata: AnnData,
     groups: str | Sequence[str] | None = None,
     *,
     n_genes: int = 8,
     key: str = "rank_genes_groups",
     layer: str | None = None,
     use_raw: bool | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """The top genes of one stored group, in the cells on each side of its comparison.
 
     Parameters
     ----------
-    adata, key
+    adata, key : AnnData and str, default "rank_genes_groups"
         The cells, and where `rank_genes_groups` stored its results.
-    groups, n_genes
+    groups, n_genes : str and int, default None and 8
         One of the stored groups, if there are several; and how many of its genes to show.
-    layer, use_raw
+    layer, use_raw : str and bool, optional
         The values to show; by default X, or `.raw` if that was tested.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> import anndata, numpy as np
+    >>> simulated = np.random.default_rng(0).poisson(np.geomspace(1, 50, 100), (240, 100))
+    >>> cells = anndata.AnnData(simulated)
+    >>> cells.obs["donor"] = np.repeat(list("abcdef"), 40)
+    >>> cells.obs["group"] = np.repeat(["KO", "WT"], 120)
+    >>> found = epb.rank_genes_groups(cells, "group", ("KO", "WT"), sample="donor")
+    >>> ax = epb.pl.rank_genes_groups_violin(cells, n_genes=3)
     """
     entry, sides = stored_sides(adata, key)
     wanted = list(sides) if groups is None else np.atleast_1d(groups).tolist()

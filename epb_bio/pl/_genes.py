@@ -1,5 +1,7 @@
 """Plots of the tests' outcomes."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,17 +16,29 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def volcano(result: Result, *, alpha: float = 0.1, ax: "Axes | None" = None) -> "Axes":
+def volcano(result: Result, *, alpha: float = 0.1, ax: Axes | None = None) -> Axes:
     """−log10 p against logFC, with the discoveries at FDR `alpha` in colour.
 
     Parameters
     ----------
-    result
+    result : Result
         The result of a test.
-    alpha
+    alpha : float, default 0.1
         The FDR at which a feature counts as a discovery.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> adata = epb.datasets.simulated(features=100)
+    >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
+    >>> ax = epb.pl.volcano(result, alpha=0.05)
     """
     table = _tested(result)
     ax = axes(ax, change_name(result), "−log10 p")
@@ -34,17 +48,29 @@ def volcano(result: Result, *, alpha: float = 0.1, ax: "Axes | None" = None) -> 
     return ax
 
 
-def ma(result: Result, *, alpha: float = 0.1, ax: "Axes | None" = None) -> "Axes":
+def ma(result: Result, *, alpha: float = 0.1, ax: Axes | None = None) -> Axes:
     """logFC against average expression, with the discoveries at FDR `alpha` in colour.
 
     Parameters
     ----------
-    result
+    result : Result
         The result of a test.
-    alpha
+    alpha : float, default 0.1
         The FDR at which a feature counts as a discovery.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> adata = epb.datasets.simulated(features=100)
+    >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
+    >>> ax = epb.pl.ma(result)
     """
     table = _tested(result)
     ax = axes(ax, "Average expression", change_name(result))
@@ -53,15 +79,27 @@ def ma(result: Result, *, alpha: float = 0.1, ax: "Axes | None" = None) -> "Axes
     return ax
 
 
-def pvalues(result: Result, *, ax: "Axes | None" = None) -> "Axes":
+def pvalues(result: Result, *, ax: Axes | None = None) -> Axes:
     """The histogram of p-values. It should be flat, but for a peak at zero.
 
     Parameters
     ----------
-    result
+    result : Result
         The result of a test.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> adata = epb.datasets.simulated(features=100)
+    >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
+    >>> ax = epb.pl.pvalues(result)
     """
     p = _tested(result)["P.Value"].to_numpy()
     ax = axes(ax, f"{result.label} p-value, {result.title}", "Features")
@@ -86,7 +124,7 @@ def _estimates(result: Result) -> Floats:
     return farthest
 
 
-def _by_outcome(ax: "Axes", result: Result, x: Floats, y: Floats, alpha: float) -> None:
+def _by_outcome(ax: Axes, result: Result, x: Floats, y: Floats, alpha: float) -> None:
     table = _tested(result)
     found, up = (table["adj.P.Val"] <= alpha).to_numpy(), _estimates(result) > 0
     dots(ax, x[~found], y[~found], GREY)

@@ -1,5 +1,7 @@
 """Plots that set methods against each other."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -30,8 +32,8 @@ if TYPE_CHECKING:
 
 
 def rejection_boundaries(
-    comparison: Comparison, *, p_value: float = 0.01, ax: "Axes | None" = None
-) -> "Axes":
+    comparison: Comparison, *, p_value: float = 0.01, ax: Axes | None = None
+) -> Axes:
     """The |t| at which each method's two-sided p-value is `p_value`, by sample variance ratio.
 
     t is Welch's statistic, and the points are the features. The lines are for a feature with the
@@ -39,12 +41,24 @@ def rejection_boundaries(
 
     Parameters
     ----------
-    comparison
+    comparison : Comparison
         The result of `compare`.
-    p_value
+    p_value : float, default 0.01
         The p-value that the lines stand for.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> adata = epb.datasets.simulated(features=100)
+    >>> both = epb.compare(adata, "group", ("A", "B"), methods=["vrepb", "welch"])
+    >>> ax = epb.pl.rejection_boundaries(both)
     """
     check_type(comparison, Comparison, "the result of `epb.compare`")
     results = {name: result for name, result in comparison.results.items() if name != MODERATED}
@@ -83,20 +97,32 @@ def rejection_boundaries(
 
 
 def against_limma(
-    comparison: Comparison, method: str = "dvepb", *, alpha: float = 0.1, ax: "Axes | None" = None
-) -> "Axes":
+    comparison: Comparison, method: str = "dvepb", *, alpha: float = 0.1, ax: Axes | None = None
+) -> Axes:
     """A method's p-values against limma's, coloured by which of the two discovers the feature.
 
     Parameters
     ----------
-    comparison
+    comparison : Comparison
         The result of `compare`.
-    method
+    method : str, default "dvepb"
         Which of its methods to show.
-    alpha
+    alpha : float, default 0.1
         The FDR at which a feature counts as a discovery.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> adata = epb.datasets.simulated(features=100)
+    >>> both = epb.compare(adata, "group", ("A", "B"), methods=["vrepb", "limma"])
+    >>> ax = epb.pl.against_limma(both, "vrepb")
     """
     check_type(comparison, Comparison, "the result of `epb.compare`")
     if not {method, "limma"} <= set(comparison.methods):
@@ -134,22 +160,35 @@ def study(
     scenario: str = "unequal",
     k_a: int = 3,
     alpha: float = 0.1,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """A panel of the paper's figures: "fdr" or "power" from `simulate`, against group B's size.
 
     Parameters
     ----------
-    table
+    table : DataFrame
         The output of `simulate`.
-    measure
+    measure : str, default "fdr"
         "fdr" or "power".
-    scenario, k_a
+    scenario, k_a : str and int, default "unequal" and 3
         The scenario, and group A's size.
-    alpha
+    alpha : float, default 0.1
         The nominal FDR, which is drawn as a line.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> table = epb.simulate(
+    ...     "unequal", sizes=[(3, 3), (3, 9)], runs=2, features=100, methods=["welch"], n_jobs=1
+    ... )
+    >>> ax = epb.pl.study(table, "power")
     """
     check_type(table, pd.DataFrame, "the table from `epb.simulate`")
     check_choice("measure", measure, ("fdr", "power"))

@@ -1,5 +1,7 @@
 """Plots of the samples' own values."""
 
+from __future__ import annotations
+
 from itertools import cycle
 from typing import TYPE_CHECKING
 
@@ -19,17 +21,29 @@ if TYPE_CHECKING:
 _MARKERS = "os^Dv"
 
 
-def samples(result: Result, *, colour: str | None = None, ax: "Axes | None" = None) -> "Axes":
+def samples(result: Result, *, colour: str | None = None, ax: Axes | None = None) -> Axes:
     """The samples' first two principal components. Those that a warning names are labelled.
 
     Parameters
     ----------
-    result
+    result : Result
         A result that has its values.
-    colour
+    colour : str, optional
         A column of the sample table; by default what was tested.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> adata = epb.datasets.simulated(features=100)
+    >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
+    >>> ax = epb.pl.samples(result, colour="group")
     """
     seen = _observed(result)
     (places, shares), column = (
@@ -56,21 +70,31 @@ def samples(result: Result, *, colour: str | None = None, ax: "Axes | None" = No
     return ax
 
 
-def gene(
-    result: Result, name: object, *, by: str | None = None, ax: "Axes | None" = None
-) -> "Axes":
+def gene(result: Result, name: object, *, by: str | None = None, ax: Axes | None = None) -> Axes:
     """One feature's values in each sample, with each group's mean ± SD, and donors joined.
 
     Parameters
     ----------
-    result
+    result : Result
         A result that has its values.
-    name
+    name : str
         The feature's name; or any of its annotation that no other has, such as its symbol.
-    by
+    by : str, optional
         A column of the sample table; by default what was tested.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> adata = epb.datasets.simulated(features=100)
+    >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
+    >>> ax = epb.pl.gene(result, "simulated_1")
     """
     seen, row = _observed(result), _row_of(result, str(name))
     if not seen.passed_filter[row]:

@@ -1,5 +1,7 @@
 """Plots of the variances, and of what was learnt about them."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, cast
@@ -35,7 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def prior(result: Result, *, ax: "Axes | None" = None) -> "Axes":
+def prior(result: Result, *, ax: Axes | None = None) -> Axes:
     """VREPB's prior as a distribution function, or DVEPB's as atoms whose area is their mass.
 
     The dashed line is where the variances are equal. A small panel's guard is not drawn. For a
@@ -44,10 +46,22 @@ def prior(result: Result, *, ax: "Axes | None" = None) -> "Axes":
 
     Parameters
     ----------
-    result
+    result : Result
         The result of a test.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> adata = epb.datasets.simulated(features=100)
+    >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
+    >>> ax = epb.pl.prior(result)
     """
     if isinstance(getattr(result, "prior", None), ModelPrior):
         return model_prior_plot(result, ax)
@@ -86,17 +100,29 @@ def prior(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def prior_fit(result: Result, *, ax: "Axes | None" = None) -> "Axes":
+def prior_fit(result: Result, *, ax: Axes | None = None) -> Axes:
     """Histograms of the sample variances, or their ratio, under the curves the prior predicts.
 
     Where the curves miss the histograms, the model of normal noise does not fit.
 
     Parameters
     ----------
-    result
+    result : Result
         The result of a test.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> adata = epb.datasets.simulated(features=100)
+    >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
+    >>> ax = epb.pl.prior_fit(result)
     """
     if isinstance(getattr(result, "prior", None), ModelPrior):
         return model_prior_fit(result, ax)
@@ -135,15 +161,27 @@ def prior_fit(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def voom_trend(source: Result | Voom, *, ax: "Axes | None" = None) -> "Axes":
+def voom_trend(source: Result | Voom, *, ax: Axes | None = None) -> Axes:
     """Each group's variability against its counts, and the trend that gave voom's weights.
 
     Parameters
     ----------
-    source
+    source : Result or Voom
         A result from counts, or the output of `voom`.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import epb_bio as epb
+    >>> import numpy as np
+    >>> simulated = np.random.default_rng(0).poisson(np.geomspace(5, 500, 300), (6, 300)).T
+    >>> ax = epb.pl.voom_trend(epb.voom(simulated, ["a"] * 3 + ["b"] * 3))
     """
     check_type(source, Result | Voom, "a result of `epb.fit` or `epb.voom`")
     trends = (

@@ -1,5 +1,7 @@
 """What `compare` gives back."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -50,13 +52,26 @@ class Comparison(Reportable):
         title = f"Discoveries for {self.question or sentences.change(self.contrast)}:"
         return "\n".join([title, counts.rename_axis(None).to_string(), self.variances, *self.notes])
 
-    def discoveries(self, alpha: float = 0.1) -> "pd.Series[int]":
+    def discoveries(self, alpha: float = 0.1) -> pd.Series[int]:
         """The number of features with an adjusted p-value of at most `alpha`, by method.
 
         Parameters
         ----------
-        alpha
+        alpha : float, default 0.1
             The FDR at which a feature counts as a discovery.
+
+        Returns
+        -------
+        Series
+            A count for each method.
+
+        Examples
+        --------
+        >>> import epb_bio as epb
+        >>> adata = epb.datasets.simulated(features=100)
+        >>> both = epb.compare(adata, "group", ("A", "B"), methods=["vrepb", "welch"])
+        >>> both.discoveries(0.05).index.tolist()
+        ['vrepb', 'welch']
         """
         return self._found(alpha).sum().rename("discoveries").rename_axis("method")
 
@@ -65,8 +80,21 @@ class Comparison(Reportable):
 
         Parameters
         ----------
-        alpha
+        alpha : float, default 0.1
             The FDR at which a feature counts as a discovery.
+
+        Returns
+        -------
+        DataFrame
+            Methods × methods, with each one's discoveries on the diagonal.
+
+        Examples
+        --------
+        >>> import epb_bio as epb
+        >>> adata = epb.datasets.simulated(features=100)
+        >>> both = epb.compare(adata, "group", ("A", "B"), methods=["vrepb", "welch"])
+        >>> both.overlap().shape
+        (2, 2)
         """
         found = self._found(alpha).to_numpy(dtype=int)
         return pd.DataFrame(found.T @ found, list(self.methods), list(self.methods))
@@ -76,8 +104,21 @@ class Comparison(Reportable):
 
         Parameters
         ----------
-        alpha
+        alpha : float, default 0.1
             The FDR at which a feature counts as a discovery.
+
+        Returns
+        -------
+        DataFrame
+            `found_by` lists the methods that discover each feature.
+
+        Examples
+        --------
+        >>> import epb_bio as epb
+        >>> adata = epb.datasets.simulated(features=100)
+        >>> both = epb.compare(adata, "group", ("A", "B"), methods=["vrepb", "welch"])
+        >>> both.disagreements().columns[-1]
+        'found_by'
         """
         found = self._found(alpha).to_numpy()
         rows = np.flatnonzero(found.any(axis=1) & ~found.all(axis=1))

@@ -1,5 +1,7 @@
 """The `report` method of every kind of result."""
 
+from __future__ import annotations
+
 import os
 from typing import cast
 
@@ -12,10 +14,22 @@ class Reportable:
 
         Parameters
         ----------
-        path
+        path : str or path
             The file to write.
-        values
+        values : bool, default True
             False leaves out the samples' values and names, the sample table, and all averages.
+
+        Returns
+        -------
+        None
+            The report is in the file.
+
+        Examples
+        --------
+        >>> import epb_bio as epb
+        >>> adata = epb.datasets.simulated(features=100)
+        >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
+        >>> result.report("report.html")
         """
         report_on(self, path, values)
 

@@ -1,5 +1,7 @@
 """What a fit gives back."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from dataclasses import dataclass
@@ -74,7 +76,21 @@ class Result(Reportable):
         return self.summary()
 
     def summary(self) -> str:
-        """What was compared and how, what was found, and what was left out."""
+        """What was compared and how, what was found, and what was left out.
+
+        Returns
+        -------
+        str
+            A few lines, which are also what printing the result shows.
+
+        Examples
+        --------
+        >>> import epb_bio as epb
+        >>> adata = epb.datasets.simulated(features=100)
+        >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
+        >>> print(result.summary().splitlines()[0])
+        VREPB: A (3 samples) v B (9 samples)
+        """
         return "\n".join(line for line in (*self.sentences.values(), *self.notes) if line)
 
     def top_table(
@@ -91,17 +107,30 @@ class Result(Reportable):
 
         Parameters
         ----------
-        number
+        number : int or None, default 10
             At most this many rows; None for all. Untested features come last.
-        sort_by
+        sort_by : str, default "p"
             "p"; "logFC", "t" or "z", by size; "AveExpr"; "F" for an F-test; or "none".
-        p_value, lfc
+        p_value, lfc : float, default 1.0 and 0.0
             Keep rows whose adjusted p-value is at most `p_value` and whose |logFC| is at least
             `lfc`. This `lfc` only filters: to test against a threshold, pass `lfc` to `fit`.
-        confint
+        confint : bool or float, default False
             True, or a level, adds the intervals `CI.L` and `CI.R`; see `confint`.
-        adjust_method
+        adjust_method : str, default "BH"
             "BH", "BY", "holm", "hochberg", "bonferroni" or "none".
+
+        Returns
+        -------
+        DataFrame
+            A copy of the chosen rows of `table`.
+
+        Examples
+        --------
+        >>> import epb_bio as epb
+        >>> adata = epb.datasets.simulated(features=100)
+        >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
+        >>> result.top_table(3, confint=True)[["logFC", "CI.L", "CI.R"]].shape
+        (3, 3)
         """
         keys = {
             name: key for name, key in SORT_KEYS.items() if key in ("", *self._statistic_columns)
@@ -137,8 +166,21 @@ class Result(Reportable):
 
         Parameters
         ----------
-        level
+        level : float, default 0.95
             The intervals' coverage.
+
+        Returns
+        -------
+        DataFrame
+            A row for every feature, with NaN for those that were not tested.
+
+        Examples
+        --------
+        >>> import epb_bio as epb
+        >>> adata = epb.datasets.simulated(features=100)
+        >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
+        >>> result.confint(0.9).columns.tolist()
+        ['CI.L', 'CI.R']
         """
         low, high = intervals(self, level, np.arange(len(self.table)))
         return pd.DataFrame({"CI.L": low, "CI.R": high}, self.table.index)
@@ -148,8 +190,21 @@ class Result(Reportable):
 
         Parameters
         ----------
-        column
+        column : str, default "z"
             "z", "t" or "logFC"; or "F", for an F-test.
+
+        Returns
+        -------
+        DataFrame
+            Its one row is named after the test.
+
+        Examples
+        --------
+        >>> import epb_bio as epb
+        >>> adata = epb.datasets.simulated(features=100)
+        >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
+        >>> result.scores().shape
+        (1, 100)
         """
         check_choice("column", column, self._statistic_columns[:-2])
         values = self.table.loc[self.table["P.Value"].notna(), column]

@@ -1,5 +1,7 @@
 """What `fit_by` gives back."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import ItemsView, Iterator, KeysView, ValuesView
 from dataclasses import dataclass, replace
@@ -73,15 +75,72 @@ class StratifiedResult(Reportable):
         return True
 
     def keys(self) -> KeysView[str]:
-        """The names of the tested types."""
+        """The names of the tested types.
+
+        Returns
+        -------
+        KeysView
+            As a dict gives them.
+
+        Examples
+        --------
+        >>> import epb_bio as epb
+        >>> import anndata, numpy as np
+        >>> simulated = np.random.default_rng(0).poisson(np.geomspace(1, 50, 100), (240, 100))
+        >>> cells = anndata.AnnData(simulated)
+        >>> cells.obs["donor"] = np.repeat(list("abcdef"), 40)
+        >>> cells.obs["group"] = np.repeat(["KO", "WT"], 120)
+        >>> cells.obs["type"] = ["B", "T"] * 120
+        >>> by_type = epb.fit_by(cells, "group", ("KO", "WT"), by="type", sample="donor")
+        >>> list(by_type.keys())
+        ['B', 'T']
+        """
         return self.results.keys()
 
     def values(self) -> ValuesView[Result]:
-        """The results of the tested types."""
+        """The results of the tested types.
+
+        Returns
+        -------
+        ValuesView
+            A `Result` for each, as a dict gives them.
+
+        Examples
+        --------
+        >>> import epb_bio as epb
+        >>> import anndata, numpy as np
+        >>> simulated = np.random.default_rng(0).poisson(np.geomspace(1, 50, 100), (240, 100))
+        >>> cells = anndata.AnnData(simulated)
+        >>> cells.obs["donor"] = np.repeat(list("abcdef"), 40)
+        >>> cells.obs["group"] = np.repeat(["KO", "WT"], 120)
+        >>> cells.obs["type"] = ["B", "T"] * 120
+        >>> by_type = epb.fit_by(cells, "group", ("KO", "WT"), by="type", sample="donor")
+        >>> [len(result.samples) for result in by_type.values()]
+        [6, 6]
+        """
         return self.results.values()
 
     def items(self) -> ItemsView[str, Result]:
-        """The name and the result of each tested type."""
+        """The name and the result of each tested type.
+
+        Returns
+        -------
+        ItemsView
+            Pairs, as a dict gives them.
+
+        Examples
+        --------
+        >>> import epb_bio as epb
+        >>> import anndata, numpy as np
+        >>> simulated = np.random.default_rng(0).poisson(np.geomspace(1, 50, 100), (240, 100))
+        >>> cells = anndata.AnnData(simulated)
+        >>> cells.obs["donor"] = np.repeat(list("abcdef"), 40)
+        >>> cells.obs["group"] = np.repeat(["KO", "WT"], 120)
+        >>> cells.obs["type"] = ["B", "T"] * 120
+        >>> by_type = epb.fit_by(cells, "group", ("KO", "WT"), by="type", sample="donor")
+        >>> {name: result.title for name, result in by_type.items()}
+        {'B': 'KO v WT', 'T': 'KO v WT'}
+        """
         return self.results.items()
 
     def top_table(
@@ -99,10 +158,34 @@ class StratifiedResult(Reportable):
 
         Parameters
         ----------
-        number, sort_by, p_value, lfc, confint, adjust_method
+        number : int or None, default 10
+            At most this many rows; None for all.
+        sort_by, adjust_method : str, default "p" and "BH"
+            As for a `Result`.
+        p_value, lfc : float, default 1.0 and 0.0
             As for a `Result`. `p_value` applies to the adjustment within each type.
-        each
+        confint : bool or float, default False
+            True, or a level, adds the intervals `CI.L` and `CI.R`.
+        each : bool, default False
             Give `number` rows of each type, one type after another.
+
+        Returns
+        -------
+        DataFrame
+            A copy of the chosen rows of `table`.
+
+        Examples
+        --------
+        >>> import epb_bio as epb
+        >>> import anndata, numpy as np
+        >>> simulated = np.random.default_rng(0).poisson(np.geomspace(1, 50, 100), (240, 100))
+        >>> cells = anndata.AnnData(simulated)
+        >>> cells.obs["donor"] = np.repeat(list("abcdef"), 40)
+        >>> cells.obs["group"] = np.repeat(["KO", "WT"], 120)
+        >>> cells.obs["type"] = ["B", "T"] * 120
+        >>> by_type = epb.fit_by(cells, "group", ("KO", "WT"), by="type", sample="donor")
+        >>> by_type.top_table(2, each=True)["type"].tolist()
+        ['B', 'B', 'T', 'T']
         """
         options: Keywords = {"sort_by": sort_by, "p_value": p_value, "lfc": lfc, "confint": confint}
         parts = []
@@ -122,8 +205,26 @@ class StratifiedResult(Reportable):
 
         Parameters
         ----------
-        column
+        column : str, default "z"
             "z", "t" or "logFC"; or "F", for an F-test.
+
+        Returns
+        -------
+        DataFrame
+            A row for each tested type.
+
+        Examples
+        --------
+        >>> import epb_bio as epb
+        >>> import anndata, numpy as np
+        >>> simulated = np.random.default_rng(0).poisson(np.geomspace(1, 50, 100), (240, 100))
+        >>> cells = anndata.AnnData(simulated)
+        >>> cells.obs["donor"] = np.repeat(list("abcdef"), 40)
+        >>> cells.obs["group"] = np.repeat(["KO", "WT"], 120)
+        >>> cells.obs["type"] = ["B", "T"] * 120
+        >>> by_type = epb.fit_by(cells, "group", ("KO", "WT"), by="type", sample="donor")
+        >>> by_type.scores().index.tolist()
+        ['B', 'T']
         """
         rows = [result.scores(column).set_axis([name]) for name, result in self.items()]
         return pd.concat(rows or [pd.DataFrame()]).fillna(0.0)

@@ -1,5 +1,7 @@
 """What `voom` gives back."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import pandas as pd

@@ -1,5 +1,7 @@
 """`simulate`: the paper's study of error rates and power."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -37,28 +39,29 @@ def simulate(
 
     Parameters
     ----------
-    scenarios
+    scenarios : str or list of str, default all
         Any of "unequal", "equal" and "diffuse".
-    sizes
+    sizes : list of pairs of int, optional
         Pairs of group sizes; by default the paper's, which make 35 settings in all.
-    runs, features
+    runs, features : int, default 50 and 5000
         The number of experiments for each setting, and of features in each.
-    methods
-        By default all five, and "limma" if R and limma are there.
-    alpha
+    methods : list of str, optional
+        By default the paper's five, and "limma" if R and limma are there.
+    alpha : float, default 0.1
         The level of the BH procedure.
-    seed
+    seed : int, default 0
         A run's data depends only on this, its setting and its number.
-    n_jobs
+    n_jobs : int, default -1
         Processes to use; -1 for all cores. If a `dask.distributed` client is active, its cluster
         is used.
-    progress
+    progress : bool, default True
         Show a bar if the work is long.
 
     Returns
     -------
-    A row for each `scenario`, `k_a`, `k_b` and `method`, with the means `fdr` and `power` and
-    their standard errors `fdr_se` and `power_se`.
+    DataFrame
+        A row for each `scenario`, `k_a`, `k_b` and `method`, with the means `fdr` and `power`
+        and their standard errors `fdr_se` and `power_se`.
 
     Examples
     --------

@@ -64,7 +64,7 @@ def test_a_type_without_the_baseline_is_skipped_and_never_given_another(timed, c
         ({"design": "~ time", "contrast": ("time", "lat", "early")}, "'late'"),
         ({"design": "~ time", "pair": "donor"}, "in the formula"),
         ({"design": np.eye(3)}, "must be a formula"),
-        ({}, "either `group=`"),
+        ({"contrast": TRIPLE[1:]}, "either `group=`"),
     ],
 )
 def test_a_fault_of_all_types_is_an_error(timed, options, advice):

@@ -1,5 +1,7 @@
 """A discrete distribution of variances, or of their ratio."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,7 +67,7 @@ class Prior:
     kind: str
     log_likelihood: float
     gap: float
-    guard: "Prior | None"
+    guard: Prior | None
     guard_weight: float
     contrast: tuple[str, str] | None
     trend: bool
@@ -81,7 +83,7 @@ class Prior:
         *,
         log_likelihood: float = np.nan,
         gap: float = np.nan,
-        guard: "Prior | None" = None,
+        guard: Prior | None = None,
         guard_weight: float = 0.0,
         contrast: tuple[str, str] | None = None,
         trend: bool = False,
