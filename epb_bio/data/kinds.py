@@ -161,6 +161,8 @@ def _unit(column: Floats) -> float:
         return 0.0
     gaps = np.diff(smallest, prepend=0)
     gaps = gaps[gaps > 1e-5 * smallest]
+    if len(gaps) < 3:  # The values lie too close together, for their size, to show a step.
+        return 0.0
     step = float(np.median(gaps[gaps < 1.5 * np.sort(gaps)[2]]))
     return step if np.mean(np.abs(gaps / step - np.rint(gaps / step)) < 0.02) > 0.9 else 0.0
 

@@ -8,6 +8,8 @@ from epb_bio.core.linear.posterior import Posterior
 
 # Beyond this many df, the F tail of SciPy 1.16 is less exact than that of χ².
 _AS_INFINITE = 1e11
+# An eigenvalue of a correlation matrix that is below this is rounding error.
+_LEAST_EIGENVALUE = 1e-14
 
 
 def wald_test(posterior: Posterior, estimate: Floats, covariance: Floats) -> tuple[Floats, Floats]:
@@ -29,7 +31,7 @@ def wald_test(posterior: Posterior, estimate: Floats, covariance: Floats) -> tup
     mean_covariance = np.einsum(
         "sn,nsij->nij", indicators @ (posterior.weight * posterior.scale), covariance
     )
-    whitener = np.linalg.inv(np.linalg.cholesky(mean_covariance))
+    whitener = _whitener(mean_covariance)
     statistic = (np.einsum("nij,nj->ni", whitener, mean) ** 2).sum(axis=1)
     shift = (mean[:, None] - estimate) @ whitener.swapaxes(1, 2)
     form = whitener[:, None] @ covariance @ whitener.swapaxes(1, 2)[:, None]
@@ -56,3 +58,18 @@ def wald_test(posterior: Posterior, estimate: Floats, covariance: Floats) -> tup
     if posterior.df.min(initial=np.inf) > _AS_INFINITE:
         tails[known:] = special.chdtrc(df[known:], beyond[known:])
     return statistic / q, np.minimum(posterior.average(tails), 1.0)
+
+
+def _whitener(covariance: Floats) -> Floats:
+    """Find a W with W S Wᵀ = I for each S in `covariance`, which is (n_features, q, q).
+
+    Very unequal weights can leave S singular to rounding. The variance in such a direction is
+    raised to the least that the arithmetic can tell from zero.
+    """
+    try:
+        return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)))
+    except np.linalg.LinAlgError:
+        sd = np.sqrt(np.einsum("nii->ni", covariance).clip(np.finfo(float).tiny))[:, None]
+        spread, axes = np.linalg.eigh(covariance / sd / sd.swapaxes(1, 2))
+        root = np.sqrt(spread.clip(_LEAST_EIGENVALUE))[..., None]
+        return np.asarray(axes.swapaxes(1, 2) / root / sd)

@@ -1,6 +1,7 @@
 """The subproblem of a Newton step: a quadratic programme over non-negative masses."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,6 +15,9 @@ _DAMPING = 1e-11
 # Among many atoms, damping in proportion to the gap keeps the pivots from going round in circles.
 # These are tried in turn.
 _MORE_DAMPING = (0.01, 0.3, 10.0)
+# Tied features all round the same way, so a Hessian that was summed in single precision can be
+# indefinite. These are added in turn until it is not.
+_AGAINST_ROUNDING = (0.0, 1e-5, 1e-3, 0.1, 10.0)
 # Lawson and Hanson's NNLS admits one atom at a time, which is slow beyond this many.
 _FEW_ATOMS = 150
 
@@ -22,8 +26,11 @@ def quadratic_optimum(gradient: Floats, hessian: Floats, mass: Floats) -> Floats
     """Find the x ≥ 0 that maximises gᵀ(x − mass) − ½ (x − mass)ᵀ H (x − mass).
 
     g is `gradient`, and H is `hessian` with slight damping on its diagonal. `hessian` is
-    overwritten.
+    overwritten. The damping grows until H can be factorised. If it never can, the result is `mass`:
+    the search then stays where it is, and its gap shows that it is not certified.
     """
+    if not np.isfinite(hessian.diagonal().sum() + gradient.sum()):
+        return mass
     scale = np.sqrt(np.maximum(hessian.diagonal(), 1e-6))
     gap = min(max(float(gradient.max()), 1e-6), 1.0)
     start, gradient = mass * scale, gradient / scale
@@ -31,14 +38,26 @@ def quadratic_optimum(gradient: Floats, hessian: Floats, mass: Floats) -> Floats
     hessian /= scale[:, None]
     for damping in _MORE_DAMPING if len(mass) > _FEW_ATOMS else ():
         np.fill_diagonal(hessian, 1 + _DAMPING + damping * gap)
-        if (pivoted := _pivot(hessian, hessian @ start + gradient)) is not None:
-            return pivoted / scale
-    np.fill_diagonal(hessian, 1 + _DAMPING)
+        with suppress(np.linalg.LinAlgError):
+            pivoted = _pivot(hessian, hessian @ start + gradient)
+            if pivoted is not None and pivoted.any():
+                return pivoted / scale
+    for damping in _AGAINST_ROUNDING:
+        np.fill_diagonal(hessian, 1 + _DAMPING + damping)
+        # SciPy's NNLS raises a RuntimeError when its iterations run out.
+        with suppress(np.linalg.LinAlgError, RuntimeError):
+            if (optimum := _nnls(hessian, hessian @ start + gradient)).any():
+                return optimum / scale
+    return mass
+
+
+def _nnls(hessian: Floats, linear: Floats) -> Floats:
+    """Minimise ½xᵀHx − bᵀx over x ≥ 0 by non-negative least squares, where b is `linear`."""
     # LAPACK directly, since on a few atoms SciPy's wrappers take longer than the work.
     root = np.linalg.cholesky(hessian).T
-    response = lapack.dtrtrs(root, hessian @ start + gradient, trans=1)[0]
-    optimum: Floats = optimize.nnls(root, response, maxiter=50 * len(mass))[0]
-    return optimum / scale
+    response = lapack.dtrtrs(root, linear, trans=1)[0]
+    optimum: Floats = optimize.nnls(root, response, maxiter=50 * len(linear))[0]
+    return optimum
 
 
 def _pivot(hessian: Floats, linear: Floats) -> Floats | None:

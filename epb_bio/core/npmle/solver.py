@@ -87,7 +87,8 @@ def _from_initial_support(problem: Likelihood, tolerance: float) -> Solution:
 
 
 def _gap(gradient: Floats) -> float:
-    return max(float(gradient.max()) - 1, 0.0)
+    highest = float(gradient.max())
+    return np.inf if np.isnan(highest) else max(highest - 1, 0.0)
 
 
 def _polish(problem: Likelihood, start: Solution, nearby: Ints) -> Solution:

@@ -17,3 +17,20 @@ def test_pivots_find_the_optimum_of_nnls_for_any_band(reach):
     expected = optimize.nnls(root, response)[0]
     assert 0 < np.count_nonzero(expected) < 300
     assert_allclose(root @ found, root @ expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("n", "width"), [(20, 20), (200, 200), (200, 10)])
+def test_a_hessian_that_rounding_left_indefinite_still_gives_a_step_uphill(n, width):
+    rng, block = np.random.default_rng(n), np.arange(n) // width
+    error = rng.normal(0, 1e-5, (n, n))
+    hessian = np.equal.outer(block, block) * (1 + error + error.T)
+    assert np.linalg.eigvalsh(hessian)[0] < -1e-5
+    slope, mass = rng.normal(0, 1e-6, n), np.full(n, 1 / n)
+    found = quadratic_optimum(slope, hessian, mass)
+    assert found.min() >= 0
+    assert slope @ (found - mass) > 0
+
+
+def test_a_hessian_that_overflowed_gives_no_step():
+    mass = np.array([0.3, 0.7])
+    assert_allclose(quadratic_optimum(np.ones(2), np.full((2, 2), np.inf), mass), mass)
