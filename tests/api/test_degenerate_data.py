@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import epb_bio as epb
@@ -54,6 +54,7 @@ def analysed(values, question, **options):
     weight_spread=st.sampled_from([0, 0, 1, 6]),
     seed=st.integers(0, 10**6),
 )
+@example(kind=discrete, n=60, method="vrepb", weight_spread=6, seed=10)
 def test_there_is_a_result_or_an_input_error(question, kind, n, method, weight_spread, seed):
     rng = np.random.default_rng(seed)
     values = kind(rng, (n, 9))
@@ -70,3 +71,18 @@ def test_values_in_a_narrow_range_far_from_zero_are_tested():
     values = 1e4 + np.random.default_rng(0).normal(0, 0.3, (500, 8))
     result = epb.fit(values, np.repeat(["A", "B"], 4), ("A", "B"))
     assert 0.02 < (result.table["P.Value"] < 0.05).mean() < 0.08
+
+
+def test_a_group_without_values_costs_one_coefficient_even_after_a_small_pivot():
+    values = np.random.default_rng(0).normal(8, 1, (40, 9))
+    values[0, 3:5] = np.nan
+    weights = np.exp(np.random.default_rng(1).normal(size=values.shape))
+    assert analysed(values, "slope", weights=weights).table["df"].iloc[0] == 7 - 3
+
+
+@pytest.mark.parametrize("method", ["dvepb", "vrepb"])
+def test_a_variance_that_is_lost_to_rounding_under_some_patterns_is_tested(method):
+    rng = np.random.default_rng(298)
+    values = discrete(rng, (60, 9))
+    result = analysed(values, "t", method=method, weights=np.exp(rng.normal(0, 6, values.shape)))
+    assert result.prior.gap <= 1e-6

@@ -6,6 +6,9 @@ import numpy as np
 
 from epb_bio.core.arrays import Bools, Floats
 
+# A small pivot magnifies rounding: later ones may be wrong by this much, divided by it.
+_ROUNDING = 1e-14
+
 
 class Eliminated(NamedTuple):
     """The solution of the normal equations Aβ = b, where A = XᵀV⁻¹X and b = XᵀV⁻¹y.
@@ -44,7 +47,7 @@ def eliminate(
     `contrasts` may have a single feature that stands for all.
 
     A column is skipped where it is marked `aliased`. With a `tolerance`, it is skipped instead
-    where its pivot is below that, and `left_over` is computed.
+    where its pivot is below that or is only rounding error, and `left_over` is computed.
     """
     (q, p), batch = contrasts.shape[:2], gram.shape[1:]
     starts = np.cumsum([0, *(1 + p - max(k + 1, n_apart) for k in range(p))])
@@ -54,16 +57,18 @@ def eliminate(
     estimate, left_over = np.zeros((q, *cross.shape[1:])), np.zeros((q, *batch) if tolerance else 0)
     if tolerance:
         aliased = np.zeros((p, *batch), dtype=bool)
+    smallest = np.ones(batch if tolerance else 0)
     for k in range(p):
         pivot, row = gram[starts[k]], gram[starts[k] + 1 : starts[k + 1]]
         if aliased is not None and tolerance:
-            aliased[k] = pivot < tolerance
+            aliased[k] = pivot < np.maximum(tolerance, _ROUNDING / smallest)
+            smallest = np.where(aliased[k], smallest, np.minimum(smallest, pivot))
             left_over += np.abs(loadings[:, k]) * aliased[k]
         if aliased is not None and aliased[k].any():
             pivot = np.where(aliased[k], 1.0, pivot)
-            inverse = ~aliased[k] / pivot
-        else:
-            inverse = 1 / pivot
+        if pivot.min() <= 0:  # Under very unequal weights, rounding can exceed a small pivot.
+            pivot = np.where(pivot == 0, _ROUNDING, np.abs(pivot))
+        inverse = (1 if aliased is None else ~aliased[k]) / pivot
         # Logs are slow, and a product of a few pivots cannot overflow.
         product *= pivot
         if k % 8 == 7 or k == p - 1:

@@ -67,15 +67,21 @@ def fit_patterns(
     # What the design explains changes only the estimates, and would cost the sums their digits.
     system = _system(structure, values - structure.fitted(values), w, patterns, contrasts)
     size = (w * values**2).sum(axis=1, keepdims=True)
-    floor = _ROUNDING * (system.cross[-1, :, :1] + _ROUNDING * size)
+    floor = _ROUNDING * (system.cross[-1] + _ROUNDING * size)
     done = eliminate(system.gram, system.cross, system.loadings, structure.n_apart, aliased)
     varies = (
-        (done.rss[:, :1] > floor) & (done.rss.min(axis=1, keepdims=True) > 0) & (df[:, None] > 0)
+        (done.rss[:, :1] > floor[:, :1])
+        & (done.rss.min(axis=1, keepdims=True) > 0)
+        & (df[:, None] > 0)
     )
     estimate = done.estimate + (system.estimate + contrasts @ values.T)[:, :, None]
     if estimable is not None:
         estimate[~estimable] = np.nan
-    rss = done.rss if varies.all() else np.where(varies, done.rss, 0.0)
+    rss = done.rss
+    if not varies.all():
+        # A feature that varies under any pattern does under all, even where rounding hides it.
+        is_faint = (rss > floor).any(axis=1, keepdims=True) & (df[:, None] > 0)
+        rss = np.where(varies, rss, np.maximum(rss, floor) * is_faint)
     return GLSFit(
         df=df,
         rss=rss,
