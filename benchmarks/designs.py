@@ -5,6 +5,11 @@ python -m benchmarks.designs [part of a case's name]
 A feature's log variance in a group is u + the group's shift + N(0, 0.5²), with u ~ N(0, 1). A tenth
 of the features move, in the first group that is tested, by N(0, 12σ²). A block's effect has log
 variance u + N(0, 1.5²).
+
+In the test of a slope, a feature's log variance is u + κ × the covariate, which runs from 0 to 1.
+κ is N(2 log 2.5, 0.5²), so that the SD typically rises 2.5-fold, or else 0. With a slope in each
+group, it is the first group whose SD is that much higher. A tenth of the slopes are not zero, but
+normal, with an SD of six standard errors of least squares.
 """
 
 import sys
@@ -14,6 +19,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy import special
 
 import epb_bio as epb
 from benchmarks.calibration import by_method, print_row
@@ -37,6 +43,28 @@ class Case:
     donor_effect: float = 1.0
     values: str = "logs"
     options: dict = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class SlopeCase:
+    covariate: tuple
+    rise: float = 2.5
+    first_group: int = 0
+    test: str = "x"
+    design: str = "~ x"
+    features: int = 3000
+    runs: int = 15
+
+
+EVEN = tuple(np.linspace(0, 1, 20))
+# The quantiles of a log-normal distribution, which many clinical measurements have.
+SKEWED = tuple(np.exp(special.ndtri((np.arange(20) + 0.5) / 20)))
+DOSES = (0,) * 9 + (1,) * 9 + (2,) * 3
+IN_GROUPS = {
+    "covariate": (*np.linspace(-1, 1, 6), *np.linspace(-1, 1, 18)),
+    "first_group": 6,
+    "design": "a slope in each group",
+}
 
 
 def mixed(sizes, shifts, donors, **more):
@@ -84,11 +112,38 @@ CASES = {
     "Blocks: no effect of the donors": mixed((6, 12), (1, 0), np.arange(18) // 2, donor_effect=0),
     "Blocks: the same, fitted without blocks": Case((6, 12), (1, 0)),
     "Blocks: 20 v 40 donors of 2": mixed((40, 80), (1, 0), np.arange(120) // 2, runs=15),
+    "Slope: 20 skewed values": SlopeCase(SKEWED),
+    "Slope: 20 skewed values, equal variances": SlopeCase(SKEWED, rise=1),
+    "Slope: 20 even values": SlopeCase(EVEN),
+    "Slope: 20 even values, equal variances": SlopeCase(EVEN, rise=1),
+    "Slope: a spline in 20 even values, F": SlopeCase(EVEN, design="~ bs(x, df=3)"),
+    "Slope: doses of 9, 9, 3": SlopeCase(DOSES),
+    "Slope: doses of 9, 9, 3, equal variances": SlopeCase(DOSES, rise=1),
+    "Slope: group:age in 6, 18": SlopeCase(**IN_GROUPS),
+    "Slope: group:age in 6, 18, equal variances": SlopeCase(**IN_GROUPS, rise=1),
 }
 
 
+def simulate_slope(case, rng):
+    """The values, the design, the options of `fit_model`, and each feature's slope."""
+    x, n, design = np.array(case.covariate, float), case.features, case.design
+    position = (x - x.min()) / np.ptp(x)
+    if case.first_group:
+        position = np.arange(len(x)) < case.first_group
+        design = pd.DataFrame({"one": 1.0, "x": x * position, "other": x * ~position})
+        x = x * position
+    change = rng.normal(2 * np.log(case.rise), 0.5 * (case.rise != 1), (n, 1))
+    sd = np.exp((rng.normal(size=(n, 1)) + change * position) / 2)
+    loadings = (x - x.mean()) / ((x - x.mean()) ** 2).sum()
+    effect = rng.normal(0, 6, n) * np.sqrt(sd**2 @ loadings**2) * (np.arange(n) < 0.1 * n)
+    values = rng.normal(size=sd.shape) * sd + np.outer(effect, x)
+    return values, design, {"samples": pd.DataFrame({"x": x})}, effect
+
+
 def simulate(case, rng):
-    """The values, the options of `fit_model`, and each feature's effect in the group that moves."""
+    """The values, the design, the options of `fit_model`, and each feature's effect."""
+    if isinstance(case, SlopeCase):
+        return simulate_slope(case, rng)
     group, n = np.arange(len(case.sizes)).repeat(case.sizes), case.features
     k, names = len(group), np.array(list("abcdefgh"))
     samples = pd.DataFrame(rng.normal(size=(k, 5))).add_prefix("x")
@@ -111,17 +166,17 @@ def simulate(case, rng):
     if case.values == "counts":
         mean = 2 ** (rng.uniform(5, 11, (n, 1)) + 0.25 * values) * rng.uniform(0.7, 1.4, k)
         values, effect = rng.poisson(mean), 0.25 * effect
-    return values, options, effect
+    return values, case.design, options, effect
 
 
 def run(name, seed, methods):
     """Each method's false discovery proportion, power, and coverage of 95% intervals."""
     case = CASES[name]
-    values, options, effect = simulate(case, np.random.default_rng([seed, *name.encode()]))
+    values, design, options, effect = simulate(case, np.random.default_rng([seed, *name.encode()]))
     rows = []
     for method in methods:
         with warnings.catch_warnings(action="ignore", category=epb.EPBWarning):
-            model = epb.fit_model(values, case.design, method=method, progress=False, **options)
+            model = epb.fit_model(values, design, method=method, progress=False, **options)
             result = model.test(case.test)
         p, covered = result.table["P.Value"].to_numpy(), np.nan
         if "logFC" in result.table and method != "moderated_t" and seed < max(case.runs // 5, 3):

@@ -122,6 +122,13 @@ class LinearDesign:
         unit, units = max(offers, key=lambda offer: int(offer[0].max()))
         return _checked(CovarianceStructure(self._within(unit), group, unit, units))
 
+    def structure_along(
+        self, halves: Ints, position: Floats, contrasts: Floats
+    ) -> CovarianceStructure:
+        """The same, for a variance that changes with each sample's position on a covariate."""
+        stepwise = self.structure(np.unique(position, return_inverse=True)[1], contrasts)
+        return replace(stepwise, group=halves, position=position)
+
     def _by_blocks(self, block: Partition) -> Floats:
         """A basis that begins with the means of the most cells that hold whole blocks."""
         offers = [factor.cells.codes for factor in self.factors if factor.has_means]

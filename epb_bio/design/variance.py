@@ -11,6 +11,7 @@ from epb_bio.core.notes import Notes
 from epb_bio.data.matching import levels_of
 from epb_bio.design.factors import Partition, codes_of, distinct, partition_of
 from epb_bio.design.linear import LinearDesign
+from epb_bio.design.slopes import Slope, slope_of
 
 MAX_GROUPS = 24
 _POOL_ABOVE, POOL = 4, "the rest"
@@ -39,15 +40,32 @@ def tested_cells(design: LinearDesign, contrasts: Floats) -> tuple[Partition, Bo
     return cells, np.any([touched for _, touched in tested], axis=0)
 
 
+def tested_slope(design: LinearDesign, contrasts: Floats) -> Slope | None:
+    """The slope that settles the variance groups, if neither the user nor a tested factor does."""
+    if design.variance or len(tested_cells(design, contrasts)[0].levels) > 1:
+        return None
+    _check_is_slope(design)
+    return slope_of(design, contrasts)
+
+
 def variance_groups(
-    design: LinearDesign, contrasts: Floats, noise: Callable[[], Floats], notes: Notes
+    design: LinearDesign,
+    contrasts: Floats,
+    slope: Slope | None,
+    noise: Callable[[], Floats],
+    notes: Notes,
 ) -> Partition:
-    """The user's groups, or else the tested cells. `noise` gives each sample's typical variance."""
+    """The user's groups, or the slope's, or else the tested cells.
+
+    `noise` gives each sample's typical variance.
+    """
+    if slope and slope.position is not None:
+        return slope.groups
     cells, touched = tested_cells(design, contrasts)
     if design.variance:
         cells = design.variance
-    elif len(cells.levels) == 1:
-        _check_is_slope(design)
+    elif slope:
+        cells = slope.groups
     labelled = np.array(cells.levels, dtype=object)[cells.codes]
     pool = distinct([*cells.levels, POOL])[-1]
     if not design.variance and len(cells.levels) > _POOL_ABOVE and len(set(labelled[~touched])) > 1:

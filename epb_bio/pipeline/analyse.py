@@ -45,7 +45,7 @@ def analyse_contrast(
     """Test a contrast of a linear model, or several by F. A new prior is added to `priors`."""
     linear.check_hypothesis(contrast, hypothesis)
     with one_thread(), jobs(options.n_jobs):
-        plan = linear.plan_test(prepared, contrast, options, notes)
+        plan = linear.plan_test(prepared, contrast, options, priors, notes)
         tests = linear.run_tests(plan, options, hypothesis, priors, notes)
         return tabulate(tests, describe_contrast(plan, options), options, hypothesis, notes)
 
@@ -62,7 +62,7 @@ def _moderated_t(
     name = " - ".join(groups.levels)
     contrast = Contrast((name,), design.loadings(first - second, name)[None])
     with one_thread(), jobs(options.n_jobs):
-        plan = linear.plan_test(model, contrast, options, notes)
+        plan = linear.plan_test(model, contrast, options, {}, notes)
         tests = linear.run_tests(plan, options, hypothesis, {}, notes)
         about = describe_groups_as_model(prepared, plan, options)
         return tabulate(tests, about, options, hypothesis, notes)

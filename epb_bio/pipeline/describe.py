@@ -56,6 +56,7 @@ def describe_contrast(plan: TestPlan, options: PriorOptions) -> Description:
         voom_groups=plan.voom_groups.levels if plan.voom_groups else ("All samples",) * n_curves,
         block=design.block.name if design.block else "",
         blocks=len(design.block.levels) if design.block else 0,
+        variance_along="" if plan.position is None else groups.name,
     )
     labelled = plan.cells if plan.is_two_plain_groups else groups
     return Description(

@@ -20,7 +20,8 @@ from epb_bio.design.blocks import check_replicated
 from epb_bio.design.contrast import Contrast, find_contrasts
 from epb_bio.design.factors import Partition
 from epb_bio.design.linear import LinearDesign
-from epb_bio.design.variance import one_group, tested_cells, variance_groups
+from epb_bio.design.slopes import Slope
+from epb_bio.design.variance import one_group, tested_cells, tested_slope, variance_groups
 from epb_bio.pipeline import plain_groups
 from epb_bio.pipeline.counts import with_group_weights
 from epb_bio.pipeline.linear_prior import prior_for
@@ -48,6 +49,8 @@ class TestPlan:
         The groups of samples that the contrast compares.
     variance_groups
         The sets of samples that share a variance.
+    position
+        Each sample's place from 0 to 1 on a tested covariate, if the variance changes along it.
     difference
         The two cells whose difference the contrast is, if it is that.
     is_two_plain_groups
@@ -58,6 +61,7 @@ class TestPlan:
     contrast: Contrast
     cells: Partition
     variance_groups: Partition
+    position: Floats | None
     voom_groups: Partition | None
     difference: plain_groups.Difference | None
     is_two_plain_groups: bool
@@ -87,15 +91,25 @@ def check_hypothesis(contrast: Contrast, hypothesis: Hypothesis) -> None:
 
 
 def plan_test(
-    prepared: Prepared[LinearDesign], contrast: Contrast, options: PriorOptions, notes: Notes
+    prepared: Prepared[LinearDesign],
+    contrast: Contrast,
+    options: PriorOptions,
+    priors: PriorCache,
+    notes: Notes,
 ) -> TestPlan:
     """Settle the variance groups and the weights."""
     design, loadings = prepared.design, contrast.loadings
     if design.block:
         check_replicated(design.block, design.basis, loadings, notes)
     cells, groups = tested_cells(design, loadings)[0], one_group(len(design.matrix))
+    slope = None
     if options.method != MODERATED:
-        groups = variance_groups(design, loadings, partial(_sample_variances, prepared), notes)
+        slope = _unless_prior_has_one_variance(
+            tested_slope(design, loadings), options, priors, notes
+        )
+        groups = variance_groups(
+            design, loadings, slope, partial(_sample_variances, prepared), notes
+        )
     elif design.variance and len(design.variance.levels) > 1:
         notes.add(
             "limma's test gives all samples one variance, so `variance=` does not change it.",
@@ -108,6 +122,7 @@ def plan_test(
         contrast=contrast,
         cells=cells,
         variance_groups=groups,
+        position=slope.position if slope else None,
         voom_groups=voom_groups,
         difference=difference,
         is_two_plain_groups=bool(difference)
@@ -121,7 +136,7 @@ def run_tests(
 ) -> Tests:
     """Test every feature that can estimate the contrasts. A new prior is added to `priors`."""
     prepared, groups, loadings = plan.prepared, plan.variance_groups, plan.contrast.loadings
-    key = _cache_key(plan, options)
+    key = _cache_key(plan, options, priors)
     if plan.difference and plan.is_two_plain_groups:
         cached = cast("Prior | None", priors.get(key))
         tests = plain_groups.run_tests(
@@ -132,7 +147,9 @@ def run_tests(
 
     is_moderated_t = options.method == MODERATED
     response = ResponseData(
-        prepared.design.structure(groups.codes, loadings, scaled=is_moderated_t),
+        prepared.design.structure(groups.codes, loadings, scaled=is_moderated_t)
+        if plan.position is None
+        else prepared.design.structure_along(groups.codes, plan.position, loadings),
         prepared.values,
         prepared.weights,
         None if is_moderated_t else prepared.uninformative,
@@ -170,10 +187,32 @@ def run_tests(
     )
 
 
-def _cache_key(plan: TestPlan, options: PriorOptions) -> str:
+def _unless_prior_has_one_variance(
+    slope: Slope | None, options: PriorOptions, priors: PriorCache, notes: Notes
+) -> Slope | None:
+    """Keep one variance for a slope where the prior has one: as given, or as 0.2.0 stored it."""
+    is_stored = any(key.endswith("]") and not any(json.loads(key)[1]) for key in priors)
+    is_given = isinstance(options.prior, ModelPrior) and len(options.prior.groups) == 1
+    if not (slope and (is_stored or is_given)):
+        return slope
+    notes.add(
+        f"The {'given' if is_given else 'stored'} prior has one variance for all samples, so this "
+        "slope is tested with one. To let the variance change along it, "
+        f"{'leave out `prior=`' if is_given else 'fit the model again'}.",
+        "prior",
+    )
+    return None
+
+
+def _cache_key(plan: TestPlan, options: PriorOptions, priors: PriorCache) -> str:
     """What a prior depends on. Stored models and saved R fits hold these keys, so they stay."""
     voom_codes = plan.voom_groups.codes.tolist() if plan.voom_groups else []
     key = json.dumps([options.method, plan.variance_groups.codes.tolist(), voom_codes])
+    if plan.position is not None:
+        return f"{key} along {plan.position.tolist()} from end to end"
+    if len(plan.variance_groups.levels) == 1 and key not in priors:
+        # The bare key marks a model of 0.2.0, whose slopes were tested with this prior.
+        return f"{key} but not for slopes"
     return f"{key} by the paper's likelihood" if plan.is_two_plain_groups else key
 
 

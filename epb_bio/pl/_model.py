@@ -52,7 +52,9 @@ def model_prior_fit(result: Result, ax: "Axes | None") -> "Axes":
     structure, drawn = seen.structure, _drawn(prior, rng)[: len(seen)]
     drawn *= 1.0 if seen.trend is None else seen.trend[:, None]
     weights = np.ones(1) if seen.weights is None else seen.weights / seen.unit_weight
-    noise = rng.normal(size=seen.values.shape) * np.sqrt(divide(drawn[:, structure.group], weights))
+    noise = rng.normal(size=seen.values.shape) * np.sqrt(
+        divide(structure.by_sample(drawn), weights)
+    )
     if structure.has_blocks:
         effects = rng.normal(size=noise.shape) * np.sqrt(drawn[:, -1:].clip(0))
         noise += effects[:, structure.block]

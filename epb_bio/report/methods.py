@@ -123,7 +123,9 @@ def _model_sentences(result: Result) -> list[str]:
     return [
         f"The design, for {len(result.samples)} samples, was {model.design}.",
         "The test was epb_bio's extension of that method to linear models." if is_extended else "",
-        f"The groups {in_words(groups)} each had their own variance."
+        f"Each feature's log variance could change linearly along {model.variance_along}."
+        if model.variance_along
+        else f"The groups {in_words(groups)} each had their own variance."
         if len(groups) > 1
         else "All samples shared one variance.",
         f"Each of {model.blocks} levels of {model.block} had a random intercept, with a "

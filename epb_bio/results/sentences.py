@@ -90,12 +90,15 @@ def model(made: Settings) -> str:
 def shared_variances(model: ModelSettings, table: pd.DataFrame) -> str:
     """Which samples share a variance, how the groups' typically compare, and the correlation."""
     groups, text = model.variance_groups, "All samples share one variance."
-    if len(groups) > 1:
+    if model.variance_along:
+        text = f"The variance may change along {model.variance_along}."
+    elif len(groups) > 1:
         text = f"The variance groups are {', '.join(f'{g} ({n})' for g, n in groups.items())}."
     if len(groups) > 1 and all(f"variance.{name}" in table for name in groups):
         variances = table[[f"variance.{name}" for name in groups]]
         ratios = variances.div(variances.iloc[:, 0], axis=0).median()
-        text += f" Their variances are typically as {' : '.join(map(_rounded, ratios))}."
+        subject = "At its low and high ends, the" if model.variance_along else "Their"
+        text += f" {subject} variances are typically as {' : '.join(map(_rounded, ratios))}."
     if model.blocks:
         low, typical, high = table["correlation"].quantile([0.1, 0.5, 0.9])
         text += f" The correlation within one {model.block} is typically {typical:.2f}"

@@ -16,7 +16,8 @@ class ModelSettings:
     """What a linear model's test was of: the design in words, and each contrast's name.
 
     `variance_groups` gives each group's number of samples. `voom_groups` names voom's trends.
-    `blocks` counts the random blocks.
+    `blocks` counts the random blocks. `variance_along` names a covariate along which the variance
+    changes; the two variance groups then stand for its ends.
     """
 
     design: str
@@ -25,6 +26,7 @@ class ModelSettings:
     voom_groups: tuple[str, ...] = ()
     block: str = ""
     blocks: int = 0
+    variance_along: str = ""
 
 
 @dataclass(frozen=True)

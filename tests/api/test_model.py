@@ -135,7 +135,7 @@ def test_the_variance_groups_are_the_cells_of_the_tested_factors():
         "WT:no": 4,
         "WT:yes": 5,
     }
-    assert groups("~ group + age", "age") == {"all": 16}
+    assert groups("~ group + age", "age") == {"low age": 8, "high age": 8}
     assert groups("~ genotype * age", "genotype:age") == {"KO": 7, "WT": 9}
     assert groups("~ group + bs(age, df=3)", "age", variance="batch") == {"x": 8, "y": 8}
     assert groups("~ group", "A - B", variance="equal") == {"all": 16}

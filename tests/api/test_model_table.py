@@ -69,10 +69,11 @@ def test_with_a_trend_the_moderated_variance_is_limmas(r):
 def test_a_prior_is_not_reused_under_other_voom_weights():
     # Both tests have one variance group, but only the first has a voom trend for each side.
     samples = SAMPLES[["age"]].assign(pair=list("abcdefgh") * 2, side=np.repeat(["x", "y"], 8))
+    samples["mass"], both = np.random.default_rng(0).normal(70, 9, 16), ["age", "mass"]
     used, unused = (
-        model_of(counts(), "~ pair + age + side", samples, weights="voom_by_group")
+        model_of(counts(), "~ pair + age + mass + side", samples, weights="voom_by_group")
         for _ in range(2)
     )
-    first, second = used.test(("side", "x", "y")), used.test("age")
+    first, second = used.test(("side", "x", "y")), used.test(both)
     assert [set(result.samples["variance_group"]) for result in (first, second)] == [{"all"}] * 2
-    assert_frame_equal(second.table, unused.test("age").table)
+    assert_frame_equal(second.table, unused.test(both).table)

@@ -22,9 +22,9 @@ def test_a_matrix_shows_a_factor_whole_where_some_donors_lack_a_level(order):
     assert groups(matrix, "drug_y", None) == list(pd.factorize(samples["drug"])[0])
 
 
-def test_a_slope_has_one_group_however_far_its_origin():
+def test_a_slope_has_the_same_groups_however_far_its_origin():
     stamps = SAMPLES.assign(stamp=1.7e9 + 60 * SAMPLES["age"])
-    assert groups("~ genotype + stamp", "stamp", stamps) == [0] * 16
+    assert groups("~ genotype + stamp", "stamp", stamps) == groups("~ genotype + age", "age")
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,14 @@ never do.
 import pytest
 
 from tests.released import records
-from tests.released.analyses import ANALYSES
+from tests.released.analyses import ANALYSES, model
 from tests.released.cases import CASES, METHODS, RELEASES, assert_gives, fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore::epb_bio.EPBWarning")
 # The solver's last digits depend on the machine's linear algebra.
 SOLVER_RTOL = 1e-6
+# 0.2.0 gave a slope's samples one variance, which let the FDR pass 0.5. It can still be asked for.
+ONE_VARIANCE = {"a slope": lambda: model("a batch and a slope", variance="equal").test("age")}
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -33,7 +35,7 @@ def test_two_groups_give_the_frozen_tables(case, method):
 )
 def test_an_analysis_gives_the_frozen_tables_intervals_and_notes(release, name):
     frozen = records.read(release / "fresh.json")[name]
-    records.assert_matches(records.record(ANALYSES[name]()), frozen, SOLVER_RTOL)
+    records.assert_matches(records.record((ANALYSES | ONE_VARIANCE)[name]()), frozen, SOLVER_RTOL)
 
 
 @pytest.mark.r_package

@@ -57,7 +57,7 @@ def test_counts_have_their_filter_their_sizes_and_their_references():
 def test_a_model_says_what_shared_a_variance_and_which_side_was_tested():
     model = epb.fit_model(logs(60), "~ group + age", samples=SAMPLES)
     text = text_of(model.test("age", alternative="less"))
-    assert "All samples shared one variance" in text
+    assert "log variance could change linearly along age" in text
     assert "one-sided, for a negative contrast" in text
     assert "The groups A, B, C and D each had" in text_of(model.test("group"))
     limmas = epb.fit_model(logs(60), "~ group", samples=SAMPLES, method="moderated_t")

@@ -141,7 +141,7 @@ class ContrastTest:
         weights = 1.0 if some.weights is None or is_scaled else some.weights
         inverse = divide(seen * 1.0, np.where(seen, weights, 0.0), otherwise=0.0)
         inverse *= 1.0 if is_scaled else some.unit_weight
-        residual_variance = patterns[:, structure.group] @ (inverse.T / seen.sum(axis=1))
+        residual_variance = structure.by_sample(patterns) @ (inverse.T / seen.sum(axis=1))
         correlations: Floats = patterns[:, -1:] / (patterns[:, -1:] + residual_variance)
         return correlations
 

@@ -1,7 +1,7 @@
 """What all features of a linear model share: the design, the variance groups, and any blocks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 
@@ -34,12 +34,34 @@ class CovarianceStructure:
     numbers each sample's variance group, and `block` its block, if there are any. If the blocks are
     the levels of a fixed factor, `basis` leaves that factor out and is orthogonal to its
     indicators.
+
+    With a `position` from 0 to 1 for each sample, the log variance is linear in it. A pattern's two
+    variances are then those at 0 and at 1, and `group` only says which half a sample lies in.
     """
 
     basis: Floats
     group: Ints
     block: Ints | None = None
     block_kind: BlockKind | None = None
+    position: Floats | None = None
+
+    @cached_property
+    def stepwise(self) -> "CovarianceStructure":
+        """The same structure, with a variance group for each distinct `position`."""
+        assert self.position is not None
+        return replace(self, group=np.unique(self.position, return_inverse=True)[1], position=None)
+
+    def stepwise_patterns(self, patterns: Floats) -> Floats:
+        """Interpolate patterns at each distinct `position`, as `stepwise` takes them."""
+        assert self.position is not None
+        at = np.unique(self.position)
+        return np.hstack([patterns[:, :1] ** (1 - at) * patterns[:, 1:2] ** at, patterns[:, -1:]])
+
+    def by_sample(self, patterns: Floats) -> Floats:
+        """Give each sample's ρ under each pattern, as (n_patterns, n_samples)."""
+        if self.position is None:
+            return patterns[:, self.group]
+        return self.stepwise_patterns(patterns)[:, self.stepwise.group]
 
     @property
     def absorbed(self) -> bool:
@@ -62,6 +84,8 @@ class CovarianceStructure:
 
     def chunks(self, n_features: int, n_patterns: int, n_contrasts: int = 0) -> Iterator[slice]:
         """Cut the features into chunks that are small enough to fit under all patterns at once."""
+        if self.position is not None:
+            return self.stepwise.chunks(n_features, n_patterns, n_contrasts)
         p = self.basis.shape[1]
         width = len(self.products.T) + p * (n_contrasts + 1) + n_contrasts**2
         width += 16  # For the posterior that follows.

@@ -52,6 +52,8 @@ def fit_patterns(
     (n_patterns, n_groups + 1). `contrasts` is (n_contrasts, n_samples): rows of weights on the
     fitted means.
     """
+    if structure.position is not None:
+        structure, patterns = structure.stepwise, structure.stepwise_patterns(patterns)
     contrasts = np.empty((0, values.shape[1])) if contrasts is None else contrasts
     missing, aliased, estimable = np.isnan(values), None, None
     # One row of weights serves all the features, if they have neither weights nor gaps.

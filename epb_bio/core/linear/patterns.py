@@ -24,8 +24,9 @@ def variance_patterns(features: ResponseData) -> Floats:
 
     For two groups, the log ratios form a grid around their mean in the data. For more, log ρ takes
     quasi-random points from a normal distribution that is fitted to the data, and points at which
-    one group is far from the rest. Equal variances are always included. With random blocks, each
-    value of γ on a grid has such a set.
+    one group is far from the rest. Along a covariate, the log ratios of its two ends are evenly
+    spaced. Equal variances are always included. With random blocks, each value of γ on a grid has
+    such a set.
     """
     structure = features.structure
     has_blocks = structure.has_blocks
@@ -39,7 +40,10 @@ def variance_patterns(features: ResponseData) -> Floats:
     features = features.take(slice(None, None, -(-len(features) // _MOST_FEATURES)))
     centre, covariance = _log_moments(features)
     each = max(_WITH_BLOCKS // len(block_variances), 11)
-    if structure.n_groups == 2:
+    if structure.position is not None:
+        ratios = np.linspace(-1, 1, min(each, _RATIOS) | 1) * _LARGEST_LOG_RATIO
+        logs = [np.outer(ratios, [0.5, -0.5])] * len(block_variances)
+    elif structure.n_groups == 2:
         spread = np.sqrt(max(covariance[0, 0] + covariance[1, 1] - 2 * covariance[0, 1], 0.0))
         step = max(spread, _LEAST_SPREAD)
         # Closer in the middle, where most features lie.

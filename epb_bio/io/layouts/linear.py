@@ -40,6 +40,7 @@ _STRUCTURE = {
     "basis": "basis",
     "group": "group",
     "unit": "block",
+    "position": "position",
 }
 _TEST = {
     "contrasts": "contrasts",

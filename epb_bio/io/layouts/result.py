@@ -57,6 +57,7 @@ _MODEL_SETTINGS = {
     "voom_groups": "voom_groups",
     "block": "block",
     "blocks": "blocks",
+    "variance_along": "variance_along",
 }
 _PRIOR = {
     "support": "support",
