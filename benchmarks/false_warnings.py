@@ -22,6 +22,7 @@ import rdata
 from joblib import Parallel, delayed
 
 import epb_bio as epb
+from benchmarks import real_warnings
 from benchmarks.cases import leukemia_residuals
 from epb_bio.pipeline import prepare
 
@@ -38,6 +39,9 @@ CHECKS = {
     "Copies": ("near copies",),
     "Shifted sample": ("all shifted",),
     "Swapped sample": ("another group than",),
+    "Failed library": ("have failed",),
+    "Noisy sample": ("far noisier",),
+    "Too even for counts": ("vary less between",),
     "Prior used again": ("does not fit this data",),
     "Fragile discoveries": ("far tail",),
 }
@@ -171,13 +175,18 @@ def share_of_time(data, contrast, **options):
     def timed(function):
         def wrapper(*arguments):
             start = time.perf_counter()
-            function(*arguments)
+            found = function(*arguments)
             spent[0] += time.perf_counter() - start
+            return found
 
         return wrapper
 
     with contextlib.ExitStack() as stack:
-        for owner, name in ((prepare, "check_samples"), (prepare.checks, "check_logs")):
+        of_samples = ("check_samples", "failed_libraries", "warn_if_below_poisson")
+        for owner, name in (
+            *((prepare, name) for name in of_samples),
+            (prepare.checks, "check_logs"),
+        ):
             stack.enter_context(mock.patch.object(owner, name, timed(getattr(owner, name))))
         stack.enter_context(
             mock.patch.object(prepare.checks, "check_counts", timed(prepare.checks.check_counts))
@@ -208,6 +217,7 @@ if __name__ == "__main__":
     for name, checks in [*zip(settings, outcomes["Simulated"], strict=True), *real.items()]:
         if checks:
             print(name, *checks, file=sys.stderr)
+    real_warnings.report(Path(os.environ["EPB_BIO_DATA"]), 50)
     print("\n| Fit | The checks' share of its time |\n|---|--:|")
     pbmc, simulate = epb.datasets.pbmc_covid(), epb.datasets.simulated
     for name, share in {

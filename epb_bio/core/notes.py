@@ -11,6 +11,8 @@ NoteKind: TypeAlias = Literal[
     "copies",
     "swap",
     "shift",
+    "failed",
+    "noisy",
     "donors",
     "cells",
     "replicates",
@@ -97,6 +99,16 @@ class Notes:
         """Keep what an earlier step recorded, and has already warned of."""
         self.lines += lines
         self.warnings += warnings
+
+    def repeat(self, note: Note, as_warning: bool) -> None:
+        """Record a note that was made elsewhere and not yet issued, unless it is here already."""
+        if note in self.lines:
+            return
+        self.lines.append(note)
+        if as_warning:
+            self.warnings.append(note)
+            if not self.quiet:
+                warn(note)
 
     def add(self, text: str, kind: NoteKind, *, samples: Iterable[object] = ()) -> None:
         """Record something routine, such as what was left out and why."""

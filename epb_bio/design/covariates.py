@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from epb_bio.core.arrays import Array, Floats, Ints
+from epb_bio.core.arrays import Array, Bools, Floats, Ints
 from epb_bio.core.errors import InputError, listing, merge_advice
 from epb_bio.core.notes import Notes
 from epb_bio.data.matching import labels, sample_column, shape_of
@@ -131,6 +131,38 @@ def check_df(
             "error-rate guarantee of VREPB and DVEPB needs at least two.",
             "replicates",
         )
+
+
+def note_spent_df(
+    covariates: Floats,
+    groups: Sequence[Bools],
+    columns: tuple[str, ...],
+    levels: tuple[str, str],
+    notes: Notes,
+) -> None:
+    """Point to `fit_model` where fitting the covariates in each group costs a third of the df.
+
+    `columns` names the groups' column, and then the covariates.
+    """
+    if not covariates.size:
+        return
+    apart = sum(int(g.sum()) - _rank(np.ones((g.sum(), 1)), covariates[g]) for g in groups)
+    shared = len(covariates) - 2 - covariates.shape[1]
+    if 3 * apart > 2 * shared:
+        return
+    call = "`epb.fit_model`, with the groups and the covariates in its formula"
+    if all(name.isidentifier() for name in columns):
+        formula = "~ " + " + ".join(columns)
+        call = (
+            f"`epb.fit_model(data, {formula!r}, samples=samples).test({(columns[0], *levels)!r})`, "
+            "where `samples` has those columns"
+        )
+    notes.add(
+        f"The covariates are fitted in each group apart, which leaves {apart} degrees of freedom "
+        f"for the variances. Shared slopes would leave {shared} of them, and give more power: "
+        f"use {call}.",
+        "design",
+    )
 
 
 def _numeric_columns(term: str, column: pd.Series) -> dict[str, Floats]:

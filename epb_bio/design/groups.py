@@ -20,7 +20,13 @@ from epb_bio.data.matching import (
 from epb_bio.data.types import Column, Covariates, GroupPair
 from epb_bio.data.weights import with_values
 from epb_bio.design.columns import warn_of_lost_numbers
-from epb_bio.design.covariates import check_df, covariate_table, encode, pairing_column
+from epb_bio.design.covariates import (
+    check_df,
+    covariate_table,
+    encode,
+    note_spent_df,
+    pairing_column,
+)
 from epb_bio.design.labels import group_labels
 from epb_bio.design.stored import design_extras, pairs_in_design, warn_of_interactions
 
@@ -82,8 +88,9 @@ def contrast_design(
     covariates: Covariates,
     pair: Column | None,
     notes: Notes,
+    allowed: Bools | bool = True,
 ) -> GroupDesign:
-    """The design of a test between two groups. All other samples are left out."""
+    """The design of a test between two groups. It has only their `allowed` samples."""
     names, groups = dataset.samples.index, group_labels(dataset, group, notes)
     levels = find_contrast(contrast, levels_of(groups))
     others = [text for text in levels_of(groups) if text not in levels]
@@ -95,7 +102,7 @@ def contrast_design(
             samples=names[in_others],
         )
     used = np.array([text in levels for text in groups])
-    used = with_values(dataset, used, notes)
+    used = with_values(dataset, used & allowed, notes)
     pairs = None if pair is None else unit_labels(sample_column(pair, dataset.samples, "pair"))
     if pair is None and used.any() and (pairs := pairs_in_design(dataset, groups, used)):
         notes.add("The samples are paired, as the data's own design says.", "design")
@@ -110,6 +117,7 @@ def contrast_design(
         pairing = pairing_column(given, design.group)
         for level, members in zip(levels, design.members, strict=True):
             check_df(values[members], f"group {level!r}", design.terms, pairing, notes)
+        note_spent_df(values, design.members, (design.name, *design.terms), levels, notes)
     else:
         check_df(design.pair_differences(values.T).T, "the pairs", design.terms, None, notes)
     return design

@@ -11,6 +11,7 @@ Read the files in this order:
 3. `prepare`: the dataset and a design become log values and weights, a `Prepared`. Counts go
    through `counts`, and the samples are checked by `sample_checks`.
 4. `analyse`: the few lines that run an engine on a `Prepared`, and tabulate what it gives.
+   `suspects` repeats a test without a failed or noisy sample; `design_notes` remarks on a model.
 5. `two_group` and `linear`: the two engines, which give `Tests`. They are different estimators.
    Their priors come from `two_group_prior` and `linear_prior`, which share `priors` and `trend`.
    `plain_groups` hands a model of two groups and nothing else to the two-group engine; and

@@ -1,5 +1,7 @@
 """Counts to log values and weights under a design: the filter, the scaling, then voom."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +11,7 @@ import pandas as pd
 from epb_bio.core.arrays import Bools, Floats
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.limits import MIN_FEATURES
-from epb_bio.core.notes import Note, Notes
+from epb_bio.core.notes import Note, Notes, as_note
 from epb_bio.counts.filtering import expressed
 from epb_bio.counts.libraries import effective_sizes, sizes_from_offset
 from epb_bio.counts.voom import VoomCurve, log_cpm, precision_weights, weights_by_group
@@ -143,6 +145,22 @@ def _expressed(counts: Floats, stored: Libraries, smallest_group: float) -> Bool
             + (", or pass `filter_genes=False`." if could_do else ".")
         )
     return passed_filter
+
+
+@contextmanager
+def naming_the_filter(passed_filter: Bools) -> Iterator[None]:
+    """Add the cause to any refusal of a test for which the filter left too few genes."""
+    try:
+        yield
+    except InputError as error:
+        if passed_filter.all() or passed_filter.sum() >= MIN_FEATURES:
+            raise
+        text = (
+            f"Only {passed_filter.sum()} of {len(passed_filter):,} genes have enough counts to "
+            "pass the expression filter. Check that these are raw counts, or pass "
+            f"`filter_genes=False`. {error}"
+        )
+        raise InputError(as_note(error).reworded(text)) from None
 
 
 def _sizes(

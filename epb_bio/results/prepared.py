@@ -35,6 +35,20 @@ class Preprocessing:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Suspect(Generic[AnyDesign]):
+    """Samples that have failed or are noisy, and the `note` that says so.
+
+    Unless they are left out already, `marks` finds them among the design's samples, and `rest` is
+    the data without them. It is None if the design cannot do without them.
+    """
+
+    note: Note
+    marks: Bools
+    is_left_out: bool = False
+    rest: "Prepared[AnyDesign] | None" = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Prepared(Generic[AnyDesign]):
     """Log values and their weights, in the design's samples.
 
@@ -53,6 +67,8 @@ class Prepared(Generic[AnyDesign]):
         Only for a model under voomByGroup, whose weights wait until a contrast names the groups.
     notes, warnings
         What the user was told on the way here.
+    suspects
+        The samples of which each test is to say what it finds without them.
     """
 
     design: AnyDesign
@@ -66,6 +82,7 @@ class Prepared(Generic[AnyDesign]):
     preprocessing: Preprocessing
     notes: tuple[Note, ...] = ()
     warnings: tuple[Note, ...] = ()
+    suspects: tuple[Suspect[AnyDesign], ...] = ()
 
     @cached_property
     def average(self) -> Floats:

@@ -77,7 +77,10 @@ epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL
   tested <- testModel(arguments, contrasts, attr(fit$design, "assign"), lfc, sys.call(),
     alternative = alternative, chosen = coef, advice = scriptAdvice
   )
-  if (is.null(fit$block)) checkResiduals(fit, data, tested$sigma)
+  # Once a failed library is left out, the residuals are no longer limma's.
+  if (is.null(fit$block) && nrow(tested$design) == ncol(data)) {
+    checkResiduals(fit, data, tested$sigma)
+  }
   kept <- setdiff(names(fit), c(limmaOnly, "EList", "F", "F.p.value", "treat.lfc", "lods"))
   parts <- partsOf(fit)[kept]
   newFit(parts, tested, dimnames(fit), arguments, lfc, alternative, proportion, script = fit)

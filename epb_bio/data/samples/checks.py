@@ -17,7 +17,9 @@ from epb_bio.data.samples.donors import (
     warn_of_cells,
     warn_of_repeats,
 )
-from epb_bio.data.samples.profile import profile_of
+from epb_bio.data.samples.failed import shallow_libraries
+from epb_bio.data.samples.noise import noisy_sample
+from epb_bio.data.samples.profile import Finding, profile_of
 from epb_bio.data.samples.strays import warn_of_shifts, warn_of_swaps
 
 
@@ -41,9 +43,17 @@ class Layout(NamedTuple):
 
 
 def check_samples(
-    dataset: Dataset, values: Floats, layout: Layout, is_normalised: bool, notes: Notes
-) -> None:
-    """Warn of samples that are not what the design takes them for. `values` are their logs."""
+    dataset: Dataset,
+    values: Floats,
+    weights: Floats | None,
+    layout: Layout,
+    are_counts: bool,
+    notes: Notes,
+) -> Finding | None:
+    """Warn of samples that are not what the design takes them for. `values` are their logs.
+
+    A finding of a shallow or noisy sample is returned, for the caller to test without it.
+    """
     names, group = dataset.samples.index, layout.group
     profile = profile_of(values, layout.matrix, group, layout.levels, names)
     suspects = list(named_donors(dataset, layout.modelled))
@@ -51,9 +61,10 @@ def check_samples(
         suspects.append(found)
     if look_like_cells(dataset):
         warn_of_cells(suspects[0][0] if suspects else None, notes)
-        return
+        return None
+    shallow = shallow_libraries(dataset, are_counts, group)
     if any(warn_of_repeats(name, donors, group, names, notes) for name, donors in suspects):
-        return
+        return shallow
     for name, donors in suspects:
         if layout.pair_advice and (shared := shared_donors(donors, group)):
             notes.warn(
@@ -63,16 +74,20 @@ def check_samples(
                 remedies=["block"],
             )
             break
-    if not profile:
-        return
+    # Beside a shallow library, all the others look like copies.
+    if shallow or not profile:
+        return shallow
     views = [replace(profile, group=codes, levels=levels) for codes, levels in layout.groupings]
     views = views or [profile]
     if warn_of_copies(views, notes):
-        return
-    if not is_normalised:
+        return None
+    if not are_counts:
         warn_of_shifts(profile, notes)
     # Among many small sets, such as donors, some sample always resembles another set.
     most_levels = max(min(len(view.levels) for view in views), 4)
     for view in views:
         if not layout.has_blocks and len(view.levels) <= most_levels:
             warn_of_swaps(view, notes)
+    if any(note.kind in ("swap", "shift") for note in notes.warnings):
+        return None
+    return noisy_sample(profile, weights)

@@ -12,8 +12,8 @@ from epb_bio.core.notes import Notes
 from epb_bio.data.samples.profile import Profile, moderated_spread
 
 # Squared distances, as shares of the usual one, below which samples are not independent: within
-# a group, and anywhere.
-_NEAR, _SAME = 0.15, 1e-3
+# a group, and anywhere. Separate cultures of yeast come as close as 0.1.
+_NEAR, _SAME = 0.09, 1e-3
 _WINDOW = 512
 
 
@@ -100,6 +100,8 @@ def _near_pairs(profile: Profile) -> Iterator[Ints]:
         elsewhere = np.median(others) if others else 0.0
         usual = np.minimum(usual, np.maximum(elsewhere, 0.25 * but_for_one))
         limit = _NEAR * usual
+        # The noise in a covariate's estimate parts the residuals of copies that differ in it.
+        distance = np.minimum(distance, _distances(profile.values[:, window] / profile.scale) / 2)
         yield _pairs(window, (distance < limit) & (distance < limit[:, None]))
 
 

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from epb_bio.core.arrays import Floats, Ints, orthonormal
+from epb_bio.core.arrays import Bools, Floats, Ints, orthonormal
+from epb_bio.core.notes import Note
 
 _FEWEST, _MOST, _POOL = 30, 500, 6
 # Fewer features suffice where there are many samples.
@@ -31,15 +33,26 @@ class Profile:
     names: pd.Index
 
     @cached_property
+    def scale(self) -> Floats:
+        """Each feature's spread about the design, as a column."""
+        return moderated_spread(self.values - self.values @ self.basis @ self.basis.T)
+
+    @cached_property
     def residuals(self) -> Floats:
         """What the design leaves, with each feature on a common scale."""
-        residuals: Floats = self.values - self.values @ self.basis @ self.basis.T
-        return residuals / moderated_spread(residuals)
+        return (self.values - self.values @ self.basis @ self.basis.T) / self.scale
 
     @cached_property
     def members(self) -> list[Ints]:
         """Each group's samples."""
         return [np.flatnonzero(self.group == code) for code in range(len(self.levels))]
+
+
+class Finding(NamedTuple):
+    """What to say of some samples, and which they are. Their names may not be unique."""
+
+    note: Note
+    marks: Bools
 
 
 def profile_of(

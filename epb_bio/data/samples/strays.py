@@ -12,6 +12,9 @@ from epb_bio.data.samples.profile import Profile, moderated_spread
 _BATCHES = 10
 # How many samples' worth of noise a change of labels must explain.
 _GAIN = 2.0
+# The likelier a pattern of labels is by chance, the closer the samples must lie to their groups.
+# Each row has a chance, and the limits from there up: for all samples, and for those that move.
+_CLEAR = ((0.15, 0.045, 0.15), (0.02, 0.08, 0.15), (0.008, 0.15, 0.3), (0.0, 0.25, 0.3))
 
 
 def warn_of_shifts(profile: Profile, notes: Notes) -> None:
@@ -118,7 +121,7 @@ def _swapped(values: Floats, in_b: Bools) -> Bools:
     ]
     chance = math.prod(ways) / math.comb(len(side), int(side.sum()))
     away = np.abs(toward.sum(axis=0) / apart.sum() - side)
-    rms_limit, moved_limit = (0.08, 0.15) if chance > 0.02 else (0.25, 0.3)
+    rms_limit, moved_limit = next(limits for least, *limits in _CLEAR if chance >= least)
     is_clear = np.sqrt(np.nanmean(away**2)) < rms_limit and (away[moved] < moved_limit).all()
     return moved if is_clear else nobody
 
