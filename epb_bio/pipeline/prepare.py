@@ -27,7 +27,9 @@ from epb_bio.data.samples.noise import warn_if_below_poisson
 from epb_bio.data.types import Column, GroupPair, Layers, RObject
 from epb_bio.data.weights import check_weights, warn_of_unused_weights, with_values
 from epb_bio.design.arguments import (
+    check_label_order,
     design_of,
+    group_and_levels,
     label_table,
     note_stored_design,
 )
@@ -61,17 +63,25 @@ class Chosen(NamedTuple, Generic[AnyDesign]):
 
 
 def prepare_groups(
-    data: "Data", group: Column | RObject, contrast: GroupPair, options: DataOptions, notes: Notes
+    data: "Data",
+    group: Column | RObject | None,
+    contrast: GroupPair,
+    options: DataOptions,
+    notes: Notes,
 ) -> Prepared[GroupDesign]:
     """The data of a test between two groups."""
     dataset, weighting = weighted_dataset(data, options, notes)
-    groups, pair = plain(group), plain(options.pair)
+    dataset, sheet_rows = with_samples(dataset, plain_table(options.samples), notes)
+    groups, levels = group_and_levels(plain(group), plain(contrast), dataset.samples)
+    pair = plain(options.pair)
     covariates, weights = plain_covariates(options.covariates), plain_weights(options.weights)
     by_sample = weights.T if isinstance(weights, pd.DataFrame) else weights
     check_one_order(dataset.samples, covariates, groups, pair, by_sample)
+    for argument, given in {"group": groups, "pair": pair, "covariates": covariates}.items():
+        check_label_order(given, dataset.samples, argument, sheet_rows)
 
     def choose(allowed: Bools, notes: Notes) -> Chosen[GroupDesign]:
-        design = contrast_design(dataset, groups, plain(contrast), covariates, pair, notes, allowed)
+        design = contrast_design(dataset, groups, levels, covariates, pair, notes, allowed)
         names = dataset.samples.index[design.columns]
         samples = pd.DataFrame({"group": np.array(design.levels)[design.group]}, names)
         if design.pair is not None:
