@@ -8,6 +8,8 @@ import pandas as pd
 ROOT = Path(__file__).parents[1]
 METHODS = ["dvepb", "vrepb", "welch", "equal_variance", "behrens_fisher"]
 CONTRAST = ("KO", "WT")
+# The PBMC's three controls and the five E2A/PBX1 samples look quiet, and that is warned of.
+QUIET_GROUP = "ignore:.*The smaller group.*looks the quieter"
 PBMC_CONTRAST = ("Moderate", "HC")
 SAMPLES = [f"KO-{k}" for k in range(1, 5)] + [f"WT-{k}" for k in range(1, 6)]
 GROUP = pd.Series([name[:2] for name in SAMPLES], SAMPLES)

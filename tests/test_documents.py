@@ -6,7 +6,7 @@ import pytest
 
 import epb_bio as epb
 from tests.documents import R_VIGNETTE, VIGNETTES, knit, run_document
-from tests.helpers import ROOT
+from tests.helpers import QUIET_GROUP, ROOT
 
 MANUAL = [*sorted(ROOT.glob("docs/*.md")), *VIGNETTES]
 PAGES = [ROOT / "README.md", *MANUAL]
@@ -35,6 +35,7 @@ def assert_same_output(fresh, shown):
         assert abs(ours - printed) <= Decimal(10) ** printed.as_tuple().exponent
 
 
+@pytest.mark.filterwarnings(QUIET_GROUP)
 @pytest.mark.parametrize("path", [needs(path) for path in MANUAL])
 def test_every_block_runs_and_prints_what_the_page_shows(path, tmp_path, monkeypatch, request):
     shown = path.read_text(encoding="utf-8")

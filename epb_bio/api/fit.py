@@ -120,9 +120,10 @@ def fit(
         Let the variance depend on average expression; or on a column of the feature table, such as
         the number of peptides, or on a number for each feature.
     guard : bool or "auto", default "auto"
-        Mix the fitted prior with a log-normal one, at weight 3/√n for n tested features. This
-        protects the FDR when n is small. "auto" does so below 2,000, and leaves a given `prior`
-        as it is. False gives the paper's method.
+        True mixes a wide distribution into the prior, and raises the variances of a smaller group
+        that looks the quieter. That keeps the FDR on small panels and on correlated features, at
+        some cost in power. "auto" does so below 2,000 features, and leaves a given `prior` as it
+        is. Both protect outlying features and counts near zero. False is the paper's formula.
     prior : Prior, optional
         Use this prior, and fit none.
     grid : int or array-like, optional

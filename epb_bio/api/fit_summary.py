@@ -78,9 +78,9 @@ def fit_summary(
     trend : bool, default False
         Let the variance depend on average expression.
     guard : bool or "auto", default "auto"
-        Mix the fitted prior with a log-normal one, at weight 3/√n for n tested features. This
-        protects the FDR when n is small. "auto" does so below 2,000, and leaves a given `prior`
-        as it is. False gives the paper's method.
+        True mixes a wide distribution into the prior, which keeps the FDR on small panels. "auto"
+        does so below 2,000 features, and leaves a given `prior` as it is. Both protect outlying
+        features. False is the paper's formula.
     prior : Prior, optional
         Use this prior, and fit none.
     grid : int or array-like, optional

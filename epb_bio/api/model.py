@@ -260,8 +260,8 @@ def fit_model(
         Let the variance depend on average expression; or on a column of the feature table, such as
         the number of peptides, or on a number for each feature.
     guard : bool or "auto", default "auto"
-        Mix a wide distribution into the prior. "auto" always does, except for two groups and
-        nothing else, where it is as for `fit`.
+        Allow for real noise, as in `fit`. "auto" is True, except for two groups and nothing else,
+        where it is as for `fit`.
     prior : the `prior` of a Result, optional
         The prior of an earlier test with the same variance groups, to use in place of fitting one.
     grid : int, optional

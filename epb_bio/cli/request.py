@@ -104,7 +104,7 @@ class Request:
     lfc: Annotated[float, _test("Test for a change beyond this logFC.")] = 0.0
     alternative: Annotated[str, _test("two-sided, greater or less.")] = "two-sided"
     guard: Annotated[
-        bool | None, _test("Guard the prior against overfitting; by default below 2,000 features.")
+        bool | None, _test("Be stricter, for small panels and small groups that look quiet.")
     ] = None
     prior: Annotated[
         Path | None, _test("Use the prior in an earlier h5ad result, or in a table.", "FILE")

@@ -23,6 +23,8 @@ NoteKind: TypeAlias = Literal[
     "unused",
     "design",
     "prior",
+    "low_counts",
+    "quiet_group",
     "reading",
     "writing",
     "scanpy",
@@ -112,7 +114,8 @@ class Notes:
 
     def add(self, text: str, kind: NoteKind, *, samples: Iterable[object] = ()) -> None:
         """Record something routine, such as what was left out and why."""
-        self.lines.append(Note(text, kind, samples))
+        if text not in self.lines:
+            self.lines.append(Note(text, kind, samples))
 
     def warn(
         self,

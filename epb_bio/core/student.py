@@ -26,7 +26,7 @@ def upper_tail(t: Floats, df: Floats) -> Floats:
         return special.ndtr(-t)
     if len(t) > 1 and _SERIES_MAX_DF < df.min() <= df.max() < np.inf:
         return _many_df_tail(t, df)
-    if len(t) == 1 or df.max() > _SERIES_MAX_DF or (df != np.rint(df)).any():
+    if df.max() > _SERIES_MAX_DF or (df != np.rint(df)).any():
         return special.stdtr(df, -t)
     if (df == df[0]).all():
         return _whole_df_tail(t, int(df[0]))

@@ -73,7 +73,9 @@ def _test_groups(
 ) -> tuple[Tests, Description]:
     if options.method == MODERATED:
         return _moderated_t(prepared, options, hypothesis, notes)
-    tests = two_group.run_tests(two_group.summarise(prepared, options), options, hypothesis, notes)
+    tests = two_group.run_tests(
+        two_group.summarise(prepared, options, notes), options, hypothesis, notes
+    )
     return tests, describe_groups(prepared, options)
 
 

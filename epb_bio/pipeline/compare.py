@@ -61,7 +61,7 @@ def compare_groups(
         prior = given if given and given.kind == kind else None
         of_method = replace(options, method=name, prior=prior, progress=False)
         results[name] = analyse_groups(prepared, of_method, hypothesis, notes)
-    summarised = summarise(prepared, options)
+    summarised = summarise(prepared, replace(options, guard=False), notes)
     columns = {
         "logFC": summarised.statistics.difference,
         "AveExpr": prepared.average,

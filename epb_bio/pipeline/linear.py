@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from epb_bio.core.arrays import Floats, Texts, divide
+from epb_bio.core.arrays import Floats, Ints, Texts, divide
 from epb_bio.core.errors import InputError
 from epb_bio.core.linear.contrasts import ContrastTest
 from epb_bio.core.linear.features import Pooled, ResponseData
@@ -27,10 +27,11 @@ from epb_bio.pipeline.counts import with_group_weights
 from epb_bio.pipeline.linear_prior import prior_for
 from epb_bio.pipeline.options import Hypothesis, PriorOptions
 from epb_bio.pipeline.priors import PriorCache
+from epb_bio.pipeline.real_noise import mends_noise, with_low_counts_found
 from epb_bio.pipeline.tabulate import Tests
 from epb_bio.r.arguments import plain
 from epb_bio.results.prepared import Prepared
-from epb_bio.results.table import TESTED, expand
+from epb_bio.results.table import TESTED, TOO_FEW_COUNTS, expand
 
 # An F-test's contrasts head its table's columns, and must differ from these.
 _OTHER_COLUMNS = {"logFC", "AveExpr", "t", "F", "P.Value", "adj.P.Val", "z"}
@@ -65,6 +66,11 @@ class TestPlan:
     voom_groups: Partition | None
     difference: plain_groups.Difference | None
     is_two_plain_groups: bool
+
+    @property
+    def discrete_groups(self) -> Ints:
+        """The variance groups' codes; or all 0, if those only mark places along a covariate."""
+        return self.variance_groups.codes * (self.position is None)
 
     @property
     def column_names(self) -> tuple[str, ...]:
@@ -145,7 +151,9 @@ def run_tests(
         priors[key] = cast("Prior", tests.prior)
         return tests
 
-    is_moderated_t = options.method == MODERATED
+    is_moderated_t, low = options.method == MODERATED, None
+    if not is_moderated_t and mends_noise(options, priors.get(key, options.prior)):
+        prepared, low = with_low_counts_found(prepared, plan.discrete_groups, notes)
     response = ResponseData(
         prepared.design.structure(groups.codes, loadings, scaled=is_moderated_t)
         if plan.position is None
@@ -154,14 +162,17 @@ def run_tests(
         prepared.weights,
         None if is_moderated_t else prepared.uninformative,
     )
+    response = replace(response, noise=low.noise) if low else response
     estimates, pooled, status = _least_squares(response, loadings, is_moderated_t)
+    if low:
+        status[low.too_few] = TOO_FEW_COUNTS
     if not (tested := status == TESTED).any():
         raise InputError(
             f"No feature can be tested (the first has {status[0]}). Check that the replicates "
             "are not copies of each other, and that every group has values."
         )
     response, prior = prior_for(
-        response, pooled, groups.levels, prepared, options, priors, key, notes
+        response, pooled, groups.levels, prepared, plan.discrete_groups, options, priors, key, notes
     )
     statistics = ContrastTest(
         response if tested.all() else response.take(tested),

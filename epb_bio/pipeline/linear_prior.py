@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from epb_bio.core.arrays import Floats
+from epb_bio.core.arrays import Floats, Ints
 from epb_bio.core.checks import check_number
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.limits import MIN_FEATURES
@@ -27,6 +27,7 @@ from epb_bio.pipeline.priors import (
     warn_if_uncertified,
     warn_of_other_weights,
 )
+from epb_bio.pipeline.real_noise import inflation_of
 from epb_bio.pipeline.trend import check_same_trend, has_trend, trend_covariate_of, trend_name
 from epb_bio.results.prepared import Prepared
 
@@ -38,6 +39,7 @@ def prior_for(
     pooled: Pooled,
     groups: tuple[str, ...],
     prepared: Prepared[LinearDesign],
+    group_codes: Ints,
     options: PriorOptions,
     cache: PriorCache,
     key: str,
@@ -59,10 +61,27 @@ def prior_for(
         _warn_of_misfit(features, prior, notes)
     else:
         features, prior = _fitted(features, pooled, groups, covariate, options)
-        prior = replace(prior, weighting=weighting, trend_by=trend_name(options.trend) or None)
+        inflation = inflation_of(
+            prepared, _with_blocks(prepared.design), group_codes, features.noise
+        )
+        prior = replace(
+            prior,
+            weighting=weighting,
+            trend_by=trend_name(options.trend) or None,
+            inflation=inflation,
+        )
         warn_if_uncertified(prior.gap, notes)
-    cache[key] = prior = prior if options.guard else replace(prior, guard_weight=0.0)
+    if not options.guard:
+        prior = replace(prior, guard_weight=0.0, inflation=None, n_fitted=0)
+    cache[key] = prior
     return features, prior
+
+
+def _with_blocks(design: LinearDesign) -> Floats:
+    """The design with a column for each random block, whose residuals are within the blocks."""
+    if not design.block:
+        return design.basis
+    return np.column_stack([design.basis, np.eye(len(design.block.levels))[design.block.codes]])
 
 
 def _fitted(
@@ -144,7 +163,8 @@ def _given(options: PriorOptions, groups: tuple[str, ...], features: ResponseDat
         raise InputError(f"The prior cannot serve this test: {fault}. Leave out `prior=`.")
     check_same_trend(prior.trend_by, options.trend)
     order = [*map(prior.groups.index, groups), -1]
-    return replace(prior, groups=groups, shapes=prior.shapes[:, order])
+    inflation = None if prior.inflation is None else prior.inflation[order[:-1]]
+    return replace(prior, groups=groups, shapes=prior.shapes[:, order], inflation=inflation)
 
 
 def _warn_of_misfit(features: ResponseData, prior: ModelPrior, notes: Notes) -> None:

@@ -78,11 +78,13 @@ def run_tests(
         samples=prepared.design.samples,
     )
     as_groups = replace(cast("Prepared[GroupDesign]", prepared), design=design)
-    summarised = two_group.summarise(as_groups, options)
+    summarised = two_group.summarise(as_groups, options, notes, cached)
     statistics = replace(
         summarised.statistics,
         difference=multiple * summarised.statistics.difference,
         effective_n=summarised.statistics.effective_n / multiple**2,
     )
+    if statistics.least_variance is not None:
+        statistics = replace(statistics, least_variance=multiple**2 * statistics.least_variance)
     summarised = replace(summarised, statistics=statistics)
     return two_group.run_tests(summarised, options, hypothesis, notes, cached)

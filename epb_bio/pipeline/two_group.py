@@ -1,10 +1,10 @@
 """The paper's engine: reduce each feature to two variances, learn their prior, and test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epb_bio.core.arrays import Floats, Texts, divide
+from epb_bio.core.arrays import Bools, Floats, Texts, divide
 from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
 from epb_bio.core.trend import typical_variance
@@ -15,6 +15,11 @@ from epb_bio.core.two_group.prior import Prior, mirror
 from epb_bio.core.two_group.summary import SufficientStatistics
 from epb_bio.design.groups import GroupDesign
 from epb_bio.pipeline.options import Hypothesis, PriorOptions
+from epb_bio.pipeline.real_noise import (
+    inflation_of,
+    mends_noise,
+    with_low_counts_found,
+)
 from epb_bio.pipeline.tabulate import Tests
 from epb_bio.pipeline.trend import trend_covariate_of
 from epb_bio.pipeline.two_group_prior import (
@@ -22,10 +27,10 @@ from epb_bio.pipeline.two_group_prior import (
     check_kind,
     prior_for,
     trend_for,
-    warn_if_fragile,
 )
+from epb_bio.pipeline.under_guard import note_what_holds
 from epb_bio.results.prepared import Prepared
-from epb_bio.results.table import TESTED
+from epb_bio.results.table import TESTED, TOO_FEW_COUNTS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +38,8 @@ class Summarised:
     """Each feature's statistics, which are all that this engine needs of its values.
 
     `statistics` are those that are tested. They are the `groups`' statistics themselves, unless
-    the samples are paired. `means` is groups × features.
+    the samples are paired. `means` is groups × features. `inflation` is what
+    the guard would raise the groups' variances by, if the smaller one looks quiet.
     """
 
     statistics: SufficientStatistics
@@ -41,35 +47,59 @@ class Summarised:
     means: Floats
     origin: Origin
     trend_covariate: Floats | None
+    inflation: Floats | None = None
+    too_few_counts: Bools | bool = False
 
 
-def summarise(prepared: Prepared[GroupDesign], options: PriorOptions) -> Summarised:
+def summarise(
+    prepared: Prepared[GroupDesign],
+    options: PriorOptions,
+    notes: Notes,
+    cached: Prior | None = None,
+) -> Summarised:
     """Reduce log values and weights to means and variances."""
-    design, values, weights = prepared.design, prepared.values, prepared.weights
+    design, low, inflation = prepared.design, None, None
+    has_prior = method_for(options.method, design.pair is not None).prior_kind is not None
+    if has_prior and mends_noise(options, cached or options.prior):
+        prepared, low = with_low_counts_found(prepared, design.group, notes)
+    noise = low.noise if low else None
+    if has_prior and options.guard:
+        inflation = inflation_of(prepared, design.matrix.to_numpy(), design.group, noise)
     covariates = design.covariates.to_numpy()
     within_groups = covariates if design.pair is None else covariates[:, :0]
-    groups, means = summary.summarise(values, weights, design.members[0], within_groups)
+    groups, means = summary.summarise(
+        prepared.values, prepared.weights, design.members[0], within_groups
+    )
+    is_flat = np.zeros((2, len(groups)), dtype=bool)
+    if (marks := prepared.uninformative) is not None:
+        is_flat = np.array([marks[:, members].all(axis=1) for members in design.members])
+        groups = groups.without_variance(is_flat)
     statistics = groups
     if design.pair is not None:
-        if weights is not None:
-            # A difference's variance is the sum of its two values' variances.
-            first, second = (np.nan_to_num(weights[:, side]) for side in design.partners())
-            weights = divide(first * second, first + second, otherwise=0.0)
-        statistics = summary.summarise_pairs(
-            design.pair_differences(values), weights, design.pair_differences(covariates.T).T
-        )
-    if (marks := prepared.uninformative) is not None:
-        by_group = np.array([marks[:, members].all(axis=1) for members in design.members])
-        groups = groups.without_variance(by_group)
-        in_both = by_group[:1] & by_group[1:]
-        statistics = groups if design.pair is None else statistics.without_variance(in_both)
+        statistics = _of_pairs(prepared).without_variance(is_flat[:1] & is_flat[1:])
+    if noise is not None:
+        least = noise * (1 / np.bincount(design.group)).sum()
+        statistics = replace(statistics, least_variance=least)
     return Summarised(
         statistics=statistics,
         groups=groups,
         means=means,
         origin=Origin((design.levels[0], design.levels[1]), prepared.preprocessing.weighting),
         trend_covariate=trend_covariate_of(prepared, options.trend),
+        inflation=inflation,
+        too_few_counts=low.too_few if low else False,
     )
+
+
+def _of_pairs(prepared: Prepared[GroupDesign]) -> SufficientStatistics:
+    """A difference's variance is the sum of its two values' variances."""
+    design, weights = prepared.design, prepared.weights
+    if weights is not None:
+        first, second = (np.nan_to_num(weights[:, side]) for side in design.partners())
+        weights = divide(first * second, first + second, otherwise=0.0)
+    differences = design.pair_differences(prepared.values)
+    covariates = design.pair_differences(design.covariates.to_numpy().T).T
+    return summary.summarise_pairs(differences, weights, covariates)
 
 
 def run_tests(
@@ -99,10 +129,12 @@ def run_tests(
     if cached:
         prior = cached if cached.contrast == data.origin.contrast else mirror(cached)
     elif method.prior_kind:
-        prior = prior_for(method.prior_kind, statistics, data.origin, curve, options, notes)
+        prior = prior_for(
+            method.prior_kind, statistics, data.origin, curve, data.inflation, options, notes
+        )
     t, p, z = scores(method, statistics, prior, hypothesis.lfc, hypothesis.alternative)
-    if prior and prior.kind != "variance_ratio":
-        warn_if_fragile(method, statistics, prior, p, options, hypothesis, notes)
+    if prior and not prior.guard and options.guard == "auto" and not options.prior:
+        note_what_holds(method, statistics, prior, data.inflation, p, hypothesis, notes)
     return Tests(
         status=status,
         estimates={"logFC": data.statistics.difference},
@@ -125,6 +157,7 @@ def _status(data: Summarised, method: Method) -> Texts:
         f"no variance {where}": no_df.all(axis=0),
         "too few values for the design": np.isnan(statistics.difference),
         "no values in a group": np.isnan(data.means).any(axis=0),
+        TOO_FEW_COUNTS: data.too_few_counts,
     }
     code = np.zeros(len(statistics), dtype=np.int8)
     for number, applies in enumerate(reasons.values(), start=1):

@@ -3,21 +3,19 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from epb_bio.core.adjust import count_discoveries
 from epb_bio.core.arrays import Floats
 from epb_bio.core.errors import InputError
 from epb_bio.core.limits import MIN_FEATURES
 from epb_bio.core.notes import Notes
 from epb_bio.core.trend import variance_curve
 from epb_bio.core.two_group.estimation import check_enough, fit_prior, sampling_distributions
-from epb_bio.core.two_group.guard import GUARD_BELOW, guarded
-from epb_bio.core.two_group.methods import Method, scores
+from epb_bio.core.two_group.guard import GUARD_BELOW, guarded, unguarded
+from epb_bio.core.two_group.lone import protected
+from epb_bio.core.two_group.methods import Method
 from epb_bio.core.two_group.misfit import misfit
 from epb_bio.core.two_group.prior import Prior, mirror
 from epb_bio.core.two_group.summary import SufficientStatistics
-from epb_bio.pipeline.options import Hypothesis, PriorOptions
+from epb_bio.pipeline.options import PriorOptions
 from epb_bio.pipeline.priors import solver_for, warn_if_uncertified, warn_of_other_weights
 from epb_bio.pipeline.trend import check_same_trend, has_trend, trend_name
 
@@ -83,6 +81,7 @@ def prior_for(
     summary: SufficientStatistics,
     origin: Origin,
     curve: Floats | None,
+    inflation: Floats | None,
     options: PriorOptions,
     notes: Notes,
 ) -> Prior:
@@ -107,15 +106,16 @@ def prior_for(
             f"`{name}=` to fit the data.",
             "prior",
         )
-    if options.guard == "auto":
-        wanted = bool(prior.guard) if options.prior else len(summary) < GUARD_BELOW
-    else:
-        wanted = bool(options.guard)
-    if wanted and not prior.guard:
-        factors = sampling_distributions(summary, kind)
-        check_enough(factors)
-        return guarded(prior, factors, len(summary))
-    return prior if wanted or not prior.guard else replace(prior, guard=None, guard_weight=0.0)
+    if not options.guard:
+        return unguarded(prior)
+    axes = sampling_distributions(summary, kind)
+    if not options.prior:
+        prior = protected(prior, axes)
+    is_wanted = options.guard != "auto" or (not options.prior and len(summary) < GUARD_BELOW)
+    if is_wanted and not prior.guard:
+        check_enough(axes)
+        return guarded(prior, axes, len(summary), inflation)
+    return prior
 
 
 def _carried_over(prior: Prior, origin: Origin, notes: Notes) -> Prior:
@@ -133,29 +133,3 @@ def _carried_over(prior: Prior, origin: Origin, notes: Notes) -> Prior:
     if roles:
         notes.add(f"In the prior, {' and '.join(roles)}.", "prior")
     return prior
-
-
-def warn_if_fragile(
-    method: Method,
-    summary: SufficientStatistics,
-    prior: Prior,
-    p: Floats,
-    options: PriorOptions,
-    hypothesis: Hypothesis,
-    notes: Notes,
-) -> None:
-    """Warn of a handful of discoveries that all rest on the prior's far tail."""
-    found = count_discoveries(p, 0.1)
-    if prior.guard or options.prior or options.guard != "auto" or not 0 < found <= 5:
-        return
-    if summary.df.max(axis=1).min() < 2:  # The warning about two samples has said as much.
-        return
-    wide = guarded(prior, sampling_distributions(summary, prior.kind), len(summary))
-    best, p = np.argsort(p)[:100], p.copy()
-    p[best] = scores(method, summary.take(best), wide, hypothesis.lfc, hypothesis.alternative).p
-    if not count_discoveries(p, 0.1):
-        notes.warn(
-            f"There are only {found} discoveries at FDR 0.1, and none of them is left with "
-            "`guard=True`. They rest on the far tail of the prior, so treat them as unproven.",
-            "prior",
-        )

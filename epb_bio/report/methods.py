@@ -156,6 +156,15 @@ def _prior_sentences(result: Result) -> list[str]:
             "To guard against overfitting, it was mixed with a wide distribution at weight "
             f"{prior.guard_weight:.2g}."
         )
+    if prior.n_fitted:
+        said.append("Each feature's own share was left out of that distribution for its test.")
+    if prior.inflation is not None:
+        said.append(
+            "To allow for correlation between features, the variances of a smaller and quieter "
+            f"group were raised by a factor of up to {prior.inflation.max():.2f}."
+        )
+    if any(note.kind == "low_counts" for note in result.notes):
+        said.append("For low counts, the standard errors were at least those of counting noise.")
     return said
 
 

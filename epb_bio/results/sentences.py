@@ -160,8 +160,9 @@ def certificate(prior: Prior | ModelPrior | None, solver: str) -> str:
             f"{verdict} (gap {prior.gap:.1e}, {solver} solver)."
         )
     if prior.guard_weight:
-        guard = "guard for small panels" if isinstance(prior, Prior) else "guard"
-        text += f" The {guard} has weight {prior.guard_weight:.2f}."
+        text += f" The guard has weight {prior.guard_weight:.2f}."
+    if prior.inflation is not None:
+        text += f" It raises a small, quiet group's variances {prior.inflation.max():.2f}-fold."
     return text
 
 

@@ -27,7 +27,7 @@
 #'   tested, except that of more than 12 coefficients, the intercept and the donors' are left NA.
 #' @param alternative `"two-sided"`; or `"greater"` or `"less"`, for each column against zero. A
 #'   one-sided fit has one-sided intervals, and no F-test.
-#' @param guard Mix a wide distribution into the prior. `"auto"` always does, except for two groups
+#' @param guard Allow for real noise, as in [epbFit()]. `"auto"` is `TRUE`, except for two groups
 #'   and nothing else, where it does so below 2,000 tested genes.
 #' @param prior An earlier fit with the same variance groups, or one column of it, whose prior is
 #'   used in place of fitting one. For two groups and nothing else, also any prior of [epbFit()].

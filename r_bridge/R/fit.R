@@ -25,8 +25,8 @@
 #'   table, such as the number of peptides, or on a number for each gene.
 #' @param lfc Test for a change beyond this size, as `limma::treat()` does.
 #' @param alternative `"two-sided"`, `"greater"` (the first group is higher) or `"less"`.
-#' @param guard Mix a wide distribution into the prior, so that a small panel is not overfitted.
-#'   `"auto"` does so below 2,000 tested genes.
+#' @param guard `TRUE` is stricter, for small panels and for small groups that look quiet.
+#'   `"auto"` is `TRUE` below 2,000 tested genes, and `FALSE` is the paper's formula.
 #' @param prior An earlier fit's `prior`, or `list(support = , mass = )` with variance ratios for
 #'   VREPB or a two-column matrix of variances for DVEPB.
 #' @param grid The number of points on each axis of the prior's grid, or the points.

@@ -55,7 +55,7 @@ tested, except that of more than 12 coefficients, the intercept and the donors' 
 \item{alternative}{\code{"two-sided"}; or \code{"greater"} or \code{"less"}, for each column against zero. A
 one-sided fit has one-sided intervals, and no F-test.}
 
-\item{guard}{Mix a wide distribution into the prior. \code{"auto"} always does, except for two groups
+\item{guard}{Allow for real noise, as in \code{\link[=epbFit]{epbFit()}}. \code{"auto"} is \code{TRUE}, except for two groups
 and nothing else, where it does so below 2,000 tested genes.}
 
 \item{prior}{An earlier fit with the same variance groups, or one column of it, whose prior is

@@ -68,8 +68,8 @@ table, such as the number of peptides, or on a number for each gene.}
 
 \item{alternative}{\code{"two-sided"}, \code{"greater"} (the first group is higher) or \code{"less"}.}
 
-\item{guard}{Mix a wide distribution into the prior, so that a small panel is not overfitted.
-\code{"auto"} does so below 2,000 tested genes.}
+\item{guard}{\code{TRUE} is stricter, for small panels and for small groups that look quiet.
+\code{"auto"} is \code{TRUE} below 2,000 tested genes, and \code{FALSE} is the paper's formula.}
 
 \item{prior}{An earlier fit's \code{prior}, or \code{list(support = , mass = )} with variance ratios for
 VREPB or a two-column matrix of variances for DVEPB.}

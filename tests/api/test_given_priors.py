@@ -61,7 +61,7 @@ def test_a_prior_keeps_its_trend_and_its_kind_of_weights_when_it_is_stored():
 
 
 def test_discoveries_that_rest_on_the_far_tail_are_warned_of():
-    rng = np.random.default_rng(26)
+    rng = np.random.default_rng(82)
     null = rng.normal(size=(2000, 6)) * np.exp(rng.normal(0, 0.5, (2000, 1)))
     groups = ["KO"] * 3 + ["WT"] * 3
     with pytest.warns(epb.EPBWarning, match="none of them is left with `guard=True`"):

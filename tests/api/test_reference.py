@@ -3,8 +3,9 @@
 import pytest
 
 import epb_bio as epb
-from tests.helpers import PBMC_CONTRAST
+from tests.helpers import PBMC_CONTRAST, QUIET_GROUP
 
+pytestmark = pytest.mark.filterwarnings(QUIET_GROUP)
 ORDER = ["vrepb", "dvepb", "welch", "equal_variance", "behrens_fisher"]
 # Discoveries at FDR 0.1 in that order, then limma's, then the two log-likelihoods.
 EXPECTED = {

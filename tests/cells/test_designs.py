@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import epb_bio as epb
 from tests.helpers import p_values
+from tests.released import corrections
 
 TRIPLE = ("time", "late", "early")
 UNITS = {"by": "cell_type", "sample": "donor"}
@@ -126,7 +127,10 @@ def test_the_glioblastoma_patients_give_the_reference_counts(data_file):
     sums = epb.pseudobulk(epb.datasets.glioblastoma(), "patient_id", group="condition")
     options = {"pair": "patient_id", "weights": "voom", "methods": ["dvepb", "limma"]}
     both = epb.compare(sums, "condition", ("panobinostat", "ctrl"), **options)
-    assert both.discoveries(0.1).to_dict() == {"dvepb": 116, "limma": 113}
+    assert both.discoveries(0.1).to_dict() == {"dvepb": 115, "limma": 113}
+    with corrections.undone():
+        both = epb.compare(sums, "condition", ("panobinostat", "ctrl"), **options)
+    assert both.discoveries(0.1)["dvepb"] == 116
 
 
 def test_a_measure_of_cells_is_named_even_if_it_is_coarse_or_most_types_are_rare(timed):

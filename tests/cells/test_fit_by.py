@@ -110,8 +110,10 @@ def test_progress_shows_for_long_work_and_can_be_turned_off(cells, monkeypatch, 
 
 @pytest.fixture(scope="module")
 def muscat(data_file):
-    with pytest.warns(epb.EPBWarning, match="Only two samples"):
-        return epb.fit_by(epb.read_table(data_file("pbmc_pb.rds")), "group_id", PBMC_CONTRAST)
+    with pytest.warns(epb.EPBWarning) as caught:
+        outcome = epb.fit_by(epb.read_table(data_file("pbmc_pb.rds")), "group_id", PBMC_CONTRAST)
+    assert {warning.message.kind for warning in caught} == {"replicates", "quiet_group"}
+    return outcome
 
 
 def test_all_of_muscats_types_are_tested_or_skipped(muscat, pbmc_all):

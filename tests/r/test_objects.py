@@ -16,6 +16,7 @@ from tests.helpers import (
     CONTRAST,
     GROUP,
     PBMC_CONTRAST,
+    QUIET_GROUP,
     counts,
     log_values,
     p_values,
@@ -28,6 +29,7 @@ COLUMNS = ["logFC", "AveExpr", "t", "P.Value", "adj.P.Val", "z"]
 
 
 @pytest.mark.r_package
+@pytest.mark.filterwarnings(QUIET_GROUP)
 def test_one_elist_gives_one_table_by_all_three_routes(r, pbmc, tmp_path):
     group = r_strings(pbmc.obs["group"])
     v = r("""function(x, group, path) {

@@ -6,7 +6,8 @@ never do.
 
 import pytest
 
-from tests.released import records
+from tests.helpers import ROOT
+from tests.released import corrections, records
 from tests.released.analyses import ANALYSES, model
 from tests.released.cases import CASES, METHODS, RELEASES, assert_gives, fitted
 
@@ -15,6 +16,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::epb_bio.EPBWarning")
 SOLVER_RTOL = 1e-6
 # 0.2.0 gave a slope's samples one variance, which let the FDR pass 0.5. It can still be asked for.
 ONE_VARIANCE = {"a slope": lambda: model("a batch and a slope", variance="equal").test("age")}
+
+
+@pytest.fixture(autouse=True)
+def _without_later_corrections():
+    with corrections.undone():
+        yield
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -40,6 +47,10 @@ def test_an_analysis_gives_the_frozen_tables_intervals_and_notes(release, name):
 
 @pytest.mark.r_package
 @pytest.mark.parametrize("release", records.RELEASES, ids=lambda path: path.name)
-def test_fits_in_r_give_the_frozen_tables(release):
-    script = f'expectSame(freshAnswers(), readRDS("answers.rds"), {SOLVER_RTOL})'
+def test_fits_in_r_give_the_frozen_tables(release, monkeypatch):
+    monkeypatch.setenv("CORRECTIONS", str(ROOT / "tests/released/corrections.py"))
+    script = f"""
+        invisible(epbbio:::pythonSide())
+        undone <- reticulate::py_run_file(Sys.getenv("CORRECTIONS"))$undone()
+        expectSame(freshAnswers(), readRDS("answers.rds"), {SOLVER_RTOL})"""
     assert records.run_r(script, release) == "same\n"

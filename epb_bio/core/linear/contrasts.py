@@ -1,11 +1,12 @@
 """Tests and confidence intervals for the contrasts of a linear model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from epb_bio.core.arrays import Floats, Ints, divide
+from epb_bio.core.arrays import Floats, Ints, Rows, divide
 from epb_bio.core.linear.covariance import BlockKind
 from epb_bio.core.linear.features import ResponseData
 from epb_bio.core.linear.gls import GLSFit
@@ -70,7 +71,7 @@ class ContrastTest:
         independent = independent_rows(self.contrasts)
 
         def test(rows: slice, fit: GLSFit) -> None:
-            posterior = posterior_of(prior, fit)
+            posterior = self._posterior(prior, fit, rows)
             estimates = posterior.by_component(fit.estimate)
             estimate[:, rows] = posterior.average(estimates)
             weighted_scale = posterior.weight * posterior.scale
@@ -91,7 +92,7 @@ class ContrastTest:
                 distribution = self._distribution(posterior, estimates[0], unscaled)
                 p[rows], z[rows] = distribution.test(estimate[0, rows], threshold, alternative)
 
-        self.features.each_fit(test, prior.shapes, self.contrasts, "Testing" if progress else None)
+        self._each_fit(self.features, prior, test, "Testing" if progress else None)
         if self.features.trend is not None:
             variances *= self.features.trend
         return ContrastScores(
@@ -111,15 +112,50 @@ class ContrastTest:
         low, high = np.empty((2, len(rows)))
 
         def solve(chunk: slice, fit: GLSFit) -> None:
-            posterior = posterior_of(prior, fit)
+            posterior = self._posterior(prior, fit, rows[chunk])
             distribution = self._distribution(
                 posterior, *map(posterior.by_component, (fit.estimate[0], fit.covariance[0, 0]))
             )
             low[chunk] = distribution.lower_bound(tail)
             high[chunk] = -replace(distribution, estimate=-distribution.estimate).lower_bound(tail)
 
-        self.features.take(rows).each_fit(solve, prior.shapes, self.contrasts)
+        self._each_fit(self.features.take(rows), prior, solve)
         return low, high
+
+    def _each_fit(
+        self,
+        features: ResponseData,
+        prior: ModelPrior,
+        use: Callable[[slice, GLSFit], None],
+        task: str | None = None,
+    ) -> None:
+        """Call `use(rows, fit)` for each chunk.
+
+        If the guard raises some groups' variances, the estimates and their covariance are under the
+        raised patterns. The likelihood stays that of the fitted ones.
+        """
+        if prior.inflation is None:
+            features.each_fit(use, prior.shapes, self.contrasts, task)
+            return
+
+        def with_likelihood(rows: slice, raised: GLSFit) -> None:
+            fit = features.take(rows).fit(prior.shapes)
+            use(rows, fit._replace(estimate=raised.estimate, covariance=raised.covariance))
+
+        patterns = prior.shapes * np.append(prior.inflation, 1.0)
+        features.each_fit(with_likelihood, patterns, self.contrasts, task)
+
+    def _posterior(self, prior: ModelPrior, fit: GLSFit, rows: Rows) -> Posterior:
+        """Weigh the components, and raise any scale at which a test would beat counting noise.
+
+        Under noise of variance v alone, the estimates' variances would sum to v ‖contrasts‖².
+        """
+        posterior = posterior_of(prior, fit)
+        if self.features.noise is not None:
+            least = self.features.noise[rows] * (self.contrasts**2).sum()
+            unscaled = posterior.by_component(np.einsum("iins->ns", fit.covariance))
+            np.maximum(posterior.scale, least / unscaled, out=posterior.scale)
+        return posterior
 
     def _distribution(
         self, posterior: Posterior, estimates: Floats, unscaled: Floats

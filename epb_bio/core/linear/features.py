@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from epb_bio.core.threads import in_order
 _CHUNK = 2**19  # The size of a chunk.
 _DOUBLES = 2 * 10**7  # Larger problems are in single precision.
 _KEPT = 6 * 10**7  # Entries beyond this are recomputed at each pass.
+_BY_FEATURE = ("values", "weights", "uninformative", "trend", "noise")
 _T = TypeVar("_T")
 
 
@@ -34,7 +35,8 @@ class ResponseData:
     `values`, `weights` and `uninformative` are (n_features, n_samples), and NaN is a missing value.
     `uninformative` marks values that say nothing of the variance, such as those of a group with no
     counts: they enter the estimates, but not the likelihood. Each feature's σ² is relative to its
-    `trend`, and the weights are divided by `unit_weight`.
+    `trend`, and the weights are divided by `unit_weight`. For low counts, `noise` is the least
+    variance that a test allows each feature's values, whatever their weights.
     """
 
     structure: CovarianceStructure
@@ -43,21 +45,15 @@ class ResponseData:
     uninformative: Bools | None = None
     trend: Floats | None = None
     unit_weight: float = 1.0
+    noise: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.values)
 
     def take(self, rows: Rows) -> Self:
         """Select some of the features."""
-        weights, uninformative, trend = self.weights, self.uninformative, self.trend
-        return type(self)(
-            self.structure,
-            self.values[rows],
-            None if weights is None else weights[rows],
-            None if uninformative is None else uninformative[rows],
-            None if trend is None else trend[rows],
-            self.unit_weight,
-        )
+        arrays = {name: getattr(self, name) for name in _BY_FEATURE}
+        return replace(self, **{name: a[rows] for name, a in arrays.items() if a is not None})
 
     def fit(self, patterns: Floats, contrasts: Floats | None = None) -> GLSFit:
         """Fit all these features at once, so they should be one of the structure's `chunks`.

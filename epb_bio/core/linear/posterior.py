@@ -18,6 +18,7 @@ from epb_bio.core.arrays import Floats, Ints, Rows
 from epb_bio.core.linear.gls import GLSFit
 from epb_bio.core.linear.likelihood import log_marginal
 from epb_bio.core.linear.prior import ModelPrior
+from epb_bio.core.npmle.leave_out import leave_out
 
 
 @dataclass(frozen=True)
@@ -89,12 +90,18 @@ def log_joint(prior: ModelPrior, fit: GLSFit) -> tuple[Ints, Floats]:
 
 
 def posterior_of(prior: ModelPrior, fit: GLSFit) -> Posterior:
-    """Apply Bayes' rule to the prior's components, with each feature's restricted likelihood."""
+    """Apply Bayes' rule to the prior's components, with each feature's restricted likelihood.
+
+    A feature's own share is first taken out of the atoms. One that is like no other then has its
+    weight on the guard, whose tails are those of a t distribution.
+    """
     pattern, log_weight = log_joint(prior, fit)
+    known = len(prior.shape) if prior.guard_weight < 1 else 0
+    if prior.n_fitted:
+        leave_out(log_weight[:known], prior.atom_mass[:known], prior.n_fitted)
     log_weight -= log_weight.max(axis=0)
     weight = np.maximum(log_weight, -680.0)
     weight *= 1 / np.exp(weight, out=weight).sum(axis=0)
-    known = len(prior.shape) if prior.guard_weight < 1 else 0
     df = fit.df + prior.scale_df
     scales = np.empty_like(log_weight)
     scales[:known] = prior.scale[:known, None]

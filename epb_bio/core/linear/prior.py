@@ -55,6 +55,12 @@ class ModelPrior:
         The weight that tests give to a wide distribution, to protect against overfitting: all
         the patterns equally, with an unknown scale. It is min(6/√n, 1) for a prior fitted to n
         features, or 0 without the guard.
+    inflation : array, (n_groups,), or None
+        Part of the guard. If a smaller group looks the quieter, the factors by which tests raise
+        the groups' variances.
+    n_fitted : int
+        The number of features that it was fitted to. Tests use it to take each feature's own share
+        out of the atoms. It is 0 without the guard.
     log_likelihood : float
         The sum of the features' log marginal restricted likelihoods, up to a constant.
     gap : float
@@ -87,6 +93,8 @@ class ModelPrior:
     weighting: str | None = None
     unit_weight: float = 1.0
     trend_by: str | None = None
+    inflation: Floats | None = None
+    n_fitted: int = 0
 
     @property
     def is_parametric(self) -> bool:
@@ -169,6 +177,7 @@ def fit_model_prior(
         guard_weight=guard_weight,
         log_likelihood=log_likelihood,
         gap=solution.gap,
+        n_fitted=len(rows),
     )
 
 

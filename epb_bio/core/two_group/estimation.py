@@ -62,7 +62,7 @@ def fit_prior(
     """Compute the NPMLE of the prior, on the given grid or on the paper's.
 
     `grid` is the number of points on each axis, or the points themselves. The paper's grid has
-    1,000 points on one axis, or 80 on each of two, spaced as in `_default_axis`.
+    1,000 points on one axis, or 80 on each of two, spaced geometrically over `default_range`.
     """
     distributions = sampling_distributions(summary, kind)
     check_enough(distributions)
@@ -135,10 +135,15 @@ def _axes(distributions: Sequence[SamplingDistribution], grid: Grid) -> list[Flo
 
 
 def _default_axis(distribution: SamplingDistribution, points: int) -> Floats:
-    """Space points geometrically, up to the largest estimate.
+    return np.unique(np.geomspace(*default_range(distribution), points))
 
-    They start at the smallest estimate of a ratio, or at the 1% quantile of those of a variance.
+
+def default_range(distribution: SamplingDistribution) -> tuple[float, float]:
+    """Return the ends of the paper's grid.
+
+    It runs to the largest estimate: for ratios from the smallest, and for variances from the 1%
+    quantile.
     """
     estimate = distribution.informative.estimate
     lowest = estimate.min() if isinstance(distribution, Ratio) else np.quantile(estimate, 0.01)
-    return np.unique(np.geomspace(lowest, estimate.max(), points))
+    return float(lowest), float(estimate.max())

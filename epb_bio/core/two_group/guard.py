@@ -13,12 +13,17 @@ GUARD_BELOW = 2000
 _RADIUS = 4.5  # standard deviations
 
 
-def guarded(prior: Prior, distributions: Sequence[SamplingDistribution], n_features: int) -> Prior:
+def guarded(
+    prior: Prior,
+    distributions: Sequence[SamplingDistribution],
+    n_features: int,
+    inflation: Floats | None = None,
+) -> Prior:
     """Return the prior with a guard, so that tests use (1 − ε) · prior + ε · guard.
 
     ε is min(3/√n, 1) for n features. The guard is a discretised log-normal distribution with the
     mean and covariance of the bias-corrected log estimates. That covariance includes their sampling
-    noise, which is what makes the guard wide.
+    noise, which is what makes the guard wide. `inflation` is from `quiet_group`.
     """
     logs = np.array(
         [np.log(distribution.estimate) - distribution.log_bias() for distribution in distributions]
@@ -38,7 +43,22 @@ def guarded(prior: Prior, distributions: Sequence[SamplingDistribution], n_featu
     inside = radius2 <= _RADIUS**2 + 1e-9
     support = np.exp(centre + (nodes[inside] * deviations) @ directions.T)
     guard = Prior(support, np.exp(-radius2[inside] / 2), prior.kind)
-    return replace(prior, guard=guard, guard_weight=min(3 / np.sqrt(n_features), 1.0))
+    return replace(
+        prior, guard=guard, guard_weight=min(3 / np.sqrt(n_features), 1.0), inflation=inflation
+    )
+
+
+def unguarded(prior: Prior) -> Prior:
+    """Return the prior alone, with which the tests are the paper's to the letter."""
+    return replace(
+        prior,
+        guard=None,
+        guard_weight=0.0,
+        inflation=None,
+        n_fitted=0,
+        log_ranges=None,
+        rarity=None,
+    )
 
 
 def _nodes(deviation: float, width: float) -> Floats:

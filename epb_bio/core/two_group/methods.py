@@ -10,7 +10,7 @@ from epb_bio.core.arrays import Floats, Rows, chunk_size, chunks, largest_chunk,
 from epb_bio.core.threads import for_each
 from epb_bio.core.two_group import behrens_fisher, classical, partially_bayes
 from epb_bio.core.two_group.estimation import sampling_distributions
-from epb_bio.core.two_group.null import NullDistribution
+from epb_bio.core.two_group.null import Symmetric
 from epb_bio.core.two_group.prior import Prior, components
 from epb_bio.core.two_group.sampling import CONCENTRATED_DF
 from epb_bio.core.two_group.summary import SufficientStatistics
@@ -21,12 +21,12 @@ class Method:
     """A test, with the `label` under which it is printed.
 
     `null_distribution` takes the sufficient statistics and, if the test has a `prior_kind`, the
-    prior's support and masses. `needs_both_variances` says that each group must have some df.
+    prior. `needs_both_variances` says that each group must have some df.
     `typical_components` sizes the chunks of a test that has no prior.
     """
 
     label: str
-    null_distribution: Callable[..., NullDistribution]
+    null_distribution: Callable[..., Symmetric]
     prior_kind: str | None = None
     needs_both_variances: bool = False
     typical_components: int = 1
@@ -73,7 +73,7 @@ def scores(
     """Test whether each feature's true difference lies beyond `threshold`."""
     t, p, z = np.empty((3, len(summary)))
 
-    def test(rows: Rows, distribution: NullDistribution) -> None:
+    def test(rows: Rows, distribution: Symmetric) -> None:
         t[rows] = summary.difference[rows] / distribution.standard_error
         p[rows], z[rows] = distribution.test(summary.difference[rows], threshold, alternative)
 
@@ -87,7 +87,7 @@ def critical_values(
     """Find the difference that each feature's null distribution exceeds with probability `tail`."""
     critical = np.empty(len(summary))
 
-    def solve(rows: Rows, distribution: NullDistribution) -> None:
+    def solve(rows: Rows, distribution: Symmetric) -> None:
         critical[rows] = distribution.critical_value(tail)
 
     _each_null_distribution(method, summary, prior, solve)
@@ -98,11 +98,11 @@ def _each_null_distribution(
     method: Method,
     summary: SufficientStatistics,
     prior: Prior | None,
-    use: Callable[[Rows, NullDistribution], None],
+    use: Callable[[Rows, Symmetric], None],
 ) -> None:
     """Call `use(rows, distribution)` for each chunk of features."""
-    atoms = components(prior) if prior else ()
-    width = len(atoms[0]) if atoms else method.typical_components
+    given = (prior,) if prior else ()
+    width = len(components(prior)[1]) if prior else method.typical_components
     at_least = largest_chunk(width, 256)
     row_chunks: list[Rows] = list(chunks(len(summary), width, at_least))
     if prior and len(summary) and summary.df.mean() > CONCENTRATED_DF:
@@ -111,5 +111,5 @@ def _each_null_distribution(
         order = neighbourly_order(estimates, chunk_size(len(summary), width, at_least))
         row_chunks = [order[rows] for rows in row_chunks]
     for_each(
-        lambda rows: use(rows, method.null_distribution(summary.take(rows), *atoms)), row_chunks
+        lambda rows: use(rows, method.null_distribution(summary.take(rows), *given)), row_chunks
     )

@@ -1,5 +1,6 @@
 """The null distribution of a difference: for every method, a scale mixture of t or normal ones."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -17,50 +18,26 @@ _FARTHEST = 1e150
 _NEGLIGIBLE, _LARGEST_SCORE = 1e-28, 12.0
 
 
-@dataclass(frozen=True)
-class NullDistribution:
-    """The null distribution of each feature's difference d.
+class Symmetric(ABC):
+    """Each feature's null distribution, which is symmetric about 0, and the tests that it gives."""
 
-        P(d > x) = Σⱼ weightⱼ P(T > x / scaleⱼ),
-
-    where T is Student's t with the feature's `df`, or normal if that is infinite. `log_weight` and
-    `scale` are (n_components, n_features), and `log_weight` may lack a constant for each feature.
-    `standard_error` is the denominator of the reported t; the p-value does not depend on it.
-    """
-
-    log_weight: Floats
-    scale: Floats
-    df: Floats
     standard_error: Floats
-    # For a quadrature rule: the df of a single t that is somewhat like the whole mixture.
-    rough_df: Floats | None = None
-    # If components of no weight were left out: the distribution that has them, for the far tails.
-    whole: "NullDistribution | None" = None
 
-    @classmethod
-    def single(cls, scale: Floats, df: Floats) -> Self:
-        """Build the null distribution of a classical t-test, which has one component."""
-        return cls(np.zeros((1, len(scale))), scale[None], df, scale)
+    @abstractmethod
+    def log_tail(self, x: Floats) -> Floats:
+        """Compute log P(d > x), accurately however far out x lies."""
 
-    @classmethod
-    def posterior(cls, log_joint: Floats, variance: Floats, df: Floats) -> Self:
-        """Build the mixture with weights proportional to exp(`log_joint`), which is overwritten.
+    @abstractmethod
+    def critical_value(self, tail: float) -> Floats:
+        """Find the x with P(d > x) = `tail`, for each feature."""
 
-        `variance` holds the squared scales; one column may serve all features. The squared standard
-        error is its posterior mean.
-        """
-        log_joint -= log_joint.max(axis=0)
-        scale = np.broadcast_to(np.sqrt(variance), log_joint.shape)
-        whole = cls(log_joint, scale, df, np.empty(0))
-        if not (counts := log_joint.max(axis=1) > np.log(_NEGLIGIBLE)).all():
-            log_joint, variance = log_joint[counts], variance[counts]
-            scale = np.broadcast_to(np.sqrt(variance), log_joint.shape)
-        weight = _exp(log_joint)
-        weight *= 1 / weight.sum(axis=0)
-        spread = np.einsum("jn,jn->n", weight, np.broadcast_to(variance, weight.shape))
-        distribution = cls(log_joint, scale, df, np.sqrt(spread), whole=whole)
-        vars(distribution)["_weight"] = weight
-        return distribution
+    @abstractmethod
+    def _tail_and_slopes(self, x: Floats) -> Floats:
+        """Compute three rows: P(d > x), x times the density f, and −x² times the slope of f."""
+
+    @abstractmethod
+    def _take(self, rows: Rows) -> Self:
+        """Select some of the features."""
 
     def test(self, difference: Floats, threshold: float, alternative: str) -> tuple[Floats, Floats]:
         """Compute the p-value for a true difference beyond `threshold`, and its signed z-score.
@@ -82,8 +59,80 @@ class NullDistribution:
             score = np.where(excess * sign * difference > 0, -special.ndtri_exp(log_small), 0.0)
         return np.exp(log_p), np.sign(difference) * np.abs(score)
 
+    def _solve(self, tail: float, at: Floats, low: Floats, high: Floats, steps: int) -> Floats:
+        """Solve for the critical value's log by Halley's method, from `at` and within a bracket."""
+        at = np.clip(at, low, high)
+        found, unsettled, distribution = np.empty(len(at)), np.arange(len(at)), self
+        for _ in range(steps):
+            beyond, slope, curvature = distribution._tail_and_slopes(np.exp(at))
+            beyond, slope = np.maximum(beyond, 1e-300), np.maximum(slope, 1e-300)
+            low, high = np.where(beyond > tail, at, low), np.where(beyond > tail, high, at)
+            bend = 1 + slope / beyond - curvature / slope
+            newton = np.log(beyond / tail) * beyond / slope
+            step = newton / np.clip(1 + newton.clip(-1, 1) * bend / 2, 0.5, 2)
+            # The error after a step is about the cube of that step.
+            settled = np.abs(step) < 1e-3
+            inside = (low < at + step) & (at + step < high)
+            found[unsettled] = at = np.where(inside | settled, at + step, (low + high) / 2)
+            if settled.all():
+                break
+            if settled.any():
+                at, low, high, unsettled = (v[~settled] for v in (at, low, high, unsettled))
+                distribution = distribution._take(~settled)
+        return found
+
+
+@dataclass(frozen=True)
+class NullDistribution(Symmetric):
+    """The null distribution of each feature's difference d.
+
+        P(d > x) = Σⱼ weightⱼ P(T > x / scaleⱼ),
+
+    where T is Student's t with the feature's `df`, or normal if that is infinite. `log_weight` and
+    `scale` are (n_components, n_features), and `log_weight` may lack a constant for each feature.
+    `standard_error` is the denominator of the reported t; the p-value does not depend on it.
+    """
+
+    log_weight: Floats
+    scale: Floats
+    df: Floats
+    standard_error: Floats
+    # For a quadrature rule: the df of a single t that is somewhat like the whole mixture.
+    rough_df: Floats | None = None
+    # If components of no weight were left out: the distribution that has them, for the far tails.
+    whole: "NullDistribution | None" = None
+    # For a posterior: the log of the sum of its weights, when the largest of them is 1.
+    log_total: Floats | float = 0.0
+
+    @classmethod
+    def single(cls, scale: Floats, df: Floats) -> Self:
+        """Build the null distribution of a classical t-test, which has one component."""
+        return cls(np.zeros((1, len(scale))), scale[None], df, scale)
+
+    @classmethod
+    def posterior(cls, log_joint: Floats, variance: Floats, df: Floats) -> Self:
+        """Build the mixture with weights proportional to exp(`log_joint`), which is overwritten.
+
+        `variance` holds the squared scales; one column may serve all features. The squared standard
+        error is its posterior mean.
+        """
+        log_joint -= log_joint.max(axis=0)
+        scale = np.broadcast_to(np.sqrt(variance), log_joint.shape)
+        whole = cls(log_joint, scale, df, np.empty(0))
+        if not (counts := log_joint.max(axis=1) > np.log(_NEGLIGIBLE)).all():
+            log_joint, variance = log_joint[counts], variance[counts]
+            scale = np.broadcast_to(np.sqrt(variance), log_joint.shape)
+        weight = _exp(log_joint)
+        total = weight.sum(axis=0)
+        weight *= 1 / total
+        spread = np.einsum("jn,jn->n", weight, np.broadcast_to(variance, weight.shape))
+        distribution = cls(
+            log_joint, scale, df, np.sqrt(spread), whole=whole, log_total=np.log(total)
+        )
+        vars(distribution)["_weight"] = weight
+        return distribution
+
     def log_tail(self, x: Floats) -> Floats:
-        """Compute log P(d > x), accurately however far out x lies."""
         whole, is_normal = self.whole or self, np.isinf(self.df).all()
         t = -np.abs(x) / self.scale
         tails: Floats
@@ -104,13 +153,12 @@ class NullDistribution:
         return np.where(x >= 0, log_tail, np.log1p(-np.exp(log_tail)))
 
     def critical_value(self, tail: float) -> Floats:
-        """Find the x with P(d > x) = `tail`, for each feature."""
         unit = student.critical_value(tail, self.df)
         if len(self.scale) == 1 or tail == 0.5:
             return np.asarray(unit * self.scale[0])
         if tail > 0.5:
             return -self.critical_value(1 - tail)
-        bracket = np.log(unit * self.scale.min(axis=0)), np.log(unit * self.scale.max(axis=0))
+        bracket = self.bracket(tail)
         start = unit if self.rough_df is None else student.critical_value(tail, self.rough_df)
         at = np.log(start * self.standard_error)
         if self.rough_df is not None:
@@ -119,31 +167,16 @@ class NullDistribution:
             at = coarse._solve(tail, at, *bracket, steps=1)
         return np.exp(self._solve(tail, at, *bracket, steps=200))
 
-    def _solve(self, tail: float, at: Floats, low: Floats, high: Floats, steps: int) -> Floats:
-        """Solve for the critical value's log by Halley's method, from `at` and within a bracket."""
-        at = np.clip(at, low, high)
-        found, unsettled, distribution = np.empty(len(at)), np.arange(len(at)), self
-        for _ in range(steps):
-            t = np.minimum(np.exp(at) / distribution.scale, _FARTHEST)
-            beyond = np.maximum(
-                distribution._average(student.upper_tail(t, distribution.df)), 1e-300
-            )
-            low, high = np.where(beyond > tail, at, low), np.where(beyond > tail, high, at)
-            fall, decay = student.fall_and_decay(t, distribution.df)
-            slope = np.maximum(distribution._average(fall), 1e-300)
-            bend = 1 + slope / beyond - distribution._average(fall * decay) / slope
-            newton = np.log(beyond / tail) * beyond / slope
-            step = newton / np.clip(1 + newton.clip(-1, 1) * bend / 2, 0.5, 2)
-            # The error after a step is about the cube of that step.
-            settled = np.abs(step) < 1e-3
-            inside = (low < at + step) & (at + step < high)
-            found[unsettled] = at = np.where(inside | settled, at + step, (low + high) / 2)
-            if settled.all():
-                break
-            if settled.any():
-                at, low, high, unsettled = (v[~settled] for v in (at, low, high, unsettled))
-                distribution = distribution._take(~settled)
-        return found
+    def _tail_and_slopes(self, x: Floats) -> Floats:
+        t = np.minimum(x / self.scale, _FARTHEST)
+        fall, decay = student.fall_and_decay(t, self.df)
+        terms = student.upper_tail(t, self.df), fall, fall * decay
+        return np.array([self._average(term) for term in terms])
+
+    def bracket(self, tail: float) -> tuple[Floats, Floats]:
+        """Bound the log of the critical value from below and above, for `tail` < ½."""
+        unit = student.critical_value(tail, self.df)
+        return np.log(unit * self.scale.min(axis=0)), np.log(unit * self.scale.max(axis=0))
 
     @cached_property
     def _weight(self) -> Floats:
@@ -159,6 +192,41 @@ class NullDistribution:
         return type(self)(
             self.log_weight[:, rows], self.scale[:, rows], self.df[rows], self.standard_error[rows]
         )
+
+
+@dataclass(frozen=True)
+class Blend(Symmetric):
+    """A mixture of null distributions that differ in their df.
+
+    `log_weight` is (n_parts, n_features), and each column's weights sum to 1.
+    """
+
+    log_weight: Floats
+    parts: tuple[NullDistribution, ...]
+
+    @cached_property
+    def standard_error(self) -> Floats:  # type: ignore[override]
+        squares = np.array([part.standard_error for part in self.parts]) ** 2
+        error: Floats = np.sqrt((_exp(self.log_weight) * squares).sum(axis=0))
+        return error
+
+    def log_tail(self, x: Floats) -> Floats:
+        return _log_sum(self.log_weight + [part.log_tail(x) for part in self.parts])
+
+    def critical_value(self, tail: float) -> Floats:
+        if tail >= 0.5:
+            return -self.critical_value(1 - tail) if tail > 0.5 else 0 * self.standard_error
+        low, high = np.array([part.bracket(tail) for part in self.parts]).swapaxes(0, 1)
+        at = np.log(student.critical_value(tail, self.parts[0].df) * self.standard_error)
+        return np.exp(self._solve(tail, at, low.min(axis=0), high.max(axis=0), steps=200))
+
+    def _tail_and_slopes(self, x: Floats) -> Floats:
+        terms = [part._tail_and_slopes(x) for part in self.parts]
+        average: Floats = np.einsum("jn,jkn->kn", _exp(self.log_weight), terms)
+        return average
+
+    def _take(self, rows: Rows) -> Self:
+        return type(self)(self.log_weight[:, rows], tuple(part._take(rows) for part in self.parts))
 
 
 def _log_sum(logs: Floats) -> Floats:

@@ -44,6 +44,18 @@ class Prior:
         A wide log-normal distribution, which protects a small panel against overfitting.
     guard_weight : float
         Tests use (1 − `guard_weight`) times this prior, plus `guard_weight` times the guard.
+    inflation : array, (2,), or None
+        Part of the guard. If the smaller group looks the quieter, the factors by which tests raise
+        the two groups' variances.
+    n_fitted : int
+        The number of features that it was fitted to. Tests use it to take each feature's own share
+        out of the prior. It is 0 for the paper's formula, and for a prior that you give.
+    log_ranges : array or None
+        The width of the grid on each axis, in natural logs. Tests add a prior that is flat over it,
+        at weight 1 / `n_fitted`.
+    rarity : array, (n_atoms,), or None
+        The share of each atom's mass that tests move to that flat prior, because only one or two
+        features lie near the atom.
     contrast : pair of str, or None
         The groups that a fitted prior describes. If one of them is on the other side of a later
         contrast, the prior is mirrored.
@@ -74,6 +86,10 @@ class Prior:
     curve: Floats | None = None
     weighting: str | None = None
     trend_by: str | None = None
+    inflation: Floats | None = None
+    n_fitted: int = 0
+    log_ranges: Floats | None = None
+    rarity: Floats | None = None
 
     def __init__(
         self,
@@ -90,6 +106,10 @@ class Prior:
         curve: ArrayLike | None = None,
         weighting: str | None = None,
         trend_by: str | None = None,
+        inflation: ArrayLike | None = None,
+        n_fitted: int = 0,
+        log_ranges: ArrayLike | None = None,
+        rarity: ArrayLike | None = None,
     ) -> None:
         atoms = np.array(support, dtype=float, ndmin=1)
         if atoms.shape[1:] == (1,):
@@ -125,6 +145,10 @@ class Prior:
             curve=None if curve is None else np.array(curve, dtype=float).reshape(2, -1),
             weighting=weighting,
             trend_by=trend_by,
+            inflation=_vector(inflation),
+            n_fitted=int(n_fitted),
+            log_ranges=_vector(log_ranges),
+            rarity=_vector(rarity),
         )
 
     def __repr__(self) -> str:
@@ -134,6 +158,10 @@ class Prior:
         if self.guard:
             text += f", guard weight {self.guard_weight:.2f}"
         return f"Prior({text})"
+
+
+def _vector(values: ArrayLike | None) -> Floats | None:
+    return None if values is None else np.array(values, dtype=float, ndmin=1)
 
 
 def mirror(prior: Prior) -> Prior:
@@ -146,6 +174,8 @@ def mirror(prior: Prior) -> Prior:
         support=support,
         guard=prior.guard and mirror(prior.guard),
         contrast=prior.contrast and prior.contrast[::-1],
+        inflation=None if prior.inflation is None else prior.inflation[::-1],
+        log_ranges=None if prior.log_ranges is None else prior.log_ranges[::-1],
     )
 
 

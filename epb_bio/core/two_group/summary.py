@@ -31,6 +31,8 @@ class SufficientStatistics:
     df: Floats
     effective_n: Floats
     paired: bool = False
+    # For low counts: the least variance that VREPB and DVEPB allow each feature's difference.
+    least_variance: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.difference)
@@ -38,11 +40,12 @@ class SufficientStatistics:
     def take(self, rows: Rows) -> Self:
         """Select some of the features."""
         return type(self)(
-            self.difference[rows],
-            self.variance[:, rows],
-            self.df[:, rows],
-            self.effective_n[:, rows],
-            self.paired,
+            difference=self.difference[rows],
+            variance=self.variance[:, rows],
+            df=self.df[:, rows],
+            effective_n=self.effective_n[:, rows],
+            paired=self.paired,
+            least_variance=None if self.least_variance is None else self.least_variance[rows],
         )
 
     def reweighted(self, weight: Floats) -> Self:

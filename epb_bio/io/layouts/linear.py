@@ -29,12 +29,15 @@ _PRIOR = {
     "weighting": "weighting",
     "unit_weight": "unit_weight",
     "trend_by": "trend_by",
+    "inflation": "inflation",
+    "n_fitted": "n_fitted",
 }
 _RESPONSE = {
     "values": "values",
     "weights": "weights",
     "silent": "uninformative",
     "trend": "trend",
+    "noise": "noise",
 }
 _STRUCTURE = {
     "basis": "basis",

@@ -35,6 +35,7 @@ _SUMMARY = {
     "variance": "variance",
     "df": "df",
     "size": "effective_n",
+    "least_variance": "least_variance",
 }
 _SETTINGS = {
     "weighting": "weighting",
@@ -72,6 +73,10 @@ _PRIOR = {
     "curve": "curve",
     "weighting": "weighting",
     "trend_by": "trend_by",
+    "inflation": "inflation",
+    "n_fitted": "n_fitted",
+    "log_ranges": "log_ranges",
+    "rarity": "rarity",
 }
 _VOOM_CURVE = {
     "genes": "genes",
@@ -111,7 +116,7 @@ def model_state(result: Result, with_values: bool = False) -> State:
 
 
 def _flat(arrays: State) -> State:
-    return {key: array.flatten() for key, array in arrays.items()}
+    return {key: array.flatten() for key, array in arrays.items() if array is not None}
 
 
 def _settings_state(settings: Settings) -> State:
@@ -173,11 +178,10 @@ def result_from(state: State, table: pd.DataFrame, samples: pd.DataFrame) -> Res
 
 
 def _summary(state: State, paired: bool) -> SufficientStatistics:
-    difference = np.array(state["difference"], float, ndmin=1)
-    by_group = {key: np.array(state[key], float).reshape(-1, len(difference)) for key in _SUMMARY}
-    return SufficientStatistics(
-        **by_attribute(_SUMMARY, by_group | {"difference": difference}), paired=paired
-    )
+    arrays = {key: np.array(array, float, ndmin=1) for key, array in state.items()}
+    for key in ("variance", "df", "size"):
+        arrays[key] = arrays[key].reshape(-1, len(arrays["difference"]))
+    return SufficientStatistics(**by_attribute(_SUMMARY, arrays), paired=paired)
 
 
 def scaling_in_format_1(notes: Sequence[str]) -> str:

@@ -64,7 +64,11 @@ def slow_parts(prior, fits):
     for at, scale, mass in zip(prior.shape, prior.scale, prior.atom_mass, strict=True):
         df, rss, log_det, estimate, spread = fits[at]
         log = -(df * np.log(scale) + log_det + rss / scale) / 2
-        parts.append((np.log(share * mass) + log, estimate, scale * spread, np.inf))
+        parts.append([np.log(share * mass) + log, estimate, scale * spread, np.inf])
+    if parts:  # The feature's own share is taken out of each atom.
+        posterior = special.softmax([part[0] for part in parts])
+        for part, left in zip(parts, 1 - posterior / prior.n_fitted / prior.atom_mass, strict=True):
+            part[0] += np.log(max(left, 1e-100))
     d, total = prior.scale_df, prior.scale_df * prior.typical_scale
     for (df, rss, log_det, estimate, spread), mass in zip(fits, prior.shape_mass, strict=True):
         log = (
