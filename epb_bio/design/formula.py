@@ -32,6 +32,9 @@ _FUNCTIONS = {"C", "factor", "I", "bs", "cc", "cr", "cs", "poly", "center", "sca
 _FUNCTIONS |= {"log", "log2", "log10", "exp", "np.log", "np.log2", "np.log10", "np.log1p"}
 _FUNCTIONS |= {"np.exp", "np.sqrt", "np.sin", "np.cos", "Treatment", "Sum", "Helmert", "Poly"}
 _CODINGS = {f"contr.{name}" for name in ("treatment", "sum", "helmert", "poly", "diff", "SAS")}
+_BARE_CODINGS = {"Treatment", "Sum", "Helmert", "Poly"}
+# These learn something from the samples, such as a mean or knots, and use it again for other rows.
+_LEARNING = re.compile(r"\b(?:bs|cc|cr|cs|poly|center|scale|standardize)\(")
 _SYNTAX = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant, ast.List, ast.Tuple, ast.keyword)
 # formulaic drops the column of a level that starts with two underscores, unless this precedes it.
 _SHIELD = "\N{WORD JOINER}"
@@ -60,10 +63,12 @@ class Formula:
         uses = _uses(parsed)
         coded = {found[1].strip("`") for expr in uses if (found := _CODED.match(expr))}
         names = dict.fromkeys(name for used in uses.values() for name in used)
+        _check_told_apart(uses)
         self.variables = pd.DataFrame(
             {name: _variable(name, samples, name in coded, notes) for name in names}, samples.index
         )
         self.factors = [n for n, c in self.variables.items() if n in coded or c.dtype == "category"]
+        _check_numbers(uses, self.variables)
         made = self._evaluate(parsed, self.variables)
         self._spec = made.model_spec
         coefficients = [name.replace(_SHIELD, "") for name in made.columns]
@@ -96,6 +101,11 @@ class Formula:
         from formulaic.errors import DataMismatchWarning
         from formulaic.transforms import TRANSFORMS
 
+        def coded(data: Matrix, contrasts: Matrix = None, **options: Matrix) -> Matrix:
+            """formulaic's C, which also takes a coding without its brackets, as patsy's does."""
+            is_bare = any(contrasts is TRANSFORMS[name] for name in _BARE_CODINGS)
+            return TRANSFORMS["C"](data, contrasts() if is_bare else contrasts, **options)
+
         keep = {} if hasattr(formula, "na_action") else {"na_action": "ignore"}
         table = table.reset_index(drop=True)
         for name, kind in table.dtypes.items():
@@ -107,7 +117,9 @@ class Formula:
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.simplefilter("error", DataMismatchWarning)
-                return formula.get_model_matrix(table, context={"factor": TRANSFORMS["C"]}, **keep)
+                return formula.get_model_matrix(
+                    table, context={"factor": coded, "C": coded}, **keep
+                )
         except DataMismatchWarning:  # formulaic would merge the other levels with the baseline.
             raise InputError(
                 f"The design {self.text!r} lists only some of a column's levels. List them all, "
@@ -128,6 +140,35 @@ def _uses(parsed: Matrix) -> dict[str, list[str]]:
     return {
         f.expr: _names_in(f.expr) if f.eval_method.name == "PYTHON" else [f.expr] for f in factors
     }
+
+
+def _check_told_apart(uses: dict[str, list[str]]) -> None:
+    """formulaic files what a function learns under its column's name, with _ for each sign."""
+    names = {name: re.sub(r"\W", "_", name) for used in uses.values() for name in used}
+    for code in filter(_LEARNING.search, uses):
+        for name in (name for name in uses[code] if f"`{name}`" in code):
+            alike = [other for other in names if names[other] == names[name]]
+            if len(alike) > 1:
+                raise InputError(
+                    f"In {code!r}, the columns {listing(alike)} would be taken for one another, "
+                    "since only spaces or signs tell them apart. Rename one."
+                )
+
+
+def _check_numbers(uses: dict[str, list[str]], variables: pd.DataFrame) -> None:
+    """Refuse labels in a function of numbers."""
+    for code, used in uses.items():
+        takes_numbers = _LEARNING.match(code) or re.match(r"np\.|(log\d*|exp)\(", code)
+        if (
+            takes_numbers
+            and len(used) == 1
+            and used != [code]
+            and variables[used[0]].dtype == "category"
+        ):
+            raise InputError(
+                f"{code!r} needs numbers, but column {used[0]!r} holds text or categories. "
+                "Convert it to numbers."
+            )
 
 
 def split_blocks(text: str) -> tuple[str, list[str] | None]:
@@ -192,6 +233,11 @@ def _check_operators(text: str, samples: pd.DataFrame) -> None:
                 f"In the design, the sign in {name!r} would remove a term. Put backticks around "
                 "that name."
             )
+    if re.search(r"(?:^|[-+*:/(])\s*\.\s*(?:$|[-+*:/)^])", bare):
+        raise InputError(
+            "The design cannot use '.' for all the columns, since a sample table also holds names "
+            f"and notes. Write out the terms. The columns are {listing(samples.columns, 30)}."
+        )
     while re.search(r"\([^()]*\)|\{[^{}]*\}", bare):
         bare = re.sub(r"\([^()]*\)|\{[^{}]*\}", "[]", bare)
     if power := re.search(r"([\w.]+)\s*(?:\*\*|\^)\s*(\d+)", bare):
@@ -205,6 +251,12 @@ def _names_in(code: str) -> list[str]:
     """The columns that a piece of Python uses. Any other Python is refused."""
     quoted = {f"_quoted_{k}": name[1:-1] for k, name in enumerate(_QUOTED.findall(code))}
     aliases = iter(quoted)
+    # formulaic garbles a quoted name that begins with another, such as `my age 2`.
+    if any(re.match(r"\w", rest) for rest in _QUOTED.split(code)[1:]):
+        raise InputError(
+            f"Cannot read the design's term with {listing(dict.fromkeys(quoted.values()))}. Give "
+            "its columns names without spaces or signs."
+        )
     tree = ast.parse(_QUOTED.sub(lambda _: next(aliases), code).strip(), mode="eval")
     nodes: list[ast.AST] = [tree.body]
     names = []
@@ -212,7 +264,10 @@ def _names_in(code: str) -> list[str]:
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor):
             raise InputError(f"In {code!r}, write ** for a power, in place of ^.")
         if isinstance(node, ast.Call) and ast.unparse(node.func) in _FUNCTIONS | _CODINGS:
-            nodes += [*node.args, *node.keywords]
+            parts = [*node.args, *(keyword.value for keyword in node.keywords)]
+            if ast.unparse(node.func) in ("C", "factor"):
+                parts[1:] = [part for part in parts[1:] if ast.unparse(part) not in _BARE_CODINGS]
+            nodes += parts
         elif isinstance(node, ast.Name):
             names.append(quoted.get(node.id, node.id))
         elif isinstance(node, _SYNTAX):
