@@ -7,6 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
+from epb_bio.core.errors import InputError
 from epb_bio.data.annotated import to_anndata
 from epb_bio.data.dataset import Dataset
 from epb_bio.io.readers.options import FileOptions
@@ -18,7 +21,7 @@ if TYPE_CHECKING:
 
 def read_table(
     path: str | os.PathLike[str],
-    samples: str | os.PathLike[str] | None = None,
+    samples: str | os.PathLike[str] | pd.DataFrame | None = None,
     *,
     sep: str | None = None,
     decimal: str | None = None,
@@ -44,9 +47,9 @@ def read_table(
         Delimited text (plain, gzip, bzip2, xz or zip), xlsx, h5ad, rds or rda; a file of GEO, GSEA,
         MaxQuant, DIA-NN, NanoString or Olink; or a folder with a file for each sample, from HTSeq,
         featureCounts, STAR, salmon, kallisto, RSEM or NanoString.
-    samples : str or path, optional
+    samples : str, path or DataFrame, optional
         A sheet with a row for each sample, or for each lane, as text, xlsx or rds. It is matched by
-        name, and goes to `obs`. A CLS file works too.
+        name, and goes to `obs`. A CLS file works too. A DataFrame's columns keep their types.
     sep, decimal, encoding : str, optional
         For text; by default they are worked out. `encoding` applies to both files.
     sheet : str, optional
@@ -85,5 +88,10 @@ def read_table(
     options = FileOptions(
         sep, decimal, encoding, sheet, names, genes, values, long, samples_in_rows
     )
-    data = read_data(Path(path), None if samples is None else Path(samples), options)
+    if not isinstance(samples, str | os.PathLike | pd.DataFrame | None):
+        raise InputError(
+            f"`samples=` must be a file's path or a DataFrame, but got {type(samples).__name__}."
+        )
+    source = Path(samples) if isinstance(samples, str | os.PathLike) else samples
+    data = read_data(Path(path), source, options)
     return to_anndata(data) if isinstance(data, Dataset) else data

@@ -24,7 +24,7 @@ from epb_bio.io.readers.sample_files import (
     start_of,
 )
 from epb_bio.io.readers.sample_sheet import SampleSheet
-from epb_bio.io.readers.sheets import open_sheet
+from epb_bio.io.readers.sheets import SheetSource, open_sheet
 from epb_bio.io.readers.source import check_cells, read_bytes, reading
 from epb_bio.io.readers.table import without_tallies
 from epb_bio.io.readers.text import to_text
@@ -33,10 +33,10 @@ _STRANDS = ("unstranded", "forward", "reverse")
 
 
 def read_folder(
-    folder: Path, sheet_path: Path | None, options: FileOptions, notes: Notes
+    folder: Path, sheet_source: SheetSource | None, options: FileOptions, notes: Notes
 ) -> tuple[Dataset, SampleSheet | None]:
     """The samples that the sheet lists, or else all; and that sheet."""
-    given = [path.resolve() for path in (sheet_path, options.tx2gene) if path]
+    given = [path.resolve() for path in (sheet_source, options.tx2gene) if isinstance(path, Path)]
     found = [file for file in sample_files(folder) if file.path.resolve() not in given]
     if len(found) < 2:
         raise InputError(
@@ -48,9 +48,9 @@ def read_folder(
     unread = [p for p in sorted(set(files_under(folder)) - set(paths)) if p.resolve() not in given]
     ending = _ending(paths)
     alike = [path for path in unread if path.name.endswith(ending)]
-    if sheet_path:
+    if sheet_source is not None:
         sheet = open_sheet(
-            sheet_path, list(files), options.encoding, notes, spellings_of(files, folder)
+            sheet_source, list(files), options.encoding, notes, spellings_of(files, folder)
         )
         files = _listed(files, sheet, alike, tool, notes)
     elif broken := [path for path in alike if _is_telling(path, ending)]:

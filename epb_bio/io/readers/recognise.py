@@ -29,7 +29,7 @@ from epb_bio.io.readers.layout import grid_of, is_plain, read_grid, remark_on_op
 from epb_bio.io.readers.options import FileOptions
 from epb_bio.io.readers.rds import is_r_data, is_workspace, parse_rds, parse_workspace
 from epb_bio.io.readers.sample_sheet import SampleSheet
-from epb_bio.io.readers.sheets import frame_rows, joined, open_sheet
+from epb_bio.io.readers.sheets import SheetSource, frame_rows, joined, open_sheet
 from epb_bio.io.readers.source import is_hdf5, read_bytes, reading
 from epb_bio.io.readers.table import without_tallies
 from epb_bio.io.readers.text import Row, text_rows, to_text
@@ -43,7 +43,7 @@ _TEXTS = (geo, gsea)
 
 
 def read_data(
-    path: Path, sheet_path: Path | None, options: FileOptions, key: str | None = None
+    path: Path, sheet_source: SheetSource | None, options: FileOptions, key: str | None = None
 ) -> "Dataset | AnnData":
     """`read_table`, without the cost of an AnnData. The sheet may describe `obs[key]`'s values."""
     if options.decimal is not None:
@@ -51,15 +51,15 @@ def read_data(
     notes, sheet = Notes(), None
     with reading(path):
         if path.is_dir():
-            data, sheet = read_folder(path, sheet_path, options, notes)
+            data, sheet = read_folder(path, sheet_source, options, notes)
         else:
-            data = _read_file(path, sheet_path, options, notes)
+            data = _read_file(path, sheet_source, options, notes)
         options.check_all_used()
     samples = data.samples if isinstance(data, Dataset) else data.obs
-    if sheet_path:
+    if sheet_source is not None:
         names = samples.index if key not in samples else named_column(samples, str(key), "sample")
         texts = [text or "" for text in labels(names)]
-        sheet = sheet or open_sheet(sheet_path, texts, options.encoding, notes)
+        sheet = sheet or open_sheet(sheet_source, texts, options.encoding, notes)
         if "*" in options.annotation and key not in samples:
             data, texts = _only_listed(data, texts, sheet, notes)
             samples = data.samples if isinstance(data, Dataset) else data.obs
@@ -68,13 +68,13 @@ def read_data(
         samples = samples.set_axis(short_names(list(map(str, samples.index))))
     if isinstance(data, Dataset):
         return replace(data, samples=samples).noted(notes)
-    if sheet_path:
+    if sheet_source is not None:
         data.obs = samples.set_axis(text_index(samples.index))
     return data
 
 
 def _read_file(
-    path: Path, sheet_path: Path | None, options: FileOptions, notes: Notes
+    path: Path, sheet_source: SheetSource | None, options: FileOptions, notes: Notes
 ) -> "Dataset | AnnData":
     if is_hdf5(path):
         return open_h5ad(path)
@@ -105,18 +105,22 @@ def _read_file(
             )
         for form in (form for form in _TEXTS if form.recognises(text)):
             data: Dataset = form.read(text, options, notes)
-            return gsea.with_classes(data, path, notes) if form is gsea and not sheet_path else data
+            return (
+                gsea.with_classes(data, path, notes)
+                if form is gsea and sheet_source is None
+                else data
+            )
         grid, decimal = grid_of(text_rows(text, options.sep), notes), ""
         if not text.rstrip(" ").endswith("\n"):
             remark_on_open_end(grid, options, notes)
 
     def listed_among(names: Sequence[str]) -> set[str]:
         """What the sheet says is said when it is joined."""
-        assert sheet_path
-        return open_sheet(sheet_path, names, options.encoding, Notes(quiet=True)).lists(names)
+        assert sheet_source is not None
+        return open_sheet(sheet_source, names, options.encoding, Notes(quiet=True)).lists(names)
 
     options = replace(options, decimal=options.decimal or decimal or None)
-    return read_grid(grid, listed_among if sheet_path else None, options, notes)
+    return read_grid(grid, None if sheet_source is None else listed_among, options, notes)
 
 
 def _only_listed(

@@ -9,6 +9,8 @@ import pandas as pd
 
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
+from epb_bio.data.dataset import is_named
+from epb_bio.data.matching import labels
 from epb_bio.data.names import one_to_one, respelt, short_names, spellings
 from epb_bio.io.readers.grid import filled, to_grid
 from epb_bio.io.readers.numbers import is_number, typed
@@ -44,27 +46,56 @@ def read_sheet(
 
     For a folder, `files` gives the sample of each file's name and path.
     """
-    known = {spelling for name in names for spelling in spellings(name) if spelling}
-    grid = to_grid(rows, lambda head: _find_header(head, known | set(files or ())), notes)
+    known = _known(names) | set(files or ())
+    grid = to_grid(rows, lambda head: _find_header(head, known), notes)
     columns = [column.tolist() for column in grid.cells.T]
+    table = pd.DataFrame({j: typed(column) for j, column in enumerate(columns)})
+    return _indexed(table.set_axis(grid.header, axis=1), columns, names, notes, files)
+
+
+def frame_sheet(
+    frame: pd.DataFrame, names: Sequence[str], notes: Notes, files: Mapping[str, str] | None = None
+) -> SampleSheet:
+    """A DataFrame, matched as a file would be. Its columns keep their types."""
+    if frame.empty or frame.columns.nlevels > 1 or not frame.columns.is_unique:
+        raise InputError("`samples=` needs a row for each sample, and one name for each column.")
+    table = frame.rename(columns=str)
+    if is_named(frame.index):
+        titles = [str(n) if n and str(n) not in table else "" for n in frame.index.names]
+        table = table.reset_index(names=titles, allow_duplicates=True)
+    columns = [[text or "" for text in labels(column)] for _, column in table.items()]
+    return _indexed(table, columns, names, notes, files)
+
+
+def _known(names: Sequence[str]) -> set[str]:
+    return {spelling for name in names for spelling in spellings(name) if spelling}
+
+
+def _indexed(
+    table: pd.DataFrame,
+    columns: list[list[str]],
+    names: Sequence[str],
+    notes: Notes,
+    files: Mapping[str, str] | None,
+) -> SampleSheet:
+    """The table under the data's names. `columns` holds its cells as text."""
+    header = list(table.columns)
     by_file = [[_sample_of(cell, files or {}) for cell in column] for column in columns]
     hits = [len(set(column) - {None}) for column in by_file]
     if max(hits) > 1:
         key = hits.index(max(hits))
         index = [name or cell for name, cell in zip(by_file[key], columns[key], strict=True)]
     else:
-        key = _name_column(grid.header, columns, known, names, files is not None)
+        key = _name_column(header, columns, _known(names), names, files is not None)
         index = columns[key]
-    table = pd.DataFrame({j: typed(column) for j, column in enumerate(columns)})
+    table = table.set_axis(range(len(header)), axis=1)
     table[key] = columns[key]
-    table = table.set_axis(grid.header, axis=1).set_axis(pd.Index(index))
-    table = _without_lanes(table.loc[:, [bool(name) for name in grid.header]], notes)
+    table = table.set_axis(header, axis=1).set_axis(pd.Index(index))
+    table = _without_lanes(table.loc[:, [bool(name) for name in header]], notes)
     short = short_names(names, index)
     if len(set(short) & set(index)) < 2:
         short = list(names)
-    sheet_names = one_to_one(
-        respelt(short, index, bool(files), _may_be_parts(grid.header[key], index))
-    )
+    sheet_names = one_to_one(respelt(short, index, bool(files), _may_be_parts(header[key], index)))
     if sheet_names:
         pairs = [f"{name} = {match}" for name, match in sheet_names.items()]
         notes.add(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -13,22 +14,26 @@ from epb_bio.data.names import short_names
 from epb_bio.data.types import RValue
 from epb_bio.io.readers.formats import gsea
 from epb_bio.io.readers.rds import is_r_data, is_workspace, parse_rds, parse_workspace
-from epb_bio.io.readers.sample_sheet import SampleSheet, read_sheet
+from epb_bio.io.readers.sample_sheet import SampleSheet, frame_sheet, read_sheet
 from epb_bio.io.readers.source import read_bytes, reading
 from epb_bio.io.readers.text import Row, text_rows, to_text
 from epb_bio.io.readers.workbook import is_workbook, worksheets
 
+SheetSource: TypeAlias = Path | pd.DataFrame
+
 
 def open_sheet(
-    path: Path,
+    source: SheetSource,
     names: Sequence[str],
     encoding: str | None,
     notes: Notes,
     files: Mapping[str, str] | None = None,
 ) -> SampleSheet:
     """The sheet of the samples with these names. See `read_sheet`."""
-    with reading(path):
-        content = read_bytes(path)
+    if isinstance(source, pd.DataFrame):
+        return frame_sheet(source, names, notes, files)
+    with reading(source):
+        content = read_bytes(source)
         if is_workspace(content):
             frames = {
                 n: v for n, v in parse_workspace(content).items() if isinstance(v, pd.DataFrame)
