@@ -8,28 +8,36 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from epb_bio.api.model import Model
 from epb_bio.core.errors import InputError, choices, listing
+from epb_bio.data.annotated import is_anndata
 from epb_bio.data.matching import labels, levels_of, named_column
 from epb_bio.pl._labels import group_colours, value_name
+from epb_bio.pl._sample_values import SampleValues, of_anndata, of_model
 from epb_bio.pl._style import GREY, MORE_COLOURS, axes, check_type, legend, literal
-from epb_bio.results.observed import Observed
+from epb_bio.results.observed import Observed, sample_map
 from epb_bio.results.result import Result
 
 if TYPE_CHECKING:
+    from anndata import AnnData
     from matplotlib.axes import Axes
 
 _MARKERS = "os^Dv"
 
 
-def samples(result: Result, *, colour: str | None = None, ax: Axes | None = None) -> Axes:
+def samples(
+    result: Result | Model | AnnData, *, colour: str | None = None, ax: Axes | None = None
+) -> Axes:
     """The samples' first two principal components. Those that a warning names are labelled.
 
     Parameters
     ----------
-    result : Result
-        A result that has its values.
+    result : Result, Model or AnnData
+        A result that has its values, a model, or the data. An AnnData's counts are drawn as log2
+        counts per million, without the lowest genes, and its intensities as their log2.
     colour : str, optional
-        A column of the sample table; by default what was tested.
+        A column of the sample table. By default it is what a result tested, the last column in a
+        model's formula, or else the first column that makes a few groups.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on; by default a new figure.
 
@@ -45,13 +53,14 @@ def samples(result: Result, *, colour: str | None = None, ax: Axes | None = None
     >>> result = epb.fit(adata, "group", ("A", "B"), method="vrepb")
     >>> ax = epb.pl.samples(result, colour="group")
     """
-    seen = _observed(result)
-    (places, shares), column = (
-        seen.sample_map(),
-        named_column(seen.table, colour or seen.shown_by, "colour"),
-    )
+    seen = _sample_values(result)
+    places, shares = sample_map(seen.values)
+    shown_by = colour or seen.shown_by
+    column = named_column(seen.table, shown_by, "colour") if shown_by else None
     ax = axes(ax, *(f"PC{k + 1}, {share:.0%} of the variance" for k, share in enumerate(shares)))
-    if column.dtype.kind in "iuf":
+    if column is None:
+        ax.plot(*places.T, "o", color=MORE_COLOURS[1])
+    elif column.dtype.kind in "iuf":
         shades = column.to_numpy(float, na_value=np.nan)
         known = ~np.isnan(shades)
         points = ax.scatter(places[known, 0], places[known, 1], c=shades[known])
@@ -60,12 +69,13 @@ def samples(result: Result, *, colour: str | None = None, ax: Axes | None = None
     else:
         texts = np.array([text or "missing" for text in labels(column)])
         levels = levels_of(texts)
-        for level, shade, marker in zip(levels, group_colours(result, levels), cycle(_MARKERS)):
+        colours = group_colours(result, levels) if isinstance(result, Result) else MORE_COLOURS
+        for level, shade, marker in zip(levels, cycle(colours), cycle(_MARKERS)):
             ax.plot(*places[texts == level].T, marker, color=shade, label=literal(level))
         # Inside the axes, the legend's markers would pass for samples.
         title, columns = literal(str(column.name)), -(-len(levels) // 16)
         legend(ax, "upper left", bbox_to_anchor=(1, 1), title=title, ncols=columns)
-    for name, (x, y) in zip(seen.table.index[result.flagged], places[result.flagged], strict=True):
+    for name, (x, y) in zip(seen.table.index[seen.flagged], places[seen.flagged], strict=True):
         ax.annotate(literal(str(name)), (x, y), xytext=(4, 4), textcoords="offset points")
     return ax
 
@@ -142,6 +152,16 @@ def _row_of(result: Result, name: str) -> int:
             remedy = "Make the names unique, and fit again."
         raise InputError(f"{len(rows):,} features are called {name!r}. {remedy}")
     return int(rows[0])
+
+
+def _sample_values(source: Result | Model | AnnData) -> SampleValues:
+    if isinstance(source, Model):
+        return of_model(source)
+    if is_anndata(source):
+        return of_anndata(source)
+    check_type(source, Result, "a result, one of this object's `results`, a model or an AnnData")
+    seen = _observed(source)
+    return SampleValues(seen.values, seen.table, seen.shown_by, source.flagged)
 
 
 def _observed(result: Result) -> Observed:

@@ -39,14 +39,19 @@ class Observed:
     trend_covariate: Floats | None = None
 
     def sample_map(self) -> SampleMap:
-        """Principal components of the most variable features. A missing value counts as average."""
-        some = self.values[:: len(self.values) // 50_000 + 1]
-        centred = np.nan_to_num(some - row_means(some)[:, None])
-        top = centred[np.argsort((centred**2).sum(axis=1))[-_MOST_VARIABLE:]]
-        _, strength, axes = np.linalg.svd(np.pad(top, ((0, 1), (0, 0))), full_matrices=False)
-        axes = axes[:2] * np.where(axes[:2, :1] > 0, -1, 1)
-        shares = strength[:2] ** 2 / max((strength**2).sum(), 1e-300)
-        return SampleMap(axes.T * strength[:2] / np.sqrt(len(top)), shares)
+        """The `sample_map` of the values."""
+        return sample_map(self.values)
+
+
+def sample_map(values: Floats) -> SampleMap:
+    """Principal components of the most variable features. A missing value counts as average."""
+    some = values[:: len(values) // 50_000 + 1]
+    centred = np.nan_to_num(some - row_means(some)[:, None])
+    top = centred[np.argsort((centred**2).sum(axis=1))[-_MOST_VARIABLE:]]
+    _, strength, axes = np.linalg.svd(np.pad(top, ((0, 1), (0, 0))), full_matrices=False)
+    axes = axes[:2] * np.where(axes[:2, :1] > 0, -1, 1)
+    shares = strength[:2] ** 2 / max((strength**2).sum(), 1e-300)
+    return SampleMap(axes.T * strength[:2] / np.sqrt(len(top)), shares)
 
 
 def with_column(table: pd.DataFrame, name: str, values: object) -> tuple[pd.DataFrame, str]:
