@@ -1,6 +1,6 @@
 """Where a command's results go: a table, a workbook, an h5ad, a report, and a summary."""
 
-import warnings
+import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias
@@ -13,7 +13,7 @@ from epb_bio.api.store import DEFAULT_KEY, store
 from epb_bio.cli.messages import say, summary_of
 from epb_bio.cli.request import Request
 from epb_bio.data.annotated import new_anndata
-from epb_bio.io.writing import atomically, write_table, write_workbook
+from epb_bio.io.writing import write_bytes, write_table, write_workbook
 from epb_bio.report.page import write_report
 from epb_bio.results.comparison import Comparison
 from epb_bio.results.result import Result
@@ -63,6 +63,9 @@ def _write_h5ad(
     stored: Mapping[str, Result | StratifiedResult | Model], table: pd.DataFrame, path: Path
 ) -> None:
     """An AnnData with the table in `var`, and the whole result where `restore` finds it."""
+    import h5py
+    from anndata.io import write_elem
+
     var = table.rename(columns=lambda name: str(name).replace("/", "_") or "unnamed")
     var = var.loc[:, ~var.columns.duplicated()].rename_axis(None)
     for name in var.columns[[dtype.kind == "O" for dtype in var.dtypes]]:
@@ -71,6 +74,7 @@ def _write_h5ad(
     adata = new_anndata(np.empty((0, len(var))), pd.DataFrame(), var)
     for key, item in stored.items():
         store(adata, item, key)
-    with atomically(path) as temporary, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*names are not unique")
-        adata.write_h5ad(temporary, convert_strings_to_categoricals=False)
+    content = io.BytesIO()
+    with h5py.File(content, "w") as file:
+        write_elem(file, "/", adata)
+    write_bytes(content, path)

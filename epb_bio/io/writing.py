@@ -1,5 +1,6 @@
 """Files that appear whole or not at all."""
 
+import io
 import os
 import re
 import signal
@@ -53,6 +54,11 @@ def atomically(path: Path) -> Iterator[Path]:
         with _removed_if_killed(temporary):
             yield temporary
             temporary.replace(path)
+    except OSError as error:
+        raise type(error)(
+            f"Could not write {str(path)!r}: {error.strerror or error}. Check the free space, any "
+            "quota and the permissions there, or choose another place."
+        ) from error
     finally:
         temporary.unlink(missing_ok=True)
 
@@ -78,9 +84,21 @@ def _removed_if_killed(path: Path) -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
+def write_bytes(content: io.BytesIO, path: Path) -> None:
+    """Write a file that was built in memory.
+
+    HDF5 can crash the process if a write to disk fails, and a zip file complains again when it is
+    collected. So neither is given the disk.
+    """
+    with atomically(path) as temporary:
+        temporary.write_bytes(content.getbuffer())
+
+
 def write_table(table: pd.DataFrame, path: Path | None) -> None:
     """Write the columns as TSV, CSV or xlsx, going by the path; without one, TSV to stdout."""
     if path is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
         table.to_csv(sys.stdout, sep="\t", index=False, na_rep="NA", lineterminator="\n")
         return
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
@@ -111,15 +129,11 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     titles = [re.sub(r"[][:*?/\\']", "_", name)[:31].strip() or "results" for name in tables]
     if len({title.casefold() for title in titles}) < len(titles):
         titles = [f"{k + 1} {title}"[:31] for k, title in enumerate(titles)]
-    try:
-        with (
-            atomically(path) as temporary,
-            xlsxwriter.Workbook(temporary, {"in_memory": True}) as book,
-        ):
-            for title, table in zip(titles, tables.values(), strict=True):
-                _fill(book.add_worksheet(title), table)
-    except xlsxwriter.exceptions.FileCreateError as error:
-        raise OSError(str(error)) from error
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        for title, table in zip(titles, tables.values(), strict=True):
+            _fill(book.add_worksheet(title), table)
+    write_bytes(content, path)
 
 
 def _fill(sheet: "Worksheet", table: pd.DataFrame) -> None:
