@@ -24,6 +24,8 @@ _NOT_NEEDED = {
     *("AveLogCPM", "bin.AveLogCPM", "trend.method", "prior.df", "prior.n", "span"),
     *("pseudo.counts", "pseudo.lib.size", "overdispersion.prior", "resample.type"),
     *("divided.counts", "voom.xy", "voom.line", "sample.weights", "other", "source", "printer"),
+    # What tximport's counts are. Raw ones come with an `offset.prior`, which is used.
+    "tximport.counts",
 }
 
 

@@ -223,6 +223,13 @@ def test_an_unknown_element_is_named_and_edgers_own_estimates_are_not_warned_of(
     assert "'common.dispersion'" in fitted(given("estimateDisp(y, design)")).summary()
 
 
+def test_what_edger_records_of_tximports_counts_gives_no_alarm(given):
+    plain = "y$offset.prior <- bias; "
+    result = fitted(given(plain + "y$tximport.counts <- 'raw'; y$divided.counts <- TRUE; y"))
+    assert result.warnings == ()
+    assert_allclose(p_values(result), p_values(fitted(given(plain + "y"))))
+
+
 def test_scuttles_pseudobulk_is_read_with_its_numbers_of_cells(given):
     summed = given("""
         cells <- SingleCellExperiment(list(counts = x[, rep(1:9, c(3, rep(24, 8)))]))
