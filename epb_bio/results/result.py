@@ -103,7 +103,10 @@ class Result(Reportable):
         confint: bool | float = False,
         adjust_method: str = "BH",
     ) -> pd.DataFrame:
-        """Adjust, filter, sort and cut the table, as limma's topTable does.
+        """List the ten best rows unless `number` is given, even if more pass `p_value`.
+
+        The table is adjusted, filtered, sorted and cut as by limma's topTable. For every
+        discovery, use `top_table(None, p_value=0.05)`.
 
         Parameters
         ----------

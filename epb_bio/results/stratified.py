@@ -154,7 +154,9 @@ class StratifiedResult(Reportable):
         adjust_method: str = "BH",
         each: bool = False,
     ) -> pd.DataFrame:
-        """The best rows of `table`, over all types.
+        """List the ten best rows unless `number` is given, even if more pass `p_value`.
+
+        The rows are those of `table`, over all types.
 
         Parameters
         ----------
