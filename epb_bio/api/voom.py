@@ -97,7 +97,7 @@ def voom(
     >>> import numpy as np, epb_bio as epb
     >>> simulated = np.random.default_rng(0).poisson(np.geomspace(5, 500, 300), (6, 300)).T
     >>> epb.voom(simulated, ["a"] * 3 + ["b"] * 3)
-    Voom(300 genes × 6 samples)
+    Voom(300 genes x 6 samples)
     """
     options = DataOptions(
         weights="voom_by_group" if by_group else "voom", filter_genes=False, span=span

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import sys
 import warnings
 from typing import Annotated
@@ -41,8 +40,9 @@ def _about(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. A user's mistake ends in one message and a non-zero exit."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")
+    # Rich's panels have an ellipsis, which other encodings garble or refuse.
+    if not (sys.stdout.encoding or "").lower().startswith("utf"):
+        app.rich_markup_mode = None
     warned.clear()
     atexit.register(gc.freeze)  # Collecting the libraries' objects at exit would only cost time.
     with warnings.catch_warnings():

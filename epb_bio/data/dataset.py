@@ -136,7 +136,7 @@ def as_floats(matrix: Matrix, what: str = "The data") -> Floats:
     huge = len(shape) == 2 and min(shape) > 1000 and shape[0] * shape[1] > _MOST_DENSE_ENTRIES
     if huge and not isinstance(matrix, np.ndarray | pd.DataFrame):
         raise InputError(
-            f"{what} is {shape[0]:,} × {shape[1]:,}, which looks like single cells. Cells "
+            f"{what} is {shape[0]:,} x {shape[1]:,}, which looks like single cells. Cells "
             "are not replicates: give `epb.fit_by` an AnnData of them, and `sample=`, to sum "
             "them by donor."
         )

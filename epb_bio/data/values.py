@@ -103,7 +103,7 @@ def check_logs(dataset: Dataset, layers: Layers, notes: Notes) -> None:
     if verdict.kind is Kind.PROPORTIONS:
         notes.warn(
             f"These values look like proportions ({verdict.reason}), so logFC is no fold change, "
-            "and the noise is far from normal. For methylation, test M-values: log2(p / (1 − p)). "
+            "and the noise is far from normal. For methylation, test M-values: log2(p / (1 - p)). "
             'To test them as they are, pass `weights="equal"`.',
             "values",
         )

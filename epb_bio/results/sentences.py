@@ -59,7 +59,7 @@ def hypothesis(contrast: tuple[str, ...], made: Settings) -> str:
         return "The test is for any of these contrasts to differ from 0."
     lfc = made.lfc
     sought = {
-        "two-sided": f"|logFC| > {lfc:g}" if lfc else "logFC ≠ 0",
+        "two-sided": f"|logFC| > {lfc:g}" if lfc else "logFC != 0",
         "greater": f"logFC > {lfc:g}",
         "less": f"logFC < {-lfc or 0:g}",
     }[made.alternative]
@@ -151,7 +151,7 @@ def certificate(prior: Prior | ModelPrior | None, solver: str) -> str:
         return ""
     if isinstance(prior, ModelPrior) and prior.is_parametric:
         df = "infinite" if prior.scale_df > 1e9 else f"{prior.scale_df:.3g}"
-        return f"Prior: limma's scaled inverse χ², with {df} df."
+        return f"Prior: limma's scaled inverse chi-squared, with {df} df."
     text = f"Prior: {len(prior.mass)} atom(s), as given."
     if solver != "given":
         verdict = "certified optimal" if prior.gap <= TOLERANCE else "NOT certified"

@@ -35,4 +35,4 @@ class Voom:
     trends: dict[str, VoomCurve]
 
     def __repr__(self) -> str:
-        return "Voom({:,} genes × {:,} samples)".format(*self.E.shape)
+        return "Voom({:,} genes x {:,} samples)".format(*self.E.shape)

@@ -38,7 +38,7 @@ METHODS = {
     "welch": Method("Welch", classical.welch, needs_both_variances=True),
     "equal_variance": Method("Equal-variance t", classical.pooled),
     "behrens_fisher": Method(
-        "Behrens–Fisher",
+        "Behrens-Fisher",
         behrens_fisher.null_distribution,
         needs_both_variances=True,
         typical_components=150,

@@ -73,7 +73,8 @@ def _decode(data: bytes, encoding: str | None, notes: Notes) -> str:
         lenient = data.decode("utf-8", "replace")
         if len(data) - len(lenient) > 2 * lenient.count("\ufffd"):
             notes.warn(
-                f"Line {line} has a stray byte that is not UTF-8. It was read as '\ufffd'.",
+                f"Line {line} has a stray byte that is not UTF-8. It was read as the replacement "
+                "character, U+FFFD.",
                 "reading",
             )
             return lenient
