@@ -37,7 +37,7 @@ if __name__ == "__main__":
     print("| Features | Default | `guard=True` |\n|--:|---|---|")
     for n in (2000, 20_000):
         cells = []
-        for guard in (False, True):
+        for guard in ("auto", True):
             found = Parallel(-1)(delayed(expected_rejections)(n, guard, s) for s in range(runs))
             cells.append(f"{np.mean(found):.3f} ± {np.std(found) / np.sqrt(runs):.3f}")
         print(f"| {n:,} | {' | '.join(cells)} |", flush=True)

@@ -121,3 +121,9 @@ def test_limma_loses_the_fdr_with_3_tumours_against_9_normals():
     assert table.loc["limma", "fdr"] > table.loc["guard", "fdr"] + 0.1
     assert table.loc["guard", "fdr"] < 0.1 + 2 * table.loc["guard", "se"]
     assert table.loc["guard", "power"] > 0.25
+
+
+def test_the_guard_mends_the_fdr_with_9_tumours_against_3_normals():
+    table = measure("breast 9v3", 20, ["guard", "paper"])
+    assert table.loc["guard", "fdr"] < table.loc["paper", "fdr"] - 0.02
+    assert table.loc["guard", "power"] > 0.35
