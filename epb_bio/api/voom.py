@@ -19,10 +19,11 @@ from epb_bio.data.types import (
     WeightsLike,
 )
 from epb_bio.data.values import check_counts
-from epb_bio.design.arguments import check_label_order
+from epb_bio.design.arguments import check_label_order, with_variables
 from epb_bio.design.formula import split_blocks
 from epb_bio.design.groups import GroupDesign, full_design
 from epb_bio.design.labels import check_one_order
+from epb_bio.design.r_formula import RDesign
 from epb_bio.design.sample_table import with_samples
 from epb_bio.pipeline.counts import scale_counts, voom_weights, with_group_weights
 from epb_bio.pipeline.inputs import dataset_of
@@ -116,6 +117,7 @@ def voom(
         group, design = None, group
     if design is not None:
         _check_formula(design, group, by_group, covariates is not None or pair is not None)
+        dataset = with_variables(dataset, design, sheet_rows, notes)
         return _under_formula(dataset, ModelTerms(design, None, group, None), options, notes)
     if group is None:
         raise InputError("Pass `group=` with the samples' groups, or `design=` with a formula.")
@@ -124,11 +126,11 @@ def voom(
 
 
 def _check_formula(design: object, group: object, by_group: bool, has_other_terms: bool) -> None:
-    if not isinstance(design, str):
+    if not isinstance(design, str | RDesign):
         raise InputError("`design=` must be a formula, such as '~ batch + group'.")
     if has_other_terms:
         raise InputError("`covariates=` and `pair=` cannot go with a formula. Put them in it.")
-    if split_blocks(design)[1]:
+    if isinstance(design, str) and split_blocks(design)[1]:
         raise InputError(
             "voom's weights use no random term. Leave it out here, and give it to `epb.fit_model`."
         )

@@ -1,6 +1,7 @@
 """What the user says of the design, matched to the data's samples."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -10,19 +11,27 @@ from epb_bio.core.arrays import Floats, Ints, orthonormal
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.notes import Notes
 from epb_bio.data.dataset import Dataset, as_floats, is_named
-from epb_bio.data.matching import ROW_NUMBERS, labels, named_column, sample_column, shape_of
+from epb_bio.data.matching import (
+    ROW_NUMBERS,
+    check_length,
+    labels,
+    named_column,
+    sample_column,
+    shape_of,
+)
 from epb_bio.data.samples.donors import sample_codes
 from epb_bio.data.types import Column, Covariates, GroupPair
 from epb_bio.design.covariates import covariate_table
 from epb_bio.design.factors import is_spanned, refines
-from epb_bio.design.formula import Formula
+from epb_bio.design.interface import CodedFormula
 from epb_bio.design.linear import LinearDesign
+from epb_bio.design.r_formula import RDesign
 from epb_bio.design.sample_table import rows_of
 
 
 def design_of(
     given: object, dataset: Dataset, sheet_rows: Ints | None, notes: Notes
-) -> str | Formula | pd.DataFrame:
+) -> str | CodedFormula | RDesign | pd.DataFrame:
     """A formula, or a matrix of numbers with named columns.
 
     `sheet_rows` has each sample's row in `samples=`, if that had another order than the data.
@@ -33,7 +42,7 @@ def design_of(
             "This data has no design of its own. Pass `design=` with a formula, such as "
             f"'~ batch + group', or a matrix. The columns are {listing(dataset.samples, 30)}."
         )
-    if isinstance(design, str | Formula):
+    if isinstance(design, str | CodedFormula | RDesign):
         return design
     if len(shape_of(design)) != 2:
         raise InputError(
@@ -54,16 +63,48 @@ def design_of(
     return table
 
 
-def _check_order(matrix: Floats, samples: pd.DataFrame, sheet_rows: Ints, notes: Notes) -> None:
+def with_variables(
+    dataset: Dataset, design: object, sheet_rows: Ints | None, notes: Notes
+) -> Dataset:
+    """The dataset, whose sample table gains the variables that R found around its formula."""
+    if not isinstance(design, RDesign):
+        return dataset
+    samples = dataset.samples
+    check_length(len(design.matrix), samples.index, "the design")
+    table = design.table.set_axis(samples.index)
+    for name in design.outside:
+        if sheet_rows is not None and table[name].notna().all():
+            _check_variable_order(table[name], samples, sheet_rows, notes)
+    return replace(dataset, samples=samples.assign(**{n: table[n].array for n in table.columns}))
+
+
+def _check_variable_order(
+    column: pd.Series, samples: pd.DataFrame, sheet_rows: Ints, notes: Notes
+) -> None:
+    """A variable that was taken or made from the sample table is in that table's order."""
+    what, known = f"The variable {column.name!r}", [labels(c) for _, c in samples.items()]
+    if labels(column) in known:
+        return
+    if labels(column.iloc[sheet_rows]) in known:
+        raise InputError(_in_sheets_order(what))
+    codes = sample_codes(column)
+    is_number = column.dtype.kind in "iuf"
+    matrix = as_floats(column)[:, None] if is_number else np.eye(codes.max() + 1)[codes]
+    _check_order(matrix, samples, sheet_rows, notes, what)
+
+
+def _check_order(
+    matrix: Floats, samples: pd.DataFrame, sheet_rows: Ints, notes: Notes, what: str = "The design"
+) -> None:
     """A matrix that was made from the sample table is in that table's order."""
     scaled = matrix / np.abs(matrix).max(axis=0).clip(1e-300)
     basis = orthonormal(np.column_stack([np.ones(len(matrix)), scaled]))
     if (matrix[sheet_rows] == matrix).all() or not _fits_a_column(basis[sheet_rows], samples):
         return
     if not _fits_a_column(basis, samples):
-        raise InputError(_in_sheets_order("The design"))
+        raise InputError(_in_sheets_order(what))
     notes.warn(
-        "The design has no sample names, so it is taken to be in the data's order. If it is in "
+        f"{what} has no sample names, so it is taken to be in the data's order. If it is in "
         "that of `samples=`, which differs, the result is wrong. Put both in the data's order.",
         "design",
     )

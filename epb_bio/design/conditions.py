@@ -1,15 +1,16 @@
 """Sums of the means that a design predicts under named conditions."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from epb_bio.core.arrays import Bools, Floats, orthonormal
+from epb_bio.core.arrays import Bools, Floats, Ints, orthonormal
 from epb_bio.core.errors import InputError, choices, listing
 from epb_bio.data.matching import find_level, label, labels, levels_of, named_column
 from epb_bio.design.columns import in_days
+from epb_bio.design.estimability import no_samples, unused_levels
 from epb_bio.design.factors import codes_of, is_spanned, partition_of, refines
 from epb_bio.design.linear import LinearDesign
 
@@ -78,6 +79,8 @@ def condition(design: LinearDesign, values: Mapping[str, object]) -> Condition:
             where = "the design" if formula else "the sample table"
             raise InputError(f"{name!r} is not a column of {where}. {choices(name, table.columns)}")
         column = named_column(table, name, "contrast")
+        if name in design.samples and label(value) in unused_levels(design.samples[name]):
+            raise InputError(no_samples(name, [str(label(value))]))
         if formula and name not in formula.factors:
             found.append((name, _as_number(name, value)))
         else:
@@ -108,7 +111,30 @@ def condition_vector(design: LinearDesign, total: Condition) -> Floats:
     varies = np.ptp(rows, axis=0) > 1e-9 * size
     if varies.any():
         raise InputError(_ambiguous(design, total, varies))
-    return np.where(np.abs(rows[0]) > 1e-11 * size, rows[0], 0.0)
+    vector = np.where(np.abs(rows[0]) > 1e-11 * size, rows[0], 0.0)
+    if not design.formula:
+        for names in {tuple(values) for _, values in parts}:
+            _check_attributable(design, names, vector, str(total))
+    return vector
+
+
+def _check_attributable(
+    design: LinearDesign, names: tuple[str, ...], vector: Floats, contrast: str
+) -> None:
+    """A matrix does not say which columns are a factor's, so the answer must not depend on that.
+
+    Where those that are constant within the levels repeat each other, some are of another factor.
+    """
+    is_constant = _constant_within(design, partition_of(design.samples[list(names)]).codes)
+    among_them = replace(design, matrix=design.matrix.loc[:, is_constant])
+    aliased = np.zeros(len(vector), dtype=bool)
+    aliased[is_constant] = among_them.aliased_with(np.flatnonzero(vector[is_constant]).tolist())
+    if aliased.any():
+        raise design.not_estimable(contrast, aliased)
+
+
+def _constant_within(design: LinearDesign, codes: Ints) -> Bools:
+    return np.array([refines(codes, codes_of(c[:, None])) for c in design.matrix.to_numpy().T])
 
 
 def _rows(design: LinearDesign, values: Mapping[str, object]) -> Floats:
@@ -121,7 +147,7 @@ def _rows(design: LinearDesign, values: Mapping[str, object]) -> Floats:
         return design.formula.rows(table)
     matrix, cells = design.matrix.to_numpy(copy=True), partition_of(design.samples[list(values)])
     wanted = ":".join(str(label(value)) for value in values.values())
-    is_cell_column = [refines(cells.codes, codes_of(column[:, None])) for column in matrix.T]
+    is_cell_column = _constant_within(design, cells.codes)
     finer = [
         factor
         for factor in design.factors

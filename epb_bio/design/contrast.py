@@ -3,6 +3,7 @@
 import numbers
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -18,8 +19,10 @@ from epb_bio.design.conditions import Condition, condition, condition_vector, wr
 from epb_bio.design.donors import warn_of_fixed_donors
 from epb_bio.design.expressions import parse_contrasts
 from epb_bio.design.factors import distinct
+from epb_bio.design.formula import Term
 from epb_bio.design.linear import LinearDesign
-from epb_bio.design.names import factor_levels, meanings_of, settings_for
+from epb_bio.design.names import factor_levels, in_r_spelling, meanings_of, settings_for, two_values
+from epb_bio.design.r_formula import RFormula
 from epb_bio.design.terms import find_term, note_baselines, term_contrasts
 
 ContrastSpec: TypeAlias = str | Condition | Values | pd.DataFrame
@@ -167,19 +170,36 @@ def _from_numbers(design: LinearDesign, given: Matrix, name: str | None) -> tupl
 
 def _from_text(design: LinearDesign, text: str, notes: Notes) -> Iterator[tuple[str, Floats]]:
     columns, text = design.matrix.columns, text.strip()
+    if isinstance(design.formula, RFormula):
+        text = in_r_spelling(design, text)
     if term := find_term(design, text):
-        yield from term_contrasts(design, term, notes)
+        yield from _by_level(design, term, notes) or term_contrasts(design, term, notes)
     elif text in columns:
         note_baselines(design, columns.get_loc(text), notes)
         yield _estimable(design, (columns == text).astype(float), text)
     elif not design.formula and (levels := factor_levels(design).get(text)):
         for level in levels[1:]:
             yield from _each(design, (text, level, levels[0]), notes)
+    elif values := two_values(design, text):
+        yield from ((text, row) for _, row in _each(design, values, notes))
     else:
         sums = parse_contrasts(text, dict.fromkeys([*columns, *meanings_of(design, text)]))
         for weights in sums:
             name = text if len(sums) == 1 else written_out(weights.values(), weights)
             yield _estimable(design, _weighted(design, weights, text), name)
+
+
+def _by_level(design: LinearDesign, term: Term, notes: Notes) -> list[tuple[str, Floats]]:
+    """In R, a factor's contrasts become a fit's columns, and are each level minus the first.
+
+    There are none if they cannot all be estimated, and then the term's own test says why.
+    """
+    if isinstance(design.formula, RFormula) and term.variables == (term.name,):
+        levels = factor_levels(design).get(term.name, [])
+        with suppress(InputError):
+            pairs = [(term.name, level, levels[0]) for level in levels[1:]]
+            return [found for pair in pairs for found in _each(design, pair, notes)]
+    return []
 
 
 def _weighted(design: LinearDesign, weights: Mapping[str, float], text: str) -> Floats:

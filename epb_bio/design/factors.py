@@ -14,7 +14,7 @@ from scipy import sparse
 from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.data.matching import labels
 from epb_bio.design.columns import as_labels
-from epb_bio.design.formula import Formula
+from epb_bio.design.interface import CodedFormula
 
 
 class Partition(NamedTuple):
@@ -99,7 +99,7 @@ def codes_of(columns: Floats) -> Ints:
 
 
 def design_factors(
-    matrix: pd.DataFrame, basis: Floats, formula: Formula | None, samples: pd.DataFrame
+    matrix: pd.DataFrame, basis: Floats, formula: CodedFormula | None, samples: pd.DataFrame
 ) -> list[DesignFactor]:
     """The finest factors: one that is part of an interaction is not listed again."""
     values = matrix.to_numpy()
@@ -140,7 +140,7 @@ def _covers(
     return is_finer and all(is_spanned(other.codes, basis, column) for column in fitted)
 
 
-def _of_terms(formula: Formula, basis: Floats) -> Iterator[Partition]:
+def _of_terms(formula: CodedFormula, basis: Floats) -> Iterator[Partition]:
     for term in formula.terms:
         if not term.variables or not term.columns:
             continue

@@ -65,9 +65,10 @@ class Formula:
         names = dict.fromkeys(name for used in uses.values() for name in used)
         _check_told_apart(uses)
         self.variables = pd.DataFrame(
-            {name: _variable(name, samples, name in coded, notes) for name in names}, samples.index
+            {name: checked_variable(name, samples, name in coded, notes) for name in names},
+            samples.index,
         )
-        self.factors = [n for n, c in self.variables.items() if n in coded or c.dtype == "category"]
+        self.factors = [n for n in names if n in coded or self.variables[n].dtype == "category"]
         _check_numbers(uses, self.variables)
         made = self._evaluate(parsed, self.variables)
         self._spec = made.model_spec
@@ -281,7 +282,8 @@ def _names_in(code: str) -> list[str]:
     return names
 
 
-def _variable(name: str, samples: pd.DataFrame, is_coded: bool, notes: Notes) -> pd.Series:
+def checked_variable(name: str, samples: pd.DataFrame, is_coded: bool, notes: Notes) -> pd.Series:
+    """A column as labels or as numbers. `is_coded` says that the formula decides which."""
     if samples.columns.empty:
         raise InputError(
             f"The design uses {name!r}, but this data has no sample table. Pass one as `samples=`."

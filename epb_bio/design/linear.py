@@ -1,6 +1,5 @@
 """Any linear model's design: a formula or a matrix, with any blocks and variance groups."""
 
-import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
@@ -8,13 +7,14 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from epb_bio.core.arrays import Floats, Ints
-from epb_bio.core.errors import InputError, block_advice, listing
+from epb_bio.core.arrays import Bools, Floats, Ints
+from epb_bio.core.errors import InputError, listing
 from epb_bio.core.linear.covariance import BlockKind, CovarianceStructure
 from epb_bio.core.notes import Notes
 from epb_bio.data.matching import named_column
 from epb_bio.design.blocks import blocks_of
 from epb_bio.design.columns import check_complete
+from epb_bio.design.estimability import cause_of_aliasing
 from epb_bio.design.factors import (
     DesignFactor,
     Partition,
@@ -25,6 +25,7 @@ from epb_bio.design.factors import (
     refines,
 )
 from epb_bio.design.formula import Formula, split_blocks
+from epb_bio.design.interface import CodedFormula
 
 MAX_SAMPLES, MAX_COEFFICIENTS, MAX_COLUMNS = 5000, 100, 2000
 # A factor that crosses the variance groups is worth absorbing from about this many levels.
@@ -40,7 +41,7 @@ class LinearDesign:
 
     matrix: pd.DataFrame
     samples: pd.DataFrame
-    formula: Formula | None
+    formula: CodedFormula | None
     block: Partition | None
     variance: Partition | None
 
@@ -81,25 +82,20 @@ class LinearDesign:
         scaled = contrast / lengths
         unknown = scaled - scaled @ right.T @ right
         if np.linalg.norm(unknown) > 1e-7 * np.linalg.norm(scaled):
-            aliased = self.matrix.columns[np.abs(unknown) > 1e-6 * np.abs(unknown).max()]
-            raise InputError(
-                f"The contrast {name!r} cannot be estimated: the design cannot tell apart the "
-                f"columns {listing(aliased)}. {self.remedy_for_aliasing()}"
-            )
+            raise self.not_estimable(name, np.abs(unknown) > 1e-6 * np.abs(unknown).max())
         loadings: Floats = basis @ (right @ scaled / strength)
         return loadings
 
-    def remedy_for_aliasing(self) -> str:
-        """What to do if a factor lies within another, or else in general."""
-        names = self.formula.factors if self.formula else []
-        cells = {name: partition_of(self.samples[[name]]).codes for name in names}
-        for (inner, fine), (outer, coarse) in itertools.permutations(cells.items(), 2):
-            if len(fine) - 1 > fine.max() > coarse.max() > 0 and refines(fine, coarse):
-                return (
-                    f"Each {inner} lies within one {outer}, and its samples are not independent. "
-                    f"{block_advice(str(inner), in_place=True)}"
-                )
-        return "Leave out a term that is confounded with another, or test cells that have samples."
+    def not_estimable(self, name: str, aliased: Bools, what: str = "contrast") -> InputError:
+        """The error for a contrast or a term, which the `aliased` columns stand in the way of."""
+        cause = cause_of_aliasing(self.matrix, self.formula, aliased)
+        return InputError(f"The {what} {name!r} cannot be estimated. {cause}")
+
+    def aliased_with(self, columns: list[int]) -> Bools:
+        """The columns that take part in any dependence that some of these do."""
+        right = self._decomposition[2]
+        unknown = np.eye(right.shape[1])[columns] - right.T[columns] @ right
+        return np.asarray((np.abs(unknown) > 1e-7).any(axis=0))
 
     def structure(
         self, group: Ints, contrasts: Floats, scaled: bool = False
@@ -156,7 +152,7 @@ def _checked(structure: CovarianceStructure) -> CovarianceStructure:
 
 
 def linear_design(
-    design: str | Formula | pd.DataFrame,
+    design: str | CodedFormula | pd.DataFrame,
     samples: pd.DataFrame,
     block: pd.DataFrame | None,
     variance: pd.DataFrame | None,
@@ -168,7 +164,7 @@ def linear_design(
             f"The data has {n:,} samples, and the limit for a model is {MAX_SAMPLES:,}. If they "
             "are cells, sum them by donor with `epb.pseudobulk`."
         )
-    formula = design if isinstance(design, Formula) else None
+    formula = design if isinstance(design, CodedFormula) else None
     if isinstance(design, str):
         fixed, units = split_blocks(design)
         if units and block is not None:

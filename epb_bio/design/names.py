@@ -1,6 +1,7 @@
 """The names by which a contrast may speak of a design's levels and cells."""
 
 import ast
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
@@ -10,10 +11,13 @@ import pandas as pd
 
 from epb_bio.core.errors import InputError, listing
 from epb_bio.data.matching import labels, levels_of
+from epb_bio.design.estimability import unused_levels
 from epb_bio.design.factors import is_spanned
 from epb_bio.design.linear import LinearDesign
 
 _CALL = re.compile(r"""(?:model\.)?cond\((?:'[^']*'|"[^"]*"|[^()'"])*\)""")
+# Up to this many cells of a term have names even if they have no samples.
+_MOST_CELLS = 1000
 
 # A value for each of some columns.
 Setting: TypeAlias = dict[str, object]
@@ -45,9 +49,15 @@ def meanings_of(design: LinearDesign, text: str = "") -> dict[str, list[Setting]
     }
     for term in design.formula.terms if design.formula else ():
         if len(names := [name for name in term.variables if name in levels]) > 1:
-            for cell in zip(*(labels(design.samples[name]) for name in names), strict=True):
+            every = itertools.product(*(levels[name] for name in names))
+            seen = zip(*(labels(design.samples[name]) for name in names), strict=True)
+            for cell in itertools.chain(itertools.islice(every, _MOST_CELLS), seen):
                 others[":".join(map(str, cell))] = dict(zip(names, cell, strict=True))
     others |= {call: said for call in _CALL.findall(text) if (said := _arguments(call))}
+    # So that a level with no samples is refused as such.
+    for name in filter(design.samples.__contains__, levels):
+        for level in unused_levels(design.samples[name]):
+            others.setdefault(level, {name: level})
     return dict(meanings) | {
         name: [setting] for name, setting in others.items() if name not in meanings
     }
@@ -85,3 +95,29 @@ def settings_for(
             raise InputError(f"Several columns have a level {name!r}. Write one of {ways}.")
         chosen[name] = options[0]
     return chosen
+
+
+def two_values(design: LinearDesign, text: str) -> tuple[str, float, float] | None:
+    """For a text such as "24 - 15": the one column of numbers that has both, and those two."""
+    found = re.fullmatch(r"(\d+\.?\d*)\s*-\s*(\d+\.?\d*)", text)
+    if not (found and (formula := design.formula)):
+        return None
+    if {text, *found.groups()} & {*design.matrix, *meanings_of(design)}:
+        return None
+    first, second = map(float, found.groups())
+    slopes = formula.variables.drop(columns=formula.factors)
+    names = [str(name) for name, column in slopes.items() if {first, second} <= set(column)]
+    if len(names) != 1 and not slopes.columns.empty:
+        name = (names or list(slopes.columns))[0]
+        raise InputError(
+            f"The design has {listing(slopes)} as numbers, and {text!r} does not say which it "
+            f"means. Write cond({name}={found[1]}) - cond({name}={found[2]})."
+        )
+    return (names[0], first, second) if names else None
+
+
+def in_r_spelling(design: LinearDesign, text: str) -> str:
+    """A text with formulaic's names of coefficients, such as group[T.B], as R spells them."""
+    if any("[" in name for name in (*design.matrix, *meanings_of(design, text))):
+        return text
+    return re.sub(r"(?<=[\w)`])\[(?:T\.)?([^\]]*)\]", r"\1", text)

@@ -35,13 +35,18 @@ def with_samples(dataset: Dataset, given: object, notes: Notes) -> tuple[Dataset
     """
     if given is None:
         return dataset, None
-    stored, table = dataset.samples, _as_table(given, dataset.samples)
-    rows = _rows_by_name(table, stored.index, notes)
-    if rows is None:
-        rows = rows_of(table, stored.index, _WHAT, notes)
+    stored = dataset.samples
+    table, rows = matching_rows(given, stored, notes)
     is_reordered = len(rows) == len(table) and (np.diff(rows) < 0).any()
     samples = _joined(stored, table.iloc[rows], notes)
     return replace(dataset, samples=samples), rows if is_reordered else None
+
+
+def matching_rows(given: object, stored: pd.DataFrame, notes: Notes) -> tuple[pd.DataFrame, Ints]:
+    """The user's table, and the row in it of each sample of the `stored` table."""
+    table = _as_table(given, stored)
+    rows = _rows_by_name(table, stored.index, notes)
+    return table, rows_of(table, stored.index, _WHAT, notes) if rows is None else rows
 
 
 def with_donor_table(

@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 
 from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.design.factors import Partition, codes_of, distinct, is_spanned
-from epb_bio.design.formula import Formula
+from epb_bio.design.interface import CodedFormula
 from epb_bio.design.linear import LinearDesign
 
 _MOST_DOSES = 6
@@ -64,7 +64,7 @@ def _along(name: str, values: Floats) -> Slope:
     return Slope(halves, position)
 
 
-def _in_formula(formula: Formula, tested: Bools) -> _Covariate | None:
+def _in_formula(formula: CodedFormula, tested: Bools) -> _Covariate | None:
     """The one number that the tested terms use, on the scale of its column if it has only one."""
     names = {
         name for term in formula.terms if tested[term.columns].any() for name in term.variables

@@ -50,10 +50,9 @@ def term_contrasts(design: LinearDesign, term: Term, notes: Notes) -> Iterator[t
         if np.linalg.matrix_rank(rest[:, [*estimable, at]], 1e-8) > len(estimable):
             estimable.append(at)
     if not estimable:
-        raise InputError(
-            f"The term {term.name!r} cannot be estimated: the other terms already fit its columns, "
-            f"{listing(design.matrix.columns[term.columns])}. {design.remedy_for_aliasing()}"
-        )
+        aliased = design.aliased_with(term.columns)
+        aliased[term.columns] = True
+        raise design.not_estimable(term.name, aliased, "term")
     centred = values[:, term.columns] - values[:, term.columns].mean(axis=0)
     if len(estimable) < np.linalg.matrix_rank(centred, 1e-8):
         notes.warn(

@@ -23,7 +23,9 @@ from epb_bio.data.values import FOR_LOGS, check_could_be_counts
 from epb_bio.design.arguments import contrast_column
 from epb_bio.design.contrast import Contrast, find_contrasts
 from epb_bio.design.formula import Formula, columns_in, split_blocks
+from epb_bio.design.interface import CodedFormula
 from epb_bio.design.linear import LinearDesign
+from epb_bio.design.r_formula import RFormula, RReader
 from epb_bio.pipeline.analyse import analyse_contrast, analyse_groups
 from epb_bio.pipeline.linear import check_hypothesis
 from epb_bio.pipeline.options import Data, DataOptions, Options, split_options, take_fields
@@ -41,7 +43,7 @@ MIN_CELLS = 10
 class CellTypeOptions:
     """The options that `fit_by` has beyond those of `fit`. It documents them."""
 
-    design: str | None = None
+    design: str | RReader | None = None
     variance: str | Sequence[str] | None = None
     block: str | None = None
     by: str | None = None
@@ -56,7 +58,7 @@ class CellTypeOptions:
 class NamedTerms(NamedTuple):
     """A formula's fixed part, and the columns of the blocks and of the variance groups."""
 
-    fixed: str
+    fixed: str | RReader
     block: list[str]
     variance: list[str]
     # The column that the contrast names, if it names one.
@@ -71,12 +73,14 @@ class NamedTerms(NamedTuple):
             np.atleast_1d([] if given is None else plain(given)).tolist()
             for given in (options.block, options.variance)
         )
-        if not all(isinstance(name, str) for name in [options.design, *block, *variance]):
+        design = options.design
+        are_names = all(isinstance(name, str) for name in [*block, *variance])
+        if not (are_names and isinstance(design, str | RReader)):
             raise InputError(
                 "By cell type, `design=` must be a formula, such as '~ donor + condition', and "
                 "`block=` and `variance=` must name columns."
             )
-        fixed, units = split_blocks(options.design)
+        fixed, units = split_blocks(design) if isinstance(design, str) else (design, None)
         if units and block:
             raise InputError("The design has a random term, and `block=` gives a second. Keep one.")
         first = contrast[0] if isinstance(contrast, list | tuple) and contrast else contrast
@@ -86,7 +90,8 @@ class NamedTerms(NamedTuple):
     def columns(self) -> list[str]:
         """Every column of the sample table that the terms name."""
         variance = [] if self.variance == ["equal"] else self.variance
-        return list(dict.fromkeys([*columns_in(self.fixed), *self.block, *variance]))
+        fixed = columns_in(self.fixed) if isinstance(self.fixed, str) else self.fixed.columns
+        return list(dict.fromkeys([*fixed, *self.block, *variance]))
 
 
 def analyse_cell_types(
@@ -218,7 +223,12 @@ def _model_test(
     table = dataset.samples[usable]
     if table.empty:
         raise InputError("No sample has enough cells and counts. Try a lower `min_cells=`.")
-    formula = Formula(terms.fixed, table, shared)
+    formula: CodedFormula
+    if isinstance(terms.fixed, str):
+        formula = Formula(terms.fixed, table, shared)
+    else:
+        coded = terms.fixed.read(table[terms.fixed.columns])
+        formula = RFormula(coded, np.arange(len(table)), table.index, shared)
     whole = LinearDesign(formula.matrix, table, formula, None, None)
     try:
         names, loadings = contrast = find_contrasts(whole, plain(spec), shared)

@@ -32,10 +32,13 @@ from epb_bio.design.arguments import (
     group_and_levels,
     label_table,
     note_stored_design,
+    with_variables,
 )
 from epb_bio.design.groups import GroupDesign, contrast_design
+from epb_bio.design.interface import CodedFormula
 from epb_bio.design.labels import check_one_order, warn_of_lookalikes
 from epb_bio.design.linear import LinearDesign, linear_design
+from epb_bio.design.r_formula import RDesign, RFormula
 from epb_bio.design.sample_table import with_samples
 from epb_bio.pipeline.counts import prepare_counts
 from epb_bio.pipeline.inputs import weighted_dataset
@@ -97,6 +100,7 @@ def prepare_model(
     """The data of a linear model, for any number of contrasts."""
     dataset, weighting = weighted_dataset(data, options, notes)
     dataset, sheet_rows = with_samples(dataset, plain_table(terms.samples), notes)
+    dataset = with_variables(dataset, terms.design, sheet_rows, notes)
     given = design_of(plain_table(terms.design), dataset, sheet_rows, notes)
     tables = [
         label_table(plain_covariates(labels), dataset.samples, role, sheet_rows)
@@ -110,7 +114,11 @@ def prepare_model(
         used = np.flatnonzero(with_values(dataset, allowed, notes))
         known = dataset.samples.iloc[used]
         block, variance = (None if table is None else table.iloc[used] for table in tables)
-        rows = given if isinstance(given, str) else given.take(used)
+        rows: str | CodedFormula | pd.DataFrame
+        if isinstance(given, RDesign):
+            rows = RFormula(given, used, known.index, notes)
+        else:
+            rows = given if isinstance(given, str) else given.take(used)
         design = linear_design(rows, known.copy(), block, variance, notes)
         stored = None if dataset.design is None else dataset.design.iloc[used]
         note_stored_design(design, stored, notes)

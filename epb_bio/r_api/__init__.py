@@ -12,7 +12,7 @@ from epb_bio.core.errors import EPBWarning, InputError
 from epb_bio.core.notes import Note, as_note
 from epb_bio.data.types import RList, RValue
 from epb_bio.r import wire
-from epb_bio.r_api import groups, models
+from epb_bio.r_api import formulas, groups, models
 from epb_bio.r_api.arguments import from_r
 from epb_bio.r_api.interrupts import without_asking_r
 
@@ -23,7 +23,10 @@ def r_folder() -> str:
 
 
 def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> bytearray:
-    """Run an operation. Errors and warnings go back as data, for R to signal as its own."""
+    """Run an operation. Errors and warnings go back as data, for R to signal as its own.
+
+    `run_limma` takes any job for R: a fit by limma, or a question about R's own formula.
+    """
 
     def runner(job: RList) -> RValue:
         outcome = wire.loads(run_limma(wire.dumps(job)))
@@ -39,6 +42,7 @@ def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> byt
         "voom": lambda **arguments: elist_parts(voom(**arguments)),
         "compare": partial(groups.compare, runner),
         "confint": groups.confint,
+        "sheet_rows": formulas.sheet_rows,
         "report": groups.report,
         "model_report": models.report,
         "model": models.fit_and_test,
@@ -52,7 +56,8 @@ def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> byt
         warnings.simplefilter("always", EPBWarning)
         try:
             operation, arguments = wire.loads(request)
-            reply = {"value": operations[operation](**from_r(arguments))}
+            arguments = formulas.with_formula(from_r(arguments), runner)
+            reply = {"value": operations[operation](**arguments)}
         except KeyboardInterrupt:
             reply = {"interrupted": True}
         except Exception as error:  # A traceback would tell an R user nothing.

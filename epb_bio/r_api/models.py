@@ -60,7 +60,8 @@ def fit_and_test(
     """
     model, hypothesis, notes = fit_model(**arguments), Hypothesis(lfc, alternative), Notes()
     design, kept = model.data.design, model.data.passed_filter
-    _warn_of_numbered_labels(design, notes)
+    if not design.formula:
+        _warn_of_numbered_labels(design, notes)
     if coef is not None:
         contrasts, terms = _numbered(design, np.atleast_1d(coef)), None
     only = None if chosen is None else np.atleast_1d(chosen) - 1

@@ -135,7 +135,7 @@ distinctNames <- function(given, n) {
   make.unique(ifelse(is.na(given) | !nzchar(given), paste0("x", seq_len(n)), given))
 }
 
-testModel <- function(arguments, contrasts, terms, lfc, call, ..., advice = NULL) {
+testModel <- function(arguments, contrasts, terms, lfc, call, ..., advice = NULL, formula = NULL) {
   if (!is.null(contrasts)) {
     if (is.numeric(contrasts)) contrasts <- asplit(as.matrix(contrasts), 2L)
     labels <- if (is.null(names(contrasts))) character(length(contrasts)) else names(contrasts)
@@ -143,5 +143,5 @@ testModel <- function(arguments, contrasts, terms, lfc, call, ..., advice = NULL
     terms <- NULL
   }
   asked <- list(contrasts = contrasts, terms = terms, lfc = lfc, ...)
-  callPython("model", c(arguments, asked, progress = interactive()), call, advice)
+  callPython("model", c(arguments, asked, progress = interactive()), call, advice, formula)
 }

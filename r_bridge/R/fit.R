@@ -117,8 +117,8 @@ fitOptions <- function(...) {
 #' @param min.cells Within a type, drop the samples known to have fewer cells than this.
 #' @param progress Show a bar if the work is long.
 #' @param design In place of `group`: a formula over the columns, which may hold `(1 | donor)`.
-#'   `contrast` is then a column and two of its levels, or text such as `"stim - ctrl"`. Python
-#'   reads the formula, so of R's functions it knows only `factor`, `I`, `log`, `poly` and `bs`.
+#'   `contrast` is then a column and two of its levels, or text such as `"stim - ctrl"`. R reads a
+#'   formula, as for [epbLmFit()]. A design given as text is one of Python's formulas.
 #' @param variance,block With `design`: names of columns, as for [epbLmFit()].
 #' @param ... Other options of [epbFit()]. `weights` is `"voom"` by default. `samples` has a row
 #'   for each donor, by name, or for each column of `object`.
@@ -137,12 +137,18 @@ epbFitBy <- function(object, group = "group", contrast = NULL, by = NULL, sample
                      min.cells = 10, progress = interactive(), ..., design = NULL, variance = NULL,
                      block = NULL) {
   if (missing(group)) group <- if (is.null(design)) groupColumn(contrast)
-  if (inherits(design, "formula")) design <- deparse1(design)
+  made <- if (inherits(design, "formula")) formulaReader(design, object, list(...)[["samples"]])
+  if (!is.null(made)) {
+    block <- oneBlock(block, made)
+    design <- made$design
+    object <- made$object
+  }
   if (inherits(object, "SummarizedExperiment") && is.null(rownames(object))) {
     rownames(object) <- seq_len(nrow(object))
   }
   arguments <- pythonArguments(setdiff(names(formals()), c("object", "...")))
-  fits <- callPython("fit_by", c(list(data = object), arguments, fitOptions(...)), sys.call())
+  arguments <- c(list(data = object), arguments, fitOptions(...))
+  fits <- callPython("fit_by", arguments, sys.call(), formula = made)
   fits$results <- lapply(fits$results, asFit)
   fits$skipped[] <- inRTerms(fits$skipped)
   fits$description <- inRTerms(fits$description)

@@ -1,73 +1,186 @@
-# A formula over the samples, as a design.
+# A formula's variables, found in the sample table or around the formula, and its random term.
 
-# R's own model matrix, so that the coefficients have their usual names.
+# The design of a formula for the columns of `object`: see codeFormula(). It also has the `block`.
 formulaDesign <- function(formula, object, samples) {
-  if (length(formula) != 2L) refuse("The formula must have nothing before its tilde.")
   if (is.data.frame(object)) object <- object[vapply(object, is.numeric, NA)]
   table <- as.list(sampleTable(object))
-  if (!is.null(samples)) {
-    samples <- inDataOrder(as.data.frame(samples, optional = TRUE), object)
-    table[names(samples)] <- samples
-  }
-  used <- lapply(stats::setNames(nm = variablesOf(formula)), function(name) {
-    value <- if (name %in% names(table)) table[[name]] else get0(name, environment(formula))
-    if (is.null(value) || is.function(value)) {
-      refuse(
-        "The sample table has no column '", name, "'. Its columns are: ", toString(names(table))
-      )
+  sheet <- if (!is.null(samples)) inDataOrder(samples, object)
+  table[names(sheet)] <- sheet
+  parsed <- readFormula(formula, if (is.null(sheet)) table else sheet)
+  found <- findVariables(parsed, table, ncol(object), function(other) {
+    if (identical(other, samples)) {
+      return(sheet)
     }
-    if (is.factor(value)) droplevels(value) else value
+    # Any other table goes by position, as in R, unless it names the samples.
+    tryCatch(inDataOrder(other, object), epbError = function(e) other)
   })
-  terms <- splitRandom(formula[[2L]])
-  if (length(terms$random) > 1L) refuse("The formula has more than one random term. Keep one.")
-  formula[[2L]] <- if (is.null(terms$fixed)) 1 else terms$fixed
-  frame <- stats::model.frame(formula, used, na.action = stats::na.pass)
-  if (!ncol(frame)) frame <- data.frame(row.names = seq_len(ncol(object)))
-  if (!is.null(stats::model.offset(frame))) {
+  for (value in found$values) checkDesignOrder(names(value), colnames(object))
+  c(codeFormula(parsed, found, ncol(object)), list(block = parsed$block))
+}
+
+# The same for epbFitBy(), whose samples are known only once Python has summed the cells. Variables
+# from around the formula join the `object`, so that they are summed and matched like any column.
+formulaReader <- function(formula, object, samples) {
+  table <- as.list(sampleTable(object))
+  sheet <- if (!is.null(samples)) asSheet(samples)
+  table[names(sheet)] <- sheet
+  parsed <- readFormula(formula, if (is.null(sheet)) table else sheet)
+  count <- c(ncol(object), nrow(sheet))
+  found <- findVariables(parsed, table, count, unknown = NA, function(other) {
+    if (identical(other, samples)) {
+      return(sheet)
+    }
+    tryCatch(inDataOrder(other, object), epbError = function(e) other)
+  })
+  for (name in names(found$values)) {
+    value <- found$values[[name]]
+    if (!is.null(dim(value))) refuse("By cell type, '", name, "' must be one column. Split it.")
+    if (identical(value, table[[name]]) || identical(value, NA)) next
+    is_sheets <- list(as.character(value)) %in% lapply(sheet, as.character)
+    is_astray <- is_sheets && !identical(rownames(sheet), colnames(object))
+    if (length(value) != ncol(object) || is_astray) {
+      refuse("'", name, "' follows `samples`, not the data. Name its column in the formula.")
+    }
+    checkDesignOrder(names(value), colnames(object))
+    SummarizedExperiment::colData(object)[[name]] <- unname(value)
+  }
+  state <- new.env()
+  answer <- function(question) {
+    if (is.null(question$table)) {
+      return(state$coded$answer(question))
+    }
+    found$values <- Map(asTemplate, question$table[names(found$values)], found$values)
+    state$coded <- codeFormula(parsed, found, nrow(question$table))
+    state$coded$design
+  }
+  design <- list(formula_version = 1L, columns = as.list(names(found$values)))
+  list(design = design, answer = answer, block = parsed$block, object = object)
+}
+
+# A column that has come back from Python, with the class, levels and coding that it had in R.
+asTemplate <- function(column, template) {
+  if (is.numeric(template) || identical(template, NA)) {
+    return(column)
+  }
+  template[match(as.character(column), as.character(template))]
+}
+
+asSheet <- function(samples) as.data.frame(samples, optional = TRUE)
+
+# Python matches the table to the samples, so that one set of rules holds in both languages.
+inDataOrder <- function(samples, object) {
+  samples <- asSheet(samples)
+  asked <- list(samples = samples, count = ncol(object), names = colnames(object))
+  samples[callPython("sheet_rows", asked, NULL), , drop = FALSE]
+}
+
+# The fixed part's terms, and the names of the blocks. A dot stands for the columns of `table`.
+readFormula <- function(formula, table) {
+  if (length(formula) != 2L) refuse("The formula must have nothing before its tilde.")
+  parts <- splitRandom(formula[[2L]])
+  if (length(parts$random) > 1L) refuse("The formula has more than one random term. Keep one.")
+  block <- if (length(parts$random)) randomUnits(parts$random[[1L]])
+  formula[[2L]] <- if (is.null(parts$fixed)) 1 else parts$fixed
+  if ("." %in% all.vars(formula)) {
+    columns <- setdiff(names(table), block)
+    if (!length(columns)) refuse("The formula has a dot, but there is no table. Pass `samples`.")
+    empty <- list2DF(sapply(columns, function(name) logical(), simplify = FALSE))
+    formula <- stats::formula(stats::terms(formula, data = empty, simplify = TRUE))
+  }
+  terms <- stats::terms(formula)
+  if (!is.null(attr(terms, "offset"))) {
     refuse("The formula's offset() would be ignored. Leave it out; for counts, pass `offset`.")
   }
-  single <- names(Filter(function(x) !is.numeric(x) && length(unique(x)) < 2L, frame))
-  if (length(single)) refuse("'", single[1L], "' is the same in all samples. Leave that term out.")
-  design <- stats::model.matrix(formula, frame)
-  rownames(design) <- NULL
-  columns <- used[vapply(used, function(x) is.null(dim(x)) && length(x) == nrow(design), NA)]
-  for (name in names(columns)) checkDesignOrder(names(columns[[name]]), colnames(object))
-  columns[names(samples)] <- samples
-  list(
-    design = design, samples = if (length(columns)) list2DF(lapply(columns, unname)),
-    block = if (length(terms$random)) randomUnits(terms$random[[1L]])
-  )
+  list(terms = terms, block = block, text = paste("~", deparse1(formula[[2L]])))
 }
 
-# all.vars(), but in `targets$group` only `targets` is one.
-variablesOf <- function(term) {
-  if (!is.call(term)) {
-    return(all.vars(term))
+# Whatever in a formula has a value for each of `count` samples. This gives those `values`; the
+# formula's `calls`, in which each is a plain name; and the names of those `outside` any table that
+# was matched. `matched` puts a table in the data's order, and `unknown` stands for a missing name.
+findVariables <- function(parsed, table, count, matched, unknown = NULL) {
+  scope <- list2env(list(
+    env = environment(parsed$terms), table = table, count = count, matched = matched,
+    unknown = unknown, plain = plainNames(parsed), values = list(), outside = character()
+  ))
+  visit <- function(part) {
+    if (is.name(part) && nzchar(as.character(part))) {
+      return(namedVariable(as.character(part), scope))
+    }
+    if (!is.call(part) || headOf(part) %in% c("::", ":::", "function")) {
+      return(part)
+    }
+    if (headOf(part) %in% extractors) {
+      return(inFormula(parsed, extractedVariable(part, scope)))
+    }
+    # In C(g, sum), the second argument names a coding.
+    visited <- if (headOf(part) == "C") 2L else seq_along(part)[-1L]
+    for (k in visited) part[k] <- list(visit(part[[k]]))
+    part
   }
-  parts <- as.list(term)[-1L]
-  if (deparse(term[[1L]])[1L] %in% c("$", "@")) parts <- parts[1L]
-  unique(as.character(unlist(lapply(parts, variablesOf))))
+  calls <- lapply(as.list(attr(parsed$terms, "variables"))[-1L], visit)
+  lapply(parsed$block, namedVariable, scope)
+  list(calls = calls, values = scope$values, outside = scope$outside)
 }
 
-inDataOrder <- function(samples, object) {
-  wanted <- colnames(object)
-  keys <- c(if (.row_names_info(samples) > 0L) list(rownames(samples)), as.list(samples))
-  keys <- Filter(function(key) !is.numeric(key) && !anyDuplicated(key), keys)
-  found <- vapply(keys, function(key) sum(wanted %in% key), 0L)
-  # A column that has some of the names is meant to have them all.
-  best <- if (any(found > 0L) && !anyDuplicated(wanted)) keys[[which.max(found)]]
-  if (!is.null(best) && all(wanted %in% best)) {
-    return(samples[match(wanted, best), , drop = FALSE])
+keepVariable <- function(name, value, scope, is_outside = FALSE) {
+  scope$values[[name]] <- value
+  if (is_outside) scope$outside <- union(scope$outside, name)
+  as.name(name)
+}
+
+isVariable <- function(value, scope) is.atomic(value) && NROW(value) %in% scope$count
+
+namedVariable <- function(name, scope) {
+  if (name %in% names(scope$table)) {
+    return(keepVariable(name, scope$table[[name]], scope))
   }
-  if (!is.null(best) || (!is.null(wanted) && !all(grepl("^[0-9]+$", rownames(samples))))) {
-    lacking <- setdiff(wanted, if (is.null(best)) rownames(samples) else best)
-    refuse("`samples` has no row for ", toString(lacking, 80L), ". Give each sample's exact name.")
+  value <- get0(name, scope$env)
+  if (is.null(value) || is.function(value) && !startsWith(name, "contr.")) {
+    if (!is.null(scope$unknown)) {
+      return(keepVariable(name, scope$unknown, scope))
+    }
+    columns <- toString(names(scope$table))
+    refuse("The sample table has no column '", name, "'. Its columns are: ", columns)
   }
-  samples
+  if (isVariable(value, scope)) keepVariable(name, value, scope, TRUE) else as.name(name)
+}
+
+# Such as sheet$group, which is called `group` unless that means something else.
+extractedVariable <- function(part, scope) {
+  whole <- eval(part[[2L]], scope$table, scope$env)
+  # Rows that the formula chooses itself, as in sheet[kept, "group"], stay as they are chosen.
+  has_all_rows <- length(part) == 3L || identical(as.character(part[[3L]]), "")
+  is_table <- inherits(whole, c("data.frame", "DataFrame")) && has_all_rows
+  ordered <- if (is_table) scope$matched(whole) else whole
+  call <- as.call(c(part[[1L]], list(ordered), as.list(part)[-(1:2)]))
+  value <- eval(call, scope$table, scope$env)
+  if (!isVariable(value, scope)) {
+    return(part)
+  }
+  name <- utils::tail(as.character(part), 1L)
+  others <- Filter(Negate(is.null), list(scope$table[[name]], scope$values[[name]]))
+  is_free <- name %in% c(colnames(whole), names(whole)) &&
+    all(vapply(others, identical, NA, value)) && !name %in% setdiff(scope$plain, names(scope$table))
+  keepVariable(if (is_free) name else deparse1(part), value, scope, identical(ordered, whole))
+}
+
+extractors <- c("$", "@", "[[", "[")
+
+headOf <- function(term) if (is.call(term)) deparse(term[[1L]])[1L] else ""
+
+# The names that a formula uses by themselves, and not to reach into something.
+plainNames <- function(parsed) {
+  within <- function(part) {
+    if (!is.call(part)) {
+      return(all.vars(part))
+    }
+    if (!headOf(part) %in% extractors) unlist(lapply(as.list(part)[-1L], within))
+  }
+  c(within(attr(parsed$terms, "variables")), parsed$block)
 }
 
 splitRandom <- function(term) {
-  head <- if (is.call(term)) deparse(term[[1L]])[1L] else ""
+  head <- headOf(term)
   if (head == "(" && is.call(term[[2L]]) && deparse(term[[2L]][[1L]])[1L] %in% c("|", "||")) {
     return(list(random = list(term[[2L]])))
   }
@@ -92,4 +205,11 @@ randomUnits <- function(term) {
     refuse("(", deparse(term), ") is more than one random term. Name one column after the bar.")
   }
   units
+}
+
+oneBlock <- function(block, formula) {
+  if (!is.null(block) && !is.null(formula$block)) {
+    refuse("The formula has a random term, and `block` gives a second. Keep one.")
+  }
+  if (is.null(block)) formula$block else block
 }

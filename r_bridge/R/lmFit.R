@@ -6,11 +6,13 @@
 #' @inheritParams epbBayes
 #' @param object Log values or counts, as for [epbFit()].
 #' @param design A matrix, or a formula over the sample table and the variables around it. It may
+#'   use all that `model.matrix()` takes, and factors keep their own codings. It may
 #'   hold one random intercept, as in `~ time * treatment + (1 | donor)`. By default, the object's
 #'   own design.
 #' @param contrasts A matrix from `makeContrasts()`, a vector of weights, or texts such as
-#'   `c(change = "groupB - groupA")`, which are parsed and never evaluated. By default, each
-#'   coefficient is tested.
+#'   `c(change = "groupB - groupA")`, which are parsed and never evaluated. A text may name
+#'   coefficients, levels, cells such as `A:treated`, a term, or conditions such as
+#'   `cond(group='A', age=40)`. By default, each coefficient is tested.
 #' @param coef In place of `contrasts`: the coefficients to test, which become the fit's columns.
 #' @param block Labels, or a column's name, for a random intercept.
 #' @param samples The sample table, for an object that has none.
@@ -33,14 +35,13 @@ epbLmFit <- function(object, design = NULL, contrasts = NULL, block = NULL, vari
   options <- if (any(is_known)) asPython(options[is_known])
   if (is.null(lfc)) lfc <- 0
   if (is.character(design)) refuse("`design` is text. Pass a matrix, or as.formula(design).")
-  if (inherits(design, "formula")) {
-    made <- formulaDesign(design, object, samples)
-    if (!is.null(block) && !is.null(made$block)) {
-      refuse("The formula has a random term, and `block` gives a second. Keep one.")
-    }
+  terms <- attr(design, "assign")
+  made <- if (inherits(design, "formula")) formulaDesign(design, object, samples)
+  if (!is.null(made)) {
+    block <- oneBlock(block, made)
     design <- made$design
-    samples <- made$samples
-    if (is.null(block)) block <- made$block
+    terms <- design$assign
+    if (!is.null(samples)) samples <- asSheet(samples)
   }
   if (!is.null(coef)) {
     if (!is.null(contrasts)) refuse("Pass `contrasts` or `coef`, not both.")
@@ -51,8 +52,8 @@ epbLmFit <- function(object, design = NULL, contrasts = NULL, block = NULL, vari
     list(data = object, design = design, samples = samples, block = block, variance = variance),
     list(prior = givenPrior(prior)), options
   )
-  tested <- testModel(arguments, contrasts, attr(design, "assign"), lfc, sys.call(),
-    alternative = alternative, coef = numbers
+  tested <- testModel(arguments, contrasts, terms, lfc, sys.call(),
+    alternative = alternative, coef = numbers, formula = made
   )
   parts <- list(Amean = tested$average, method = "ls", design = tested$design)
   parts$genes <- tested$genes

@@ -1,6 +1,6 @@
 # Calling the Python side, and respelling what it says.
 
-callPython <- function(operation, arguments, call = sys.call(-1L), advice = NULL) {
+callPython <- function(operation, arguments, call = sys.call(-1L), advice = NULL, formula = NULL) {
   # A call through do.call() holds the data itself, which must not be printed.
   call <- if (is.name(call[[1L]])) call[1L]
   force(arguments)
@@ -12,7 +12,7 @@ callPython <- function(operation, arguments, call = sys.call(-1L), advice = NULL
   )
   limma <- function(job) {
     shared$wirePack(tryCatch(
-      shared$runLimma(shared$wireUnpack(job)),
+      runJob(shared$wireUnpack(job), formula),
       error = conditionMessage, interrupt = function(condition) NULL
     ))
   }
@@ -31,6 +31,17 @@ callPython <- function(operation, arguments, call = sys.call(-1L), advice = NULL
     stop(condition(errorCondition, "epbError", reply$error, reply$about_error))
   }
   reply$value
+}
+
+# What Python asks of R on the way: a fit by limma, or an answer from the call's `formula`.
+runJob <- function(job, formula) {
+  if (is.null(job[["formula"]])) {
+    return(bridge$shared$runLimma(job))
+  }
+  tryCatch(
+    list(value = formula$answer(job[["formula"]])),
+    error = function(e) list(refusal = conditionMessage(e))
+  )
 }
 
 epbCondition <- function(make, class, text, call = NULL, about = list(kind = "unknown")) {

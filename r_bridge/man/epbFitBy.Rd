@@ -41,8 +41,8 @@ first, and \code{group} may then be left out.}
 for each donor, by name, or for each column of \code{object}.}
 
 \item{design}{In place of \code{group}: a formula over the columns, which may hold \code{(1 | donor)}.
-\code{contrast} is then a column and two of its levels, or text such as \code{"stim - ctrl"}. Python
-reads the formula, so of R's functions it knows only \code{factor}, \code{I}, \code{log}, \code{poly} and \code{bs}.}
+\code{contrast} is then a column and two of its levels, or text such as \code{"stim - ctrl"}. R reads a
+formula, as for \code{\link[=epbLmFit]{epbLmFit()}}. A design given as text is one of Python's formulas.}
 
 \item{variance, block}{With \code{design}: names of columns, as for \code{\link[=epbLmFit]{epbLmFit()}}.}
 }

@@ -22,12 +22,14 @@ epbLmFit(
 \item{object}{Log values or counts, as for \code{\link[=epbFit]{epbFit()}}.}
 
 \item{design}{A matrix, or a formula over the sample table and the variables around it. It may
+use all that \code{model.matrix()} takes, and factors keep their own codings. It may
 hold one random intercept, as in \code{~ time * treatment + (1 | donor)}. By default, the object's
 own design.}
 
 \item{contrasts}{A matrix from \code{makeContrasts()}, a vector of weights, or texts such as
-\code{c(change = "groupB - groupA")}, which are parsed and never evaluated. By default, each
-coefficient is tested.}
+\code{c(change = "groupB - groupA")}, which are parsed and never evaluated. A text may name
+coefficients, levels, cells such as \code{A:treated}, a term, or conditions such as
+\code{cond(group='A', age=40)}. By default, each coefficient is tested.}
 
 \item{block}{Labels, or a column's name, for a random intercept.}
 

@@ -13,7 +13,9 @@ epbVoom(
   pair = NULL,
   assay = NULL,
   offset = NULL,
-  size.factors = NULL
+  size.factors = NULL,
+  design = NULL,
+  samples = NULL
 )
 }
 \arguments{
@@ -40,9 +42,15 @@ a value for each sample, or the name of an assay. It takes the place of TMM.}
 \item{size.factors}{For counts: a size factor for each sample, as in DESeq2, or a column's name.
 They take the place of TMM. By default an object's own offsets, size factors, normalisation
 factors or library sizes are used.}
+
+\item{design}{A formula, as for \code{\link[=epbLmFit]{epbLmFit()}} but with no random term. It may also stand in the
+place of \code{group}. Beside it, \code{group} only names the groups of \code{by.group}.}
+
+\item{samples}{The sample table, for an object that has none. It is matched by name, if it has
+the names.}
 }
 \value{
-A limma EList, whose design has a column for each group.
+A limma EList, whose design is the formula's, or has a column for each group.
 }
 \description{
 Normalises counts by TMM, unless they come with factors or offsets, and weights their logs by the

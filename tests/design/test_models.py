@@ -68,8 +68,8 @@ def test_a_design_that_cannot_be_used_is_refused(design, options, message):
         ("~ group", [1, -1], "each of the 4 coefficients"),
         ("~ group", pd.Series({"group[T.E]": 1}), "no one coefficient"),
         ("~ group", None, "Cannot test"),
-        ("~ group + genotype", "genotype", r"cannot be estimated.*genotype\[T.WT\]"),
-        ("~ group + genotype", "KO - WT", r"cannot tell apart the columns.*group\[T.C\]"),
+        ("~ group + genotype", "genotype", "cannot be estimated.*nested in genotype"),
+        ("~ group + genotype", "KO - WT", "cannot be estimated.*nested in genotype"),
         ("~ person + genotype", "KO - WT", r"'\(1 \| person\)' in its place"),
     ],
 )
