@@ -212,4 +212,11 @@ def _named(codes: Ints, matrix: pd.DataFrame, samples: pd.DataFrame) -> Partitio
     ]
     first = np.unique(codes, return_index=True)[1]
     names = [" + ".join(marks.columns[marks.iloc[at] == 1]) or "baseline" for at in first]
+    if len(set(names)) < len(names):
+        # Columns that are not marks, such as those of a sum coding, tell the cells apart by value.
+        each = {name: codes_of(column.to_numpy()[:, None]) for name, column in matrix.items()}
+        coded = matrix[[name for name, c in each.items() if c.max() and refines(codes, c)]]
+        if coded.shape[1]:
+            rows = coded.iloc[first].round(9).add(0.0).iterrows()
+            names = [" & ".join(f"{name} = {v:.3g}" for name, v in row.items()) for _, row in rows]
     return Partition(codes, distinct(names), "the design's cells")

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from epb_bio.api.model import Model, fit_model
-from epb_bio.core.arrays import Bools, Floats, divide
+from epb_bio.core.arrays import Bools, Floats, Texts, divide
 from epb_bio.core.errors import EPBWarning, InputError, listing
 from epb_bio.core.linear.features import ResponseData
 from epb_bio.core.linear.methods import MODEL_METHODS, MODERATED
@@ -36,12 +36,18 @@ from epb_bio.pipeline.linear import read_contrast
 from epb_bio.pipeline.options import Hypothesis, method_names
 from epb_bio.r.limma import Runner, limma_p_values
 from epb_bio.r_api.groups import as_r_counts, comparison_for_r, texts
+from epb_bio.r_api.variance_message import variance_message
 from epb_bio.results.prepared import Prepared
 from epb_bio.results.reportable import report_on
 from epb_bio.results.result import Result
+from epb_bio.results.table import TESTED
 
 # Each donor's coefficient has variance groups of its own, and so costs a prior.
 _ALL_TESTED_UP_TO = 12
+_NO_SAMPLES = (
+    "It is 0 throughout the design: its level, or combination of levels, has no samples. "
+    "droplevels() removes a factor's unused levels."
+)
 
 
 def fit_and_test(
@@ -89,12 +95,15 @@ def fit_and_test(
             numbers[..., at] = np.array(columns)[:, kept]
             said = (result.sentences[topic] for topic in ("discoveries", "variances"))
             lines += [f"{names[at]}. {' '.join(said)}", *result.notes[len(model.notes) :]]
+    numbers[1] = _zero_within(lfc, numbers[0], numbers[1])
     features = model.data.features
     if not kept.all():
         features = as_r_counts(features, features)[kept]
     return {
         **{name: RMatrix(values) for name, values in zip(shown, numbers, strict=True)},
         "width": None if alternative == "two-sided" else RMatrix(_widths(results, kept)),
+        "status": texts(_statuses(results)[kept]),
+        "variances": _variances(design, names, loadings, results),
         "names": texts(names),
         "rows": np.flatnonzero(kept) + 1,
         "row_names": texts(features.index) if is_named(features.index) else None,
@@ -107,6 +116,30 @@ def fit_and_test(
         "priors": {key: prior_state(prior) for key, prior in model.priors.items()},
         "description": texts(dict.fromkeys(lines)),
     }
+
+
+def _zero_within(lfc: float, estimates: Floats, scores: Floats) -> Floats:
+    """The scores, but 0 for an estimate within the threshold, as limma's treat has it."""
+    return np.where((np.abs(estimates) <= lfc) & (lfc > 0) & ~np.isnan(scores), 0.0, scores)
+
+
+def _statuses(results: list[Result | None]) -> Texts:
+    """Why each feature was not tested, in the first column where it was not."""
+    each = np.array([result.table["status"] for result in results if result is not None])
+    return np.asarray(each[(each != TESTED).argmax(axis=0), np.arange(each.shape[1])])
+
+
+def _variances(
+    design: LinearDesign, names: list[str], loadings: Floats, results: list[Result | None]
+) -> str:
+    """Which samples share a variance, in the tested columns that are of interest."""
+    tested = {
+        at: (names[at], result.settings.model)
+        for at, result in enumerate(results)
+        if result is not None and result.settings.model
+    }
+    wanted = [at for at in tested if not _is_nuisance(design, names, loadings, at)]
+    return variance_message([tested[at] for at in wanted or tested])
 
 
 def _widths(results: list[Result | None], kept: Bools) -> Floats:
@@ -271,10 +304,7 @@ def _each_coefficient(
     """Nobody asked for any one of them, so one that cannot be tested does not stop the others."""
     design = model.data.design
     names, loadings = _coefficients(design, None)
-    is_nuisance = [
-        (name == "(Intercept)" and len(names) > 1) or _is_of_donors(design, row[None])
-        for name, row in zip(names, loadings, strict=True)
-    ]
+    is_nuisance = [_is_nuisance(design, names, loadings, at) for at in range(len(names))]
     # With nothing else in the design, what look like donors are the groups of interest.
     skips = len(names) > _ALL_TESTED_UP_TO and not all(is_nuisance)
     results: list[Result | None] = [None] * len(names)
@@ -289,8 +319,9 @@ def _each_coefficient(
     if all(result is None for result in results):
         raise errors[max(errors)]
     for at, cause in errors.items():
+        is_empty = not design.matrix.iloc[:, at].any()
         (notes.add if is_nuisance[at] else notes.warn)(
-            f"The column {names[at]!r} is NA. {cause}", "design"
+            f"The column {names[at]!r} is NA. {_NO_SAMPLES if is_empty else cause}", "design"
         )
     if skips and any(is_nuisance):
         notes.warn(
@@ -301,9 +332,11 @@ def _each_coefficient(
     return names, loadings, results
 
 
-def _is_of_donors(design: LinearDesign, loadings: Floats) -> bool:
-    """Whether a coefficient compares levels of a factor that matches a few samples each."""
-    return any(f.is_matching and f.touched(loadings).any() for f in design.factors)
+def _is_nuisance(design: LinearDesign, names: list[str], loadings: Floats, at: int) -> bool:
+    """Whether a column is the intercept, or compares levels that match a few samples each."""
+    if names[at] == "(Intercept)" and len(names) > 1:
+        return True
+    return any(f.is_matching and f.touched(loadings[[at]]).any() for f in design.factors)
 
 
 def _usual_f_tests(

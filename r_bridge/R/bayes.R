@@ -13,8 +13,15 @@
 #' contrasts are exact here, while those of `contrasts.fit()` are approximate under weights or
 #' missing values.
 #'
-#' @param fit From `lmFit()`, `contrasts.fit()` or `voomLmFit()`. Its rows may be a subset.
-#' @param object The data that was fitted. Other data is refused. After `voomLmFit()`, leave it out.
+#' One message says which samples share a variance. Another counts any genes that cannot be tested,
+#' which have p = 1; see [epbLM-class]. `suppressMessages()` silences both.
+#'
+#' @param fit From `lmFit()`, `contrasts.fit()` or `voomLmFit()`. Its rows and columns may be a
+#'   subset. Or from `epbBayes()`, to test it again, as in `epbBayes(fit, lfc = 1)`; as with
+#'   `treat()`, the earlier options do not carry over. A mixed model from `dream()` is refused: use
+#'   [epbLmFit()].
+#' @param object The data that was fitted. Other data is refused. After `voomLmFit()` or
+#'   `epbBayes()`, leave it out.
 #' @inheritParams epbFit
 #' @param lfc,fc Test for a log2 change, or a fold change, beyond this size, as `treat()` does.
 #'   For a bare `treat(fit)`, pass its default, `fc = 1.2`.
@@ -33,6 +40,9 @@
 #'   used in place of fitting one. For two groups and nothing else, also any prior of [epbFit()].
 #' @param grid The number of DVEPB's scales; for two groups and nothing else, as for [epbFit()].
 #' @param proportion The share of genes that change. It affects only `B`.
+#' @param robust Accepted, and changes nothing. limma needs it because outlying variances distort
+#'   its prior's one shape, but this prior takes whatever shape the variances have. It is refused
+#'   with `method = "moderated_t"`.
 #' @param ... Arguments of `eBayes()` that have no meaning here are refused, with advice.
 #' @return An MArrayLM; see [epbLM-class] for what limma's functions do with it.
 #' @examples
@@ -47,22 +57,31 @@
 epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL, method = "dvepb",
                      weights = NULL, coef = NULL, fc = NULL, proportion = 0.01, n.jobs = NULL,
                      ..., alternative = "two-sided", guard = "auto", prior = NULL, grid = NULL,
-                     solver = "native") {
+                     solver = "native", robust = FALSE) {
   refuseOptions(list(...), "epbBayes", setdiff(names(formals()), "..."))
-  if (methods::is(fit, "epbLM")) fit <- scriptFit(fit)
+  checkRobust(robust, method)
+  if (isMixedModel(fit)) refuseMixedModel(fit, spelling(substitute(object), "y"))
+  earlier <- NULL
+  if (methods::is(fit, "epbLM")) {
+    earlier <- modelOf(fit)$arguments
+    fit <- scriptFit(fit)
+  }
   checkLimmaFit(fit)
+  checkProportionIsNamed(match.call(), object, trend, is.null(c(earlier, fit$EList)))
+  if (is.null(object) && is.null(fit$EList)) {
+    object <- earlier$data
+    if (is.null(weights)) weights <- earlier[["weights"]]
+  }
   # As in treat(), `lfc` outranks `fc`.
   if (missing(lfc) || is.null(lfc)) lfc <- if (is.null(fc)) 0 else log2(checkNumber(fc, 1))
-  if (is.numeric(trend) && length(trend) == 1L) {
-    refuse("The third argument is `trend`. For B's prior, write `proportion = ", trend, "`.")
-  }
   as_they_are <- identical(weights, "equal")
   if (is.character(weights) && !as_they_are) {
     refuse("`weights` takes those that lmFit() was given. For counts, call voom() before lmFit().")
   }
-  data <- fittedData(fit, object, if (!as_they_are) weights)
-  if (isTRUE(trend) && !isClose(fit$Amean, rowMeans(data$E, na.rm = TRUE))) trend <- fit$Amean
-  if (is.character(trend)) trend <- geneColumn(fit, trend)
+  fitted <- fittedData(fit, object, if (!as_they_are) weights)
+  data <- withCodedFactors(fitted$data, fit$design)
+  fit$contrasts <- fitted$contrasts
+  trend <- scriptTrend(trend, fit, data)
   if (!is.null(coef)) coef <- positions(coef, ncol(fit), colnames(fit))
   data$genes <- annotationOf(fit)
   design <- fit$design
@@ -86,43 +105,34 @@ epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL
   newFit(parts, tested, dimnames(fit), arguments, lfc, alternative, proportion, script = fit)
 }
 
+scriptTrend <- function(trend, fit, data) {
+  if (isTRUE(trend) && !isClose(fit$Amean, rowMeans(data$E, na.rm = TRUE))) trend <- fit$Amean
+  if (is.character(trend)) geneColumn(fit, trend) else trend
+}
+
+# Adds to the sample table the levels of factors whose columns do not name them, as under contr.sum.
+withCodedFactors <- function(data, design) {
+  codings <- attr(design, "contrasts")
+  for (name in setdiff(names(codings), names(data$targets))) {
+    coding <- codings[[name]]
+    if (!is.matrix(coding) || is.null(rownames(coding))) next
+    suffixes <- if (is.null(colnames(coding))) seq_len(ncol(coding)) else colnames(coding)
+    columns <- match(paste0(name, suffixes), colnames(design))
+    key <- function(rows) do.call(paste, asplit(rows, 2L))
+    labels <- rownames(coding)[match(key(design[, columns, drop = FALSE]), key(coding))]
+    if (anyNA(labels)) next
+    if (is.null(data$targets)) data$targets <- data.frame(row.names = seq_along(labels))
+    data$targets[[name]] <- labels
+  }
+  data
+}
+
 givenPrior <- function(prior) {
   if (!methods::is(prior, "epbLM")) {
     refuseLimmasFit(prior)
     return(prior)
   }
   callPython("model_prior", reopening(prior[, defaultColumns(prior)]@epb), NULL)
-}
-
-refuseOptions <- function(options, verb, known) {
-  options <- options[!vapply(options, function(x) is.null(x) || isFALSE(x), NA)]
-  if (!length(options)) {
-    return(invisible())
-  }
-  name <- c(names(options), "")[1L]
-  reason <- switch(name,
-    robust = , winsor.tail.p = "The prior already allows for outlying variances.",
-    stdev.coef.lim = "It would affect only B, which here follows from the p-value.",
-    span = , legacy = "It tunes limma's own prior.",
-    upshot = "The threshold is tested as treat() does by default.",
-    block = , design = , contrasts = "That is taken from `fit`; or see epbLmFit().",
-    correlation = "Each gene gets its own.",
-    paste0("The arguments are ", toString(known), ".")
-  )
-  refuse(verb, "() has no argument `", name, "`. Leave it out. ", reason)
-}
-
-# Python's advice names options that prepare the data. In a script, those are steps before lmFit().
-scriptAdvice <- function(remedies) {
-  steps <- c(
-    voom = "apply voom() to counts", zeros = "set zeros that are missing to NA",
-    transform = "take log2() of intensities", normalise = "call normalizeBetweenArrays()",
-    block = "pass the donors to duplicateCorrelation() and lmFit() as `block`"
-  )
-  named <- steps[names(steps) %in% remedies]
-  if (length(named)) {
-    paste0("With epbBayes(), do that in the script and fit again: ", toString(named), ".")
-  }
 }
 
 geneColumn <- function(fit, name) {
@@ -132,7 +142,7 @@ geneColumn <- function(fit, name) {
 
 distinctNames <- function(given, n) {
   given <- if (is.null(given)) character(n) else given
-  make.unique(ifelse(is.na(given) | !nzchar(given), paste0("x", seq_len(n)), given))
+  make.unique(ifelse(is.na(given) | !nzchar(given), paste("column", seq_len(n)), given))
 }
 
 testModel <- function(arguments, contrasts, terms, lfc, call, ..., advice = NULL, formula = NULL) {

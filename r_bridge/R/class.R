@@ -9,18 +9,26 @@
 #' | `[`, `head`, `tail`, `dim`, `dimnames`, `as.data.frame`, `as.matrix`, `summary` | Give ours |
 #' | `plotSA` | Shows the least-squares residual SDs, with no line for a prior |
 #' | `arrayWeightsQuick` | Takes the residuals from our estimates |
-#' | `eBayes`, `treat`, `contrasts.fit`, `fitted`, `residuals` | Stop: use `lmFit`'s own fit |
+#' | `eBayes`, `contrasts.fit`, `fitted`, `residuals` | Stop: use `lmFit`'s own fit |
+#' | `treat` | Stops: use `epbBayes(fit, lfc = 1)` |
 #' | `classifyTestsF`, and `decideTests` by `"nestedF"` | Stop |
 #' | `diffSplice`, `topSplice`, `plotSplice`, `genas`, `predFCm` | Stop |
 #'
 #' `t` is the normal score of the p-value, with the sign of the estimate, and `df.total` is
 #' infinite. So code that works p-values out from those two gets ours. `B` is the log odds of a
-#' change, from a mixture of two normals for that score.
+#' change, from a mixture of two normals for that score. With a threshold, `t` is 0 where the
+#' estimate lies within it, as after `treat()`.
+#'
+#' A gene that cannot be tested, such as a constant one or one with too few counts, has a p-value of
+#' 1, a `t` and an `F` of 0, and an infinite interval. As in limma, it counts when p-values are
+#' adjusted; [epbCompare()] and [epbReport()] leave it out. A gene for which limma has no estimate
+#' is NA here too, and so is a whole column that was not tested.
 #'
 #' The intervals of `topTable()` invert our test, and need not be symmetric. `stdev.unscaled` times
 #' `sigma`, the least-squares residual SD, is the standard error that the width of the 95% interval
 #' implies. `s2.post` is just `sigma^2`, so that its root gives the same. Do not divide logFC by `t`
-#' for a standard error.
+#' for a standard error. Should a later limma make its intervals in a way that cannot give ours,
+#' `topTable(confint = TRUE)` stops.
 #'
 #' After a one-sided test, the p-values, `B` and the intervals are one-sided, and there is no `F`.
 #' The standard errors are those of the two-sided test.
@@ -63,6 +71,9 @@ newFit <- function(parts, tested, labels, arguments, lfc, alternative, proportio
   }
   named <- function(values) `dimnames<-`(values, labels)
   n <- nrow(tested$z)
+  tested <- withUntested(tested, script$coefficients)
+  inform("variances", tested$variances)
+  announceUntested(tested)
   # An environment is saved once, however many parts of the fit refer to it.
   model <- list2env(parent = emptyenv(), c(
     tested[c("names", "loadings", "joint", "priors", "logFC", "CI.L", "CI.R")],
@@ -79,7 +90,8 @@ newFit <- function(parts, tested, labels, arguments, lfc, alternative, proportio
   if (lfc == 0) {
     # topTable() sorts by B, which must therefore follow a one-sided p-value.
     score <- if (isOneSided(model)) oneSidedScore(tested$P.Value) else tested$z
-    parts$lods <- named(matrix(apply(score, 2L, logOdds, proportion), n))
+    odds <- function(j) logOdds(score[, j], proportion, tested$untested[, j])
+    parts$lods <- named(matrix(vapply(seq_len(ncol(score)), odds, numeric(n)), n))
   }
   # Only a one-sided fit has the second layout, which an earlier release would misread.
   version <- if (isOneSided(model)) 2L else 1L
@@ -101,10 +113,10 @@ assemble <- function(parts, view) {
   `attr<-`(new("epbLM", parts, epb = view), "names", names(parts))
 }
 
-# Under a change, the normal score has a variance that is estimated from all genes.
-logOdds <- function(z, proportion) {
+# Under a change, the normal score has a variance that is estimated from the tested genes.
+logOdds <- function(z, proportion, is_untested) {
   odds <- function(z, spread) stats::qlogis(proportion) + (z^2 * (1 - 1 / spread) - log(spread)) / 2
-  seen <- z[!is.na(z)]
+  seen <- z[!is.na(z) & !is_untested]
   gain <- function(spread) -sum(stats::plogis(-odds(seen, exp(spread)), log.p = TRUE))
   odds(z, exp(stats::optimize(gain, log(c(2, 1e4)), maximum = TRUE, tol = 0.01)$maximum))
 }
@@ -156,20 +168,13 @@ annotationOf <- function(fit) {
 
 isTested <- function(fit) colSums(!is.na(fit$p.value)) > 0L
 
-refuseLimma <- function() {
-  refuse(
-    "This needs limma's own variance model, but the fit is from epbBayes() or epbLmFit(). Use the ",
-    "fit that lmFit() gave. In place of eBayes() or treat(), call epbBayes() last, after any ",
-    "contrasts.fit(). For decideTests(), use any method but \"nestedF\"."
-  )
-}
-
 #' @rdname epbLM-class
 #' @export
 `$.epbLM` <- function(x, name) {
   parts <- partsOf(x)
   model <- modelOf(x)
-  if (name %in% c("df.residual", "cov.coefficients")) refuseLimma()
+  if (name %in% c("df.residual", "cov.coefficients")) refuseLimma(x)
+  checkIntervals()
   if (name %in% c("F", "F.p.value") && is.null(parts[["F"]]) && hasF(model) && ncol(x)) {
     return(requestedF(x, name))
   }
@@ -207,13 +212,16 @@ as.data.frame.epbLM <- function(x, row.names = NULL, optional = FALSE, ...) {
 
 #' @rdname epbLM-class
 #' @export
-fitted.epbLM <- function(object, ...) refuseLimma()
+fitted.epbLM <- function(object, ...) refuseLimma(object)
 
 #' @rdname epbLM-class
 #' @export
 decideTests.epbLM <- function(object, method = "separate", ...) {
   if (!identical(pmatch(method, "hierarchical"), 1L)) {
-    return(NextMethod())
+    # An untested gene may have no estimate, and so no sign.
+    decided <- NextMethod()
+    decided@.Data[is.na(decided@.Data) & !is.na(object$p.value)] <- 0
+    return(decided)
   }
   if (!hasF(modelOf(object))) {
     refuse("A one-sided test or a threshold has no F-test. Use \"separate\" or \"global\".")

@@ -10,13 +10,17 @@ checkLimmaFit <- function(fit) {
   if (isTRUE(fit$ndups > 1L)) {
     refuse("This fit has duplicate spots. Average them with avedups(), and fit again.")
   }
-  width <- if (is.null(fit$contrasts)) ncol(fit) else nrow(fit$contrasts)
-  if (width != ncol(fit$design)) refuse("This fit has contrasts of contrasts. ", contrastsOnce)
+  if (is.null(fit$contrasts) && ncol(fit) != ncol(fit$design)) {
+    refuse("This fit's columns are not those of its design. Choose columns as in fit[, 2:3].")
+  }
 }
+
+# variancePartition's dream() marks its fits so. With no random term, it gives lmFit()'s.
+isMixedModel <- function(fit) methods::is(fit, "MArrayLM") && identical(fit[["method"]], "lmer")
 
 contrastsOnce <- "Call contrasts.fit() once, on lmFit()'s own fit, with `first %*% second`."
 
-# An EList of the values and weights behind the fit's rows.
+# The `data`, an EList of the values and weights behind the fit's rows; and the fit's `contrasts`.
 fittedData <- function(fit, object, weights) {
   stored <- fit$EList
   if (!is.null(stored) && (is.null(object) || areItsCounts(object, stored))) object <- stored
@@ -28,6 +32,7 @@ fittedData <- function(fit, object, weights) {
     weights <- limma::asMatrixWeights(weights, dim(y$exprs))
     whole$weights <- unname(replace(weights, is.na(weights), 0))
   }
+  fit$contrasts <- designContrasts(fit, whole, y$Amean)
   rows <- fittedRows(fit, whole, y$Amean)
   data <- takeRows(whole, rows)
   rownames(data$E) <- rownames(fit)
@@ -36,7 +41,53 @@ fittedData <- function(fit, object, weights) {
   targets <- sampleTable(object)
   if (is.null(targets)) targets <- fit$targets
   if (NROW(targets) == ncol(data$E)) data$targets <- targets
-  methods::new("EList", data)
+  list(data = methods::new("EList", data), contrasts = fit$contrasts)
+}
+
+# The fit's columns as contrasts of the whole design. limma keeps only the last contrasts.fit()'s
+# matrix, whose rows may be chosen columns or earlier contrasts. Its row names may say which; or
+# else the estimates do, being that same combination of the design's coefficients in every gene.
+designContrasts <- function(fit, data, means) {
+  given <- fit$contrasts
+  columns <- colnames(fit$design)
+  at <- match(rownames(given), columns)
+  is_named <- length(at) && !anyNA(at) && !anyDuplicated(at)
+  is_whole <- NROW(given) == ncol(fit$design)
+  if (is.null(given) || is_whole && !(is_named && is.unsorted(at))) {
+    return(given)
+  }
+  rows <- match(fit$Amean, replace(means, means %in% means[duplicated(means)], NA), NA, NA)
+  genes <- which(!is.na(rows) & stats::complete.cases(fit$coefficients))
+  genes <- utils::head(genes, 200L + 2L * ncol(fit$design))
+  found <- matrix(0, ncol(fit$design), ncol(given), dimnames = list(columns, colnames(given)))
+  if (is_named) found[at, ] <- given
+  if (length(genes)) {
+    fit$contrasts <- NULL
+    each <- refit(fit, takeRows(data, rows[genes]))$coefficients
+    each[is.na(each)] <- 0
+    estimates <- fit$coefficients[genes, , drop = FALSE]
+    if (is_whole) {
+      return(if (isClose(each %*% given, estimates)) given else found)
+    }
+    if (!is_named || !isClose(each %*% found, estimates)) found[] <- combination(each, estimates)
+  }
+  if (!isTRUE(any(found != 0))) {
+    refuseData(fit, "It does not show which contrasts the fit has.", otherwise = paste(
+      " Or the fit has too few genes to show them.", contrastsOnce
+    ))
+  }
+  found
+}
+
+# The one matrix that takes `each` to `estimates`, or NA. A column of zeros is an aliased one.
+combination <- function(each, estimates) {
+  used <- colSums(each != 0) > 0L
+  if (nrow(each) <= sum(used)) {
+    return(NA)
+  }
+  weights <- matrix(0, ncol(each), ncol(estimates))
+  weights[used, ] <- round(qr.coef(qr(each[, used, drop = FALSE]), estimates), 10L)
+  if (isClose(each %*% weights, estimates)) weights else NA
 }
 
 # As lmFit() reads them.

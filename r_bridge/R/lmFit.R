@@ -27,12 +27,13 @@
 #' @export
 epbLmFit <- function(object, design = NULL, contrasts = NULL, block = NULL, variance = NULL,
                      samples = NULL, lfc = 0, coef = NULL, ..., alternative = "two-sided",
-                     prior = NULL) {
+                     prior = NULL, robust = FALSE) {
   known <- setdiff(names(formals(epbFit))[-(1:3)], c("covariates", "pair", "progress"))
   options <- list(...)
   is_known <- seq_along(options) %in% which(names(options) %in% known)
   refuseOptions(options[!is_known], "epbLmFit", setdiff(union(names(formals()), known), "..."))
   options <- if (any(is_known)) asPython(options[is_known])
+  checkRobust(robust, options[["method"]])
   if (is.null(lfc)) lfc <- 0
   if (is.character(design)) refuse("`design` is text. Pass a matrix, or as.formula(design).")
   terms <- attr(design, "assign")

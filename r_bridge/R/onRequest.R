@@ -32,7 +32,10 @@ requestedF <- function(fit, name) {
     return(lacking("Some of them were not tested. Choose others as `coef`."))
   }
   tryCatch(
-    onRequest("model_f", fit@epb)[fit@epb$rows, if (name == "F") "F" else "P.Value"],
+    {
+      table <- withUntestedF(onRequest("model_f", fit@epb), fit@epb$model, fit@epb$columns)
+      table[fit@epb$rows, if (name == "F") "F" else "P.Value"]
+    },
     epbError = function(e) if (inherits(e, "epbSetupError")) stop(e) else lacking(e$message)
   )
 }
@@ -101,10 +104,40 @@ Ops.epbMargin <- function(e1, e2) {
   rows <- rowsOf(e1, margin)
   level <- round(2 * stats::pnorm(times[1L]) - 1, 12L)
   end <- if (operator == "-") "CI.L" else "CI.R"
+  held <- view$model[[end]][rows, view$columns]
   if (level == 0.95) {
-    return(view$model[[end]][rows, view$columns])
+    return(held)
   }
-  onRequest("model_confint", view, level = level)[[end]][rows]
+  ifelse(is.infinite(held), held, onRequest("model_confint", view, level = level)[[end]][rows])
+}
+
+# A limma that made its intervals by another sum would silently give normal ones. So each session
+# tries it once. topTable() reads a fit's parts with `$`, which is where it can be stopped.
+checkIntervals <- function() {
+  if (is.null(bridge$has_intervals)) {
+    # The trial itself comes through here.
+    bridge$has_intervals <- TRUE
+    bridge$has_intervals <- givesOurIntervals(limma::topTable)
+  }
+  asked <- if (!bridge$has_intervals) frameOf(limma::topTable)$variables$confint
+  if (!is.null(asked) && !isFALSE(asked)) {
+    refuse(
+      "topTable() of limma ", format(utils::packageVersion("limma")), " cannot give this fit's ",
+      "intervals. Leave out `confint`, or upgrade epbbio."
+    )
+  }
+}
+
+givesOurIntervals <- function(topTable) {
+  column <- function(values) matrix(values, dimnames = list(c("a", "b", "c"), "change"))
+  model <- list(logFC = column(1:3 / 2), CI.L = column(-3:-1), CI.R = column(7:9), lfc = 0)
+  parts <- list(
+    coefficients = model$logFC, t = column(1:3), p.value = column(3:1 / 10), lods = column(1:3),
+    s2.post = c(1, 4, 9), df.total = rep(Inf, 3L)
+  )
+  fit <- assemble(parts, list(format_version = 1L, model = model, rows = 1:3, columns = 1L))
+  top <- tryCatch(topTable(fit, 1L, confint = TRUE), error = function(e) NULL)
+  isTRUE(all.equal(c(top$CI.L, top$CI.R), c(-1:-3, 9:7)))
 }
 
 # The model's rows that have these estimates. Under a cut-off, topTable() of limma 3.54 numbers the

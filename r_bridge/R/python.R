@@ -19,7 +19,8 @@ callPython <- function(operation, arguments, call = sys.call(-1L), advice = NULL
   reply <- shared$wireUnpack(api$call(request, limma))
   if (isTRUE(reply$interrupted)) interrupt()
   condition <- function(make, class, text, about) {
-    text <- paste(c(inRTerms(text), if (!is.null(advice)) advice(about$remedies)), collapse = " ")
+    text <- inRTerms(text)
+    if (!is.null(advice)) text <- advice(text, about$remedies)
     text <- withCounting(text, about, arguments[["data"]], arguments[["counts"]])
     epbCondition(make, class, text, call, about)
   }
@@ -80,6 +81,11 @@ packRequest <- function(operation, arguments) {
 }
 
 refuse <- function(...) stop(epbCondition(errorCondition, "epbError", paste0(...)))
+
+inform <- function(kind, ...) {
+  said <- list(message = paste0(..., "\n"), call = NULL, kind = kind)
+  message(structure(said, class = c("epbMessage", "message", "condition")))
+}
 
 # The options whose R name is not just the Python name with dots for underscores.
 renamed <- c(layer = "assay")

@@ -21,13 +21,18 @@ epbBayes(
   guard = "auto",
   prior = NULL,
   grid = NULL,
-  solver = "native"
+  solver = "native",
+  robust = FALSE
 )
 }
 \arguments{
-\item{fit}{From \code{lmFit()}, \code{contrasts.fit()} or \code{voomLmFit()}. Its rows may be a subset.}
+\item{fit}{From \code{lmFit()}, \code{contrasts.fit()} or \code{voomLmFit()}. Its rows and columns may be a
+subset. Or from \code{epbBayes()}, to test it again, as in \code{epbBayes(fit, lfc = 1)}; as with
+\code{treat()}, the earlier options do not carry over. A mixed model from \code{dream()} is refused: use
+\code{\link[=epbLmFit]{epbLmFit()}}.}
 
-\item{object}{The data that was fitted. Other data is refused. After \code{voomLmFit()}, leave it out.}
+\item{object}{The data that was fitted. Other data is refused. After \code{voomLmFit()} or
+\code{epbBayes()}, leave it out.}
 
 \item{trend}{Let the variance depend on average expression; or on a column of the genes'
 table, such as the number of peptides, or on a number for each gene.}
@@ -64,6 +69,10 @@ used in place of fitting one. For two groups and nothing else, also any prior of
 \item{grid}{The number of DVEPB's scales; for two groups and nothing else, as for \code{\link[=epbFit]{epbFit()}}.}
 
 \item{solver}{\code{"native"}, or \code{"mosek"}, which needs a licence.}
+
+\item{robust}{Accepted, and changes nothing. limma needs it because outlying variances distort
+its prior's one shape, but this prior takes whatever shape the variances have. It is refused
+with \code{method = "moderated_t"}.}
 }
 \value{
 An MArrayLM; see \linkS4class{epbLM} for what limma's functions do with it.
@@ -82,6 +91,9 @@ limma's where the design fits each group's mean separately, and otherwise differ
 batch, a covariate or a block, the noisier group counts for less. The standard errors of
 contrasts are exact here, while those of \code{contrasts.fit()} are approximate under weights or
 missing values.
+
+One message says which samples share a variance. Another counts any genes that cannot be tested,
+which have p = 1; see \linkS4class{epbLM}. \code{suppressMessages()} silences both.
 }
 \examples{
 group <- factor(rep(c("WT", "KO", "rescue"), c(5, 3, 4)), c("WT", "KO", "rescue"))

@@ -41,7 +41,8 @@ An MArrayLM. Each of limma's functions gives our numbers for it, or stops.
    \code{[}, \code{head}, \code{tail}, \code{dim}, \code{dimnames}, \code{as.data.frame}, \code{as.matrix}, \code{summary} \tab Give ours \cr
    \code{plotSA} \tab Shows the least-squares residual SDs, with no line for a prior \cr
    \code{arrayWeightsQuick} \tab Takes the residuals from our estimates \cr
-   \code{eBayes}, \code{treat}, \code{contrasts.fit}, \code{fitted}, \code{residuals} \tab Stop: use \code{lmFit}'s own fit \cr
+   \code{eBayes}, \code{contrasts.fit}, \code{fitted}, \code{residuals} \tab Stop: use \code{lmFit}'s own fit \cr
+   \code{treat} \tab Stops: use \code{epbBayes(fit, lfc = 1)} \cr
    \code{classifyTestsF}, and \code{decideTests} by \code{"nestedF"} \tab Stop \cr
    \code{diffSplice}, \code{topSplice}, \code{plotSplice}, \code{genas}, \code{predFCm} \tab Stop \cr
 }
@@ -49,12 +50,19 @@ An MArrayLM. Each of limma's functions gives our numbers for it, or stops.
 
 \code{t} is the normal score of the p-value, with the sign of the estimate, and \code{df.total} is
 infinite. So code that works p-values out from those two gets ours. \code{B} is the log odds of a
-change, from a mixture of two normals for that score.
+change, from a mixture of two normals for that score. With a threshold, \code{t} is 0 where the
+estimate lies within it, as after \code{treat()}.
+
+A gene that cannot be tested, such as a constant one or one with too few counts, has a p-value of
+1, a \code{t} and an \code{F} of 0, and an infinite interval. As in limma, it counts when p-values are
+adjusted; \code{\link[=epbCompare]{epbCompare()}} and \code{\link[=epbReport]{epbReport()}} leave it out. A gene for which limma has no estimate
+is NA here too, and so is a whole column that was not tested.
 
 The intervals of \code{topTable()} invert our test, and need not be symmetric. \code{stdev.unscaled} times
 \code{sigma}, the least-squares residual SD, is the standard error that the width of the 95\% interval
 implies. \code{s2.post} is just \code{sigma^2}, so that its root gives the same. Do not divide logFC by \code{t}
-for a standard error.
+for a standard error. Should a later limma make its intervals in a way that cannot give ours,
+\code{topTable(confint = TRUE)} stops.
 
 After a one-sided test, the p-values, \code{B} and the intervals are one-sided, and there is no \code{F}.
 The standard errors are those of the two-sided test.

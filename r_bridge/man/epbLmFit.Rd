@@ -15,7 +15,8 @@ epbLmFit(
   coef = NULL,
   ...,
   alternative = "two-sided",
-  prior = NULL
+  prior = NULL,
+  robust = FALSE
 )
 }
 \arguments{
@@ -48,6 +49,10 @@ one-sided fit has one-sided intervals, and no F-test.}
 
 \item{prior}{An earlier fit with the same variance groups, or one column of it, whose prior is
 used in place of fitting one. For two groups and nothing else, also any prior of \code{\link[=epbFit]{epbFit()}}.}
+
+\item{robust}{Accepted, and changes nothing. limma needs it because outlying variances distort
+its prior's one shape, but this prior takes whatever shape the variances have. It is refused
+with \code{method = "moderated_t"}.}
 }
 \value{
 An MArrayLM; see \linkS4class{epbLM} for what limma's functions do with it.

@@ -11,7 +11,10 @@ from epb_bio.pipeline import linear_prior
 
 
 def undone():
-    """A context without the protection of lone features, low counts and quiet groups."""
+    """A context without the protection of lone features, low counts and quiet groups.
+
+    In it, too, an R fit's t is not set to 0 within a threshold.
+    """
     fit_model_prior, stack = linear_prior.fit_model_prior, ExitStack()
     stand_ins = {
         "two_group_prior.protected": lambda prior, _: prior,
@@ -23,4 +26,5 @@ def undone():
     }
     for name, stand_in in stand_ins.items():
         stack.enter_context(mock.patch(f"epb_bio.pipeline.{name}", stand_in))
+    stack.enter_context(mock.patch("epb_bio.r_api.models._zero_within", lambda _, __, t: t))
     return stack

@@ -24,7 +24,7 @@ test_that("a fit's rows are found when their names are absent, repeated or chang
 test_that("what is not the fitted data gets the remedy for that kind of fit", {
   fit <- lmFit(arrays, cellMeans)
   experiment <- SummarizedExperiment::SummarizedExperiment(arrays)
-  for (other in list(0.01, experiment)) expect_error(epbBayes(fit, other), "Pass the log values")
+  expect_error(epbBayes(fit, experiment), "Pass the log values")
   expect_error(epbBayes(edgeR::voomLmFit(reads, cellMeans), arrays), "leave `object` and")
   bare <- edgeR::voomLmFit(reads, cellMeans, keep.EList = FALSE)
   expect_error(epbBayes(bare, reads), "keep.EList = TRUE")
@@ -32,7 +32,8 @@ test_that("what is not the fitted data gets the remedy for that kind of fit", {
   first <- cbind(threeContrasts, DvA = c(-1, 0, 0, 1))
   second <- c(1, -1, 0, 0)
   twice <- contrasts.fit(contrasts.fit(fit, first), second)
-  expect_error(epbBayes(twice, arrays), "first %*% second", fixed = TRUE)
+  expectLimmas(twice, arrays)
+  expect_error(epbBayes(twice[1:3, ], arrays), "first %*% second", fixed = TRUE)
   expectLimmas(contrasts.fit(fit, first %*% second), arrays)
 })
 
@@ -52,5 +53,16 @@ test_that("the arguments of eBayes and treat mean what they do there", {
     ours <- do.call(epbBayes, c(list(script, arrays, method = "moderated_t"), threshold))
     expect_equal(ours$p.value, do.call(treat, c(list(script), threshold))$p.value)
   }
-  expect_error(epbBayes(script, arrays, 0.01), "write `proportion = 0.01`")
+})
+
+test_that("columns may be chosen or reordered before contrasts.fit, with or without names", {
+  fit <- lmFit(arrays, cellMeans)
+  expectLimmas(contrasts.fit(fit[, 2:3], c(-1, 1)), arrays)
+  expectLimmas(contrasts.fit(fit[1:2, c("D", "A")], cbind(c(D = 1, A = -1))), arrays)
+  backwards <- makeContrasts(B - A, levels = c("D", "C", "B", "A"))
+  expectLimmas(contrasts.fit(fit[, 4:1], backwards), arrays)
+  v <- voom(reads, cellMeans)
+  chosen <- contrasts.fit(lmFit(v, cellMeans)[, c(1, 3)], c(-1, 1))
+  expectSame(wholeTable(epbBayes(chosen, v), 1), inPython(v$E, "~ group", "C - A", v$weights))
+  expect_error(epbBayes(chosen, arrays), "not the data that was fitted")
 })

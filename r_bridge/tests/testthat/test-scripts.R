@@ -98,7 +98,7 @@ test_that("other data, other weights and limma's own options are refused, with a
   }
   expect_s4_class(epbBayes(fit, v$E, weights = v$weights, coef = 1, robust = FALSE), "MArrayLM")
   expect_error(epbBayes(fit), "Pass the log values")
-  expect_error(epbBayes(fit, v, robust = TRUE), "`robust`. Leave it out")
+  expect_error(epbBayes(fit, v, legacy = TRUE), "`legacy`. Leave it out")
   expect_error(epbBayes(lmFit(arrays, cellMeans[16:1, ]), arrays), "in another order")
 })
 
