@@ -26,7 +26,8 @@ def variance_message(columns: list[tuple[str, ModelSettings]]) -> str:
 
 def _groups(settings: ModelSettings) -> str:
     if settings.variance_along:
-        return f"changing along {settings.variance_along}"
+        # R numbers the columns of one spline, as in ns(age, 3)2.
+        return "changing along " + re.sub(r"\)\d+$", ")", settings.variance_along)
     if len(settings.variance_groups) == 1:
         return "one for all samples"
     sizes = [f"{name} (n = {size})" for name, size in settings.variance_groups.items()]

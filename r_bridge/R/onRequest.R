@@ -74,15 +74,27 @@ plainNumbers <- function(x) {
 #' @export
 `[.epbErrors` <- function(x, i, j, ...) {
   values <- plainNumbers(NextMethod())
-  if (missing(i) || missing(j) || length(j) != 1L) {
+  if (missing(j) || length(j) != 1L) {
     return(values)
   }
   view <- attr(x, "view")
   view$columns <- stats::setNames(view$columns, colnames(x))[[j]]
-  at <- unname(stats::setNames(seq_len(nrow(x)), rownames(x))[i])
+  at <- seq_len(nrow(x))
+  if (!missing(i)) at <- unname(stats::setNames(at, rownames(x))[i])
   # Fits in the first layout have no scale.
   times <- if (is.null(attr(x, "scale"))) 1 else 1 / attr(x, "scale")[at]
   structure(values, view = view, at = at, genes = rownames(x), times = times, class = "epbMargin")
+}
+
+# Later versions of limma work out every gene's margin, and then take the table's rows.
+#' @export
+`[.epbMargin` <- function(x, i) {
+  places <- stats::setNames(seq_along(x), names(x))[i]
+  times <- rep_len(attr(x, "times"), length(x))[places]
+  structure(plainNumbers(x)[i],
+    view = attr(x, "view"), at = attr(x, "at")[places], genes = attr(x, "genes"), times = times,
+    class = "epbMargin"
+  )
 }
 
 #' @export
@@ -136,8 +148,11 @@ givesOurIntervals <- function(topTable) {
     s2.post = c(1, 4, 9), df.total = rep(Inf, 3L)
   )
   fit <- assemble(parts, list(format_version = 1L, model = model, rows = 1:3, columns = 1L))
-  top <- tryCatch(topTable(fit, 1L, confint = TRUE), error = function(e) NULL)
-  isTRUE(all.equal(c(top$CI.L, top$CI.R), c(-1:-3, 9:7)))
+  ends <- function(...) {
+    top <- tryCatch(topTable(fit, 1L, confint = TRUE, ...), error = function(e) NULL)
+    c(top$CI.L, top$CI.R)
+  }
+  isTRUE(all.equal(c(ends(), ends(lfc = 0.7)), c(-1:-3, 9:7, -1:-2, 9:8)))
 }
 
 # The model's rows that have these estimates. Under a cut-off, topTable() of limma 3.54 numbers the

@@ -32,6 +32,8 @@ test_that("what is not the fitted data gets the remedy for that kind of fit", {
   first <- cbind(threeContrasts, DvA = c(-1, 0, 0, 1))
   second <- c(1, -1, 0, 0)
   twice <- contrasts.fit(contrasts.fit(fit, first), second)
+  expect_error(epbBayes(twice, arrays), "first %*% second", fixed = TRUE)
+  twice <- contrasts.fit(contrasts.fit(fit, threeContrasts), second[1:3])
   expectLimmas(twice, arrays)
   expect_error(epbBayes(twice[1:3, ], arrays), "first %*% second", fixed = TRUE)
   expectLimmas(contrasts.fit(fit, first %*% second), arrays)

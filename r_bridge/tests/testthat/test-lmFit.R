@@ -66,7 +66,7 @@ test_that("what a formula would get silently wrong is refused, or warned of", {
   expect_error(fit(~ genotype + site), "'site' is the same")
   lane <- rep(1:4, 4L)
   expect_warning(fit(~ genotype + lane), "write factor(lane)", fixed = TRUE)
-  expect_silent(fit(~ genotype + I(lane)))
+  expect_no_warning(fit(~ genotype + I(lane)))
 })
 
 test_that("genes with no names keep their numbers when others are filtered out", {

@@ -105,6 +105,7 @@ test_that("one message names the variance groups in the user's words", {
     "Variances: one each in KO (n = 7), WT (n = 9).\n"
   )
   expect_match(said(model.matrix(~ drug + age, targets)), "for drugyes, .*for age, changing along")
+  expect_match(said(model.matrix(~ poly(age, 2), targets)), "^Variances: changing along poly")
   coded <- targets
   contrasts(coded$group) <- contr.sum(4L)
   expect_match(said(model.matrix(~group, coded), coef = 2), "A (n = 3), B (n = 4)", fixed = TRUE)
@@ -137,6 +138,10 @@ test_that("topTable stops if limma no longer makes its intervals as we expect", 
   }
   expect_false(givesOurIntervals(changed))
   fit <- epbBayes(script, arrays, coef = 2)
+  # The sum as limma 3.68 orders it: all genes, then those past the cut-off, then the top ones.
+  margin <- sqrt(fit$s2.post) * fit[["stdev.unscaled"]][, 2L] * qt(0.975, fit$df.total)
+  low <- fit$coefficients[c(8L, 2L), 2L] - margin[1:150 %% 2L == 0L][c(4L, 1L)]
+  expect_identical(low, wholeTable(fit, 2, confint = TRUE)$CI.L[c(8L, 2L)])
   withr::defer(assign("has_intervals", NULL, bridge))
   assign("has_intervals", FALSE, bridge)
   expect_error(topTable(fit, 2, confint = TRUE), "cannot give this fit's intervals")
