@@ -22,6 +22,8 @@ NoteKind: TypeAlias = Literal[
     "scaling",
     "unused",
     "design",
+    "inestimable",
+    "ambiguous",
     "prior",
     "low_counts",
     "quiet_group",

@@ -8,6 +8,7 @@ import pandas as pd
 
 from epb_bio.core.arrays import Bools, Floats, Ints, orthonormal
 from epb_bio.core.errors import InputError, choices, listing
+from epb_bio.core.notes import Note
 from epb_bio.data.matching import find_level, label, labels, levels_of, named_column
 from epb_bio.design.columns import in_days
 from epb_bio.design.estimability import no_samples, unused_levels
@@ -80,7 +81,7 @@ def condition(design: LinearDesign, values: Mapping[str, object]) -> Condition:
             raise InputError(f"{name!r} is not a column of {where}. {choices(name, table.columns)}")
         column = named_column(table, name, "contrast")
         if name in design.samples and label(value) in unused_levels(design.samples[name]):
-            raise InputError(no_samples(name, [str(label(value))]))
+            raise InputError(Note(no_samples(name, [str(label(value))]), "inestimable"))
         if formula and name not in formula.factors:
             found.append((name, _as_number(name, value)))
         else:
@@ -110,7 +111,7 @@ def condition_vector(design: LinearDesign, total: Condition) -> Floats:
     rows, size = terms.sum(axis=0), np.abs(terms).max(axis=(0, 1))
     varies = np.ptp(rows, axis=0) > 1e-9 * size
     if varies.any():
-        raise InputError(_ambiguous(design, total, varies))
+        raise InputError(Note(_ambiguous(design, total, varies), "ambiguous"))
     vector = np.where(np.abs(rows[0]) > 1e-11 * size, rows[0], 0.0)
     if not design.formula:
         for names in {tuple(values) for _, values in parts}:

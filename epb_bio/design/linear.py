@@ -10,7 +10,7 @@ import pandas as pd
 from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.core.errors import InputError, listing
 from epb_bio.core.linear.covariance import BlockKind, CovarianceStructure
-from epb_bio.core.notes import Notes
+from epb_bio.core.notes import Note, Notes
 from epb_bio.data.matching import named_column
 from epb_bio.design.blocks import blocks_of
 from epb_bio.design.columns import check_complete
@@ -89,7 +89,7 @@ class LinearDesign:
     def not_estimable(self, name: str, aliased: Bools, what: str = "contrast") -> InputError:
         """The error for a contrast or a term, which the `aliased` columns stand in the way of."""
         cause = cause_of_aliasing(self.matrix, self.formula, aliased)
-        return InputError(f"The {what} {name!r} cannot be estimated. {cause}")
+        return InputError(Note(f"The {what} {name!r} cannot be estimated. {cause}", "inestimable"))
 
     def aliased_with(self, columns: list[int]) -> Bools:
         """The columns that take part in any dependence that some of these do."""

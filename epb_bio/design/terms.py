@@ -6,7 +6,7 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats, orthonormal
 from epb_bio.core.errors import InputError, listing
-from epb_bio.core.notes import Notes
+from epb_bio.core.notes import Note, Notes
 from epb_bio.design.conditions import condition, condition_vector, written_out
 from epb_bio.design.formula import Term
 from epb_bio.design.linear import LinearDesign
@@ -30,7 +30,7 @@ def find_term(design: LinearDesign, text: str) -> Term | None:
 def term_contrasts(design: LinearDesign, term: Term, notes: Notes) -> Iterator[tuple[str, Floats]]:
     """The term's coefficients that add to the other terms and to a common mean."""
     if wider := _containing(design, term):
-        raise InputError(_under_interaction(design, term, wider[0]))
+        raise InputError(Note(_under_interaction(design, term, wider[0]), "ambiguous"))
     if others_of_it := _sharing(design, term):
         notes.add(
             f"This tests {term.name!r} beside {listing(others_of_it)}, and so is only part of the "
