@@ -4,6 +4,7 @@ import numbers
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -182,11 +183,25 @@ def _from_text(design: LinearDesign, text: str, notes: Notes) -> Iterator[tuple[
             yield from _each(design, (text, level, levels[0]), notes)
     elif values := two_values(design, text):
         yield from ((text, row) for _, row in _each(design, values, notes))
+    elif found := _by_sample_table(design, text, notes):
+        yield from found
     else:
         sums = parse_contrasts(text, dict.fromkeys([*columns, *meanings_of(design, text)]))
         for weights in sums:
             name = text if len(sums) == 1 else written_out(weights.values(), weights)
             yield _estimable(design, _weighted(design, weights, text), name)
+
+
+def _by_sample_table(design: LinearDesign, text: str, notes: Notes) -> list[tuple[str, Floats]]:
+    """An R formula may use a variable made from a column, whose own levels the text names."""
+    if not isinstance(design.formula, RFormula):
+        return []
+    with suppress(InputError):
+        parse_contrasts(text, dict.fromkeys([*design.matrix.columns, *meanings_of(design, text)]))
+        return []
+    with suppress(InputError):
+        return list(_from_text(replace(design, formula=None), text, notes))
+    return []
 
 
 def _by_level(design: LinearDesign, term: Term, notes: Notes) -> list[tuple[str, Floats]]:

@@ -117,7 +117,10 @@ def two_values(design: LinearDesign, text: str) -> tuple[str, float, float] | No
 
 
 def in_r_spelling(design: LinearDesign, text: str) -> str:
-    """A text with formulaic's names of coefficients, such as group[T.B], as R spells them."""
-    if any("[" in name for name in (*design.matrix, *meanings_of(design, text))):
+    """A text as an R formula's design knows its names: groupB for group[T.B], True for TRUE."""
+    names = {*design.matrix.columns, *meanings_of(design)}
+    if {"True", "False"} <= names and not any(re.search(r"\b(TRUE|FALSE)\b", n) for n in names):
+        text = re.sub(r"\b(TRUE|FALSE)\b", lambda word: word[0].title(), text)
+    if any("[" in name for name in names):
         return text
     return re.sub(r"(?<=[\w)`])\[(?:T\.)?([^\]]*)\]", r"\1", text)

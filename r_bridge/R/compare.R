@@ -6,6 +6,8 @@
 #'
 #' @inheritParams epbFit
 #' @param object Data, as for [epbFit()]; or a fit from [epbBayes()] or [epbLmFit()].
+#' @param group The groups, as for [epbFit()]; or a formula, which is fitted by [epbLmFit()] with
+#'   `contrast` or `coef`, and with its options.
 #' @param coef For a fit: the column to compare, or several for an F-test, as in `topTable()`.
 #' @param methods Any of the methods of [epbFit()], and `"limma"`. For a fit, any of those of
 #'   [epbBayes()]; by default its own, and limma.
@@ -25,7 +27,13 @@ epbCompare <- function(object, group = "group", contrast = NULL,
                          "dvepb", "vrepb", "welch", "equal_variance", "behrens_fisher", "limma"
                        ),
                        robust = FALSE, alpha = 0.1, ..., coef = NULL) {
-  if (inherits(object, "epbLM")) {
+  if (inherits(group, "formula")) {
+    fit <- epbLmFit(object, group, if (is.character(contrast)) list(contrast) else contrast,
+      coef = coef, ...
+    )
+    columns <- if (!is.null(contrast) || !is.null(coef)) seq_len(ncol(fit))
+    both <- compareFit(fit, columns, if (!missing(methods)) methods, robust, alpha, sys.call())
+  } else if (inherits(object, "epbLM")) {
     if (!missing(group) || !is.null(contrast) || ...length()) {
       refuse("A fit has its own design and options. Name its column as `coef`.")
     }

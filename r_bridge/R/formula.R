@@ -118,6 +118,7 @@ findVariables <- function(parsed, table, count, matched, unknown = NULL) {
     part
   }
   calls <- lapply(as.list(attr(parsed$terms, "variables"))[-1L], visit)
+  calls <- lapply(calls, function(call) inFormula(parsed, writtenVariable(call, scope)))
   lapply(parsed$block, namedVariable, scope)
   list(calls = calls, values = scope$values, outside = scope$outside)
 }
@@ -143,6 +144,18 @@ namedVariable <- function(name, scope) {
     refuse("The sample table has no column '", name, "'. Its columns are: ", columns)
   }
   if (isVariable(value, scope)) keepVariable(name, value, scope, TRUE) else as.name(name)
+}
+
+# A call that uses no variable, such as gl(2, 6), is one itself. The parentheses mark it as coded.
+writtenVariable <- function(call, scope) {
+  if (!is.call(call) || any(all.vars(call) %in% names(scope$values))) {
+    return(call)
+  }
+  value <- eval(call, withFallbacks(scope$env))
+  if (!isVariable(value, scope)) {
+    return(call)
+  }
+  call("(", keepVariable(deparse1(call), value, scope, TRUE))
 }
 
 # Such as sheet$group, which is called `group` unless that means something else.

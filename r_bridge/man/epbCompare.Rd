@@ -18,8 +18,8 @@ epbCompare(
 \arguments{
 \item{object}{Data, as for \code{\link[=epbFit]{epbFit()}}; or a fit from \code{\link[=epbBayes]{epbBayes()}} or \code{\link[=epbLmFit]{epbLmFit()}}.}
 
-\item{group}{A label for each sample, or the name of a column of the object's sample table.
-A named vector is matched by name.}
+\item{group}{The groups, as for \code{\link[=epbFit]{epbFit()}}; or a formula, which is fitted by \code{\link[=epbLmFit]{epbLmFit()}} with
+\code{contrast} or \code{coef}, and with its options.}
 
 \item{contrast}{The two groups to compare. logFC is the first minus the second. Samples of
 other groups are dropped before anything else. As in DESeq2, the groups' column may come

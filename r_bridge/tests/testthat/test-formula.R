@@ -159,3 +159,25 @@ test_that("a fit that was saved with the first layout of a formula answers reque
   expect_equal(table(saved, c(2L, 4L))$F, table(theirs, c(2L, 4L))$F, tolerance = 1e-6)
   expect_equal(table(saved, 2L, confint = 0.8)$CI.L, table(theirs, 2L, confint = 0.8)$CI.L)
 })
+
+test_that("epbCompare takes a formula", {
+  theirs <- limma::eBayes(limma::lmFit(simulated, model.matrix(~ I(age^2) + st, sheet)))
+  for (contrast in list("ko - ctl", c("st", "ko", "ctl"), c(0, 0, 1))) {
+    both <- epbCompare(simulated, ~ I(age^2) + st, contrast, "limma", samples = shuffled)
+    expect_equal(both$table[[grep("^P.Value", names(both$table))]], unname(theirs$p.value[, 3L]))
+  }
+})
+
+test_that("levels may be those of a column from which a variable was made", {
+  is_ko <- as.numeric(sheet$st == "ko")
+  expect_equal(moderated(~is_ko, "ko - ctl")$p.value, moderated(~st, "ko - ctl")$p.value)
+  expect_error(moderated(~ is_ko + I(2 * is_ko), "ko - ctl"), class = "epbError")
+})
+
+test_that("a variable may be written out in the formula, or be logical", {
+  is_ko <- sheet$st == "ko"
+  right <- c(moderated(~st, "ko - ctl")$p.value)
+  expect_equal(c(moderated(~ gl(2, 1, 12), "2 - 1")$p.value), right)
+  expect_equal(c(moderated(~ gl(2, 1, 12), "gl(2, 1, 12)")$p.value), right)
+  expect_equal(c(moderated(~is_ko, "TRUE - FALSE")$p.value), right)
+})
