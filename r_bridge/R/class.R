@@ -173,6 +173,10 @@ isTested <- function(fit) colSums(!is.na(fit$p.value)) > 0L
 `$.epbLM` <- function(x, name) {
   parts <- partsOf(x)
   model <- modelOf(x)
+  # plotSA() of later limma versions asks only so as to hide the genes that have no residual SD.
+  if (name == "df.residual" && !is.null(frameOf(limma::plotSA))) {
+    return(as.numeric(is.finite(parts$sigma)))
+  }
   if (name %in% c("df.residual", "cov.coefficients")) refuseLimma(x)
   checkIntervals()
   if (name %in% c("F", "F.p.value") && is.null(parts[["F"]]) && hasF(model) && ncol(x)) {

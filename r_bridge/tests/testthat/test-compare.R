@@ -68,5 +68,5 @@ test_that("conditions have their kind and their samples, and a saved fit still f
 test_that("epbBayes says which steps of the script would follow the advice", {
   y <- 2^arrays
   fit <- limma::lmFit(y, stats::model.matrix(~ targets$genotype))
-  expect_error(epbBayes(fit, y), "in the script and fit again: .*take log2\\(\\) of intensities.$")
+  expect_error(epbBayes(fit, y), "the script, and fit again: .*take log2\\(\\) of intensities.$")
 })

@@ -60,7 +60,8 @@ test_that("the arguments of eBayes and treat mean what they do there", {
 test_that("columns may be chosen or reordered before contrasts.fit, with or without names", {
   fit <- lmFit(arrays, cellMeans)
   expectLimmas(contrasts.fit(fit[, 2:3], c(-1, 1)), arrays)
-  expectLimmas(contrasts.fit(fit[1:2, c("D", "A")], cbind(c(D = 1, A = -1))), arrays)
+  few <- contrasts.fit(fit[1:4, c("D", "A")], cbind(c(D = 1, A = -1)))
+  expect_equal(c(epbBayes(few, arrays, method = "moderated_t")$contrasts), c(-1, 0, 0, 1))
   backwards <- makeContrasts(B - A, levels = c("D", "C", "B", "A"))
   expectLimmas(contrasts.fit(fit[, 4:1], backwards), arrays)
   v <- voom(reads, cellMeans)

@@ -23,7 +23,16 @@ test_that("under a cut-off, genes with one estimate never get each other's inter
   y[149:150, ] <- rbind(c(4, 6, 5, 5, 9, 10, 11, 10), c(4, 6, 5, 5, 10, 10, 9.5, 10.5))
   design <- cbind(1, rep(0:1, each = 4L))
   bare <- epbBayes(lmFit(y, design), y, coef = 2)
-  expect_error(topTable(bare, 2, lfc = 4, confint = TRUE), "loses track")
+  # limma 3.54 loses track of them, and 3.68 does not.
+  lows <- tryCatch(
+    topTable(bare, 2, lfc = 4, confint = TRUE)[c("149", "150"), "CI.L"],
+    epbError = conditionMessage
+  )
+  if (is.character(lows)) {
+    expect_match(lows, "loses track")
+  } else {
+    expect_equal(lows, wholeTable(bare, 2, confint = TRUE)$CI.L[149:150])
+  }
   rownames(y) <- rownames(arrays)
   named <- epbBayes(lmFit(y, design), y, coef = 2)
   top <- topTable(named, 2, lfc = 4, confint = TRUE)
