@@ -45,6 +45,7 @@ def slope_of(design: LinearDesign, contrasts: Floats) -> Slope | None:
     covariate = _in_formula(design.formula, tested) if design.formula else None
     if covariate is None and (sets := _separate_sets(design, tested)):
         return Slope(sets)
+    covariate = covariate or _base_of_power(design.matrix, tested)
     covariate = covariate or _in_matrix(design.matrix.loc[:, tested], design.samples)
     return None if covariate is None else _along(*covariate)
 
@@ -99,6 +100,20 @@ def _separate_sets(design: LinearDesign, tested: Bools) -> Partition | None:
     codes, used = pd.factorize(codes)
     levels = distinct([[*names, "no slope"][code] for code in used])
     return Partition(codes, levels, "the design's slopes")
+
+
+def _base_of_power(matrix: pd.DataFrame, tested: Bools) -> _Covariate | None:
+    """The column of which the one tested column is a power, as I(age^2) is of age."""
+    if tested.sum() != 1:
+        return None
+    title, power = str(matrix.columns[tested][0]), matrix.to_numpy()[:, tested]
+    for name, column in matrix.loc[:, ~tested].items():
+        if str(name) in title and column.nunique() > 2:
+            base = column.to_numpy()
+            powers = np.vander((base - base.mean()) / np.ptp(base), 4)
+            if _is_fitted(power - power.mean(), powers):
+                return _Covariate(str(name), base)
+    return None
 
 
 def _in_matrix(columns: pd.DataFrame, samples: pd.DataFrame) -> _Covariate | None:
