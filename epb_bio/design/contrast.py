@@ -24,7 +24,7 @@ from epb_bio.design.formula import Term
 from epb_bio.design.linear import LinearDesign
 from epb_bio.design.names import factor_levels, in_r_spelling, meanings_of, settings_for, two_values
 from epb_bio.design.r_formula import RFormula
-from epb_bio.design.terms import find_term, note_baselines, term_contrasts
+from epb_bio.design.terms import find_term, note_baselines, term_contrasts, terms_containing
 
 ContrastSpec: TypeAlias = str | Condition | Values | pd.DataFrame
 
@@ -173,7 +173,10 @@ def _from_text(design: LinearDesign, text: str, notes: Notes) -> Iterator[tuple[
     columns, text = design.matrix.columns, text.strip()
     if isinstance(design.formula, RFormula):
         text = in_r_spelling(design, text)
-    if term := find_term(design, text):
+    # In R, as in limma, "age" names the coefficient even where its term is in an interaction.
+    is_r_coefficient = isinstance(design.formula, RFormula) and text in columns
+    term = find_term(design, text)
+    if term and not (is_r_coefficient and terms_containing(design, term)):
         yield from _by_level(design, term, notes) or term_contrasts(design, term, notes)
     elif text in columns:
         note_baselines(design, columns.get_loc(text), notes)

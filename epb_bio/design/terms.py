@@ -29,7 +29,7 @@ def find_term(design: LinearDesign, text: str) -> Term | None:
 
 def term_contrasts(design: LinearDesign, term: Term, notes: Notes) -> Iterator[tuple[str, Floats]]:
     """The term's coefficients that add to the other terms and to a common mean."""
-    if wider := _containing(design, term):
+    if wider := terms_containing(design, term):
         raise InputError(Note(_under_interaction(design, term, wider[0]), "ambiguous"))
     if others_of_it := _sharing(design, term):
         notes.add(
@@ -75,7 +75,7 @@ def term_contrasts(design: LinearDesign, term: Term, notes: Notes) -> Iterator[t
 def note_baselines(design: LinearDesign, column: object, notes: Notes) -> None:
     """Say where a coefficient applies, if its term is part of an interaction."""
     for term in design.formula.terms if design.formula else ():
-        if column in term.columns and term.variables and (wider := _containing(design, term)):
+        if column in term.columns and term.variables and (wider := terms_containing(design, term)):
             others = dict.fromkeys(n for t in wider for n in t.variables if n not in term.variables)
             notes.add(
                 f"This coefficient is the effect only at the baseline of {listing(others)}.",
@@ -83,7 +83,8 @@ def note_baselines(design: LinearDesign, column: object, notes: Notes) -> None:
             )
 
 
-def _containing(design: LinearDesign, term: Term) -> list[Term]:
+def terms_containing(design: LinearDesign, term: Term) -> list[Term]:
+    """The interactions that a term is part of."""
     terms = design.formula.terms if design.formula else []
     return [other for other in terms if set(term.variables) < set(other.variables)]
 

@@ -109,9 +109,9 @@ def _contrasts(rng, sheet, template):
         found.append(_sum("conditions", text, *parts))
     terms = [term.replace("{", "").replace("}", "") for term in template.split(" + ")]
     terms = [t for term in terms for t in {*term.split(" * "), term.replace(" * ", ":")}]
-    # "age" is both a coefficient and a term where its square is there too.
     terms = {"age" if "bs(" in t else t for t in terms} - {"0", "I(age**2)"}
-    terms -= {"age"} if "I(" in template else set()
+    # Beside its square or an interaction, "age" is tested as a coefficient.
+    terms -= {"age"} if "I(" in template or "* age" in template else set()
     found.append({"form": "term", "text": str(rng.choice(sorted(terms)))})
     return [*found, {"form": "coefficient", "place": rng.random()}]
 

@@ -19,6 +19,8 @@ from tests.design.generated import generate
 
 pytestmark = [pytest.mark.r_package, pytest.mark.filterwarnings("ignore::epb_bio.EPBWarning")]
 N_DESIGNS = int(os.environ.get("EPB_BIO_DESIGNS", "24"))
+# A square's variance groups in a matrix, and R's coefficient of a slope in an interaction.
+ONCE_WRONG = (70, 200)
 # DVEPB's prior is found by a search, which rounding can steer within its tolerance.
 TOLERANCES = {"moderated_t": 1e-6, "dvepb": 1e-3}
 
@@ -67,7 +69,9 @@ def agree(found, expected, tolerance, has_sign):
 def in_python(model, matrix, name):
     """formulaic's name for R's coefficient, found by its column of the design."""
     is_same = np.isclose(model.design, matrix[[name]]).all(axis=0)
-    return model.design.columns[is_same][0]
+    found = model.design.columns[is_same][0]
+    # Python reads a bare "age" as the term, which is ambiguous under an interaction.
+    return {found: 1} if found == "age" else found
 
 
 def outcomes(case, from_r):
@@ -85,7 +89,10 @@ def outcomes(case, from_r):
             if answer["weights"] is not None:
                 found["matrix"] = outcome(by_matrix, answer["weights"])
             # It may refuse levels, whose columns it cannot always know, but must not misread them.
-            if form in ("levels", "cells") and "p" in (in_words := outcome(by_matrix, text)):
+            # Where g equals h, the matrix of their cells is that of g alone, and is not ambiguous.
+            is_g_alone = case.layout == "confounded" and case.formula.startswith("~ 0 +")
+            is_compared = form in ("levels", "cells") and not (is_g_alone and ":" in case.formula)
+            if is_compared and "p" in (in_words := outcome(by_matrix, text)):
                 found["matrix, in words"] = in_words
             if method != "moderated_t" and "p" in expected:
                 expected = found["Python"]
@@ -93,7 +100,11 @@ def outcomes(case, from_r):
 
 
 def test_every_door_gives_limmas_answer_or_refuses_for_the_same_cause(tmp_path):
-    cases, counts, faults = [generate(seed) for seed in range(N_DESIGNS)], Counter(), []
+    cases, counts, faults = (
+        list(map(generate, sorted({*range(N_DESIGNS), *ONCE_WRONG}))),
+        Counter(),
+        [],
+    )
     for case, from_r in zip(cases, ask_r(cases, tmp_path), strict=True):
         for method, form, text, expected, found in outcomes(case, from_r):
             wrong = {
@@ -109,7 +120,7 @@ def test_every_door_gives_limmas_answer_or_refuses_for_the_same_cause(tmp_path):
                 faults.append(
                     f"{case.seed} {case.layout} {written} {method} {text!r} {due}: {wrong}"
                 )
-    print(f"{N_DESIGNS} designs:", dict(counts))
+    print(f"{len(cases)} designs:", dict(counts))
     assert not faults, "\n".join(faults)
     assert counts["dvepb", "tested"]
     assert all(counts["moderated_t", due] for due in ("tested", "inestimable", "ambiguous"))
