@@ -137,6 +137,7 @@ epbFitBy <- function(object, group = "group", contrast = NULL, by = NULL, sample
                      min.cells = 10, progress = interactive(), ..., design = NULL, variance = NULL,
                      block = NULL) {
   if (missing(group)) group <- if (is.null(design)) groupColumn(contrast)
+  if (inherits(design, "formula") && isInPythonsWords(design, object)) design <- deparse1(design)
   made <- if (inherits(design, "formula")) formulaReader(design, object, list(...)[["samples"]])
   if (!is.null(made)) {
     block <- oneBlock(block, made)

@@ -57,6 +57,17 @@ formulaReader <- function(formula, object, samples) {
   list(design = design, answer = answer, block = parsed$block, object = object)
 }
 
+# Version 0.2.0 had Python read the formulas of epbFitBy(). One that R cannot read goes there.
+isInPythonsWords <- function(formula, object) {
+  codings <- c("Treatment", "Sum", "Helmert", "Poly", "contr.diff")
+  numpy <- paste0("np.", c("log", "log2", "log10", "log1p", "exp", "sqrt", "sin", "cos"))
+  called <- setdiff(all.names(formula), all.vars(formula))
+  used <- intersect(called, c("cc", "cr", "cs", "center", "standardize", codings, numpy))
+  bare <- if ("C" %in% called) intersect(all.vars(formula), codings)
+  used <- c(used, setdiff(bare, names(sampleTable(object))))
+  !all(vapply(used, exists, NA, environment(formula)))
+}
+
 # A column that has come back from Python, with the class, levels and coding that it had in R.
 asTemplate <- function(column, template) {
   if (is.numeric(template) || identical(template, NA)) {

@@ -181,3 +181,13 @@ test_that("a variable may be written out in the formula, or be logical", {
   expect_equal(c(moderated(~ gl(2, 1, 12), "gl(2, 1, 12)")$p.value), right)
   expect_equal(c(moderated(~is_ko, "TRUE - FALSE")$p.value), right)
 })
+
+test_that("a formula in Python's words, as 0.2.0 took it, still gives its table", {
+  set.seed(1)
+  simulated <- matrix(rnbinom(2400, mu = 2^runif(200, 4, 10), size = 10), 200)
+  table <- data.frame(g = rep(c("KO", "WT"), each = 6), age = c(31:36, 32:37), run = c("a", "b"))
+  sums <- SummarizedExperiment::SummarizedExperiment(list(B = simulated), colData = table)
+  p <- function(design) epbFitBy(sums, design = design, contrast = "WT - KO")$table$P.Value
+  expect_equal(p(~ np.log(age) + g), p(~ log(age) + g), tolerance = 1e-5)
+  expect_equal(p(~ C(run, Sum) + g), p(~ run + g), tolerance = 1e-5)
+})
