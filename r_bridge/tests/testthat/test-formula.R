@@ -145,7 +145,10 @@ test_that("a type's fit under a design has intervals", {
 
 test_that("epbVoom takes a formula", {
   design <- model.matrix(~ st + splines::ns(age, 2), sheet)
-  theirs <- limma::voom(edgeR::calcNormFactors(edgeR::DGEList(counted)), design, span = 0.5)
+  # Later versions of limma choose the span by the number of genes.
+  fixed <- if ("adaptive.span" %in% names(formals(limma::voom))) list(adaptive.span = FALSE)
+  y <- edgeR::calcNormFactors(edgeR::DGEList(counted))
+  theirs <- do.call(limma::voom, c(list(y, design), fixed))
   ours <- epbVoom(counted, ~ st + splines::ns(age, 2), samples = shuffled)
   expect_equal(ours$weights, theirs$weights, ignore_attr = TRUE, tolerance = 1e-6)
   expect_identical(colnames(ours$design), colnames(design))
