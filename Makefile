@@ -35,6 +35,7 @@ benchmark: test-env r-package
 	-$(BIN)/pip install --quiet -c $(CONSTRAINTS) pydeseq2
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.models
+	$(BIN)/python -m benchmarks.one_line
 	$(BIN)/python -m benchmarks.cell_types
 	$(BIN)/python -m benchmarks.files
 	$(BIN)/python -m benchmarks.report
