@@ -1,6 +1,8 @@
 """The engine for any linear model: choose the variance groups, learn their prior, and test."""
 
+import itertools
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import cast
@@ -9,12 +11,13 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints, Texts, divide
 from epb_bio.core.errors import InputError
-from epb_bio.core.linear.contrasts import ContrastTest
+from epb_bio.core.linear.contrasts import ContrastScores, ContrastTest
 from epb_bio.core.linear.features import Pooled, ResponseData
 from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.notes import Notes
 from epb_bio.core.two_group.prior import Prior
+from epb_bio.counts.low_counts import LowCounts
 from epb_bio.data.kinds import is_centred, peek
 from epb_bio.design.blocks import check_replicated
 from epb_bio.design.contrast import Contrast, find_contrasts
@@ -141,19 +144,57 @@ def run_tests(
     plan: TestPlan, options: PriorOptions, hypothesis: Hypothesis, priors: PriorCache, notes: Notes
 ) -> Tests:
     """Test every feature that can estimate the contrasts. A new prior is added to `priors`."""
-    prepared, groups, loadings = plan.prepared, plan.variance_groups, plan.contrast.loadings
-    key = _cache_key(plan, options, priors)
+    return run_each([plan], options, hypothesis, priors, [notes])[0]
+
+
+def run_each(
+    plans: Sequence[TestPlan],
+    options: PriorOptions,
+    hypothesis: Hypothesis,
+    priors: PriorCache,
+    notes: Sequence[Notes],
+) -> list[Tests]:
+    """Do as `run_tests` does for several plans of one model, each with its own `notes`.
+
+    Single contrasts that share a prior are tested together, in one pass over the features.
+    """
+    batches: dict[object, list[int]] = {}
+    for at, plan in enumerate(plans):
+        is_alone = plan.is_two_plain_groups or len(plan.contrast.names) > 1
+        shared = _cache_key(plan, options, priors), plan.variance_groups.levels
+        batches.setdefault(at if is_alone else shared, []).append(at)
+    tests: dict[int, Tests] = {}
+    for batch in batches.values():
+        some, their_notes = [plans[at] for at in batch], [notes[at] for at in batch]
+        tests.update(
+            zip(batch, _run_batch(some, options, hypothesis, priors, their_notes), strict=True)
+        )
+    return [tests[at] for at in range(len(plans))]
+
+
+def _run_batch(
+    plans: list[TestPlan],
+    options: PriorOptions,
+    hypothesis: Hypothesis,
+    priors: PriorCache,
+    notes: list[Notes],
+) -> list[Tests]:
+    """Run one plan of any kind, or several of single contrasts that share a prior."""
+    plan, loadings = plans[0], np.vstack([plan.contrast.loadings for plan in plans])
+    prepared, groups, key = plan.prepared, plan.variance_groups, _cache_key(plan, options, priors)
     if plan.difference and plan.is_two_plain_groups:
         cached = cast("Prior | None", priors.get(key))
         tests = plain_groups.run_tests(
-            prepared, plan.cells, plan.difference, options, hypothesis, notes, cached
+            prepared, plan.cells, plan.difference, options, hypothesis, notes[0], cached
         )
         priors[key] = cast("Prior", tests.prior)
-        return tests
+        return [tests]
 
     is_moderated_t, low = options.method == MODERATED, None
     if not is_moderated_t and mends_noise(options, priors.get(key, options.prior)):
-        prepared, low = with_low_counts_found(prepared, plan.discrete_groups, notes)
+        prepared, low = with_low_counts_found(prepared, plan.discrete_groups, found := Notes())
+        for log, note in itertools.product(notes, found.lines):
+            log.repeat(note, as_warning=False)
     response = ResponseData(
         prepared.design.structure(groups.codes, loadings, scaled=is_moderated_t)
         if plan.position is None
@@ -161,41 +202,64 @@ def run_tests(
         prepared.values,
         prepared.weights,
         None if is_moderated_t else prepared.uninformative,
+        noise=low.noise if low else None,
     )
-    response = replace(response, noise=low.noise) if low else response
-    estimates, pooled, status = _least_squares(response, loadings, is_moderated_t)
-    if low:
-        status[low.too_few] = TOO_FEW_COUNTS
-    if not (tested := status == TESTED).any():
-        raise InputError(
-            f"No feature can be tested (the first has {status[0]}). Check that the replicates "
-            "are not copies of each other, and that every group has values."
-        )
+    estimates, pooled = _least_squares(response, loadings)
+    estimates = estimates.reshape(len(plans), -1, len(response))
+    statuses = [_status(response, each, pooled, low, is_moderated_t) for each in estimates]
     response, prior = prior_for(
-        response, pooled, groups.levels, prepared, plan.discrete_groups, options, priors, key, notes
+        response,
+        pooled,
+        groups.levels,
+        prepared,
+        plan.discrete_groups,
+        options,
+        priors,
+        key,
+        notes[0],
     )
-    statistics = ContrastTest(
-        response if tested.all() else response.take(tested),
-        loadings,
-        pooled.df.sum() if is_moderated_t else np.inf,
-    )
-    scores = statistics.scores(prior, hypothesis.lfc, hypothesis.alternative, options.progress)
-    estimates[:, tested] = scores.estimate
-    posterior = {"correlation": scores.correlation} if prepared.design.block else {}
-    for name, variance in zip(groups.levels, scores.variances, strict=True):
-        posterior[f"variance.{name}"] = variance * prior.unit_weight
-    is_t_test = len(estimates) == 1
-    return Tests(
-        status=status,
-        estimates=dict(zip(("logFC",) if is_t_test else plan.column_names, estimates, strict=True)),
-        statistic=scores.statistic,
-        p=scores.p,
-        z=scores.z if is_t_test else None,
-        extra_columns={name: expand(values, tested) for name, values in posterior.items()}
-        | {"df": pooled.df},
-        prior=prior,
-        statistics=replace(statistics, difference=scores.estimate[0]),
-    )
+    # Missing values can leave a feature fit for some contrasts and not for others.
+    alike: dict[bytes, list[int]] = {}
+    for at, status in enumerate(statuses):
+        alike.setdefault((status == TESTED).tobytes(), []).append(at)
+    done: dict[int, Tests] = {}
+    for mask, members in alike.items():
+        tested = np.frombuffer(mask, dtype=bool)
+        test = ContrastTest(
+            response if tested.all() else response.take(tested),
+            np.vstack([plans[at].contrast.loadings for at in members]),
+            pooled.df.sum() if is_moderated_t else np.inf,
+        )
+        asked = prior, hypothesis.lfc, hypothesis.alternative, options.progress
+        scores = test.separate_scores(*asked) if len(members) > 1 else [test.scores(*asked)]
+        for at, each in zip(members, scores, strict=True):
+            estimates[at][:, tested] = each.estimate
+            is_t_test = len(each.estimate) == 1
+            names = ("logFC",) if is_t_test else plans[at].column_names
+            columns = _posterior_columns(plans[at], each, prior)
+            done[at] = Tests(
+                status=statuses[at],
+                estimates=dict(zip(names, estimates[at], strict=True)),
+                statistic=each.statistic,
+                p=each.p,
+                z=each.z if is_t_test else None,
+                extra_columns={name: expand(values, tested) for name, values in columns.items()}
+                | {"df": pooled.df.copy()},
+                prior=prior,
+                statistics=replace(
+                    test, contrasts=plans[at].contrast.loadings, difference=each.estimate[0]
+                ),
+            )
+    return [done[at] for at in range(len(plans))]
+
+
+def _posterior_columns(
+    plan: TestPlan, scores: ContrastScores, prior: ModelPrior
+) -> dict[str, Floats]:
+    columns = {"correlation": scores.correlation} if plan.prepared.design.block else {}
+    for name, variance in zip(plan.variance_groups.levels, scores.variances, strict=True):
+        columns[f"variance.{name}"] = variance * prior.unit_weight
+    return columns
 
 
 def _unless_prior_has_one_variance(
@@ -237,15 +301,35 @@ def _sample_variances(prepared: Prepared[LinearDesign]) -> Floats:
     return divide(squares, 1 - (basis**2).sum(axis=1) - 1e-9, otherwise=0.0)
 
 
-def _least_squares(
-    response: ResponseData, loadings: Floats, is_moderated_t: bool
-) -> tuple[Floats, Pooled, Texts]:
-    """The estimates and variances under equal variances, and whether each feature can be tested."""
+def _least_squares(response: ResponseData, loadings: Floats) -> tuple[Floats, Pooled]:
+    """The estimates and variances under equal variances."""
     estimates, (df, rss) = np.empty((len(loadings), len(response))), np.empty((2, len(response)))
-    for rows, fit in response.fits(response.structure.identity, loadings):
+    for rows, fit in response.fits(response.structure.identity, loadings, diagonal=True):
         estimates[:, rows], df[rows], rss[rows] = fit.estimate[..., 0], fit.df, fit.rss[:, 0]
-    status = np.full(len(response), TESTED, dtype=object)
-    status[(rss == 0) & (not is_moderated_t)] = "no variance"
-    no_df = (df == 0) & (not is_moderated_t) & np.isnan(response.values).any(axis=1)
-    status[np.isnan(estimates).any(axis=0) | no_df] = "too few values for the design"
-    return estimates, Pooled(df, divide(rss, df, otherwise=0.0)), status
+    return estimates, Pooled(df, divide(rss, df, otherwise=0.0))
+
+
+def _status(
+    response: ResponseData,
+    estimates: Floats,
+    pooled: Pooled,
+    low: LowCounts | None,
+    is_moderated_t: bool,
+) -> Texts:
+    """Whether each feature can be tested, and if not, why. It is an error if none can."""
+    status = np.empty(len(response), dtype=object)
+    status.fill(TESTED)
+    too_few = np.asarray(np.isnan(estimates).any(axis=0))
+    if not is_moderated_t:
+        status[pooled.variance == 0] = "no variance"
+        no_df = pooled.df == 0
+        too_few[no_df] |= np.isnan(response.values[no_df]).any(axis=1)
+    status[too_few] = "too few values for the design"
+    if low:
+        status[low.too_few] = TOO_FEW_COUNTS
+    if TESTED not in status:
+        raise InputError(
+            f"No feature can be tested (the first has {status[0]}). Check that the replicates "
+            "are not copies of each other, and that every group has values."
+        )
+    return status

@@ -14,7 +14,6 @@ from epb_bio.core.linear.posterior import (
     ContrastDistribution,
     Posterior,
     posterior_of,
-    weighted_sum,
 )
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.linear.wald import wald_test
@@ -65,36 +64,22 @@ class ContrastTest:
         The p-value comes from `ContrastDistribution`, not from t. Several contrasts go to
         `wald_test`, which has no `threshold` or `alternative`.
         """
-        n, q = len(self.features), len(self.contrasts)
-        estimate, variances = np.empty((q, n)), np.empty((len(prior.groups), n))
+        if len(self.contrasts) == 1:
+            return self.separate_scores(prior, threshold, alternative, progress)[0]
+        n, independent = len(self.features), independent_rows(self.contrasts)
+        estimate, variances = np.empty((len(self.contrasts), n)), np.empty((len(prior.groups), n))
         statistic, p, z, correlation = np.full((4, n), np.nan)
-        independent = independent_rows(self.contrasts)
 
         def test(rows: slice, fit: GLSFit) -> None:
-            posterior = self._posterior(prior, fit, rows)
-            estimates = posterior.by_component(fit.estimate)
-            estimate[:, rows] = posterior.average(estimates)
-            weighted_scale = posterior.weight * posterior.scale
-            variances[:, rows] = prior.shapes[posterior.pattern, :-1].T @ weighted_scale
-            if prior.shapes[posterior.pattern, -1].any():
-                by_pattern = self._correlations(prior.shapes, rows)
-                correlation[rows] = posterior.average(by_pattern[posterior.pattern])
-            if q > 1:
-                covariance = fit.covariance[np.ix_(independent, independent)]
-                statistic[rows], p[rows] = wald_test(
-                    posterior, fit.estimate[independent], covariance
-                )
-            else:
-                unscaled = posterior.by_component(fit.covariance[0, 0])
-                statistic[rows] = estimate[0, rows] / np.sqrt(
-                    weighted_sum(weighted_scale, unscaled)
-                )
-                distribution = self._distribution(posterior, estimates[0], unscaled)
-                p[rows], z[rows] = distribution.test(estimate[0, rows], threshold, alternative)
+            unscaled = np.einsum("iins->ns", fit.covariance)
+            posterior = self._above_noise(posterior_of(prior, fit), self.contrasts, unscaled, rows)
+            estimate[:, rows] = posterior.average(posterior.by_component(fit.estimate))
+            variances[:, rows] = self._variances(prior, posterior, rows)
+            correlation[rows] = self._correlation(prior, posterior, rows)
+            covariance = fit.covariance[np.ix_(independent, independent)]
+            statistic[rows], p[rows] = wald_test(posterior, fit.estimate[independent], covariance)
 
-        self._each_fit(self.features, prior, test, "Testing" if progress else None)
-        if self.features.trend is not None:
-            variances *= self.features.trend
+        self._each_fit(self.features, prior, test, "Testing" if progress else None, diagonal=False)
         return ContrastScores(
             estimate=estimate,
             statistic=statistic,
@@ -104,6 +89,40 @@ class ContrastTest:
             correlation=correlation,
         )
 
+    def separate_scores(
+        self, prior: ModelPrior, threshold: float, alternative: str, progress: bool
+    ) -> list[ContrastScores]:
+        """Test each contrast by itself, as `scores` would, from one fit and one posterior."""
+        n, q = len(self.features), len(self.contrasts)
+        estimate, statistic, p, z = np.empty((4, q, n))
+        # Only the limit of counting noise makes the posterior variances depend on the contrast.
+        variances = np.empty((1 if self.features.noise is None else q, len(prior.groups), n))
+        correlation = np.empty(n)
+
+        def test(rows: slice, fit: GLSFit) -> None:
+            shared = posterior_of(prior, fit)
+            correlation[rows] = self._correlation(prior, shared, rows)
+            for k in range(q):
+                distribution, variance = self._distribution(shared, fit, k, rows)
+                if k < len(variances):
+                    variances[k, :, rows] = self._variances(prior, distribution.posterior, rows)
+                estimate[k, rows] = mean = shared.average(distribution.estimate)
+                statistic[k, rows] = mean / np.sqrt(variance)
+                p[k, rows], z[k, rows] = distribution.test(mean, threshold, alternative)
+
+        self._each_fit(self.features, prior, test, "Testing" if progress else None)
+        return [
+            ContrastScores(
+                estimate=estimate[k, None],
+                statistic=statistic[k],
+                p=p[k],
+                z=z[k],
+                variances=variances[k % len(variances)],
+                correlation=correlation,
+            )
+            for k in range(q)
+        ]
+
     def bounds(self, prior: ModelPrior, rows: Ints, tail: float) -> tuple[Floats, Floats]:
         """Compute the first contrast's lower and upper confidence bounds, for the given `rows`.
 
@@ -112,10 +131,7 @@ class ContrastTest:
         low, high = np.empty((2, len(rows)))
 
         def solve(chunk: slice, fit: GLSFit) -> None:
-            posterior = self._posterior(prior, fit, rows[chunk])
-            distribution = self._distribution(
-                posterior, *map(posterior.by_component, (fit.estimate[0], fit.covariance[0, 0]))
-            )
+            distribution, _ = self._distribution(posterior_of(prior, fit), fit, 0, rows[chunk])
             low[chunk] = distribution.lower_bound(tail)
             high[chunk] = -replace(distribution, estimate=-distribution.estimate).lower_bound(tail)
 
@@ -128,6 +144,7 @@ class ContrastTest:
         prior: ModelPrior,
         use: Callable[[slice, GLSFit], None],
         task: str | None = None,
+        diagonal: bool = True,
     ) -> None:
         """Call `use(rows, fit)` for each chunk.
 
@@ -135,7 +152,7 @@ class ContrastTest:
         raised patterns. The likelihood stays that of the fitted ones.
         """
         if prior.inflation is None:
-            features.each_fit(use, prior.shapes, self.contrasts, task)
+            features.each_fit(use, prior.shapes, self.contrasts, task, diagonal)
             return
 
         def with_likelihood(rows: slice, raised: GLSFit) -> None:
@@ -143,34 +160,49 @@ class ContrastTest:
             use(rows, fit._replace(estimate=raised.estimate, covariance=raised.covariance))
 
         patterns = prior.shapes * np.append(prior.inflation, 1.0)
-        features.each_fit(with_likelihood, patterns, self.contrasts, task)
+        features.each_fit(with_likelihood, patterns, self.contrasts, task, diagonal)
 
-    def _posterior(self, prior: ModelPrior, fit: GLSFit, rows: Rows) -> Posterior:
-        """Weigh the components, and raise any scale at which a test would beat counting noise.
+    def _above_noise(
+        self, posterior: Posterior, contrasts: Floats, unscaled: Floats, rows: Rows
+    ) -> Posterior:
+        """Raise any scale at which a test of `contrasts` would beat counting noise.
 
         Under noise of variance v alone, the estimates' variances would sum to v ‖contrasts‖².
+        `unscaled` is their sum for σ² = 1, as (n_features, n_patterns).
         """
-        posterior = posterior_of(prior, fit)
-        if self.features.noise is not None:
-            least = self.features.noise[rows] * (self.contrasts**2).sum()
-            unscaled = posterior.by_component(np.einsum("iins->ns", fit.covariance))
-            np.maximum(posterior.scale, least / unscaled, out=posterior.scale)
-        return posterior
+        if self.features.noise is None:
+            return posterior
+        least = self.features.noise[rows] * (contrasts**2).sum() / posterior.by_component(unscaled)
+        return replace(posterior, scale=np.maximum(posterior.scale, least))
 
     def _distribution(
-        self, posterior: Posterior, estimates: Floats, unscaled: Floats
-    ) -> ContrastDistribution:
-        error = unscaled * posterior.scale
-        np.sqrt(error, out=error)
+        self, posterior: Posterior, fit: GLSFit, k: int, rows: Rows
+    ) -> tuple[ContrastDistribution, Floats]:
+        """Return the distribution of contrast `k`, and its posterior average squared error."""
+        unscaled = fit.covariance[k, 0]
+        posterior = self._above_noise(posterior, self.contrasts[k], unscaled, rows)
+        squared_error = posterior.by_component(unscaled) * posterior.scale
+        variance = posterior.average(squared_error)
         if self.most_df < np.inf:
             posterior = replace(posterior, df=np.minimum(posterior.df, self.most_df))
-        return ContrastDistribution(posterior, estimates, error)
+        error = np.sqrt(squared_error, out=squared_error)
+        return ContrastDistribution(
+            posterior, posterior.by_component(fit.estimate[k]), error
+        ), variance
 
-    def _correlations(self, patterns: Floats, rows: slice) -> Floats:
-        """Compute γ / (γ + mean residual variance), as (n_patterns, n_features).
+    def _variances(self, prior: ModelPrior, posterior: Posterior, rows: slice) -> Floats:
+        """Average each group's variance over the posterior, as (n_groups, n_features)."""
+        variances = prior.shapes[posterior.pattern, :-1].T @ (posterior.weight * posterior.scale)
+        return variances if self.features.trend is None else variances * self.features.trend[rows]
+
+    def _correlation(self, prior: ModelPrior, posterior: Posterior, rows: slice) -> Floats | float:
+        """Average γ / (γ + mean residual variance) over the posterior; NaN if γ is always 0.
 
         The mean is over the feature's observed samples.
         """
+        patterns = prior.shapes
+        if not patterns[posterior.pattern, -1].any():
+            return np.nan
         structure, some = self.features.structure, self.features.take(rows)
         is_scaled = structure.block_kind is BlockKind.SCALED
         seen = ~np.isnan(some.values)
@@ -179,7 +211,7 @@ class ContrastTest:
         inverse *= 1.0 if is_scaled else some.unit_weight
         residual_variance = structure.by_sample(patterns) @ (inverse.T / seen.sum(axis=1))
         correlations: Floats = patterns[:, -1:] / (patterns[:, -1:] + residual_variance)
-        return correlations
+        return posterior.average(correlations[posterior.pattern])
 
 
 def independent_rows(contrasts: Floats) -> Ints:

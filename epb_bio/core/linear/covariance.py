@@ -82,12 +82,14 @@ class CovarianceStructure:
         """The pattern ρ = 1, γ = 0, as (1, n_groups + 1)."""
         return np.append(np.ones(self.n_groups), 0.0)[None]
 
-    def chunks(self, n_features: int, n_patterns: int, n_contrasts: int = 0) -> Iterator[slice]:
+    def chunks(
+        self, n_features: int, n_patterns: int, n_contrasts: int = 0, diagonal: bool = False
+    ) -> Iterator[slice]:
         """Cut the features into chunks that are small enough to fit under all patterns at once."""
         if self.position is not None:
-            return self.stepwise.chunks(n_features, n_patterns, n_contrasts)
+            return self.stepwise.chunks(n_features, n_patterns, n_contrasts, diagonal)
         p = self.basis.shape[1]
-        width = len(self.products.T) + p * (n_contrasts + 1) + n_contrasts**2
+        width = len(self.products.T) + p * (n_contrasts + 1) + n_contrasts ** (1 if diagonal else 2)
         width += 16  # For the posterior that follows.
         if self.block_kind not in (None, BlockKind.NESTED):
             width += 2 * len(self.block_index.first)

@@ -38,6 +38,7 @@ def eliminate(
     n_apart: int,
     aliased: Bools | None,
     tolerance: float = 0.0,
+    diagonal: bool = False,
 ) -> Eliminated:
     """Solve the normal equations of every feature and pattern, overwriting `gram` and `cross`.
 
@@ -47,13 +48,15 @@ def eliminate(
     `contrasts` may have a single feature that stands for all.
 
     A column is skipped where it is marked `aliased`. With a `tolerance`, it is skipped instead
-    where its pivot is below that or is only rounding error, and `left_over` is computed.
+    where its pivot is below that or is only rounding error, and `left_over` is computed. With
+    `diagonal`, the second axis of `covariance` holds only each contrast's variance.
     """
     (q, p), batch = contrasts.shape[:2], gram.shape[1:]
     starts = np.cumsum([0, *(1 + p - max(k + 1, n_apart) for k in range(p))])
     loadings = np.empty((q, p, *batch))
     loadings[:] = contrasts[..., None]
-    log_det, product, covariance = np.zeros(batch), np.ones(batch), np.zeros((q, q, *batch))
+    log_det, product = np.zeros(batch), np.ones(batch)
+    covariance = np.zeros((q, 1 if diagonal else q, *batch))
     estimate, left_over = np.zeros((q, *cross.shape[1:])), np.zeros((q, *batch) if tolerance else 0)
     if tolerance:
         aliased = np.zeros((p, *batch), dtype=bool)
@@ -81,7 +84,8 @@ def eliminate(
         cross[p] -= cross[k] * coefficient
         if q:
             estimate += loadings[:, k] * coefficient
-            covariance += loadings[:, None, k] * (loadings[:, k] * inverse)
+            scaled = loadings[:, k] * inverse
+            covariance += loadings[:, None, k] * (scaled[:, None] if diagonal else scaled)
             loadings[:, rest:] -= multipliers * loadings[:, k, None]
     passed = np.zeros((p, 1, 1), dtype=bool) if aliased is None else aliased
     return Eliminated(

@@ -55,13 +55,15 @@ class ResponseData:
         arrays = {name: getattr(self, name) for name in _BY_FEATURE}
         return replace(self, **{name: a[rows] for name, a in arrays.items() if a is not None})
 
-    def fit(self, patterns: Floats, contrasts: Floats | None = None) -> GLSFit:
+    def fit(
+        self, patterns: Floats, contrasts: Floats | None = None, diagonal: bool = False
+    ) -> GLSFit:
         """Fit all these features at once, so they should be one of the structure's `chunks`.
 
         With a trend, `rss` is divided by it and `covariance` multiplied, so that σ² is relative.
         """
         weights = None if self.weights is None else self.weights / self.unit_weight
-        fit = fit_patterns(self.structure, self.values, weights, patterns, contrasts)
+        fit = fit_patterns(self.structure, self.values, weights, patterns, contrasts, diagonal)
         if self.uninformative is not None and (rows := self.uninformative.any(axis=1)).any():
             informative_values = np.where(self.uninformative[rows], np.nan, self.values[rows])
             weights = None if weights is None else weights[rows]
@@ -75,10 +77,14 @@ class ResponseData:
         return fit._replace(rss=fit.rss / trend, covariance=fit.covariance * trend)
 
     def fits(
-        self, patterns: Floats, contrasts: Floats | None = None, task: str | None = None
+        self,
+        patterns: Floats,
+        contrasts: Floats | None = None,
+        task: str | None = None,
+        diagonal: bool = False,
     ) -> Iterator[tuple[slice, GLSFit]]:
         """Yield each chunk's rows and fit. With a `task` to name it, long work shows progress."""
-        return self._through(lambda rows, fit: (rows, fit), patterns, contrasts, task)
+        return self._through(lambda rows, fit: (rows, fit), patterns, contrasts, task, diagonal)
 
     def each_fit(
         self,
@@ -86,9 +92,10 @@ class ResponseData:
         patterns: Floats,
         contrasts: Floats | None = None,
         task: str | None = None,
+        diagonal: bool = False,
     ) -> None:
         """Call `use(rows, fit)` for each chunk, on the thread that made the fit."""
-        deque(self._through(use, patterns, contrasts, task), maxlen=0)
+        deque(self._through(use, patterns, contrasts, task, diagonal), maxlen=0)
 
     def _through(
         self,
@@ -96,10 +103,13 @@ class ResponseData:
         patterns: Floats,
         contrasts: Floats | None,
         task: str | None,
+        diagonal: bool,
     ) -> Iterator[_T]:
         width = 0 if contrasts is None else len(contrasts)
-        chunks = list(self.structure.chunks(len(self), len(patterns), width))
-        done = in_order(lambda rows: use(rows, self.take(rows).fit(patterns, contrasts)), chunks, 2)
+        chunks = list(self.structure.chunks(len(self), len(patterns), width, diagonal))
+        done = in_order(
+            lambda rows: use(rows, self.take(rows).fit(patterns, contrasts, diagonal)), chunks, 2
+        )
         return track(done, len(chunks), task or "", bool(task))
 
     def pooled(self, pattern: Floats | None = None) -> Pooled:

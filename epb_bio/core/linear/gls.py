@@ -45,12 +45,14 @@ def fit_patterns(
     weights: Floats | None,
     patterns: Floats,
     contrasts: Floats | None = None,
+    diagonal: bool = False,
 ) -> GLSFit:
     """Fit a chunk of features under every pattern.
 
     `values` and `weights` are (n_features, n_samples), and NaN is missing. `patterns` is
     (n_patterns, n_groups + 1). `contrasts` is (n_contrasts, n_samples): rows of weights on the
-    fitted means.
+    fitted means. With `diagonal`, `covariance[k, 0]` is the variance of contrast k, and the
+    covariances between contrasts are not computed.
     """
     if structure.position is not None:
         structure, patterns = structure.stepwise, structure.stepwise_patterns(patterns)
@@ -67,10 +69,12 @@ def fit_patterns(
         values = np.where(missing, values.sum(axis=1, keepdims=True) / seen.clip(1), values)
         aliased, estimable, df = _rank_of(structure, (~missing).astype(float), contrasts)
     # What the design explains changes only the estimates, and would cost the sums their digits.
-    system = _system(structure, values - structure.fitted(values), w, patterns, contrasts)
+    system = _system(structure, values - structure.fitted(values), w, patterns, contrasts, diagonal)
     size = (w * values**2).sum(axis=1, keepdims=True)
     floor = _ROUNDING * (system.cross[-1] + _ROUNDING * size)
-    done = eliminate(system.gram, system.cross, system.loadings, structure.n_apart, aliased)
+    done = eliminate(
+        system.gram, system.cross, system.loadings, structure.n_apart, aliased, diagonal=diagonal
+    )
     varies = (
         (done.rss[:, :1] > floor[:, :1])
         & (done.rss.min(axis=1, keepdims=True) > 0)
@@ -100,8 +104,12 @@ def _rank_of(
 
     Returns the aliased columns, the estimable contrasts (n_contrasts, n_features), and the df.
     """
-    system = _system(structure, np.zeros_like(seen), seen, structure.identity, contrasts)
-    done = eliminate(system.gram, system.cross, system.loadings, structure.n_apart, None, _ALIASED)
+    system = _system(
+        structure, np.zeros_like(seen), seen, structure.identity, contrasts, diagonal=True
+    )
+    done = eliminate(
+        system.gram, system.cross, system.loadings, structure.n_apart, None, _ALIASED, diagonal=True
+    )
     df, left_over = (
         seen.sum(axis=1) - np.count_nonzero(~done.aliased[..., 0], axis=0),
         done.left_over[..., 0],
@@ -129,7 +137,12 @@ class _System(NamedTuple):
 
 
 def _system(
-    structure: CovarianceStructure, y: Floats, w: Floats, patterns: Floats, contrasts: Floats
+    structure: CovarianceStructure,
+    y: Floats,
+    w: Floats,
+    patterns: Floats,
+    contrasts: Floats,
+    diagonal: bool,
 ) -> _System:
     precision, basis, members = 1 / patterns[:, :-1].T, structure.basis, structure.members
     grams = np.stack(
@@ -155,9 +168,10 @@ def _system(
             y - mean_y[:, structure.block],
             loadings - np.moveaxis(mean_x @ block_contrasts.T, 2, 0),
         )
-        mean_covariance = (
-            block_contrasts[:, None, None] * block_contrasts[:, None] * inverse
-        ) @ indicators
+        products = block_contrasts[:, None] * (
+            block_contrasts[:, None] if diagonal else block_contrasts
+        )
+        mean_covariance = (products[:, :, None] * inverse) @ indicators
         means = block_contrasts @ mean_y.T, _over_groups(mean_covariance, 1 / precision)
     weighted = w * y
     crosses = [
