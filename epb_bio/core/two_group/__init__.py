@@ -12,5 +12,6 @@ in this order:
      likelihood is in `grid`, which `chunk`, `interpolation` and `ratio` speed up.
   3. `guard` widens the prior of a small panel, and `misfit` checks a given prior.
   4. `methods` lists the tests. Each builds the `null` distribution of d, in `partially_bayes`,
-     `classical` or `behrens_fisher`.
+     `classical` or `behrens_fisher`. The first averages over a `posterior`, which `lone` protects
+     and `normal_tails` speeds up.
 """

@@ -18,9 +18,9 @@ from dataclasses import replace
 import numpy as np
 
 from epb_bio.core.arrays import Floats
-from epb_bio.core.npmle.leave_out import leave_out
 from epb_bio.core.two_group.estimation import default_range, sampling_distributions
 from epb_bio.core.two_group.null import Blend, NullDistribution
+from epb_bio.core.two_group.posterior import Discount, Posterior
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.core.two_group.sampling import SamplingDistribution
 from epb_bio.core.two_group.summary import SufficientStatistics
@@ -49,23 +49,19 @@ def protected_null(
 
     `log_joint` is log(mass × likelihood kernel), as (n_components, n_features), with the fitted
     atoms first and the guard's after them. It is overwritten. `variance` and `df` are as
-    `NullDistribution.posterior` takes them.
+    `Posterior` takes them.
     """
     assert prior.rarity is not None
     in_use = (prior.mass > 0) & (prior.guard_weight < 1)
-    fitted, kept = log_joint[: np.count_nonzero(in_use)], 1 - prior.rarity[in_use]
-    leave_out(fitted, prior.mass[in_use], prior.n_fitted)
-    fitted += np.log(np.maximum(kept, 1e-100))[:, None]
+    discount = Discount(prior.mass[in_use], 1 - prior.rarity[in_use], prior.n_fitted)
+    atoms = Posterior(log_joint, variance, df, discount)
     flat_mass = 1 / prior.n_fitted + prior.mass @ prior.rarity
-    peak = log_joint.max(axis=0)
-    atoms = NullDistribution.posterior(log_joint, variance, df)
-    log_odds = _log_flat_marginal(summary, prior) + np.log(flat_mass) - peak - atoms.log_total
-    log_flat = -np.logaddexp(0, -log_odds)
+    log_odds = _log_flat_marginal(summary, prior) + np.log(flat_mass) - atoms.log_marginal
+    # Several times quicker than `np.logaddexp`.
+    log_larger = -np.log1p(np.exp(-np.abs(log_odds)))
+    log_atoms, log_flat = log_larger - np.maximum(log_odds, 0), log_larger + np.minimum(log_odds, 0)
     shares, parts = _flat_null(summary)
-    return Blend(
-        log_weight=np.vstack([-np.logaddexp(0, log_odds), log_flat + np.log(shares)]),
-        parts=(atoms, *parts),
-    )
+    return Blend(np.vstack([log_atoms, log_flat + np.log(shares)]), (atoms, *parts))
 
 
 def _log_flat_marginal(summary: SufficientStatistics, prior: Prior) -> Floats:
@@ -98,4 +94,6 @@ def _flat_null(summary: SufficientStatistics) -> tuple[Floats, list[NullDistribu
     total = squares.sum(axis=0)
     least = 0.0 if summary.least_variance is None else summary.least_variance
     error = np.sqrt(np.maximum(total, least))
+    if (df == df[0]).all():
+        return np.ones((1, len(total))), [NullDistribution.single(error, df[0])]
     return squares / total, [NullDistribution.single(error, row) for row in df]

@@ -15,6 +15,9 @@ from epb_bio.core.two_group.prior import Prior, components
 from epb_bio.core.two_group.sampling import CONCENTRATED_DF
 from epb_bio.core.two_group.summary import SufficientStatistics
 
+# With fewer chunks than this, each spans too wide a range of differences to gain from sorting.
+_MANY_CHUNKS = 16
+
 
 @dataclass(frozen=True)
 class Method:
@@ -110,6 +113,19 @@ def _each_null_distribution(
         estimates = [sampling.estimate for sampling in sampling_distributions(summary, prior.kind)]
         order = neighbourly_order(estimates, chunk_size(len(summary), width, at_least))
         row_chunks = [order[rows] for rows in row_chunks]
+    elif prior and len(row_chunks) >= _MANY_CHUNKS and _has_common_scales(summary, prior):
+        # Features of like differences have nearly the same tails: see `normal_tails`.
+        order = np.argsort(np.abs(summary.difference))
+        row_chunks = [order[rows] for rows in row_chunks]
     for_each(
         lambda rows: use(rows, method.null_distribution(summary.take(rows), *given)), row_chunks
+    )
+
+
+def _has_common_scales(summary: SufficientStatistics, prior: Prior) -> bool:
+    """Whether each atom gives every feature the same normal null distribution."""
+    return (
+        prior.kind != "variance_ratio"
+        and summary.least_variance is None
+        and not np.ptp(summary.effective_n, axis=1).any()
     )

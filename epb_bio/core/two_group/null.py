@@ -13,14 +13,13 @@ from epb_bio.core.arrays import Floats, Rows
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 # Differences are capped at this many scales, so that squares cannot overflow.
-_FARTHEST = 1e150
-# A weight that is nothing beside most tails; and a normal score whose tail is less still.
-_NEGLIGIBLE, _LARGEST_SCORE = 1e-28, 12.0
+FARTHEST = 1e150
 
 
 class Symmetric(ABC):
     """Each feature's null distribution, which is symmetric about 0, and the tests that it gives."""
 
+    df: Floats
     standard_error: Floats
 
     @abstractmethod
@@ -32,11 +31,15 @@ class Symmetric(ABC):
         """Find the x with P(d > x) = `tail`, for each feature."""
 
     @abstractmethod
-    def _tail_and_slopes(self, x: Floats) -> Floats:
+    def bracket(self, tail: float) -> tuple[Floats, Floats]:
+        """Bound the log of the critical value from below and above, for `tail` < ½."""
+
+    @abstractmethod
+    def tail_and_slopes(self, x: Floats) -> Floats:
         """Compute three rows: P(d > x), x times the density f, and −x² times the slope of f."""
 
     @abstractmethod
-    def _take(self, rows: Rows) -> Self:
+    def take(self, rows: Rows) -> "Symmetric":
         """Select some of the features."""
 
     def test(self, difference: Floats, threshold: float, alternative: str) -> tuple[Floats, Floats]:
@@ -47,8 +50,11 @@ class Symmetric(ABC):
         """
         if alternative == "two-sided":
             log_p = self.log_tail(np.abs(difference) - threshold)
-            other = self.log_tail(np.abs(difference) + threshold) if threshold else log_p
-            log_p = np.minimum(np.logaddexp(log_p, other), 0.0)
+            if threshold:
+                log_p = np.logaddexp(log_p, self.log_tail(np.abs(difference) + threshold))
+            else:
+                log_p = log_p + np.log(2)
+            log_p = np.minimum(log_p, 0.0)
             score = -special.ndtri_exp(log_p - np.log(2))
         else:
             sign = 1.0 if alternative == "greater" else -1.0
@@ -64,7 +70,7 @@ class Symmetric(ABC):
         at = np.clip(at, low, high)
         found, unsettled, distribution = np.empty(len(at)), np.arange(len(at)), self
         for _ in range(steps):
-            beyond, slope, curvature = distribution._tail_and_slopes(np.exp(at))
+            beyond, slope, curvature = distribution.tail_and_slopes(np.exp(at))
             beyond, slope = np.maximum(beyond, 1e-300), np.maximum(slope, 1e-300)
             low, high = np.where(beyond > tail, at, low), np.where(beyond > tail, high, at)
             bend = 1 + slope / beyond - curvature / slope
@@ -78,7 +84,7 @@ class Symmetric(ABC):
                 break
             if settled.any():
                 at, low, high, unsettled = (v[~settled] for v in (at, low, high, unsettled))
-                distribution = distribution._take(~settled)
+                distribution = distribution.take(~settled)
         return found
 
 
@@ -99,10 +105,6 @@ class NullDistribution(Symmetric):
     standard_error: Floats
     # For a quadrature rule: the df of a single t that is somewhat like the whole mixture.
     rough_df: Floats | None = None
-    # If components of no weight were left out: the distribution that has them, for the far tails.
-    whole: "NullDistribution | None" = None
-    # For a posterior: the log of the sum of its weights, when the largest of them is 1.
-    log_total: Floats | float = 0.0
 
     @classmethod
     def single(cls, scale: Floats, df: Floats) -> Self:
@@ -110,47 +112,25 @@ class NullDistribution(Symmetric):
         return cls(np.zeros((1, len(scale))), scale[None], df, scale)
 
     @classmethod
-    def posterior(cls, log_joint: Floats, variance: Floats, df: Floats) -> Self:
-        """Build the mixture with weights proportional to exp(`log_joint`), which is overwritten.
-
-        `variance` holds the squared scales; one column may serve all features. The squared standard
-        error is its posterior mean.
-        """
-        log_joint -= log_joint.max(axis=0)
-        scale = np.broadcast_to(np.sqrt(variance), log_joint.shape)
-        whole = cls(log_joint, scale, df, np.empty(0))
-        if not (counts := log_joint.max(axis=1) > np.log(_NEGLIGIBLE)).all():
-            log_joint, variance = log_joint[counts], variance[counts]
-            scale = np.broadcast_to(np.sqrt(variance), log_joint.shape)
-        weight = _exp(log_joint)
-        total = weight.sum(axis=0)
-        weight *= 1 / total
-        spread = np.einsum("jn,jn->n", weight, np.broadcast_to(variance, weight.shape))
-        distribution = cls(
-            log_joint, scale, df, np.sqrt(spread), whole=whole, log_total=np.log(total)
-        )
+    def weighted(cls, weight: Floats, scale: Floats, df: Floats, standard_error: Floats) -> Self:
+        """Build the mixture from positive weights that sum to 1."""
+        distribution = cls(np.log(weight), scale, df, standard_error)
         vars(distribution)["_weight"] = weight
         return distribution
 
     def log_tail(self, x: Floats) -> Floats:
-        whole, is_normal = self.whole or self, np.isinf(self.df).all()
-        t = -np.abs(x) / self.scale
-        tails: Floats
-        if is_normal:
-            tails = special.ndtr(np.maximum(t, -_LARGEST_SCORE, out=t), out=t)
-        else:
-            tails = student.upper_tail(np.minimum(-t, _FARTHEST), self.df)
-        tail = self._average(tails)
-        # What was left out, or capped, adds less than 1e-12 of a tail that is not lost.
-        is_exact = len(t) == len(whole.scale) and not is_normal
-        lost = tail < (1e-100 if is_exact else _NEGLIGIBLE * 1e12 * len(whole.scale))
+        tails = student.upper_tail(np.minimum(np.abs(x) / self.scale, FARTHEST), self.df)
+        tail = tails[0] if len(tails) == 1 else self._average(tails)
+        lost = tail < 1e-100
         log_tail = np.log(np.where(lost, 1.0, tail))
         if lost.any():
-            far = np.minimum(np.abs(x[lost]) / whole.scale[:, lost], _FARTHEST)
-            log_weight = whole.log_weight[:, lost]
-            terms = log_weight + student.log_upper_tail(far, self.df[lost])
-            log_tail[lost] = _log_sum(terms) - _log_sum(log_weight)
-        return np.where(x >= 0, log_tail, np.log1p(-np.exp(log_tail)))
+            log_tail[lost] = self.take(lost).log_far_tail(np.abs(x[lost]))
+        return log_tail if x.min() >= 0 else np.where(x >= 0, log_tail, np.log1p(-np.exp(log_tail)))
+
+    def log_far_tail(self, x: Floats) -> Floats:
+        """Compute `log_tail` for x ≥ 0 in logs throughout, which is slow but cannot underflow."""
+        tails = student.log_upper_tail(np.minimum(x / self.scale, FARTHEST), self.df)
+        return log_sum(self.log_weight + tails) - log_sum(self.log_weight)
 
     def critical_value(self, tail: float) -> Floats:
         unit = student.critical_value(tail, self.df)
@@ -167,20 +147,19 @@ class NullDistribution(Symmetric):
             at = coarse._solve(tail, at, *bracket, steps=1)
         return np.exp(self._solve(tail, at, *bracket, steps=200))
 
-    def _tail_and_slopes(self, x: Floats) -> Floats:
-        t = np.minimum(x / self.scale, _FARTHEST)
+    def tail_and_slopes(self, x: Floats) -> Floats:
+        t = np.minimum(x / self.scale, FARTHEST)
         fall, decay = student.fall_and_decay(t, self.df)
         terms = student.upper_tail(t, self.df), fall, fall * decay
         return np.array([self._average(term) for term in terms])
 
     def bracket(self, tail: float) -> tuple[Floats, Floats]:
-        """Bound the log of the critical value from below and above, for `tail` < ½."""
         unit = student.critical_value(tail, self.df)
         return np.log(unit * self.scale.min(axis=0)), np.log(unit * self.scale.max(axis=0))
 
     @cached_property
     def _weight(self) -> Floats:
-        weight = _exp(self.log_weight)
+        weight = floored_exp(self.log_weight)
         weight /= weight.sum(axis=0)
         return weight
 
@@ -188,7 +167,7 @@ class NullDistribution(Symmetric):
         average: Floats = np.einsum("jn,jn->n", self._weight, values)
         return average
 
-    def _take(self, rows: Rows) -> Self:
+    def take(self, rows: Rows) -> Self:
         return type(self)(
             self.log_weight[:, rows], self.scale[:, rows], self.df[rows], self.standard_error[rows]
         )
@@ -202,40 +181,49 @@ class Blend(Symmetric):
     """
 
     log_weight: Floats
-    parts: tuple[NullDistribution, ...]
+    parts: tuple[Symmetric, ...]
+
+    @property
+    def df(self) -> Floats:  # type: ignore[override]
+        """The df of the first part, which mostly has nearly all the weight."""
+        return self.parts[0].df
 
     @cached_property
     def standard_error(self) -> Floats:  # type: ignore[override]
         squares = np.array([part.standard_error for part in self.parts]) ** 2
-        error: Floats = np.sqrt((_exp(self.log_weight) * squares).sum(axis=0))
+        error: Floats = np.sqrt((floored_exp(self.log_weight) * squares).sum(axis=0))
         return error
 
     def log_tail(self, x: Floats) -> Floats:
-        return _log_sum(self.log_weight + [part.log_tail(x) for part in self.parts])
+        return log_sum(self.log_weight + [part.log_tail(x) for part in self.parts])
 
     def critical_value(self, tail: float) -> Floats:
         if tail >= 0.5:
             return -self.critical_value(1 - tail) if tail > 0.5 else 0 * self.standard_error
-        low, high = np.array([part.bracket(tail) for part in self.parts]).swapaxes(0, 1)
-        at = np.log(student.critical_value(tail, self.parts[0].df) * self.standard_error)
-        return np.exp(self._solve(tail, at, low.min(axis=0), high.max(axis=0), steps=200))
+        at = np.log(student.critical_value(tail, self.df) * self.standard_error)
+        return np.exp(self._solve(tail, at, *self.bracket(tail), steps=200))
 
-    def _tail_and_slopes(self, x: Floats) -> Floats:
-        terms = [part._tail_and_slopes(x) for part in self.parts]
-        average: Floats = np.einsum("jn,jkn->kn", _exp(self.log_weight), terms)
+    def bracket(self, tail: float) -> tuple[Floats, Floats]:
+        low, high = np.array([part.bracket(tail) for part in self.parts]).swapaxes(0, 1)
+        return low.min(axis=0), high.max(axis=0)
+
+    def tail_and_slopes(self, x: Floats) -> Floats:
+        terms = [part.tail_and_slopes(x) for part in self.parts]
+        average: Floats = np.einsum("jn,jkn->kn", floored_exp(self.log_weight), terms)
         return average
 
-    def _take(self, rows: Rows) -> Self:
-        return type(self)(self.log_weight[:, rows], tuple(part._take(rows) for part in self.parts))
+    def take(self, rows: Rows) -> Self:
+        return type(self)(self.log_weight[:, rows], tuple(part.take(rows) for part in self.parts))
 
 
-def _log_sum(logs: Floats) -> Floats:
+def log_sum(logs: Floats) -> Floats:
+    """Compute the log of each column's sum, from the logs of its terms."""
     highest = logs.max(axis=0)
-    total: Floats = highest + np.log(_exp(logs - highest).sum(axis=0))
+    total: Floats = highest + np.log(floored_exp(logs - highest).sum(axis=0))
     return total
 
 
-def _exp(log_value: Floats) -> Floats:
+def floored_exp(log_value: Floats) -> Floats:
     """Exponentiate, with a floor that keeps away subnormal numbers, which are slow."""
-    value: Floats = np.maximum(log_value, -300.0)
+    value: Floats = log_value.clip(-300.0, np.inf)
     return np.exp(value, out=value)

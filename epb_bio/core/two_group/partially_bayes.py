@@ -11,7 +11,8 @@ import numpy as np
 from epb_bio.core.arrays import Floats
 from epb_bio.core.two_group.estimation import sampling_distributions
 from epb_bio.core.two_group.lone import protected_null
-from epb_bio.core.two_group.null import NullDistribution, Symmetric
+from epb_bio.core.two_group.null import Symmetric
+from epb_bio.core.two_group.posterior import Posterior
 from epb_bio.core.two_group.prior import Prior, components
 from epb_bio.core.two_group.summary import SufficientStatistics
 
@@ -67,4 +68,4 @@ def _averaged(
         variance = np.maximum(variance, summary.least_variance)
     if prior.n_fitted:
         return protected_null(summary, prior, log_joint, variance, df)
-    return NullDistribution.posterior(log_joint, variance, df)
+    return Posterior(log_joint, variance, df)
