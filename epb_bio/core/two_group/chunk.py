@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from epb_bio.core.arrays import Floats, Ints, chunks, largest_chunk
 from epb_bio.core.threads import ahead, in_order
@@ -17,6 +18,8 @@ FEWEST_ROWS = 192
 # Each array operation hands the interpreter's lock on, so chunks are large unless the likelihoods
 # are concentrated. A thread takes a few of the small ones at a time.
 _CONCENTRATED_BATCH = 4
+# A sparse product is the quicker below this share of atoms with mass, from this many likelihoods.
+_SPARSE, _LARGE = 0.05, 2**16
 _T = TypeVar("_T")
 
 
@@ -64,9 +67,10 @@ class LikelihoodChunk:
 
     def _mixed(self, masses: Floats, down: slice, across: slice) -> Floats:
         first, second = self.matrices
-        density: Floats = np.einsum(
-            "jn,jn->n", masses[down, across].T @ first[down], second[across]
-        )
+        used = masses[down, across].T
+        is_sparse = np.count_nonzero(used) < _SPARSE * used.size and first[down].size >= _LARGE
+        summed = (sparse.csr_array(used) if is_sparse else used) @ first[down]
+        density: Floats = np.einsum("jn,jn->n", summed, second[across])
         return density
 
     @cached_property
