@@ -46,16 +46,18 @@ def find_low_counts(values: Floats, group: Ints) -> LowCounts | None:
     if np.count_nonzero(firsts == np.fmin.reduce(firsts), axis=0).max() < enough:
         return None
     above_zero = values - np.fmin.reduce(values)
+    members = np.eye(group.max() + 1)[group]
+    has_empty_group = ((above_zero > 0) @ members[:, members.sum(axis=0) > 1] == 0).any(axis=1)
+    if np.count_nonzero(has_empty_group) < enough:
+        return None
     steps = np.array([_step_to_one(column) for column in above_zero.T])
     if np.isnan(steps).mean() > 0.5:
         return None
     per_count = np.exp2(np.where(np.isnan(steps), np.nanmedian(steps), steps)) - 1
     counts = np.minimum((np.exp2(np.minimum(above_zero, 50.0)) - 1) / per_count, _CAP)
     mean = row_means(counts)
-    members = np.eye(group.max() + 1)[group]
-    is_empty, is_low = (counts > 0) @ members == 0, mean < LOW_COUNT
-    is_empty &= members.sum(axis=0) > 1
-    if np.count_nonzero(is_empty.any(axis=1) & is_low) < enough:
+    is_low = mean < LOW_COUNT
+    if np.count_nonzero(has_empty_group & is_low) < enough:
         return None
     too_few = np.rint(np.nansum(counts, axis=1)) <= min(len(group), _FEW_IN_ALL)
     noise = _poisson_variance(mean, float(np.median(per_count)))

@@ -11,6 +11,7 @@ from epb_bio.core.arrays import Bools, Floats, Ints, chunks
 from epb_bio.core.errors import InputError
 from epb_bio.core.limits import check_size
 from epb_bio.core.notes import Note, Notes
+from epb_bio.core.threads import for_each
 from epb_bio.data.types import Layers, Matrix, Names
 
 # What we, scanpy, decoupler and scuttle call the number of cells in a sum.
@@ -115,8 +116,12 @@ def is_named(index: pd.Index) -> bool:
 def _columns_of(matrix: Floats, columns: Ints) -> Floats:
     """A copy, stored by columns. Block by block, that is several times quicker from rows."""
     copy = np.empty((len(matrix), len(columns)), matrix.dtype, order="F")
-    for rows in chunks(len(matrix), len(columns), 256):
-        copy[rows] = matrix[rows][:, columns]
+    chosen = slice(None) if np.array_equal(columns, np.arange(matrix.shape[1])) else columns
+
+    def copy_block(rows: slice) -> None:
+        copy[rows] = matrix[rows][:, chosen]
+
+    for_each(copy_block, chunks(len(matrix), len(columns), 256), batch=4)
     return copy
 
 
