@@ -53,6 +53,13 @@ def neighbourly_order(coordinates: Sequence[Floats], size: int) -> Ints:
     return order
 
 
+def take_columns(matrix: Floats, columns: Rows) -> Floats:
+    """Select columns. Indexing would store them column by column, which slows all later sums."""
+    if isinstance(columns, slice):
+        return matrix[:, columns]
+    return matrix.compress(columns, axis=1) if columns.dtype == bool else matrix.take(columns, 1)
+
+
 def divide(numerator: Floats, denominator: Floats, otherwise: float = np.nan) -> Floats:
     """Divide where the denominator is positive, and give `otherwise` elsewhere."""
     out = np.full(np.broadcast_shapes(numerator.shape, denominator.shape), otherwise)

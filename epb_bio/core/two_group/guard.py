@@ -33,9 +33,7 @@ def guarded(
     known = np.count_nonzero(~np.isnan(logs), axis=1)
     scaled = np.nan_to_num(logs - centre[:, None]) / np.sqrt(np.maximum(known - 1, 1))[:, None]
     spread, directions = np.linalg.eigh(scaled @ scaled.T)
-    narrowest = min(
-        float(np.median(distribution.informative.width)) for distribution in distributions
-    )
+    narrowest = min(distribution.typical_width for distribution in distributions)
     deviations = np.sqrt(np.maximum(spread, 0.0))
     mesh = np.meshgrid(*(_nodes(deviation, narrowest) for deviation in deviations))
     nodes = np.column_stack([axis.ravel() for axis in mesh])

@@ -34,7 +34,7 @@ def protected(prior: Prior, distributions: Sequence[SamplingDistribution]) -> Pr
     ends = np.array([default_range(distribution) for distribution in distributions])
     n_fitted = max(len(distribution.informative.estimate) for distribution in distributions)
     log_ranges = np.maximum(np.log(ends[:, 1] / ends[:, 0]), 1.0)
-    widths = [np.median(distribution.informative.width) for distribution in distributions]
+    widths = [distribution.typical_width for distribution in distributions]
     places = np.log(prior.support).reshape(len(prior.mass), -1) / widths
     # One cluster's mass is often split between adjacent points of the grid.
     nearness = np.exp(-((places[:, None] - places) ** 2).sum(axis=2) / 2)

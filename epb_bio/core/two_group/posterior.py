@@ -41,12 +41,12 @@ class Discount(NamedTuple):
         if not len(mass):
             return
         fitted, expected = weight[: len(mass)], self.n_fitted * mass
-        left = np.einsum("jn,n->jn", fitted, 1 / (np.ones(len(mass)) @ fitted))
-        left *= (kept / expected)[:, None]
-        np.subtract(kept[:, None], left, out=left)
-        # Only these atoms can be left with nothing.
-        few = np.flatnonzero((expected < 2) | (kept == 0))
-        left[few] = np.maximum(left[few], _NOTHING)
+        left = np.einsum("j,n->jn", 1 / expected, 1 / (np.ones(len(mass)) @ fitted))
+        left *= fitted
+        np.subtract(1, left, out=left)
+        # Only these atoms can be left with nothing, or be rare.
+        few = np.flatnonzero((expected < 2) | (kept < 1))
+        left[few] = np.maximum(left[few], _NOTHING) * np.maximum(kept[few, None], _NOTHING)
         fitted *= left
 
 

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from epb_bio.core.arrays import Floats, Rows
+from epb_bio.core.arrays import Floats, Rows, take_columns
 from epb_bio.core.chi_square import log_chi_square_mean
 
 # Likelihoods are scaled to peak at 1 and floored here. At the optimum every density exceeds
@@ -35,7 +35,7 @@ class SamplingDistribution(ABC):
 
     def take(self, rows: Rows) -> Self:
         """Select some of the features."""
-        return type(self)(self.estimate[rows], self.df[:, rows])
+        return type(self)(self.estimate[rows], take_columns(self.df, rows))
 
     @property
     def informative(self) -> Self:
@@ -47,6 +47,13 @@ class SamplingDistribution(ABC):
         """√(Σ 2/ν), which is roughly the standard deviation of the log estimate."""
         width: Floats = np.sqrt((2 / np.maximum(self.df, 1)).sum(axis=0))
         return width
+
+    @property
+    def typical_width(self) -> float:
+        """The median `width` of the informative features."""
+        known = self.informative
+        varies = np.ptp(known.df, axis=1).any()
+        return float(np.median((known if varies else known.take(slice(1))).width))
 
     def scaled(self, points: Floats, peak: Floats) -> Floats:
         """Compute exp(log kernel − `peak`) at rising `points`, with a floor of exp(−120).
@@ -101,7 +108,7 @@ class Variance(SamplingDistribution):
         return np.asarray(special.chdtr(self.df[0], self.df[0] * self.estimate / points[:, None]))
 
     def log_bias(self) -> Floats:
-        return log_chi_square_mean(self.df[0])
+        return _log_bias(self.df[0])
 
 
 class Ratio(SamplingDistribution):
@@ -155,7 +162,13 @@ class Ratio(SamplingDistribution):
         return special.fdtr(self.df[0], self.df[1], self.estimate / points[:, None])
 
     def log_bias(self) -> Floats:
-        return log_chi_square_mean(self.df[0]) - log_chi_square_mean(self.df[1])
+        return _log_bias(self.df[0]) - _log_bias(self.df[1])
+
+
+def _log_bias(df: Floats) -> Floats:
+    """The features have few distinct df, so the digamma function is computed once for each."""
+    distinct = np.unique(df)
+    return log_chi_square_mean(distinct)[distinct.searchsorted(df)]
 
 
 def _half_integer_power(base: Floats, halves: int) -> Floats:

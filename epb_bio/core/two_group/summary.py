@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from epb_bio.core.arrays import Bools, Floats, Rows, chunks, divide, largest_chunk
+from epb_bio.core.arrays import Bools, Floats, Rows, chunks, divide, largest_chunk, take_columns
 from epb_bio.core.threads import for_each
 
 # Relative lengths below which a residual is rounding error, and a regressor is redundant.
@@ -41,9 +41,9 @@ class SufficientStatistics:
         """Select some of the features."""
         return type(self)(
             difference=self.difference[rows],
-            variance=_columns(self.variance, rows),
-            df=_columns(self.df, rows),
-            effective_n=_columns(self.effective_n, rows),
+            variance=take_columns(self.variance, rows),
+            df=take_columns(self.df, rows),
+            effective_n=take_columns(self.effective_n, rows),
             paired=self.paired,
             least_variance=None if self.least_variance is None else self.least_variance[rows],
         )
@@ -67,13 +67,6 @@ class SufficientStatistics:
         if self.paired:
             return np.full(len(self), np.nan)
         return np.where(self.df[0] > 0, divide(self.variance[0], self.variance[1]), np.nan)
-
-
-def _columns(matrix: Floats, rows: Rows) -> Floats:
-    """Select features. Indexing would lay them out by column, which makes all later sums slow."""
-    if isinstance(rows, slice):
-        return matrix[:, rows]
-    return matrix.compress(rows, axis=1) if rows.dtype == bool else matrix.take(rows, axis=1)
 
 
 def summarise(
