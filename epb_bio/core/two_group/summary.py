@@ -80,7 +80,8 @@ def summarise(
     """
     n = len(values)
     difference = np.empty(n)
-    variance, df, effective_n, mean = np.empty((4, 2, n))
+    variance, df, effective_n = np.empty((3, 2, n))
+    mean = np.empty((2, n))  # Apart, since a result keeps the others and has no need of this.
     width = values.shape[1] // 2
 
     def of_chunk(rows: slice) -> None:
