@@ -3,7 +3,10 @@
 `t` is (n_components, n_features), and `df` is (n_features,).
 """
 
+from functools import cache
+
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from epb_bio.core.arrays import Floats
@@ -11,6 +14,8 @@ from epb_bio.core.arrays import Floats
 _SERIES_MAX_DF = 200
 # The series gives 1 − tail, so below this it would lose more than five digits.
 _SERIES_MIN_TAIL = 1e-4
+# Smaller tails take a polynomial of this degree, and err by under 1e-12 of themselves.
+_FAR_DEGREE = 18
 # The terms for many df, and the log(1 + t²/df) up to which a tail errs by under 1e-11 of itself.
 _EXPANSION = (
     np.array([1.0, 3]),
@@ -79,7 +84,19 @@ def critical_value(tail: float, df: Floats) -> Floats:
 
 
 def _whole_df_tail(t: Floats, df: int) -> Floats:
-    """The finite series for whole df (Abramowitz and Stegun 26.7.3–4): ten times SciPy's speed."""
+    """The tail for whole df, at ten times SciPy's speed."""
+    far = t > _far_terms(df)[0]
+    if np.count_nonzero(far) > t.size / 2:
+        tail = _far_tail(np.maximum(t, _far_terms(df)[0]), df)
+        tail[~far] = _near_tail(t[~far], df)
+    else:
+        tail = _near_tail(t, df)
+        tail[far] = _far_tail(t[far], df)
+    return tail
+
+
+def _near_tail(t: Floats, df: int) -> Floats:
+    """By the finite series (Abramowitz and Stegun 26.7.3–4)."""
     odd = df % 2
     cosine2 = t * t
     cosine2 += df
@@ -87,18 +104,43 @@ def _whole_df_tail(t: Floats, df: int) -> Floats:
     k = np.arange(1, df // 2)
     terms = np.cumprod([float(df > 1), *((2 * k - 1 + odd) / (2 * k + odd))])
     terms /= np.sqrt(df) * (np.pi if odd else 2)
-    inside = np.full_like(t, terms[-1])
-    for term in terms[-2::-1]:
-        inside *= cosine2
-        inside += term
+    inside = _polynomial(terms, cosine2)
     inside *= t
     inside *= cosine2 if odd else np.sqrt(cosine2, out=cosine2)
     if odd:
         inside += np.arctan(t * df**-0.5) * (1 / np.pi)
     tail: Floats = np.subtract(0.5, inside, out=inside)
-    small = tail < _SERIES_MIN_TAIL
-    tail[small] = special.stdtr(df, -t[small])
     return tail
+
+
+def _far_tail(t: Floats, df: int) -> Floats:
+    """By interpolating tail · t · (1 + t²/ν)^((ν − 1)/2), which is nearly constant in 1/t²."""
+    start, terms = _far_terms(df)
+    square = t * t
+    tail = _polynomial(terms, 2 * start**2 / square - 1)
+    tail /= t
+    square *= 1 / df
+    square += 1
+    tail *= np.power(square, (1 - df) / 2, out=square)
+    return tail
+
+
+@cache
+def _far_terms(df: int) -> tuple[float, Floats]:
+    """The t₀ at which far tails start, and the coefficients of their polynomial in 2 t₀²/t² − 1."""
+    start = -float(special.stdtrit(df, _SERIES_MIN_TAIL))
+    t = start * np.sqrt(2 / (1 + (nodes := chebyshev.chebpts1(_FAR_DEGREE + 1))))
+    ratio = special.stdtr(df, -t) * t * (1 + t * t / df) ** ((df - 1) / 2)
+    return start, np.linalg.solve(np.vander(nodes, increasing=True), ratio)
+
+
+def _polynomial(terms: Floats, x: Floats) -> Floats:
+    """Σ terms[k] xᵏ, by Horner's rule in place."""
+    total = np.full_like(x, terms[-1])
+    for term in terms[-2::-1]:
+        total *= x
+        total += term
+    return total
 
 
 def _many_df_tail(t: Floats, df: Floats) -> Floats:
