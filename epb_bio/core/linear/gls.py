@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epb_bio.core.arrays import Bools, Floats, divide
+from epb_bio.core.arrays import Bools, Floats, Ints, divide
 from epb_bio.core.linear.covariance import BlockKind, CovarianceStructure
 from epb_bio.core.linear.elimination import eliminate
 from epb_bio.core.linear.woodbury import without_blocks
@@ -70,7 +70,7 @@ def fit_patterns(
         aliased, estimable, df = _rank_of(structure, (~missing).astype(float), contrasts)
     # What the design explains changes only the estimates, and would cost the sums their digits.
     system = _system(structure, values - structure.fitted(values), w, patterns, contrasts, diagonal)
-    size = (w * values**2).sum(axis=1, keepdims=True)
+    size = np.einsum("nk,nk,nk->n", w, values, values)[:, None]
     floor = _ROUNDING * (system.cross[-1] + _ROUNDING * size)
     done = eliminate(
         system.gram, system.cross, system.loadings, structure.n_apart, aliased, diagonal=diagonal
@@ -145,10 +145,9 @@ def _system(
     diagonal: bool,
 ) -> _System:
     precision, basis, members = 1 / patterns[:, :-1].T, structure.basis, structure.members
-    grams = np.stack(
-        [structure.products[samples].T @ w[:, samples].T for samples in members], axis=-1
-    )
-    counts = (w > 0) @ np.eye(len(members))[structure.group]
+    grams = _by_group(structure.products, w, members)
+    in_group = np.eye(len(members))[structure.group]
+    counts = (w > 0) @ in_group
     loadings = (contrasts @ basis)[:, :, None]
     means: tuple[Floats, ...] = ()
     if structure.block_kind is BlockKind.NESTED:
@@ -171,19 +170,11 @@ def _system(
         products = block_contrasts[:, None] * (
             block_contrasts[:, None] if diagonal else block_contrasts
         )
-        mean_covariance = (products[:, :, None] * inverse) @ indicators
+        mean_covariance = inverse @ (products[..., None] * indicators)
         means = block_contrasts @ mean_y.T, _over_groups(mean_covariance, 1 / precision)
     weighted = w * y
-    crosses = [
-        np.vstack(
-            [
-                basis[samples].T @ weighted[:, samples].T,
-                np.einsum("nk,nk->n", weighted[:, samples], y[:, samples]),
-            ]
-        )
-        for samples in members
-    ]
-    sums, log_det = (grams, np.stack(crosses, axis=-1)), -counts @ np.log(precision)
+    crosses = np.concatenate([_by_group(basis, weighted, members), [(weighted * y) @ in_group]])
+    sums, log_det = (grams, crosses), -counts @ np.log(precision)
     has_no_block_variance = structure.has_blocks and not patterns[:, -1].any()
     if structure.block_kind in (None, BlockKind.NESTED) or has_no_block_variance:
         gram, cross = (_over_groups(by_group, precision) for by_group in sums)
@@ -205,6 +196,15 @@ def _system(
         )
         log_det += block_log_det
     return _System(gram, cross, loadings, log_det, *means)
+
+
+def _by_group(columns: Floats, values: Floats, members: list[Ints]) -> Floats:
+    """Sum column × value over each group's samples, as (n_columns, n_features, n_groups)."""
+    sums = np.empty((columns.shape[1], len(values), len(members)))
+    if len(sums):
+        for code, samples in enumerate(members):
+            sums[..., code] = columns[samples].T @ values.T[samples]
+    return sums
 
 
 def _over_groups(parts: Floats, by_pattern: Floats) -> Floats:
