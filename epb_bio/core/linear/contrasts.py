@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epb_bio.core.arrays import Floats, Ints, Rows, divide
-from epb_bio.core.linear.covariance import BlockKind
+from epb_bio.core.linear.covariance import BlockKind, CovarianceStructure
 from epb_bio.core.linear.features import ResponseData
 from epb_bio.core.linear.gls import GLSFit
 from epb_bio.core.linear.posterior import (
@@ -16,7 +16,7 @@ from epb_bio.core.linear.posterior import (
     posterior_of,
 )
 from epb_bio.core.linear.prior import ModelPrior
-from epb_bio.core.linear.wald import wald_test
+from epb_bio.core.linear.wald import wald_test, wald_test_of_means
 
 
 class ContrastScores(NamedTuple):
@@ -35,6 +35,13 @@ class ContrastScores(NamedTuple):
     z: Floats
     variances: Floats
     correlation: Floats
+
+
+class _Cells(NamedTuple):
+    """Some cells' `means`, as (n_cells, n_samples), and `contrasts` of those means."""
+
+    means: Floats
+    contrasts: Floats
 
 
 @dataclass(frozen=True)
@@ -70,16 +77,32 @@ class ContrastTest:
         estimate, variances = np.empty((len(self.contrasts), n)), np.empty((len(prior.groups), n))
         statistic, p, z, correlation = np.full((4, n), np.nan)
 
+        cells = _cells_of(self.features.structure, self.contrasts, len(independent))
+
         def test(rows: slice, fit: GLSFit) -> None:
-            unscaled = np.einsum("iins->ns", fit.covariance)
+            if cells:
+                unscaled = np.tensordot((cells.contrasts**2).sum(axis=0), fit.covariance[:, 0], 1)
+            else:
+                unscaled = np.einsum("iins->ns", fit.covariance)
             posterior = self._above_noise(posterior_of(prior, fit), self.contrasts, unscaled, rows)
-            estimate[:, rows] = posterior.average(posterior.by_component(fit.estimate))
             variances[:, rows] = self._variances(prior, posterior, rows)
             correlation[rows] = self._correlation(prior, posterior, rows)
-            covariance = fit.covariance[np.ix_(independent, independent)]
-            statistic[rows], p[rows] = wald_test(posterior, fit.estimate[independent], covariance)
+            if cells:
+                means = fit.estimate[..., 0]
+                estimate[:, rows] = cells.contrasts @ means
+                statistic[rows], p[rows] = wald_test_of_means(
+                    posterior, cells.contrasts[independent], means, fit.covariance[:, 0]
+                )
+            else:
+                estimate[:, rows] = posterior.average(posterior.by_component(fit.estimate))
+                covariance = fit.covariance[np.ix_(independent, independent)]
+                statistic[rows], p[rows] = wald_test(
+                    posterior, fit.estimate[independent], covariance
+                )
 
-        self._each_fit(self.features, prior, test, "Testing" if progress else None, diagonal=False)
+        fitted = cells.means if cells else self.contrasts
+        task = "Testing" if progress else None
+        _each_fit(self.features, fitted, prior, test, task, diagonal=bool(cells))
         return ContrastScores(
             estimate=estimate,
             statistic=statistic,
@@ -110,7 +133,7 @@ class ContrastTest:
                 statistic[k, rows] = mean / np.sqrt(variance)
                 p[k, rows], z[k, rows] = distribution.test(mean, threshold, alternative)
 
-        self._each_fit(self.features, prior, test, "Testing" if progress else None)
+        _each_fit(self.features, self.contrasts, prior, test, "Testing" if progress else None)
         return [
             ContrastScores(
                 estimate=estimate[k, None],
@@ -135,32 +158,8 @@ class ContrastTest:
             low[chunk] = distribution.lower_bound(tail)
             high[chunk] = -replace(distribution, estimate=-distribution.estimate).lower_bound(tail)
 
-        self._each_fit(self.features.take(rows), prior, solve)
+        _each_fit(self.features.take(rows), self.contrasts, prior, solve)
         return low, high
-
-    def _each_fit(
-        self,
-        features: ResponseData,
-        prior: ModelPrior,
-        use: Callable[[slice, GLSFit], None],
-        task: str | None = None,
-        diagonal: bool = True,
-    ) -> None:
-        """Call `use(rows, fit)` for each chunk.
-
-        If the guard raises some groups' variances, the estimates and their covariance are under the
-        raised patterns. The likelihood stays that of the fitted ones.
-        """
-        if prior.inflation is None:
-            features.each_fit(use, prior.shapes, self.contrasts, task, diagonal)
-            return
-
-        def with_likelihood(rows: slice, raised: GLSFit) -> None:
-            fit = features.take(rows).fit(prior.shapes)
-            use(rows, fit._replace(estimate=raised.estimate, covariance=raised.covariance))
-
-        patterns = prior.shapes * np.append(prior.inflation, 1.0)
-        features.each_fit(with_likelihood, patterns, self.contrasts, task, diagonal)
 
     def _above_noise(
         self, posterior: Posterior, contrasts: Floats, unscaled: Floats, rows: Rows
@@ -212,6 +211,47 @@ class ContrastTest:
         residual_variance = structure.by_sample(patterns) @ (inverse.T / seen.sum(axis=1))
         correlations: Floats = patterns[:, -1:] / (patterns[:, -1:] + residual_variance)
         return posterior.average(correlations[posterior.pattern])
+
+
+def _each_fit(
+    features: ResponseData,
+    contrasts: Floats,
+    prior: ModelPrior,
+    use: Callable[[slice, GLSFit], None],
+    task: str | None = None,
+    diagonal: bool = True,
+) -> None:
+    """Call `use(rows, fit)` for each chunk.
+
+    If the guard raises some groups' variances, the estimates and their covariance are under the
+    raised patterns. The likelihood stays that of the fitted ones.
+    """
+    if prior.inflation is None:
+        features.each_fit(use, prior.shapes, contrasts, task, diagonal)
+        return
+
+    def with_likelihood(rows: slice, raised: GLSFit) -> None:
+        fit = features.take(rows).fit(prior.shapes)
+        use(rows, fit._replace(estimate=raised.estimate, covariance=raised.covariance))
+
+    patterns = prior.shapes * np.append(prior.inflation, 1.0)
+    features.each_fit(with_likelihood, patterns, contrasts, task, diagonal)
+
+
+def _cells_of(structure: CovarianceStructure, loadings: Floats, rank: int) -> _Cells | None:
+    """The cells that some contrasts compare, if their means are all that the model fits.
+
+    They are only worth using if the contrasts, of this `rank`, span most of those means.
+    """
+    if structure.block_kind is not BlockKind.NESTED or structure.basis.size:
+        return None
+    contrasts = structure.by_block(loadings)
+    sizes = np.abs(contrasts)
+    touched = np.flatnonzero((sizes > 1e-12 * sizes.max(axis=1, keepdims=True)).any(axis=0))
+    if len(touched) >= 2 * rank:
+        return None
+    members = touched[:, None] == structure.block
+    return _Cells(members / members.sum(axis=1, keepdims=True), contrasts[:, touched])
 
 
 def independent_rows(contrasts: Floats) -> Ints:
