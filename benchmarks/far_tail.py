@@ -34,10 +34,10 @@ def expected_rejections(n, guard, seed):
 
 if __name__ == "__main__":
     runs = int(sys.argv[1]) if len(sys.argv) > 1 else 100
-    print("| Features | Default | `guard=True` |\n|--:|---|---|")
+    print("| Features | `guard=False` | `guard=True` |\n|--:|---|---|")
     for n in (2000, 20_000):
         cells = []
-        for guard in ("auto", True):
+        for guard in (False, True):
             found = Parallel(-1)(delayed(expected_rejections)(n, guard, s) for s in range(runs))
             cells.append(f"{np.mean(found):.3f} ± {np.std(found) / np.sqrt(runs):.3f}")
         print(f"| {n:,} | {' | '.join(cells)} |", flush=True)

@@ -14,7 +14,7 @@ _BATCHES = 10
 _GAIN = 2.0
 # The likelier a pattern of labels is by chance, the closer the samples must lie to their groups.
 # Each row has a chance, and the limits from there up: for all samples, and for those that move.
-_CLEAR = ((0.15, 0.045, 0.15), (0.02, 0.08, 0.15), (0.008, 0.15, 0.3), (0.0, 0.25, 0.3))
+_CLEAR = ((0.15, 0.045, 0.15), (0.02, 0.08, 0.15), (0.008, 0.15, 0.3), (0.0, 0.2, 0.3))
 
 
 def warn_of_shifts(profile: Profile, notes: Notes) -> None:
