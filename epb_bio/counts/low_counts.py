@@ -18,6 +18,8 @@ LOW_COUNT = 10.0
 _FEW_IN_ALL = 14
 # Larger counts are cut to this, so that one sample does not hide that the others are near zero.
 _CAP = 25.0
+# Data with no more distinct values than this is on a scale of scores, such as genotypes.
+_MOST_SCORES = 11
 # The data counts as unfiltered if this many features, and this share, have a group of only zeros.
 _FEWEST, _LEAST_SHARE = 5, 1e-3
 
@@ -44,6 +46,8 @@ def find_low_counts(values: Floats, group: Ints) -> LowCounts | None:
     enough = max(_FEWEST, _LEAST_SHARE * len(values))
     firsts = values[:, np.unique(group, return_index=True)[1]]
     if np.count_nonzero(firsts == np.fmin.reduce(firsts), axis=0).max() < enough:
+        return None
+    if len(np.unique(firsts[:, 0])) <= _MOST_SCORES and len(np.unique(values)) <= _MOST_SCORES:
         return None
     above_zero = values - np.fmin.reduce(values)
     members = np.eye(group.max() + 1)[group]

@@ -80,7 +80,13 @@ def test_the_noise_is_that_of_simulated_poisson_counts():
 def test_filtered_counts_and_other_values_are_left_alone():
     counts = helpers.counts(2000).to_numpy()
     logs = helpers.log_values(2000).to_numpy()
-    for values in (log_cpm(counts[counts.sum(axis=1) > 50]), logs, logs.clip(5), logs.round(2)):
+    for values in (
+        log_cpm(counts[counts.sum(axis=1) > 50]),
+        logs,
+        logs.clip(5),
+        logs.round(2),
+        logs // 4,
+    ):
         assert find_low_counts(values, helpers.IN_KO.astype(int)) is None
 
 
