@@ -1,15 +1,17 @@
 """Progress bars, on standard error, for work that turns out to be long."""
 
+import sys
 import time
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 _T = TypeVar("_T")
-_PATIENCE = 1.0  # seconds
+_PATIENCE = 1.5  # seconds
 
 
 def track(items: Iterable[_T], total: int, description: str, show: bool) -> Iterator[_T]:
-    """Yield the items, with a bar once the work has lasted a second."""
+    """Yield the items, with a bar on a terminal once the work has lasted long enough."""
+    show = show and _is_terminal()
     remaining, start, done = iter(items), time.monotonic(), 0
     for item in remaining:
         yield item
@@ -26,3 +28,8 @@ def track(items: Iterable[_T], total: int, description: str, show: bool) -> Iter
         for item in remaining:
             yield item
             bar.advance(task)
+
+
+def _is_terminal() -> bool:
+    """A log or a notebook would keep the bar. Under R, standard error may lack `isatty`."""
+    return bool(getattr(sys.stderr, "isatty", bool)())

@@ -100,8 +100,11 @@ def test_a_sample_with_missing_counts_is_dropped_from_its_type_only(cells):
     ]
 
 
-def test_progress_shows_for_long_work_and_can_be_turned_off(cells, monkeypatch, capsys):
+def test_progress_shows_for_long_work_on_a_terminal_unless_turned_off(cells, monkeypatch, capsys):
     monkeypatch.setattr(progress, "_PATIENCE", 0)
+    by_type(cells, sample="donor")
+    assert capsys.readouterr() == ("", "")
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     by_type(cells, sample="donor", progress=False)
     assert capsys.readouterr() == ("", "")
     by_type(cells, sample="donor")
