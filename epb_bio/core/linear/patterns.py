@@ -11,6 +11,7 @@ from epb_bio.core.chi_square import log_chi_square_mean
 from epb_bio.core.linear.covariance import CovarianceStructure
 from epb_bio.core.linear.features import ResponseData
 from epb_bio.core.linear.gls import fit_patterns
+from epb_bio.core.linear.sobol import sobol_points
 
 _MOST_FEATURES = 4000
 _SOBOL_POINTS, _RATIOS, _WITH_BLOCKS = 64, 25, 180
@@ -63,8 +64,8 @@ def variance_patterns(features: ResponseData) -> Floats:
         )
         equal_variances, stride = np.zeros_like(centre), len(block_variances) // 3 + 1
         logs = []
-        for k, sobol_points in enumerate(np.split(drawn, len(block_variances))):
-            rows = [sobol_points, equal_variances]
+        for k, spread_out in enumerate(np.split(drawn, len(block_variances))):
+            rows = [spread_out, equal_variances]
             if k % stride == 0:  # Patterns with one outlying group, at some block variances only.
                 rows.append(one_group_outlying)
             logs.append(np.vstack(rows))
@@ -113,13 +114,11 @@ def _sobol_normal(centre: Floats, covariance: Floats, order: Ints, n: int) -> Fl
 
     The result is (n, n_groups). The groups take Sobol's dimensions in the given `order`.
     """
-    from scipy.stats import qmc
-
     centring = np.eye(len(centre)) - 1 / len(centre)
     spread, axes = np.linalg.eigh(centring @ covariance[np.ix_(order, order)] @ centring)
     root = axes * (1.2 * np.sqrt(np.maximum(spread, _LEAST_SPREAD**2))) @ axes.T
     bits = int(np.ceil(np.log2(n)))
-    uniform = qmc.Sobol(len(centre), scramble=False).random_base2(bits)[:n] + 0.5 ** (bits + 1)
+    uniform = sobol_points(len(centre), bits)[:n] + 0.5 ** (bits + 1)
     drawn: Floats = centre + (special.ndtri(uniform) @ root)[:, np.argsort(order)]
     return drawn
 
