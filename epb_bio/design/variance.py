@@ -14,7 +14,7 @@ from epb_bio.design.linear import LinearDesign
 from epb_bio.design.slopes import Slope, slope_of
 
 MAX_GROUPS = 24
-_POOL_ABOVE, POOL = 4, "the rest"
+POOL_ABOVE, POOL = 4, "the rest"
 
 
 def one_group(n: int) -> Partition:
@@ -68,7 +68,7 @@ def variance_groups(
         cells = slope.groups
     labelled = np.array(cells.levels, dtype=object)[cells.codes]
     pool = distinct([*cells.levels, POOL])[-1]
-    if not design.variance and len(cells.levels) > _POOL_ABOVE and len(set(labelled[~touched])) > 1:
+    if not design.variance and len(cells.levels) > POOL_ABOVE and len(set(labelled[~touched])) > 1:
         labelled[~touched] = pool
     room = pd.Series(1 - (design.basis**2).sum(axis=1)).groupby(labelled).transform("sum")
     if (lacking := (room < 1e-6).to_numpy()).any():

@@ -49,6 +49,26 @@ def analyse_contrast(
     notes: Notes,
 ) -> Result:
     """Test a contrast of a linear model, or several by F. A new prior is added to `priors`."""
+    linear.check_hypothesis(contrast, hypothesis)
+    with one_thread(), jobs(options.n_jobs), naming_the_filter(prepared.passed_filter):
+        plan = linear.plan_test(prepared, contrast, options, priors, notes)
+        tests = linear.run_tests(plan, options, hypothesis, priors, notes)
+        if options.method != MODERATED:
+            warn_of_groups_of_two(plan, notes)
+            note_pairs(plan, notes)
+        warn_of_noisy_samples(prepared, contrast, tests.p, options, hypothesis, notes)
+        return tabulate(tests, describe_contrast(plan, options), options, hypothesis, notes)
+
+
+def warn_of_noisy_samples(
+    prepared: Prepared[LinearDesign],
+    contrast: Contrast,
+    p: Floats,
+    options: PriorOptions,
+    hypothesis: Hypothesis,
+    notes: Notes,
+) -> None:
+    """Say what becomes of a contrast's discoveries without any failed or noisy samples."""
 
     def run_again(suspect: Suspect[LinearDesign], rest: Prepared[LinearDesign]) -> Floats:
         quietly, unheard = replace(options, progress=False), Notes(quiet=True)
@@ -57,15 +77,7 @@ def analyse_contrast(
         plan = linear.plan_test(rest, same, quietly, priors_without, unheard)
         return linear.run_tests(plan, quietly, hypothesis, priors_without, unheard).p
 
-    linear.check_hypothesis(contrast, hypothesis)
-    with one_thread(), jobs(options.n_jobs), naming_the_filter(prepared.passed_filter):
-        plan = linear.plan_test(prepared, contrast, options, priors, notes)
-        tests = linear.run_tests(plan, options, hypothesis, priors, notes)
-        if options.method != MODERATED:
-            warn_of_groups_of_two(plan, notes)
-            note_pairs(plan, notes)
-        warn_of_suspects(prepared, tests.p, options.method, contrast, run_again, notes)
-        return tabulate(tests, describe_contrast(plan, options), options, hypothesis, notes)
+    warn_of_suspects(prepared, p, options.method, contrast, run_again, notes)
 
 
 def _test_groups(

@@ -45,11 +45,11 @@ def describe_groups(prepared: Prepared[GroupDesign], options: PriorOptions) -> D
     )
 
 
-def describe_contrast(plan: TestPlan, options: PriorOptions) -> Description:
-    """A test of a linear model."""
-    prepared, groups, difference = plan.prepared, plan.variance_groups, plan.difference
+def model_settings(plan: TestPlan) -> ModelSettings:
+    """The design and the variance groups of a test."""
+    prepared, groups = plan.prepared, plan.variance_groups
     design, n_curves = prepared.design, len(prepared.preprocessing.voom_curves)
-    model = ModelSettings(
+    return ModelSettings(
         design=design.text,
         contrasts=plan.column_names,
         variance_groups=dict(zip(groups.levels, np.bincount(groups.codes).tolist(), strict=True)),
@@ -58,6 +58,12 @@ def describe_contrast(plan: TestPlan, options: PriorOptions) -> Description:
         blocks=len(design.block.levels) if design.block else 0,
         variance_along="" if plan.position is None else groups.name,
     )
+
+
+def describe_contrast(plan: TestPlan, options: PriorOptions) -> Description:
+    """A test of a linear model."""
+    prepared, groups, difference = plan.prepared, plan.variance_groups, plan.difference
+    model = model_settings(plan)
     labelled = plan.cells if plan.is_two_plain_groups else groups
     return Description(
         features=prepared.features,

@@ -7,7 +7,9 @@ import numpy as np
 
 from epb_bio.core.arrays import Floats
 from epb_bio.core.notes import Notes
+from epb_bio.core.two_group.methods import method_for, scores
 from epb_bio.core.two_group.prior import Prior
+from epb_bio.core.two_group.summary import SufficientStatistics
 from epb_bio.data.dataset import blank_table
 from epb_bio.design.factors import Partition, cell_sums, codes_of, refines
 from epb_bio.design.groups import GroupDesign, check_sizes
@@ -16,6 +18,7 @@ from epb_bio.pipeline import two_group
 from epb_bio.pipeline.options import Hypothesis, PriorOptions
 from epb_bio.pipeline.tabulate import Tests
 from epb_bio.results.prepared import Prepared
+from epb_bio.results.table import TESTED
 
 
 class Difference(NamedTuple):
@@ -88,3 +91,40 @@ def run_tests(
         statistics = replace(statistics, least_variance=multiple**2 * statistics.least_variance)
     summarised = replace(summarised, statistics=statistics)
     return two_group.run_tests(summarised, options, hypothesis, notes, cached)
+
+
+def tests_of_means(
+    of_difference: Tests,
+    cells: Partition,
+    difference: Difference,
+    loadings: Floats,
+    method: str,
+    hypothesis: Hypothesis,
+) -> Tests:
+    """Test another weighted sum of the two means, such as an intercept, under the same prior.
+
+    The means are independent of the variances, so only the weights of those variances change.
+    """
+    order = [cells.levels.index(level) for level in difference.levels]
+    totals = cell_sums(cells.codes, loadings.T)[order, 0].round(12)
+    means = [of_difference.extra_columns[name] for name in ("mean_a", "mean_b")]
+    terms = [total * mean for total, mean in zip(totals, means, strict=True) if total]
+    estimates = np.sum(terms, axis=0)
+    # A group that is not in the sum keeps a trace of weight, so that its size stays finite.
+    factors = np.maximum(totals**2, 1e-14 * (totals**2).max()) / difference.multiple**2
+    statistics = cast("SufficientStatistics", of_difference.statistics)
+    statistics = replace(
+        statistics,
+        difference=estimates[of_difference.status == TESTED],
+        effective_n=statistics.effective_n / factors[:, None],
+    )
+    if statistics.least_variance is not None:
+        share = np.average(factors, weights=1 / np.bincount(cells.codes)[order])
+        statistics = replace(statistics, least_variance=share * statistics.least_variance)
+    prior = cast("Prior", of_difference.prior)
+    t, p, z = scores(
+        method_for(method, paired=False), statistics, prior, hypothesis.lfc, hypothesis.alternative
+    )
+    return of_difference._replace(
+        estimates={"logFC": estimates}, statistic=t, p=p, z=z, statistics=statistics
+    )

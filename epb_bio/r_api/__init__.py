@@ -12,7 +12,7 @@ from epb_bio.core.errors import EPBWarning, InputError
 from epb_bio.core.notes import Note, as_note
 from epb_bio.data.types import RList, RValue
 from epb_bio.r import wire
-from epb_bio.r_api import formulas, groups, models
+from epb_bio.r_api import formulas, groups, models, on_request, released
 from epb_bio.r_api.arguments import from_r
 from epb_bio.r_api.interrupts import without_asking_r
 
@@ -44,12 +44,13 @@ def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> byt
         "confint": groups.confint,
         "sheet_rows": formulas.sheet_rows,
         "report": groups.report,
-        "model_report": models.report,
-        "model": models.fit_and_test,
-        "model_f": models.f_test,
-        "model_prior": models.shared_prior,
-        "model_confint": models.confint,
-        "model_compare": partial(models.compare, runner),
+        "model_report": on_request.report,
+        "model": released.fit_and_test,
+        "model_columns": lambda **arguments: models.parts_for_r(models.fit_columns(**arguments)),
+        "model_f": on_request.f_test,
+        "model_prior": on_request.shared_prior,
+        "model_confint": on_request.confint,
+        "model_compare": partial(on_request.compare, runner),
     }
     reply: RList
     with without_asking_r(), warnings.catch_warnings(record=True) as caught:

@@ -2,9 +2,9 @@
 
 import re
 
+from epb_bio.r_api.nuisance import is_named_like_batch
 from epb_bio.results.settings import ModelSettings
 
-_NUISANCE = re.compile(r"batch|(?<![a-z])(lane|plate|run|sv\d|pc\d|w_\d)", re.IGNORECASE)
 _MOST_SETS, _MOST_GROUPS, _MOST_COLUMNS = 3, 8, 2
 
 
@@ -13,7 +13,7 @@ def variance_message(columns: list[tuple[str, ModelSettings]]) -> str:
 
     Of many sets of groups the last are given, since designs tend to end with what is of interest.
     """
-    wanted = [column for column in columns if not _NUISANCE.search(column[0])] or columns
+    wanted = [column for column in columns if not is_named_like_batch(column[0])] or columns
     sharing: dict[str, list[str]] = {}
     for name, settings in wanted:
         sharing.setdefault(_groups(settings), []).append(name)

@@ -13,6 +13,10 @@
 #' contrasts are exact here, while those of `contrasts.fit()` are approximate under weights or
 #' missing values.
 #'
+#' The intercept takes the variance groups of the last column that compares groups, other than
+#' batches and donors. So its test assumes that no other factor changes the variance. A batch may
+#' take another column's finer groups. A column named in `coef` always has its own.
+#'
 #' One message says which samples share a variance. Another counts any genes that cannot be tested,
 #' which have p = 1; see [epbLM-class]. `suppressMessages()` silences both.
 #'
@@ -93,7 +97,7 @@ epbBayes <- function(fit, object = NULL, trend = FALSE, lfc = 0, variance = NULL
   )
   if (as_they_are && is.null(data$weights)) arguments$weights <- weights
   contrasts <- if (!is.null(fit$contrasts)) `dimnames<-`(fit$contrasts, list(NULL, colnames(fit)))
-  tested <- testModel(arguments, contrasts, attr(fit$design, "assign"), lfc, sys.call(),
+  tested <- testModel(arguments, contrasts, lfc, sys.call(),
     alternative = alternative, chosen = coef, advice = scriptAdvice
   )
   # Once a failed library is left out, the residuals are no longer limma's.
@@ -145,13 +149,13 @@ distinctNames <- function(given, n) {
   make.unique(ifelse(is.na(given) | !nzchar(given), paste("column", seq_len(n)), given))
 }
 
-testModel <- function(arguments, contrasts, terms, lfc, call, ..., advice = NULL, formula = NULL) {
+testModel <- function(arguments, contrasts, lfc, call, ..., advice = NULL, formula = NULL) {
   if (!is.null(contrasts)) {
     if (is.numeric(contrasts)) contrasts <- asplit(as.matrix(contrasts), 2L)
     labels <- if (is.null(names(contrasts))) character(length(contrasts)) else names(contrasts)
     contrasts <- list(names = labels, each = lapply(unname(as.list(contrasts)), c))
-    terms <- NULL
   }
-  asked <- list(contrasts = contrasts, terms = terms, lfc = lfc, ...)
-  callPython("model", c(arguments, asked, progress = interactive()), call, advice, formula)
+  asked <- list(contrasts = contrasts, lfc = lfc, ...)
+  asked$progress <- interactive()
+  callPython("model_columns", c(arguments, asked), call, advice, formula)
 }

@@ -25,18 +25,20 @@
 #' is NA here too, and so is a whole column that was not tested.
 #'
 #' The intervals of `topTable()` invert our test, and need not be symmetric. `stdev.unscaled` times
-#' `sigma`, the least-squares residual SD, is the standard error that the width of the 95% interval
-#' implies. `s2.post` is just `sigma^2`, so that its root gives the same. Do not divide logFC by `t`
-#' for a standard error. Should a later limma make its intervals in a way that cannot give ours,
-#' `topTable(confint = TRUE)` stops.
+#' `sigma`, the least-squares residual SD, is the standard error: the root of the estimate's
+#' variance, averaged over what the gene's variances may be. Two of them either side make less than
+#' a 95% interval in a small study. `s2.post` is just `sigma^2`, so that its root gives the same.
+#' Do not divide logFC by `t` for a standard error. Should a later limma make its intervals in a
+#' way that cannot give ours, `topTable(confint = TRUE)` stops.
 #'
 #' After a one-sided test, the p-values, `B` and the intervals are one-sided, and there is no `F`.
 #' The standard errors are those of the two-sided test.
 #'
-#' A saved fit needs this package, but no Python, for its tables. That covers 95% intervals, and the
-#' F-tests of all columns, of all but the intercept, and of each term of the design. Other levels
-#' and other sets of columns start Python. For those, the fit holds the data. If some columns were
-#' not tested, `F` is `NULL`, with a warning.
+#' A saved fit needs this package, but no Python, for each column's table. Intervals, and F-tests
+#' of several columns, are worked out when they are read, which starts Python. For those, the fit
+#' holds the data. `fit$F` gives F, though `names(fit)` does not list it. If some columns were
+#' not tested, `F` is `NULL`, with a warning. A fit that 0.2.0 saved keeps its 95% intervals and
+#' its F-tests, and the standard errors that those intervals imply.
 #'
 #' @slot epb What the fit needs for those. Its parts may change between releases.
 #' @param x,object A fit.
@@ -76,11 +78,11 @@ newFit <- function(parts, tested, labels, arguments, lfc, alternative, proportio
   announceUntested(tested)
   # An environment is saved once, however many parts of the fit refer to it.
   model <- list2env(parent = emptyenv(), c(
-    tested[c("names", "loadings", "joint", "priors", "logFC", "CI.L", "CI.R")],
+    tested[c("names", "loadings", "hosts", "priors", "logFC", "SE")],
     list(arguments = arguments, lfc = lfc, script = script),
     list(features = tested$rows, description = inRTerms(tested$description))
   ))
-  if (!is.null(tested$width)) list2env(list(alternative = alternative, width = tested$width), model)
+  if (alternative != "two-sided") model$alternative <- alternative
   lockEnvironment(model, bindings = TRUE)
   parts[c("coefficients", "t", "p.value")] <- lapply(tested[c("logFC", "z", "P.Value")], named)
   variance <- ifelse(is.finite(tested$sigma) & tested$sigma > 0, tested$sigma^2, 1)
@@ -93,10 +95,8 @@ newFit <- function(parts, tested, labels, arguments, lfc, alternative, proportio
     odds <- function(j) logOdds(score[, j], proportion, tested$untested[, j])
     parts$lods <- named(matrix(vapply(seq_len(ncol(score)), odds, numeric(n)), n))
   }
-  # Only a one-sided fit has the second layout, which an earlier release would misread.
-  version <- if (isOneSided(model)) 2L else 1L
   columns <- seq_along(tested$names)
-  view <- list(format_version = version, model = model, rows = seq_len(n), columns = columns)
+  view <- list(format_version = 3L, model = model, rows = seq_len(n), columns = columns)
   assemble(parts, view)
 }
 
@@ -124,8 +124,9 @@ logOdds <- function(z, proportion, is_untested) {
 partsOf <- function(fit) stats::setNames(fit@.Data, attr(fit, "names"))
 
 # Saved fits carry the version of their layout. A change to it must keep reading the earlier ones.
+# The first two hold 95% intervals and the usual F-tests. The third holds standard errors instead.
 modelOf <- function(fit) {
-  if (fit@epb$format_version > 2L) refuse("This fit is from a later epbbio. Upgrade the package.")
+  if (fit@epb$format_version > 3L) refuse("This fit is from a later epbbio. Upgrade the package.")
   fit@epb$model
 }
 
@@ -188,6 +189,12 @@ isTested <- function(fit) colSums(!is.na(fit$p.value)) > 0L
 
 #' @rdname epbLM-class
 #' @export
+`[[.epbLM` <- function(x, i, ...) {
+  if (identical(i, "F") || identical(i, "F.p.value")) do.call(`$`, list(x, i)) else NextMethod()
+}
+
+#' @rdname epbLM-class
+#' @export
 `[.epbLM` <- function(x, i, j, ...) {
   if (nargs() - ...length() < 3L) stop("Two subscripts required", call. = FALSE)
   modelOf(x)
@@ -210,6 +217,9 @@ isTested <- function(fit) colSums(!is.na(fit$p.value)) > 0L
 as.data.frame.epbLM <- function(x, row.names = NULL, optional = FALSE, ...) {
   parts <- partsOf(x)
   parts$stdev.unscaled <- x$stdev.unscaled
+  if (all(isTested(x))) {
+    for (name in c("F", "F.p.value")) parts[[name]] <- x[[name]]
+  }
   shown <- intersect(names(parts), c(byCell, "stdev.unscaled", byGene, "genes", "F", "F.p.value"))
   as.data.frame(new("MArrayLM", parts[shown]), row.names = row.names, optional = optional, ...)
 }

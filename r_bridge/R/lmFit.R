@@ -36,12 +36,10 @@ epbLmFit <- function(object, design = NULL, contrasts = NULL, block = NULL, vari
   checkRobust(robust, options[["method"]])
   if (is.null(lfc)) lfc <- 0
   if (is.character(design)) refuse("`design` is text. Pass a matrix, or as.formula(design).")
-  terms <- attr(design, "assign")
   made <- if (inherits(design, "formula")) formulaDesign(design, object, samples)
   if (!is.null(made)) {
     block <- oneBlock(block, made)
     design <- made$design
-    terms <- design$assign
     if (!is.null(samples)) samples <- asSheet(samples)
   }
   if (!is.null(coef)) {
@@ -53,7 +51,7 @@ epbLmFit <- function(object, design = NULL, contrasts = NULL, block = NULL, vari
     list(data = object, design = design, samples = samples, block = block, variance = variance),
     list(prior = givenPrior(prior)), options
   )
-  tested <- testModel(arguments, contrasts, terms, lfc, sys.call(),
+  tested <- testModel(arguments, contrasts, lfc, sys.call(),
     alternative = alternative, coef = numbers, formula = made
   )
   parts <- list(Amean = tested$average, method = "ls", design = tested$design)

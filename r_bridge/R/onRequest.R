@@ -5,9 +5,12 @@ reopening <- function(view) {
   model <- view$model
   loadings <- model$loadings[view$columns, , drop = FALSE]
   if (anyNA(loadings)) refuse("Some of these columns cannot be estimated. Choose others as `coef`.")
+  # A column's host is another, whose variance groups it took. Earlier layouts have none.
+  hosts <- model$hosts[view$columns]
+  hosts <- if (any(hosts > 0L)) model$loadings[replace(hosts, hosts == 0L, NA), , drop = FALSE]
   c(model$arguments, list(
     priors = model$priors, names = make.unique(model$names[view$columns]), loadings = loadings,
-    lfc = model$lfc, alternative = model$alternative, progress = interactive()
+    lfc = model$lfc, alternative = model$alternative, hosts = hosts, progress = interactive()
   ))
 }
 
@@ -58,12 +61,20 @@ knownF <- function(parts, view) {
 # topTable() makes its intervals as estimate -/+ scale * stdev.unscaled[rows, coef] * quantile.
 # These two classes follow that sum, and answer with the ends of our interval at that level.
 standardErrors <- function(view, labels, scale) {
-  part <- function(name) view$model[[name]][view$rows, view$columns, drop = FALSE]
-  width <- if (isOneSided(view$model)) part("width") else part("CI.R") - part("CI.L")
-  errors <- width / (2 * stats::qnorm(0.975) * scale)
+  errors <- heldErrors(view$model, view$rows, view$columns) / scale
   structure(
     errors, dimnames = labels, view = view, scale = scale, class = c("epbErrors", "matrix", "array")
   )
+}
+
+# The first two layouts have the standard errors that their two-sided 95% intervals imply.
+heldErrors <- function(model, rows, columns) {
+  part <- function(name) model[[name]][rows, columns, drop = FALSE]
+  if (!is.null(model$SE)) {
+    return(part("SE"))
+  }
+  width <- if (isOneSided(model)) part("width") else part("CI.R") - part("CI.L")
+  width / (2 * stats::qnorm(0.975))
 }
 
 plainNumbers <- function(x) {
@@ -116,11 +127,16 @@ Ops.epbMargin <- function(e1, e2) {
   rows <- rowsOf(e1, margin)
   level <- round(2 * stats::pnorm(times[1L]) - 1, 12L)
   end <- if (operator == "-") "CI.L" else "CI.R"
-  held <- view$model[[end]][rows, view$columns]
-  if (level == 0.95) {
-    return(held)
+  if (level == 0.95 && !is.null(view$model[[end]])) {
+    return(view$model[[end]][rows, view$columns])
   }
-  ifelse(is.infinite(held), held, onRequest("model_confint", view, level = level)[[end]][rows])
+  errors <- heldErrors(view$model, rows, view$columns)[, 1L]
+  # A test that never rejects has the whole line as its interval.
+  ends <- if (operator == "-") -errors else errors
+  if (any(is_tested <- is.finite(errors))) {
+    ends[is_tested] <- onRequest("model_confint", view, level = level)[[end]][rows[is_tested]]
+  }
+  ends
 }
 
 # A limma that made its intervals by another sum would silently give normal ones. So each session
@@ -174,8 +190,8 @@ rowsOf <- function(estimates, margin) {
   keys <- paste(attr(margin, "genes"), match(all, all))
   named <- match(paste(names(estimates), at), keys)
   if (anyNA(named)) keys <- match(all, all) else at <- named
-  lows <- view$model$CI.L[view$rows, view$columns]
-  if (any(keys %in% keys[at] & lows != lows[match(keys, keys)], na.rm = TRUE)) {
+  errors <- heldErrors(view$model, view$rows, view$columns)[, 1L]
+  if (any(keys %in% keys[at] & errors != errors[match(keys, keys)], na.rm = TRUE)) {
     refuse(
       "Under a cut-off, topTable() loses track of genes without names of their own. Leave out ",
       "`p.value` and `lfc`, and take the rows that you want from the table."

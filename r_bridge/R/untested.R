@@ -6,22 +6,15 @@ withUntested <- function(tested, estimates = NULL) {
   if (!is.null(estimates)) has_estimate <- has_estimate | !is.na(estimates)
   is_column_tested <- colSums(!is.na(tested$P.Value)) > 0L
   cells <- is.na(tested$P.Value) & has_estimate & is_column_tested[col(has_estimate)]
-  # A test that never rejects has the whole line as its interval.
-  neutral <- c(z = 0, P.Value = 1, CI.L = -Inf, CI.R = Inf, width = Inf)
-  for (name in names(neutral)) {
-    if (!is.null(tested[[name]])) tested[[name]][cells] <- neutral[[name]]
-  }
-  tested$joint <- lapply(tested$joint, function(known) {
-    known$table <- withUntestedF(known$table, tested, known$columns)
-    known
-  })
+  neutral <- c(z = 0, P.Value = 1, SE = Inf)
+  for (name in names(neutral)) tested[[name]][cells] <- neutral[[name]]
   tested$untested <- cells
   tested
 }
 
 # As in limma, a gene has an F-test if each of the columns has a test.
 withUntestedF <- function(table, model, columns) {
-  genes <- is.na(table$P.Value) & stats::complete.cases(model$CI.L[, columns])
+  genes <- is.na(table$P.Value) & stats::complete.cases(heldErrors(model, TRUE, columns))
   table$F[genes] <- 0
   table$P.Value[genes] <- 1
   table
@@ -32,7 +25,7 @@ announceUntested <- function(tested) {
   if (!any(genes)) {
     return(invisible())
   }
-  counts <- table(tested$status[genes])
+  counts <- table(tested$reasons$status[genes[tested$reasons$rows]])
   inform(
     "untested", sum(genes), " gene(s) cannot be tested, and have p = 1 and t = 0: ",
     toString(paste(counts, "with", names(counts))), "."

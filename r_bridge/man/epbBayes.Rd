@@ -92,6 +92,10 @@ batch, a covariate or a block, the noisier group counts for less. The standard e
 contrasts are exact here, while those of \code{contrasts.fit()} are approximate under weights or
 missing values.
 
+The intercept takes the variance groups of the last column that compares groups, other than
+batches and donors. So its test assumes that no other factor changes the variance. A batch may
+take another column's finer groups. A column named in \code{coef} always has its own.
+
 One message says which samples share a variance. Another counts any genes that cannot be tested,
 which have p = 1; see \linkS4class{epbLM}. \code{suppressMessages()} silences both.
 }

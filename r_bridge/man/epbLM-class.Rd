@@ -5,6 +5,7 @@
 \alias{epbLM-class}
 \alias{show,epbLM-method}
 \alias{$.epbLM}
+\alias{[[.epbLM}
 \alias{[.epbLM}
 \alias{as.data.frame.epbLM}
 \alias{fitted.epbLM}
@@ -12,6 +13,8 @@
 \title{The fit of epbBayes and epbLmFit}
 \usage{
 \method{$}{epbLM}(x, name)
+
+\method{[[}{epbLM}(x, i, ...)
 
 \method{[}{epbLM}(x, i, j, ...)
 
@@ -59,18 +62,20 @@ adjusted; \code{\link[=epbCompare]{epbCompare()}} and \code{\link[=epbReport]{ep
 is NA here too, and so is a whole column that was not tested.
 
 The intervals of \code{topTable()} invert our test, and need not be symmetric. \code{stdev.unscaled} times
-\code{sigma}, the least-squares residual SD, is the standard error that the width of the 95\% interval
-implies. \code{s2.post} is just \code{sigma^2}, so that its root gives the same. Do not divide logFC by \code{t}
-for a standard error. Should a later limma make its intervals in a way that cannot give ours,
-\code{topTable(confint = TRUE)} stops.
+\code{sigma}, the least-squares residual SD, is the standard error: the root of the estimate's
+variance, averaged over what the gene's variances may be. Two of them either side make less than
+a 95\% interval in a small study. \code{s2.post} is just \code{sigma^2}, so that its root gives the same.
+Do not divide logFC by \code{t} for a standard error. Should a later limma make its intervals in a
+way that cannot give ours, \code{topTable(confint = TRUE)} stops.
 
 After a one-sided test, the p-values, \code{B} and the intervals are one-sided, and there is no \code{F}.
 The standard errors are those of the two-sided test.
 
-A saved fit needs this package, but no Python, for its tables. That covers 95\% intervals, and the
-F-tests of all columns, of all but the intercept, and of each term of the design. Other levels
-and other sets of columns start Python. For those, the fit holds the data. If some columns were
-not tested, \code{F} is \code{NULL}, with a warning.
+A saved fit needs this package, but no Python, for each column's table. Intervals, and F-tests
+of several columns, are worked out when they are read, which starts Python. For those, the fit
+holds the data. \code{fit$F} gives F, though \code{names(fit)} does not list it. If some columns were
+not tested, \code{F} is \code{NULL}, with a warning. A fit that 0.2.0 saved keeps its 95\% intervals and
+its F-tests, and the standard errors that those intervals imply.
 }
 \section{Slots}{
 

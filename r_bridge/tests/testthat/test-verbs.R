@@ -62,8 +62,8 @@ test_that("decisions, files, frames and gene sets have our p-values", {
   expect_equal(sets["first", "Down"], sum(decided[1:20, 1L] < 0))
 })
 
-test_that("both of limma's recipes for a standard error give that of our interval", {
-  ours <- (theirs$CI.R - theirs$CI.L) / (2 * qnorm(0.975))
+test_that("both of limma's recipes for a standard error give that of Python's t", {
+  ours <- theirs$logFC / theirs$t
   for (scale in list(fit$sigma, sqrt(fit$s2.post))) {
     errors <- scale * fit$stdev.unscaled
     expect_identical(class(errors), c("matrix", "array"))
@@ -119,7 +119,9 @@ test_that("epbCompare sets a fit beside the script's own eBayes", {
 
 test_that("a saved fit gives its tables in an R with no Python", {
   path <- withr::local_tempfile(fileext = ".rds")
-  tables <- function(x) list(limma::topTable(x, 2, confint = TRUE), limma::topTable(x[1:9, 3:1]))
+  tables <- function(x) {
+    list(lapply(1:3, limma::topTable, fit = x), limma::topTable(x[1:9, 3]), limma::decideTests(x))
+  }
   environment(tables) <- baseenv()
   saveRDS(list(fit = fit, tables = tables, expected = tables(fit)), path)
   withr::local_envvar(RETICULATE_PYTHON = "/no/python")
