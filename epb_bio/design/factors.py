@@ -16,6 +16,8 @@ from epb_bio.data.matching import labels
 from epb_bio.design.columns import as_labels
 from epb_bio.design.interface import CodedFormula
 
+_WORTH_A_SPARSE_PRODUCT = 10_000  # values
+
 
 class Partition(NamedTuple):
     """Each sample's cell, the cells' names, and a name for the whole."""
@@ -53,6 +55,10 @@ class DesignFactor(NamedTuple):
 
 def cell_sums(codes: Ints, values: Floats) -> Floats:
     """The sum of the rows in each cell."""
+    if values.size < _WORTH_A_SPARSE_PRODUCT:
+        sums = np.zeros((codes.max() + 1, *values.shape[1:]))
+        np.add.at(sums, codes, values)
+        return sums
     marks = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
     return np.asarray(marks @ values)
 

@@ -151,11 +151,21 @@ def _chunks(value: RValue) -> Iterator[bytes]:
         yield _head(_Type.MATRIX, *value.values.shape)
         yield from _names(value.rows)
         yield from _names(value.columns)
-        yield from _vector(pd.Series(value.values.ravel(order="F")), None)
+        yield from _chunks(np.asarray(value.values).ravel(order="F"))
     elif isinstance(value, pd.Series):
         yield from _vector(value, value.index)
+    elif _is_doubles(value):
+        # Most of what is sent is this, and needs no Series.
+        yield _head(_Type.DOUBLE, np.size(value), _Type.NULL)
+        yield np.where(np.isnan(value), _NA_DOUBLE, value).tobytes()
     else:
         yield from _vector(pd.Series(value if np.ndim(value) else [value]), None)
+
+
+def _is_doubles(value: RValue) -> bool:
+    if isinstance(value, np.ndarray):
+        return bool(value.dtype == float and value.ndim == 1)
+    return isinstance(value, float)
 
 
 def _names(names: RValue) -> Iterator[bytes]:
