@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from epb_bio.api.fit import fit
     from epb_bio.api.fit_by import fit_by
     from epb_bio.api.fit_summary import fit_summary
+    from epb_bio.api.gene_sets import gene_sets
     from epb_bio.api.model import Model, fit_model
     from epb_bio.api.pseudobulk import pseudobulk
     from epb_bio.api.rank_genes_groups import filter_rank_genes_groups, rank_genes_groups
@@ -29,15 +30,18 @@ if TYPE_CHECKING:
     from epb_bio.api.store import restore, store
     from epb_bio.api.to_r import to_r
     from epb_bio.api.voom import voom
+    from epb_bio.results.gene_sets import GeneSets, StratifiedGeneSets
     from epb_bio.study.simulate import simulate
 
 __all__ = [
     "Comparison",
     "EPBWarning",
+    "GeneSets",
     "InputError",
     "Model",
     "Prior",
     "Result",
+    "StratifiedGeneSets",
     "StratifiedResult",
     "Voom",
     "__version__",
@@ -48,6 +52,7 @@ __all__ = [
     "fit_by",
     "fit_model",
     "fit_summary",
+    "gene_sets",
     "pl",
     "pseudobulk",
     "rank_genes_groups",
@@ -61,13 +66,16 @@ __all__ = [
 
 # A verb is imported when it is first used, so that R does not wait for plots and file readers.
 _MODULE_OF = {
+    "GeneSets": "results.gene_sets",
     "Model": "api.model",
+    "StratifiedGeneSets": "results.gene_sets",
     "compare": "api.compare",
     "filter_rank_genes_groups": "api.rank_genes_groups",
     "fit": "api.fit",
     "fit_by": "api.fit_by",
     "fit_model": "api.model",
     "fit_summary": "api.fit_summary",
+    "gene_sets": "api.gene_sets",
     "pseudobulk": "api.pseudobulk",
     "rank_genes_groups": "api.rank_genes_groups",
     "read_table": "api.read_table",

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from epb_bio.api.model import Model
 from epb_bio.core.errors import InputError, listing
 from epb_bio.data.annotated import ORIGIN_KEY, check_writable, origin_of
+from epb_bio.io.layouts.gene_sets import sets_entry, sets_from_entry
 from epb_bio.io.layouts.keys import by_attribute, by_key
 from epb_bio.io.layouts.model import OPTION_KEYS, StoredModel, model_entry, model_from_entry
 from epb_bio.io.layouts.uns import from_entry, to_entry
 from epb_bio.pipeline.options import PriorOptions
+from epb_bio.results.gene_sets import GeneSets, StratifiedGeneSets
 from epb_bio.results.result import Result
 from epb_bio.results.stratified import StratifiedResult
 
@@ -19,11 +21,12 @@ if TYPE_CHECKING:
     from anndata import AnnData
 
 DEFAULT_KEY = "epb_bio_result"
+Storable: TypeAlias = Result | StratifiedResult | Model | GeneSets | StratifiedGeneSets
 
 
 def store(
     adata: AnnData,
-    result: Result | StratifiedResult | Model,
+    result: Storable,
     key: str = DEFAULT_KEY,
     *,
     values: bool = False,
@@ -34,7 +37,7 @@ def store(
     ----------
     adata, key : AnnData and str, default "epb_bio_result"
         Where it goes.
-    result : Result, StratifiedResult or Model
+    result : Result, StratifiedResult, Model, GeneSets or StratifiedGeneSets
         What to store. A model and its results hold the values that were tested.
     values : bool, default False
         Also keep a result's values and sample table, for the plots and panels that show samples.
@@ -58,6 +61,9 @@ def store(
         options = by_key(OPTION_KEYS, result.options)
         adata.uns[key] = model_entry(StoredModel(result.data, options, result.priors))
         return
+    if isinstance(result, GeneSets | StratifiedGeneSets):
+        adata.uns[key] = sets_entry(result)
+        return
     if not isinstance(result, Result | StratifiedResult):
         raise InputError(
             f"Only a model, or a result of a test or of `epb.fit_by`, can be stored; not a "
@@ -74,7 +80,7 @@ def check_key(argument: str, key: object, adata: AnnData) -> None:
         raise InputError(f"uns[{key!r}] describes this data. Choose another `{argument}=`.")
 
 
-def restore(adata: AnnData, key: str = DEFAULT_KEY) -> Result | StratifiedResult | Model:
+def restore(adata: AnnData, key: str = DEFAULT_KEY) -> Storable:
     """The result or the model that `store` put in `adata.uns[key]`.
 
     Parameters
@@ -84,7 +90,7 @@ def restore(adata: AnnData, key: str = DEFAULT_KEY) -> Result | StratifiedResult
 
     Returns
     -------
-    Result, StratifiedResult or Model
+    Result, StratifiedResult, Model, GeneSets or StratifiedGeneSets
         Whichever was stored.
 
     Examples
@@ -102,6 +108,8 @@ def restore(adata: AnnData, key: str = DEFAULT_KEY) -> Result | StratifiedResult
             f"No result is stored under {key!r}. The keys with results are: {listing(stored)}. "
             "Pass one as `key=`, or call `epb.store` first."
         )
+    if "gene_sets" in adata.uns[key]:
+        return sets_from_entry(adata.uns[key])
     if "model" in adata.uns[key]:
         data, options, priors = model_from_entry(adata.uns[key])
         return Model(data, PriorOptions(**by_attribute(OPTION_KEYS, options)), priors)

@@ -27,6 +27,7 @@ NoteKind: TypeAlias = Literal[
     "prior",
     "low_counts",
     "quiet_group",
+    "gene_sets",
     "reading",
     "writing",
     "scanpy",

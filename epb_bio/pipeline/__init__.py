@@ -19,5 +19,6 @@ Read the files in this order:
 6. `describe` and `tabulate`: the tests, and what they were of, become a `Result`.
 
 Three files repeat an analysis: `compare` by several methods, `by_cell_type` (with `strata`) in each
-cell type, and `each_group` for each of scanpy's groups.
+cell type, and `each_group` for each of scanpy's groups. `gene_sets` and `set_tests` go on from a
+result to its gene sets.
 """

@@ -60,7 +60,7 @@ def prior_for(
         warn_of_other_weights(prior.weighting, weighting, notes)
         _warn_of_misfit(features, prior, notes)
     else:
-        features, prior = _fitted(features, pooled, groups, covariate, options)
+        features, prior = fit_prior(features, pooled, groups, covariate, options)
         inflation = inflation_of(
             prepared, _with_blocks(prepared.design), group_codes, features.noise
         )
@@ -84,13 +84,14 @@ def _with_blocks(design: LinearDesign) -> Floats:
     return np.column_stack([design.basis, np.eye(len(design.block.levels))[design.block.codes]])
 
 
-def _fitted(
+def fit_prior(
     features: ResponseData,
     pooled: Pooled,
     groups: tuple[str, ...],
     covariate: Floats | None,
     options: PriorOptions,
 ) -> tuple[ResponseData, ModelPrior]:
+    """Fit a prior, with a trend in any `covariate`. Also give the features on its scale."""
     unit, curve = 1.0, None
     if features.weights is not None:
         # The blocks' variance is relative to that of a value of typical weight.

@@ -22,6 +22,7 @@ from epb_bio.core.two_group.methods import critical_values, method_for
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.core.two_group.summary import SufficientStatistics
 from epb_bio.counts.voom import VoomCurve
+from epb_bio.data.gene_sets import genes_of, identifiers
 from epb_bio.results import sentences
 from epb_bio.results.observed import Observed
 from epb_bio.results.reportable import Reportable
@@ -188,13 +189,16 @@ class Result(Reportable):
         low, high = intervals(self, level, np.arange(len(self.table)))
         return pd.DataFrame({"CI.L": low, "CI.R": high}, self.table.index)
 
-    def scores(self, column: str = "z") -> pd.DataFrame:
+    def scores(self, column: str = "z", *, key: str | None = None) -> pd.DataFrame:
         """One row with a column for each tested feature, as decoupler's methods take it.
 
         Parameters
         ----------
         column : str, default "z"
             "z", "t" or "logFC"; or "F", for an F-test.
+        key : str, optional
+            Name the columns by this column of the features, as `gene_sets` does. A gene that
+            several features stand for has their mean.
 
         Returns
         -------
@@ -210,11 +214,15 @@ class Result(Reportable):
         (1, 100)
         """
         check_choice("column", column, self._statistic_columns[:-2])
-        values = self.table.loc[self.table["P.Value"].notna(), column]
+        tested = self.table[self.table["P.Value"].notna()]
+        values = tested[column]
+        if key is not None:
+            genes = genes_of(identifiers(tested, key))
+            values = values.iloc[genes.index].groupby(genes.to_numpy(), sort=False).mean()
         if not values.index.is_unique:
             raise InputError(
                 f"Some features share a name: {listing(values.index[values.index.duplicated()])}. "
-                "Make the names unique, and fit again."
+                "Make the names unique, and fit again; or name a column of genes as `key=`."
             )
         return pd.DataFrame([values.to_numpy()], [self.title], values.index.astype(str))
 
@@ -279,7 +287,7 @@ def intervals(
         raise InputError(
             "An F-test has no intervals. Test each of its contrasts alone, for an interval of each."
         )
-    alternative, tested = result.settings.alternative, _tested(result)
+    alternative, tested = result.settings.alternative, tested_rows(result)
     statistics, prior, chosen = result.statistics, result.prior, tested[rows]
     among = (np.cumsum(tested) - 1)[rows[chosen]]
     tail = (1 - level) / 2 if alternative == "two-sided" else 1 - level
@@ -298,7 +306,7 @@ def intervals(
     return low, high
 
 
-def _tested(result: Result) -> Bools:
+def tested_rows(result: Result) -> Bools:
     """The rows of the table that the statistics describe, provided that they still line up."""
     tested = (result.table["status"] == TESTED).to_numpy(dtype=bool)
     known = np.asarray(result.statistics.difference)

@@ -200,7 +200,7 @@ class StratifiedResult(Reportable):
         order = row_order(table, SORT_KEYS[sort_by], side)
         return table.iloc[order[: None if number is None else int(min(number, len(order)))]]
 
-    def scores(self, column: str = "z") -> pd.DataFrame:
+    def scores(self, column: str = "z", *, key: str | None = None) -> pd.DataFrame:
         """Types × features, as decoupler's methods take them. See `Result.scores`.
 
         A feature that was tested only in other types has 0.
@@ -209,6 +209,9 @@ class StratifiedResult(Reportable):
         ----------
         column : str, default "z"
             "z", "t" or "logFC"; or "F", for an F-test.
+        key : str, optional
+            Name the columns by this column of the features, as `gene_sets` does. A gene that
+            several features stand for has their mean.
 
         Returns
         -------
@@ -228,7 +231,7 @@ class StratifiedResult(Reportable):
         >>> by_type.scores().index.tolist()
         ['B', 'T']
         """
-        rows = [result.scores(column).set_axis([name]) for name, result in self.items()]
+        rows = [result.scores(column, key=key).set_axis([name]) for name, result in self.items()]
         return pd.concat(rows or [pd.DataFrame()]).fillna(0.0)
 
     @property

@@ -29,6 +29,11 @@ def annotate(features: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
     return pd.concat([annotation.copy(), table], axis=1) if features.shape[1] else table
 
 
+def annotation_of(table: pd.DataFrame) -> pd.DataFrame:
+    """The features' annotation in the table of one contrast."""
+    return table.iloc[:, : list(table.columns).index("logFC")]
+
+
 def expand(values: Array, where: Bools, otherwise: object = np.nan, *, copy: bool = True) -> Array:
     """Values at the marked places of a longer array. Unless `copy`, it may be the same array."""
     if where.all():

@@ -57,6 +57,8 @@ class ContrastTest:
     contrasts: Floats
     most_df: float = np.inf
     difference: Floats | None = None
+    # For gene sets: a variance that each feature's estimate has under the null, beside its noise.
+    extra_variance: Floats | None = None
 
     def scores(
         self, prior: ModelPrior, threshold: float, alternative: str, progress: bool
@@ -181,6 +183,8 @@ class ContrastTest:
         unscaled = fit.covariance[k, 0]
         posterior = self._above_noise(posterior, self.contrasts[k], unscaled, rows)
         squared_error = posterior.by_component(unscaled) * posterior.scale
+        if self.extra_variance is not None:
+            squared_error += self.extra_variance[rows]
         variance = posterior.average(squared_error)
         if self.most_df < np.inf:
             posterior = replace(posterior, df=np.minimum(posterior.df, self.most_df))
