@@ -116,7 +116,7 @@ CASES = {
     "Precision weights": (weighted, 100),
     "Two covariates, 5 v 9": (with_covariates, 100),
     "4 pairs": (paired, 100),
-    "4 pairs, with weights": (partial(paired, spread=0.7), 100),
+    "4 pairs, with weights": (partial(paired, log_weight_sd=0.7), 100),
     "4 pairs, 100 features": (partial(paired, n=100), 1000),
     "20% missing, 4 v 9": (with_gaps, 100),
     "20% missing, 100 features": (partial(with_gaps, n=100), 1000),
