@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -30,6 +31,7 @@ from epb_bio.pipeline.linear import read_contrast
 from epb_bio.pipeline.options import Data, DataOptions, Hypothesis, PriorOptions, TrendSpec
 from epb_bio.pipeline.prepare import ModelTerms, prepare_model
 from epb_bio.pipeline.priors import PriorCache
+from epb_bio.results.gene_sets import GeneSets
 from epb_bio.results.prepared import Prepared
 from epb_bio.results.reportable import report_on
 from epb_bio.results.result import Result
@@ -141,6 +143,7 @@ class Model:
         path: str | os.PathLike[str],
         *contrasts: ContrastSpec,
         values: bool = True,
+        gene_sets: GeneSets | Mapping[str, GeneSets] | None = None,
         lfc: float = 0.0,
         alternative: str = "two-sided",
     ) -> None:
@@ -154,6 +157,8 @@ class Model:
             Each is whatever `test` takes.
         values : bool, default True
             False leaves out the samples' values and names, the sample table, and all averages.
+        gene_sets : GeneSets or dict, optional
+            What `epb.gene_sets` gave for the test; for several, a dict by their `title`.
         lfc : float, default 0.0
             Test for a change beyond this size, as limma's treat does.
         alternative : {"two-sided", "greater", "less"}, default "two-sided"
@@ -173,7 +178,7 @@ class Model:
         """
         results = [self.test(contrast, lfc=lfc, alternative=alternative) for contrast in contrasts]
         titles = distinct([result.title for result in results])
-        report_on(dict(zip(titles, results, strict=True)), path, values)
+        report_on(dict(zip(titles, results, strict=True)), path, values, gene_sets)
 
 
 def fit_model(

@@ -111,6 +111,10 @@ function rings(data, size) {
   return dots("", data, "", size, { itemStyle: { color: "transparent", borderColor: "#000", borderWidth: 1.5 }, z: 5, large: false, silent: size > 10 });
 }
 
+function diamonds(name, data) {
+  return dots(name, data, "", 8, { symbol: "diamond", itemStyle: { color: "#000", borderColor: "#fff", borderWidth: 0.5, opacity: 1 }, z: 4, large: false });
+}
+
 function line(data, color = "#555", type = "dashed", more = {}) {
   return { type: "line", data, symbol: "none", silent: true, z: 1, lineStyle: { color, type, width: 1 }, ...more };
 }

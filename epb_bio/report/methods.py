@@ -6,6 +6,7 @@ from typing import NamedTuple
 from epb_bio.core.linear.methods import MODERATED
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.pl._labels import compared
+from epb_bio.results.gene_sets import GeneSets
 from epb_bio.results.result import Result
 from epb_bio.results.settings import TMM
 from epb_bio.results.table import TOO_FEW_COUNTS
@@ -15,6 +16,8 @@ _REFERENCES = {
     "discovery rate: a practical and powerful approach to multiple testing. JRSS B 57:289.",
     "Chen et al., 2016": "Chen Y, Lun ATL, Smyth GK (2016). From reads to genes to pathways. "
     "F1000Research 5:1438.",
+    "Goeman and Bühlmann, 2007": "Goeman JJ, Bühlmann P (2007). Analyzing gene expression data in "
+    "terms of gene sets: methodological issues. Bioinformatics 23:980.",
     "Ignatiadis and Sen, 2025": "Ignatiadis N, Sen B (2025). Empirical partially Bayes multiple "
     "testing and compound χ² decisions. Annals of Statistics.",
     "Law et al., 2014": "Law CW, Chen Y, Shi W, Smyth GK (2014). voom: precision weights unlock "
@@ -67,6 +70,25 @@ def methods_paragraph(result: Result, by: str = "") -> Paragraph:
         "(Benjamini and Hochberg, 1995).",
     ]
     text = " ".join(sentence for sentence in sentences if sentence)
+    return Paragraph(text, [entry for citation, entry in _REFERENCES.items() if citation in text])
+
+
+def gene_set_paragraph(sets: GeneSets) -> Paragraph:
+    """Describe the test of these sets."""
+    sizes = sets.table["size"]
+    span = " to ".join(dict.fromkeys(f"{size:,}" for size in (sizes.min(), sizes.max())))
+    text = (
+        f"Gene sets (n = {len(sizes):,}, with {span} tested features each) were tested against the "
+        "competitive null hypothesis that their genes change no more than other genes do (Goeman "
+        "and Bühlmann, 2007). Each gene's centred values were divided by its standard error, and a "
+        "set's score in each sample was the mean over its genes, less the mean over all tested "
+        "genes. The scores were tested, two-sided, with the same design and contrast as the genes, "
+        "which allows for correlation between genes. The test was DVEPB with a guarded prior, and "
+        "with added variance for changed genes that fall into a set by chance. It is an extension "
+        "in epb_bio of the method of Ling et al., 2025, and is not part of that paper. The sets' "
+        "p-values were adjusted for the false discovery rate apart from the genes' (Benjamini and "
+        "Hochberg, 1995)."
+    )
     return Paragraph(text, [entry for citation, entry in _REFERENCES.items() if citation in text])
 
 

@@ -3,6 +3,8 @@ const page = JSON.parse(byId("data").textContent);
 const pools = new Map();
 // `picked` is the name of a feature that the reader chose. It stays chosen in the other tests.
 let test, listed, first, sorting, chosen, picked;
+// Likewise `pickedSet` is the name of a gene set, and `marked` has its rows in this test.
+let pickedSet, marked = new Set();
 
 const statistic = (name) => test.statistics.find((column) => column.name === name)?.values;
 const alpha = () => Math.max(Math.min(Number(byId("fdr").value || page.alpha), Number(byId("fdr").max)), 0);
@@ -45,6 +47,7 @@ function isFound() {
 function lists() {
   const ours = below(statistic("adj.P.Val")), theirs = below(statistic(LIMMA));
   const basic = [["all features", () => true], ["those within the cut-offs", isFound()]];
+  if (marked.size) basic.push(["those in the chosen gene set", (row) => marked.has(row)]);
   return !statistic(LIMMA) ? basic : [...basic,
     [`those that only ${test.method} finds`, (row) => ours(row) && !theirs(row)],
     ["those that only limma finds", (row) => theirs(row) && !ours(row)]];
@@ -60,11 +63,13 @@ function showTest(number) {
   for (const [id, text] of Object.entries(test.captions)) byId(id).querySelector(".caption").textContent = text;
   byId("key").replaceChildren(...test.columns.flatMap(({ name }) => (
     Object.hasOwn(test.key, name) ? [element("strong", name), `: ${test.key[name]}. `] : [])));
-  byId("references").replaceChildren(...test.methods.references.map((text) => element("li", text)));
+  const references = [...new Set([test.methods, test.sets?.methods].flatMap((methods) => methods?.references ?? []))].sort();
+  byId("references").replaceChildren(...references.map((text) => element("li", text)));
   byId("notes").replaceChildren(...test.notes.map((text) => withCode(element("li", text))));
   byId("own-warnings")?.replaceChildren(...test.warnings.map((text) => withCode(element("li", text))));
   byId("noted").hidden = !test.notes.length;
-  offer("which", lists().map(([name]) => name), "all features");
+  if (byId("sets")) showSets(test, (name) => pickSet(name === pickedSet ? undefined : name));
+  markSet();
   byId("fdr").max = test.thinned ? page.alpha : 1;
   byId("samples").hidden = !test.samples && !test.libraries;
   byId("sample-controls").hidden = byId("map").hidden = byId("gene").hidden = !test.samples;
@@ -73,6 +78,19 @@ function showTest(number) {
   if (test.samples) for (const id of ["colour", "by"]) offer(id, test.samples.columns.map(({ name }) => name), test.samples.shownBy);
   showSamples();
   drawFit(test);
+  update();
+}
+
+function markSet() {
+  const set = listedSets(test).find(({ name }) => name === pickedSet);
+  marked = new Set(set?.members);
+  if (byId("sets")) showMarked(pickedSet, set);
+  offer("which", lists().map(([name]) => name), "all features");
+}
+
+function pickSet(name) {
+  pickedSet = name;
+  markSet();
   update();
 }
 
@@ -97,6 +115,7 @@ function update() {
   if (listed.length && !listed.includes(chosen)) chosen = listed[0];
   const size = least() ? ` and a log fold change of at least ${least()} in size` : "";
   byId("methods").textContent = `${test.methods.text} Features with an adjusted p-value of at most ${alpha()}${size} were called significant.`;
+  if (test.sets) byId("methods").append(` ${test.sets.methods.text}`);
   showLimma();
   showChosen();
 }
@@ -134,7 +153,7 @@ function showTable() {
     ariaSort: sorting?.column !== column ? null : sorting.sign > 0 ? "ascending" : "descending",
   }))));
   byId("features").tBodies[0].replaceChildren(...shown.map((row) => holding("tr", columns.map((column) => cellOf(column, row)), {
-    className: row === chosen ? "chosen" : "", onclick: () => choose(row),
+    className: [row === chosen && "chosen", marked.has(row) && "member"].filter(Boolean).join(" "), onclick: () => choose(row),
   })));
   const which = lists()[byId("which").selectedIndex][0] + (test.thinned ? " in this page" : "") + (query() ? ` that match “${query()}”` : "");
   byId("count").textContent = shown.length ? `${whole(first + 1)}–${whole(first + shown.length)} of ${whole(listed.length)}: ${which}`
@@ -150,6 +169,7 @@ function showPoints() {
   const series = (point) => [
     dots("", tested(test.rows).filter((row) => !found(row)).map(point), GREY, dotSize()),
     ...sides.map((rows, k) => dots(test.sides[k], rows.map(point), COLOURS[k], dotSize() + 1.5)),
+    ...(marked.size ? [diamonds("In the set", [...marked].map(point))] : []),
     rings(query() && listed.length < 500 ? tested(listed).map(point) : [], 8),
     rings(tested([chosen]).map(point), 15),
   ];
@@ -171,6 +191,11 @@ onChoice("colour", showSamples);
 onChoice("by", showChosen);
 byId("fdr").oninput = byId("lfc").oninput = update;
 byId("search").oninput = () => { list(); if (query() && listed.length) choose(listed[0]); else showChosen(); };
+if (byId("sets")) byId("unmark").onclick = () => {
+  // This button is about to be hidden, and would take the keyboard's focus with it.
+  (document.querySelector("#sets .chosen:not([hidden]) button") ?? byId("fdr")).focus({ preventScroll: true });
+  pickSet(undefined);
+};
 byId("named").onchange = showSamples;
 // Many names, or long ones, would hide each other.
 const sampleNames = shortNames(page.sections[0].samples?.ids ?? [""]);

@@ -19,6 +19,7 @@ from epb_bio.io.writing import atomically, check_output
 from epb_bio.pl._labels import compared, side_names
 from epb_bio.report import content, privacy, wording
 from epb_bio.report.figures import comparison_figures
+from epb_bio.report.gene_sets import TestedSets, absence, sets_by_test, sets_section
 from epb_bio.report.methods import methods_paragraph
 from epb_bio.report.rows import ALPHA, share_names, share_values, shown_of
 from epb_bio.results.comparison import Comparison
@@ -30,8 +31,16 @@ REPORT_SUFFIXES = (".html", ".htm")
 Outcome: TypeAlias = Result | StratifiedResult | Comparison | Mapping[str, Result]
 
 
-def write_report(outcome: Outcome, path: str | os.PathLike[str], values: bool = True) -> None:
-    """Write the page for a result, for several by name or cell type, or for a comparison."""
+def write_report(
+    outcome: Outcome,
+    path: str | os.PathLike[str],
+    values: bool = True,
+    gene_sets: TestedSets | None = None,
+) -> None:
+    """Write the page for a result, for several by name or cell type, or for a comparison.
+
+    `gene_sets` were tested on the outcome. For several results, they go by the results' names.
+    """
     import jinja2
 
     check_flag("values", values)
@@ -47,7 +56,8 @@ def write_report(outcome: Outcome, path: str | os.PathLike[str], values: bool = 
     page = environment.get_template("page.html").render(
         **_overview(outcome, results, censor),
         comparison=_comparison(outcome) if isinstance(outcome, Comparison) else None,
-        page=_data(outcome, results, values, censor),
+        page=_data(outcome, results, values, censor, gene_sets),
+        has_sets=bool(gene_sets),
         from_counts=first.settings.weighting.startswith("voom"),
         has_figures=importlib.util.find_spec("matplotlib"),
         versions={**first.settings.versions, "Python": platform.python_version()},
@@ -121,9 +131,14 @@ def _comparison(comparison: Comparison) -> Keywords:
 
 
 def _data(
-    outcome: Outcome, results: dict[str, Result], values: bool, censor: Callable[[str], str]
+    outcome: Outcome,
+    results: dict[str, Result],
+    values: bool,
+    censor: Callable[[str], str],
+    gene_sets: TestedSets | None,
 ) -> Keywords:
     """What the page's script reads."""
+    sets = sets_by_test(gene_sets, results)
     tests, more = list(results.values()), _more_columns(outcome, results)
     shown = []
     for result, columns in zip(tests, more, strict=True):
@@ -145,6 +160,11 @@ def _data(
         }
         for k, (name, result) in enumerate(results.items())
     ]
+    for name, section, held in zip(results, sections, shown, strict=True):
+        if name in sets:
+            section["sets"] = sets_section(sets[name], held.rows, len(tests), censor)
+        elif sets:
+            section["noSets"] = censor(absence(gene_sets, name))
     return {"sections": sections, "catalogues": catalogues, "pools": pools, "alpha": ALPHA}
 
 
