@@ -47,7 +47,7 @@ function isFound() {
 function lists() {
   const ours = below(statistic("adj.P.Val")), theirs = below(statistic(LIMMA));
   const basic = [["all features", () => true], ["those within the cut-offs", isFound()]];
-  if (marked.size) basic.push(["those in the chosen gene set", (row) => marked.has(row)]);
+  if (marked.size) basic.push([IN_SET, (row) => marked.has(row)]);
   return !statistic(LIMMA) ? basic : [...basic,
     [`those that only ${test.method} finds`, (row) => ours(row) && !theirs(row)],
     ["those that only limma finds", (row) => theirs(row) && !ours(row)]];
@@ -82,7 +82,7 @@ function showTest(number) {
 }
 
 function markSet() {
-  const set = listedSets(test).find(({ name }) => name === pickedSet);
+  const set = setIn(test, pickedSet) ?? borrowedSet(test, pickedSet);
   marked = new Set(set?.members);
   if (byId("sets")) showMarked(pickedSet, set);
   offer("which", lists().map(([name]) => name), "all features");
@@ -90,6 +90,8 @@ function markSet() {
 
 function pickSet(name) {
   pickedSet = name;
+  // A set may have no gene in the first page of all features, so the table turns to its genes.
+  if (name !== undefined) byId("which").dataset.choice = IN_SET;
   markSet();
   update();
 }

@@ -1,5 +1,22 @@
 // The gene sets of one test. A finding is a set, with those that are nearly the same genes under it.
-const listedSets = (test) => (test.sets?.findings ?? []).flatMap((finding) => [finding, ...finding.alike]);
+const IN_SET = "those in the chosen gene set";
+const setIn = (test, name) => test.sets?.findings.flatMap((finding) => [finding, ...finding.alike]).find((set) => set.name === name);
+
+// The page has a set's members only where it is listed. Another test of the same features borrows them.
+function borrowedSet(test, name) {
+  const source = page.sections.find((section) => section.catalogue === test.catalogue && setIn(section, name));
+  if (!source) return undefined;
+  const entries = new Set(setIn(source, name).members.map((row) => source.entries[row]));
+  return { source: source.name, members: test.rows.filter((row) => entries.has(test.entries[row]) && !test.status[row]) };
+}
+
+function markedWords(set) {
+  if (!set) return " is not among the sets listed here, so nothing is marked.";
+  const n = whole(set.members.length);
+  if (set.source) return ` is not among the sets listed here. ◆ marks the ${n} of its features that were tested both here and in ${set.source}.`;
+  const which = set.members.length < set.size ? `the ${n} of its ${whole(set.size)} features that this page has` : `its ${n} features`;
+  return `: ◆ marks ${which}, in the plots and in the table.`;
+}
 
 function setRow(set, test, pick, last) {
   const button = element("button", set.name);
@@ -40,8 +57,6 @@ function showMarked(name, set) {
     row.classList.toggle("chosen", row.dataset.name === name);
     row.querySelector("button").ariaPressed = row.dataset.name === name;
   }
-  const which = set && set.members.length < set.size ? `the ${whole(set.members.length)} of its ${whole(set.size)} features that this page has` : `its ${whole(set?.size ?? 0)} features`;
-  const said = set ? `: ◆ marks ${which}, in the plots and in the table.` : " is not among the sets listed here, so nothing is marked.";
   byId("marking").hidden = name === undefined;
-  byId("marked").replaceChildren(...(name === undefined ? [] : [element("strong", name), said]));
+  byId("marked").replaceChildren(...(name === undefined ? [] : [element("strong", name), markedWords(set)]));
 }

@@ -90,12 +90,13 @@ def test_a_set_is_marked_and_cleared_from_the_keyboard(tested, page, tmp_path):
     assert "Goeman" in page.find("#references").text
     page.find("#sets button").send_keys(Keys.ENTER)
     assert page.texts("#marked strong") == [MARKUP]
+    assert set(page.names) < set(SETS[MARKUP])
+    Select(page.find("#which")).select_by_visible_text("all features")
     assert page.texts(".member td:first-child") == [n for n in page.names if n in SETS[MARKUP]]
     drawn = sorted(point[0] for point in page.driver.execute_script(MARKED))
     assert_allclose(drawn, np.sort(result.table.loc[SETS[MARKUP], "logFC"]), rtol=1e-5)
-    page.driver.switch_to.active_element.send_keys(Keys.TAB, Keys.ENTER, Keys.TAB, Keys.SPACE)
+    page.find("#sets button").send_keys(Keys.TAB, Keys.ENTER, Keys.TAB, Keys.SPACE)
     assert page.texts("#marked strong") == ["twin"]
-    Select(page.find("#which")).select_by_visible_text("those in the chosen gene set")
     assert page.names == list(result.table.loc[SETS["twin"], "P.Value"].nsmallest(15).index)
     page.find("#unmark").send_keys(Keys.ENTER)
     assert page.driver.switch_to.active_element.text == "twin"
@@ -120,5 +121,5 @@ def test_a_chosen_set_follows_the_cell_type(by_type, page, tmp_path):
     page.find("#sets button").click()
     Select(page.find("#test")).select_by_visible_text("T")
     assert page.find("#sets-answer").text == "No gene sets were tested here."
-    assert "nothing is marked" in page.find("#marked").text
-    assert page.driver.execute_script(MARKED) is None
+    assert "tested both here and in B" in page.find("#marked").text
+    assert sorted(point[0] for point in page.driver.execute_script(MARKED)) == drawn
