@@ -65,7 +65,8 @@ def test_a_gmt_file_gives_the_dicts_table(found, result, tmp_path, end, descript
 @pytest.mark.parametrize(
     ("text", "fault"),
     [
-        ("a,na,SYM1,SYM2\n", "Line 1 has no tabs"),
+        ("a na SYM1 SYM2\n", "Line 1 has no tabs"),
+        ("a\t\tSYM1,1.0\tSYM2,-0.5\n", "Line 1 gives a gene a weight"),
         ("a\tna\tSYM1\na\tna\tSYM2\n", "Line 2 repeats the name 'a'"),
         ("a\tSYM1\nb\tSYM2\n", "It lists no genes"),
     ],
