@@ -31,6 +31,11 @@ def test_a_gene_in_the_place_of_the_description_is_not_lost_in_silence(tmp_path)
     assert read(tmp_path, "a\t\tATM\tTP53\nb\t\tTP53\tMYC\tATM\n")["a"] == ["ATM", "TP53"]
 
 
+def test_a_line_break_in_a_description_is_refused(tmp_path):
+    with pytest.raises(epb.InputError, match="Line 1 ends within its description"):
+        read(tmp_path, 'a\t"two\nlines"\tATM\tTP53\n')
+
+
 def test_another_encoding_is_read_with_a_remedy_that_exists(tmp_path):
     with pytest.warns(epb.EPBWarning, match="save it again as UTF-8"):
         assert read(tmp_path, "Sjögren\t\tATM\n", "cp1252") == {"Sjögren": ["ATM"]}

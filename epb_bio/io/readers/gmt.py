@@ -28,6 +28,8 @@ def read_gmt(path: Path, notes: Notes) -> dict[str, list[str]]:
             if len(fields) < 2 or not fields[0]:
                 fault = "has no tabs" if fields[0] else "has no name"
                 raise InputError(f"Line {number:,} {fault}. {_FORMAT}")
+            if len(fields) == 2 and fields[1].startswith('"'):
+                raise InputError(f"Line {number:,} ends within its description. Remove the break.")
             name, genes = fields[0], [gene for gene in fields[2:] if gene]
             if genes and _WEIGHTED.fullmatch(genes[0]):
                 genes = [_without_weight(gene, number) for gene in genes]
