@@ -1,5 +1,6 @@
 """`epb-bio fit`, `compare` and `demo`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
@@ -9,6 +10,7 @@ from epb_bio.api.compare import compare as compare_methods
 from epb_bio.api.fit import fit as fit_groups
 from epb_bio.api.fit_by import fit_by
 from epb_bio.api.model import fit_model
+from epb_bio.cli.gene_sets import read_sets
 from epb_bio.cli.output import deliver, deliver_tests
 from epb_bio.cli.request import Request, option, split, takes_request
 from epb_bio.core.checks import Keywords
@@ -17,7 +19,7 @@ from epb_bio.data.annotated import origin_of, to_anndata
 from epb_bio.data.dataset import Dataset
 from epb_bio.results.result import Result
 
-_CELLS = "Single cells"
+_CELLS, _SETS = "Single cells", "Gene sets"
 
 
 @takes_request
@@ -42,6 +44,12 @@ def fit(
         int | None, option("Output", "Only this many rows, the best first.", "N")
     ] = None,
     confint: Annotated[bool, option("Output", "Add 95% confidence intervals.")] = False,
+    gene_sets: Annotated[Path | None, option(_SETS, "Test the sets of a GMT file.", "FILE")] = None,
+    gene_key: Annotated[
+        str | None, option(_SETS, "The features' column with the sets' identifiers.", "COLUMN")
+    ] = None,
+    min_set_size: Annotated[int, option(_SETS, "Leave out sets of fewer tested genes.")] = 15,
+    max_set_size: Annotated[int, option(_SETS, "Leave out sets of more tested genes.")] = 500,
 ) -> None:
     """Test each feature for a difference between two groups, or in any linear model.
 
@@ -53,8 +61,11 @@ def fit(
     """
     request.check_outputs()
     is_model = request.is_model()
+    sets = read_sets(request, gene_sets, gene_key, min_set_size, max_set_size)
     keys = split(sample)
     data = request.read(keys[0] if keys else None)
+    if sets:
+        sets.check_names(data, request.use_raw)
     arguments: Keywords = {} if is_model else request.arguments(data) | {"method": method}
     rows: Keywords = {
         "sort_by": "p" if top and sort_by == "none" else sort_by,
@@ -68,7 +79,8 @@ def fit(
             fit_model(data, method=method, progress=progress, **model_options),
         )
         results = {name: model.test(contrast, **asked) for name, contrast in tests.items()}
-        deliver_tests(request, model, results, {n: _top(r, top, rows) for n, r in results.items()})
+        tables = {name: _top(result, top, rows) for name, result in results.items()}
+        deliver_tests(request, model, results, tables, sets.test_each(results) if sets else {})
     elif is_by_type:
         adata = to_anndata(data) if isinstance(data, Dataset) else data
         cells: Keywords = {
@@ -86,10 +98,11 @@ def fit(
             by_type = fit_by(adata, request.group, request.contrast, **cells, **arguments)
         if not by_type.results:
             raise InputError(f"Nothing could be tested.\n{by_type}")
-        deliver(request, by_type, by_type.top_table(top, each=True, **rows))
+        table = by_type.top_table(top, each=True, **rows)
+        deliver(request, by_type, table, sets.test(by_type) if sets else None)
     else:
         result = fit_groups(data, request.group, request.contrast, progress=progress, **arguments)
-        deliver(request, result, result.top_table(top, **rows))
+        deliver(request, result, result.top_table(top, **rows), sets.test(result) if sets else None)
 
 
 @takes_request

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -150,9 +150,10 @@ class Request:
     def _side_files(self) -> SideFiles:
         return SideFiles(self.decimal, self.encoding)
 
-    def check_outputs(self) -> None:
-        """Find out before the work whether its results can be written."""
+    def check_outputs(self, inputs: Sequence[Path] = (), tables: Sequence[Path] = ()) -> None:
+        """Find out before the work whether its results and any further `tables` can be written."""
         given = [
+            *inputs,
             self.data,
             self.samples,
             self.prior,
@@ -167,6 +168,8 @@ class Request:
             check_output(self.destination, (*TABLE_SUFFIXES, ".h5ad"), taken)
         if self.report:
             check_output(self.report, REPORT_SUFFIXES, taken)
+        for path in tables:
+            check_output(path, TABLE_SUFFIXES, taken)
 
     def read(self, donor: str | None = None) -> "Dataset | AnnData":
         """The data, with its sample sheet. For cells, the sheet may describe the `donor` column."""

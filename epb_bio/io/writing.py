@@ -45,6 +45,12 @@ def check_output(path: Path, suffixes: tuple[str, ...], others: list[Path]) -> N
         )
 
 
+def sibling(path: Path, word: str) -> Path:
+    """The path with a word before its ending: results.tsv.gz gives results.word.tsv.gz."""
+    ending = next(suffix for suffix in TABLE_SUFFIXES if path.name.lower().endswith(suffix))
+    return path.with_name(f"{path.name[: -len(ending)]}.{word}{path.name[-len(ending) :]}")
+
+
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
     """A temporary path, with the same ending, that replaces `path` if all goes well."""
