@@ -12,7 +12,7 @@ from epb_bio.core.errors import EPBWarning, InputError
 from epb_bio.core.notes import Note, as_note
 from epb_bio.data.types import RList, RValue
 from epb_bio.r import wire
-from epb_bio.r_api import formulas, groups, models, on_request, released
+from epb_bio.r_api import formulas, gene_sets, groups, models, on_request, released
 from epb_bio.r_api.arguments import from_r
 from epb_bio.r_api.interrupts import without_asking_r
 
@@ -45,6 +45,8 @@ def call(request: bytearray, run_limma: Callable[[bytearray], bytearray]) -> byt
         "sheet_rows": formulas.sheet_rows,
         "report": groups.report,
         "model_report": on_request.report,
+        "gene_sets": gene_sets.of_fits,
+        "model_gene_sets": gene_sets.of_column,
         "model": released.fit_and_test,
         "model_columns": lambda **arguments: models.parts_for_r(models.fit_columns(**arguments)),
         "model_f": on_request.f_test,

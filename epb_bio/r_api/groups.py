@@ -18,7 +18,9 @@ from epb_bio.pipeline.options import CompareOptions
 from epb_bio.r.arguments import plain
 from epb_bio.r.limma import Runner
 from epb_bio.r.session import frame_for_r
+from epb_bio.r_api.set_members import confirmed, tested, tested_by_type
 from epb_bio.results.comparison import Comparison
+from epb_bio.results.gene_sets import GeneSets, StratifiedGeneSets
 from epb_bio.results.reportable import report_on
 from epb_bio.results.result import Result, intervals
 from epb_bio.results.stratified import StratifiedResult
@@ -117,16 +119,29 @@ def confint(
     return pd.DataFrame({"CI.L": low, "CI.R": high})
 
 
+def result_of(fit: RList) -> Result:
+    """The result that an `epbFit` holds."""
+    state = fit["state"] | ({"prior": fit["prior"]} if fit.get("prior") else {})
+    if "support" in state.get("prior", ()):
+        state["prior"]["support"] = np.asarray(plain(state["prior"]["support"]))
+    return result_from(state, as_r_counts(fit["table"], fit["table"]), fit["samples"])
+
+
 def report(
-    fits: RList, path: str, values: bool, by: str | None = None, skipped: RList | None = None
+    fits: RList,
+    path: str,
+    values: bool,
+    by: str | None = None,
+    skipped: RList | None = None,
+    members: RList | None = None,
 ) -> None:
     """The report of an `epbFit`; or, with `by`, of the fits of an `epbFitBy`."""
-    results = {}
-    for name, fit in fits.items():
-        state = fit["state"] | ({"prior": fit["prior"]} if fit.get("prior") else {})
-        if "support" in state.get("prior", ()):
-            state["prior"]["support"] = np.asarray(plain(state["prior"]["support"]))
-        results[name] = result_from(state, as_r_counts(fit["table"], fit["table"]), fit["samples"])
+    results = {name: result_of(fit) for name, fit in fits.items()}
     first = next(iter(results.values()))
     by_type = StratifiedResult(by or "", first.contrast, results, skipped or {}, pd.DataFrame())
-    report_on(by_type if by else first, path, values)
+    sets: GeneSets | StratifiedGeneSets | None = None
+    if members and by:
+        sets = confirmed(tested_by_type(results, by, members), members)
+    elif members:
+        sets = confirmed(tested(first, members), members)
+    report_on(by_type if by else first, path, values, sets)

@@ -27,7 +27,9 @@ from epb_bio.pipeline.options import Hypothesis, method_names
 from epb_bio.r.limma import Runner, limma_p_values
 from epb_bio.r_api.columns import Question, answer
 from epb_bio.r_api.groups import as_r_counts, comparison_for_r
+from epb_bio.r_api.set_members import confirmed, tested
 from epb_bio.results.reportable import report_on
+from epb_bio.results.result import Result
 
 
 def shared_prior(hosts: RMatrix | None = None, **arguments: RValue) -> State:
@@ -61,6 +63,12 @@ def confint(level: float, hosts: RMatrix | None = None, **arguments: RValue) -> 
     model, contrast, hypothesis = reopened(**arguments)
     (column,) = answer(model, _questions(contrast, hosts), replace(hypothesis, lfc=0.0))
     return column.result().confint(level)[model.data.passed_filter].reset_index(drop=True)
+
+
+def column_result(hosts: RMatrix | None = None, **arguments: RValue) -> Result:
+    """The two-sided test of no change, for one of a fit's columns."""
+    model, contrast, _ = reopened(**arguments)
+    return answer(model, _questions(contrast, hosts), Hypothesis())[0].result()
 
 
 def compare(
@@ -129,8 +137,17 @@ def _questions(whole: Contrast, hosts: RMatrix | None) -> list[Question]:
     ]
 
 
-def report(path: str, values: bool, hosts: RMatrix | None = None, **arguments: RValue) -> None:
-    """The report of each of a fit's columns, and of their F-test."""
+def report(
+    path: str,
+    values: bool,
+    hosts: RMatrix | None = None,
+    members: RList | None = None,
+    **arguments: RValue,
+) -> None:
+    """The report of each of a fit's columns, and of their F-test.
+
+    `members` has the gene sets of some columns, under the columns' numbers from 1.
+    """
     model, whole, hypothesis = reopened(**arguments)
     questions = dict(zip(whole.names, _questions(whole, hosts), strict=True))
     if len(questions) > 1 and hypothesis == Hypothesis():
@@ -144,4 +161,6 @@ def report(path: str, values: bool, hosts: RMatrix | None = None, **arguments: R
             results[name] = analyse_contrast(
                 model.data, question.contrast, model.options, hypothesis, model.priors, notes
             )
-    report_on(results, path, values)
+    by_name = {whole.names[int(at) - 1]: each for at, each in (members or {}).items()}
+    sets = {name: confirmed(tested(results[name], each), each) for name, each in by_name.items()}
+    report_on(results, path, values, sets or None)

@@ -4,7 +4,13 @@
 \alias{epbReport}
 \title{An interactive report}
 \usage{
-epbReport(fit, file = "report.html", coef = NULL, values = TRUE)
+epbReport(
+  fit,
+  file = "report.html",
+  coef = NULL,
+  values = TRUE,
+  gene.sets = NULL
+)
 }
 \arguments{
 \item{fit}{From \code{\link[=epbBayes]{epbBayes()}}, \code{\link[=epbLmFit]{epbLmFit()}}, \code{\link[=epbFit]{epbFit()}} or \code{\link[=epbFitBy]{epbFitBy()}}.}
@@ -16,6 +22,9 @@ were tested but the intercept.}
 
 \item{values}{\code{FALSE} leaves out the samples' values and names, the sample table, and all
 averages.}
+
+\item{gene.sets}{What \code{\link[=epbGeneSets]{epbGeneSets()}} gave for this fit; or for an MArrayLM, a list with such a
+table for each of several columns. Cutting a table's rows does not change the report.}
 }
 \value{
 \code{file}, invisibly.
