@@ -14,6 +14,8 @@ from epb_bio.core.arrays import Floats, Ints, chunks, divide, orthonormal
 
 # Two sets are nearly the same genes if they share this much of the geometric mean of their sizes.
 SIMILAR = 0.5
+# Overlaps are counted for this many sets at a time, which spares those that are taken meanwhile.
+_SETS_AT_ONCE = 128
 
 
 class SetScores(NamedTuple):
@@ -84,12 +86,13 @@ def representatives(members: sparse.csr_array, order: Ints) -> Ints:
     itself and for all the free sets that are `SIMILAR` to it.
     """
     members = members.astype(np.float32)
-    sizes, chosen, by_gene = members.sum(axis=1), np.full(len(order), -1), members.T.tocsr()
-    for chunk in chunks(len(order), len(order)):
-        rows = order[chunk][chosen[order[chunk]] < 0]
-        shared = (members[rows] @ by_gene).toarray()
-        is_similar = shared**2 >= SIMILAR**2 * np.outer(sizes[rows], sizes)
+    sizes, chosen = np.diff(members.indptr).astype(float), np.full(len(order), -1)
+    while len(free := order[chosen[order] < 0]):
+        rows = free[:_SETS_AT_ONCE]
+        shared = (members[free] @ members[rows].T).toarray().T
+        is_similar = shared**2 >= np.outer(SIMILAR**2 * sizes[rows], sizes[free])
         for row, similar in zip(rows, is_similar, strict=True):
             if chosen[row] < 0:
-                chosen[similar & (chosen < 0)] = row
+                alike = free[similar]
+                chosen[alike[chosen[alike] < 0]] = row
     return chosen

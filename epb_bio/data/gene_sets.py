@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -34,8 +35,10 @@ def as_sets(given: object, notes: Notes) -> dict[str, list[str]]:
             raise InputError(
                 f"The set {str(name)!r} must be a list of genes, but got {genes!r:.60}."
             )
-        texts = (gene if isinstance(gene, str) else label(gene) for gene in genes)
-        sets[str(name)] = [text for text in texts if text]
+        texts = list(genes)
+        if set(map(type, texts)) != {str}:
+            texts = [gene if isinstance(gene, str) else label(gene) for gene in texts]
+        sets[str(name)] = list(filter(None, texts))
     return sets
 
 
@@ -80,10 +83,11 @@ def members_of(
     sets: Mapping[str, list[str]], features: pd.DataFrame, key: str | None, notes: Notes
 ) -> sparse.csr_array:
     """Mark each set's genes among the features, as sets × features."""
-    listed = pd.Series(list(sets.values()), dtype=object).explode().dropna()
+    sizes = [len(genes) for genes in sets.values()]
+    codes, spellings = pd.factorize(np.fromiter(chain(*sets.values()), object, sum(sizes)))
+    merged, genes = pd.factorize(_without_versions(spellings))
     known = genes_of(identifiers(features, key))
-    listed, known = (_without_versions(genes) for genes in (listed, known))
-    codes, genes = pd.factorize(listed)
+    known = pd.Series(_without_versions(known.to_numpy()), known.index, dtype=object)
     found = pd.Index(genes).get_indexer(pd.Index(known))
     n_matched = len(np.unique(found[found >= 0]))
     if n_matched < _FEW_MATCH * min(len(genes), known.nunique()) or not n_matched:
@@ -91,7 +95,8 @@ def members_of(
     notes.add(
         f"{n_matched:,} of the sets' {len(genes):,} genes are among the features.", "gene_sets"
     )
-    by_set = _marks(listed.index.to_numpy(), codes, (len(sets), len(genes)))
+    marks = (np.ones(len(codes)), merged[codes], np.cumsum([0, *sizes]))
+    by_set = sparse.csr_array(marks, (len(sets), len(genes)))
     rows = known.index.to_numpy()[found >= 0]
     members: sparse.csr_array = by_set @ _marks(
         found[found >= 0], rows, (len(genes), len(features))
@@ -104,11 +109,10 @@ def _marks(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> spa
     return sparse.csr_array((np.ones(len(rows)), (rows.astype(int), columns.astype(int))), shape)
 
 
-def _without_versions(genes: pd.Series) -> pd.Series:
+def _without_versions(genes: np.ndarray) -> np.ndarray:
     """ENSG00000141510.18 is the gene ENSG00000141510."""
-    codes, distinct = pd.factorize(genes)
-    bare = np.array([_ENSEMBL_VERSION.sub(r"\1", gene) for gene in distinct], dtype=object)
-    return pd.Series(bare[codes], genes.index, dtype=object)
+    bare = [_ENSEMBL_VERSION.sub(r"\1", gene) if "." in gene else gene for gene in genes]
+    return np.array(bare, dtype=object)
 
 
 def _mismatch(

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from epb_bio.core.adjust import adjust
-from epb_bio.core.arrays import Floats, Ints
+from epb_bio.core.arrays import Bools, Floats, Ints
 from epb_bio.core.checks import check_count
 from epb_bio.core.errors import InputError
 from epb_bio.core.notes import Notes
@@ -57,8 +58,9 @@ def analyse_sets(
     members, index = members[chosen[usable]], pd.Index(names, name="set")[chosen[usable]]
     score, z, p, by_sample = (part[usable] for part in tests)
     labels = np.array([name or "" for name in identifiers(result.table, options.key)], dtype=object)
-    rows, positions = np.split(members.indices, members.indptr[1:-1]), np.flatnonzero(genes.tested)
-    tested_labels = labels[genes.tested]
+    members.sort_indices()
+    positions = np.flatnonzero(genes.tested)[members.indices]
+    bounds = pairwise(members.indptr.tolist())
     columns = {
         "size": np.diff(members.indptr).astype(int),
         "direction": np.where(score > 0, "Up", "Down").astype(object),
@@ -66,10 +68,7 @@ def analyse_sets(
         "z": z,
         "P.Value": p,
         "adj.P.Val": adjust(p),
-        "leading": [
-            _leading(tested_labels[at], np.sign(sign) * genes.z[at])
-            for at, sign in zip(rows, score, strict=True)
-        ],
+        "leading": _leading(members, labels[genes.tested], genes.z, score > 0),
         "stands_with": index[_representatives(members, z)],
     }
     features = {"gene": labels, "z": expand(genes.z, genes.tested)}
@@ -77,7 +76,7 @@ def analyse_sets(
         table=pd.DataFrame(columns, index),
         title=result.title,
         features=pd.DataFrame(features, result.table.index.copy()),
-        members={name: np.sort(positions[at]) for name, at in zip(index, rows, strict=True)},
+        members={name: positions[a:b] for name, (a, b) in zip(index.tolist(), bounds, strict=True)},
         sample_scores=pd.DataFrame(by_sample, index, seen.table.index),
         groups=seen.table[seen.shown_by].copy(),
         notes=tuple(notes.lines),
@@ -103,10 +102,19 @@ def _of_usable_size(members: sparse.csr_array, options: SetOptions, notes: Notes
     return chosen
 
 
-def _leading(labels: np.ndarray, signed_z: Floats) -> str:
-    """The genes that moved furthest in the set's direction."""
-    order = np.argsort(-signed_z, kind="stable")
-    return ", ".join(list(dict.fromkeys(labels[order[signed_z[order] > 0]]))[:_LEADING])
+def _leading(members: sparse.csr_array, labels: np.ndarray, z: Floats, is_up: Bools) -> np.ndarray:
+    """For each set, the genes that moved furthest in its direction."""
+    texts = np.empty(len(is_up), dtype=object)
+    for rows, signed_z in ((is_up, z), (~is_up, -z)):
+        order = np.argsort(-signed_z, kind="stable")[: np.count_nonzero(signed_z > 0)]
+        # Going by way of columns leaves each row's genes in that order.
+        ranked = members[rows].tocsc()[:, order].tocsr()
+        names = labels[order][ranked.indices].tolist()
+        texts[rows] = [
+            ", ".join(list(dict.fromkeys(names[start:end]))[:_LEADING])
+            for start, end in pairwise(ranked.indptr.tolist())
+        ]
+    return texts
 
 
 def _representatives(members: sparse.csr_array, z: Floats) -> Ints:

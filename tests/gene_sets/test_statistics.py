@@ -145,3 +145,22 @@ def test_correlated_sets_in_which_nothing_differs_have_no_small_p_values_in_exce
         result = epb.fit(8 + noise * np.repeat([2, 1], [3, 6]), labels, ("A", "B"), method="welch")
         p += list(epb.gene_sets(result, sets).table["P.Value"])
     assert stats.binomtest(int((np.array(p) < 0.05).sum()), len(p), 0.05, "greater").pvalue > 0.01
+
+
+def test_the_leading_genes_and_the_families_are_those_of_a_slow_loop():
+    rng, result = np.random.default_rng(3), two_groups(logs(N))
+    starts, sizes = rng.integers(N - 40, size=400), rng.integers(3, 40, size=400)
+    sets = {f"set {k}": {f"g{starts[k] + i}" for i in range(sizes[k])} for k in range(400)}
+    table, stands_with = epb.gene_sets(result, sets, min_size=1).top_table(None), {}
+    is_up = (table["z"] > 0).to_dict()
+    for name, row in table.iterrows():
+        moved = result.table["z"][sorted(sets[name])] * np.sign(row["score"])
+        assert row["leading"] == ", ".join(moved[moved > 0].nlargest(10).index)
+        similar = (
+            first
+            for first in dict.fromkeys(stands_with.values())
+            if is_up[first] == is_up[name]
+            and 4 * len(sets[first] & sets[name]) ** 2 >= len(sets[first]) * len(sets[name])
+        )
+        stands_with[name] = next(similar, name)
+    assert table["stands_with"].to_dict() == stands_with
