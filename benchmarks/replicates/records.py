@@ -1,6 +1,6 @@
 """Run what a CSV file of records still lacks, and append each outcome as it comes."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -52,7 +52,7 @@ def pending(
     return [task for _, task in sorted(tasks)]
 
 
-def extend(path: Path, tasks: Iterable[Task], jobs: int = 1) -> None:
+def extend(path: Path, tasks: Iterable[Task], jobs: int = 1, analyse: Callable = analyse) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1)
     for outcome in parallel(delayed(analyse)(*task) for task in tasks):

@@ -43,7 +43,7 @@ def summarise(records: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
@@ -70,7 +70,7 @@ def error_rates(records: pd.DataFrame) -> list[str]:
         runs = "–".join(map(str, sorted({rows["runs"].min(), rows["runs"].max()})))
         tables.setdefault(methods, []).append([name, runs, *texts])
     return [
-        _markdown(["Experiment", "Runs", *map(LABELS.get, methods)], rows)
+        markdown(["Experiment", "Runs", *map(LABELS.get, methods)], rows)
         for methods, rows in tables.items()
     ]
 
@@ -83,7 +83,7 @@ def warning_rates(records: pd.DataFrame) -> str:
         for method, runs in ours[ours["cell"] == name].groupby("method"):
             alike.setdefault(_shares(runs["warnings"]), []).append(LABELS[method])
         rows += [(name, "; ".join(methods), shares) for shares, methods in alike.items()]
-    return _markdown(["Experiment", "Methods", "Warnings"], rows)
+    return markdown(["Experiment", "Methods", "Warnings"], rows)
 
 
 def sample_warning_rates(records: pd.DataFrame) -> str:
@@ -94,7 +94,7 @@ def sample_warning_rates(records: pd.DataFrame) -> str:
         kinds = ours.loc[ours["cell"].isin(names), "sample_warnings"]
         if len(kinds):
             rows.append((label, len(kinds), f"{(kinds != '').mean():.1%}", _shares(kinds)))
-    return _markdown(["Samples", "Splits", "Any warning about samples", "By kind"], rows)
+    return markdown(["Samples", "Splits", "Any warning about samples", "By kind"], rows)
 
 
 def report(records: pd.DataFrame) -> str:
@@ -110,7 +110,7 @@ def report(records: pd.DataFrame) -> str:
     errors = records[records["error"] != ""].groupby(["cell", "method", "error"]).size()
     if len(errors):
         rows = [(*key, count) for key, count in errors.items()]
-        parts.append(_markdown(["Experiment", "Method", "Error", "Runs, not counted above"], rows))
+        parts.append(markdown(["Experiment", "Method", "Error", "Runs, not counted above"], rows))
     return "\n\n".join(parts)
 
 
@@ -118,4 +118,4 @@ def costs(records: pd.DataFrame) -> str:
     """The CPU time of each cell's analyses, for planning a run."""
     seconds = summarise(records)["seconds"].groupby("cell").sum()
     rows = [(name, f"{seconds[name]:.2f}", CELLS[name].runs) for name in CELLS if name in seconds]
-    return _markdown(["Experiment", "CPU seconds for a run", "Usual runs"], rows)
+    return markdown(["Experiment", "CPU seconds for a run", "Usual runs"], rows)
