@@ -30,12 +30,14 @@ nav:
   - README.md
   - docs/designs.md
   - docs/files.md
+  - docs/gene-sets.md
   - docs/report.md
   - docs/messages.md
   - Vignettes:
       - vignettes/microarrays.md
       - vignettes/pbmc.md
       - vignettes/scanpy.md
+      - vignettes/gene-sets.md
       - r_bridge/vignettes/limma.md
   - Trust:
       - docs/methods.md

@@ -39,6 +39,8 @@ def assert_same_output(fresh, shown):
 @pytest.mark.parametrize("path", [needs(path) for path in MANUAL])
 def test_every_block_runs_and_prints_what_the_page_shows(path, tmp_path, monkeypatch, request):
     shown = path.read_text(encoding="utf-8")
+    if "go_bp.gmt.gz" in shown:
+        request.getfixturevalue("data_file")("replicates/go_bp.gmt.gz")
     if "pbmc_covid()" in shown:
         request.getfixturevalue("pbmc_all")
     monkeypatch.chdir(tmp_path)
