@@ -81,9 +81,8 @@ def public_functions():
             members = (
                 [getattr(thing, name) for name in dir(thing)] if inspect.isclass(thing) else [thing]
             )
-            yield from (
-                f for f in members if inspect.isfunction(f) and not f.__name__.startswith("_")
-            )
+            ours = (f for f in members if inspect.isfunction(f) and "epb_bio" in f.__module__)
+            yield from (f for f in ours if not f.__name__.startswith("_"))
 
 
 def test_help_explains_every_parameter():

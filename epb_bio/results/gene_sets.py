@@ -166,8 +166,12 @@ class StratifiedGeneSets(Mapping[str, GeneSets]):
 
         Parameters
         ----------
-        number, p_value, distinct
-            As for `GeneSets`. `p_value` applies to the adjustment within each type.
+        number : int or None
+            The most rows to give; None gives all.
+        p_value : float
+            Keep the sets whose `adj.P.Val`, the FDR within their type, is at most this.
+        distinct : bool
+            Keep only the first set of each family of overlapping sets.
 
         Returns
         -------

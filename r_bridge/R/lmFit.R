@@ -13,6 +13,7 @@
 #'   `c(change = "groupB - groupA")`, which are parsed and never evaluated. A text may name
 #'   coefficients, levels, cells such as `A:treated`, a term, or conditions such as
 #'   `cond(group='A', age=40)`. By default, each coefficient is tested.
+#' @param lfc Test for a log2 change beyond this size, as `treat()` does.
 #' @param coef In place of `contrasts`: the coefficients to test, which become the fit's columns.
 #' @param block Labels, or a column's name, for a random intercept.
 #' @param samples The sample table, for an object that has none.

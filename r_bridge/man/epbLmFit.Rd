@@ -39,6 +39,8 @@ coefficients, levels, cells such as \code{A:treated}, a term, or conditions such
 
 \item{samples}{The sample table, for an object that has none.}
 
+\item{lfc}{Test for a log2 change beyond this size, as \code{treat()} does.}
+
 \item{coef}{In place of \code{contrasts}: the coefficients to test, which become the fit's columns.}
 
 \item{...}{The options of \code{\link[=epbFit]{epbFit()}} for the data and the prior, such as \code{weights = "voom"},
