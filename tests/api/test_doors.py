@@ -3,7 +3,6 @@
 The R package's doors are in r_bridge/tests/testthat/test-doors.R.
 """
 
-import html
 import io
 
 import anndata
@@ -245,7 +244,7 @@ def test_a_models_report_takes_a_hypothesis(tmp_path):
     page = (tmp_path / "model.html").read_text(encoding="utf-8")
     expected = methods_paragraph(model.test(TRIPLE, lfc=0.5, alternative="less")).text
     assert expected != methods_paragraph(model.test(TRIPLE)).text
-    assert expected in html.unescape(page)
+    assert expected in page.replace(r"\u0027", "'")  # The page holds it as JSON.
 
 
 def test_summaries_take_a_number_of_threads():
