@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 PEERS = Path(__file__).with_name("peers.R")
@@ -71,6 +72,7 @@ def ratio_row(job, ours, peer, theirs):
 def run_parts(*parts):
     """Print the table of the parts that the command line names, or of all."""
     os.environ.setdefault("RETICULATE_PYTHON", sys.executable)
+    warnings.simplefilter("ignore", UserWarning)  # Each timed call would repeat them.
     print("| Job | Ours | Against | Outcome |\n|---|--:|---|--:|")
     for part in parts:
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
