@@ -34,6 +34,9 @@ from epb_bio.results.result import Result, tested_rows
 
 # With fewer sets, a trend in their size would fit their noise.
 _FEWEST_FOR_TREND = 20
+# A model's guard would be 0.85 of the prior of 50 sets, and cost up to a third of the power. So its
+# weight is held to this, or if that is more, to the 3/√n of two groups.
+_GUARD_WEIGHT = 0.3
 
 
 class GeneScores(NamedTuple):
@@ -112,6 +115,8 @@ def _run(response: ResponseData, seen: Observed, sizes: Floats, chance: Floats) 
         covariate = np.log(sizes) if has_trend else None
         options = PriorOptions(progress=False)
         response, prior = fit_prior(response, response.pooled(), names, covariate, options)
+        most = max(_GUARD_WEIGHT, 3 / np.sqrt(len(response)))
+        prior = replace(prior, guard_weight=min(prior.guard_weight, most))
     else:
         prior = _flat_prior(response, names)
     if structure.position is None:

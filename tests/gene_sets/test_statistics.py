@@ -93,7 +93,7 @@ def test_the_p_values_are_those_of_full_covariance_matrices(monkeypatch):
     x, z = result.observed.design, result.table["z"].dropna()
     c = result.observed.loadings[0] @ x
     group = [result.prior.groups.index(name) for name in result.samples["variance_group"]]
-    precisions, expected = slow_scores(result, sets)[1], []
+    precisions, guard_weight, expected = slow_scores(result, sets)[1], 3 / np.sqrt(60), []
     for y, w, m in zip(
         found.sample_scores.to_numpy(), precisions, found.table["size"], strict=True
     ):
@@ -109,10 +109,10 @@ def test_the_p_values_are_those_of_full_covariance_matrices(monkeypatch):
         at, d, total = prior.shape, prior.scale_df, prior.scale_df * prior.typical_scale
         known = np.exp(-(df * np.log(prior.scale) + log_det[at] + rss[at] / prior.scale) / 2)
         posterior = prior.atom_mass * known / (prior.atom_mass @ known)
-        known *= (prior.atom_mass - posterior / len(sets)).clip(0) * (1 - prior.guard_weight)
+        known *= (prior.atom_mass - posterior / len(sets)).clip(0) * (1 - guard_weight)
         wide = special.gammaln((df + d) / 2) - (df + d) / 2 * np.log((rss + total) / 2)
         wide += d / 2 * np.log(total / 2) - special.gammaln(d / 2) - log_det / 2
-        wide = np.exp(wide) * prior.guard_weight / len(rss)
+        wide = np.exp(wide) * guard_weight / len(rss)
         chance = max(z.var(ddof=0) - 1, 0) * (1 / m - 1 / len(z))
         above = known @ stats.norm.sf(estimate[at] / np.sqrt(prior.scale * spread[at] + chance))
         error = np.sqrt((rss + total) / (df + d) * spread + chance)
