@@ -17,7 +17,7 @@ from epb_bio.core.limits import MIN_FEATURES
 from epb_bio.core.linear.contrasts import ContrastScores, ContrastTest
 from epb_bio.core.linear.covariance import CovarianceStructure
 from epb_bio.core.linear.features import ResponseData
-from epb_bio.core.linear.methods import MODERATED
+from epb_bio.core.linear.methods import MODEL_METHODS, MODERATED
 from epb_bio.core.linear.patterns import variance_patterns
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.quiet_group import variance_inflation
@@ -62,6 +62,13 @@ def observed_of(result: Result) -> Observed:
         raise InputError(
             "Gene sets need a direction, and an F-test has none. Test one contrast, such as "
             f"{result.estimates[0]!r}, and pass that result."
+        )
+    if result.method not in MODEL_METHODS:
+        # Dividing by a gene's own standard error would make a set that looks quiet by chance seem
+        # typical. With Welch's, null sets then had p < 0.05 twice as often as they should.
+        raise InputError(
+            "Gene sets need standard errors that borrow from the other genes, and those of "
+            f'{result.method!r} do not. Fit the data again with `method="dvepb"`.'
         )
     if result.observed is None:
         raise InputError(

@@ -116,6 +116,15 @@ def test_sizes_count_the_tested_genes_and_what_is_left_out_is_said(result):
         epb.gene_sets(result, SETS, key="symbol", min_size=50)
 
 
+@pytest.mark.parametrize("method", ["welch", "equal_variance", "behrens_fisher"])
+def test_a_classical_test_is_refused_and_the_advice_works(method):
+    values, labels, sets = log_values(), list("aaaabbbbb"), {"first": range(20)}
+    with pytest.raises(epb.InputError, match='method="dvepb"'):
+        epb.gene_sets(epb.fit(values, labels, ("a", "b"), method=method), sets)
+    result = epb.fit(values, labels, ("a", "b"), method="dvepb")
+    assert list(epb.gene_sets(result, {"first": result.table.index[:20]}).table.index) == ["first"]
+
+
 def test_an_f_test_and_a_result_without_values_are_refused(result):
     model = epb.fit_model(log_values(), "~ g", samples={"g": list("aaabbbccc")})
     with pytest.raises(epb.InputError, match="an F-test has none"):

@@ -34,7 +34,7 @@ RESULTS = {
     "two groups": lambda: two_groups(logs(N)),
     "covariates": lambda: two_groups(logs(N), covariates=SAMPLES[["age"]]),
     "pairs": lambda: two_groups(logs(N), pair=PAIRS),
-    "Welch": lambda: two_groups(logs(N), method="welch"),
+    "VREPB": lambda: two_groups(logs(N), method="vrepb"),
     "counts": lambda: two_groups(counts(N), weights="voom"),
     "weights and gaps": lambda: model(logs(N, gaps=0.15), "~ batch + group", weights=weights(N)),
     "blocks": lambda: model(logs(N, donors=0.5), "~ group + (1 | person)"),
@@ -142,7 +142,7 @@ def test_correlated_sets_in_which_nothing_differs_have_no_small_p_values_in_exce
     for seed in range(160 // max(n_sets, 4)):
         rng = np.random.default_rng(seed)
         noise = rng.normal(size=(1000, 9)) + rng.normal(size=(50, 9)).repeat(20, axis=0)
-        result = epb.fit(8 + noise * np.repeat([2, 1], [3, 6]), labels, ("A", "B"), method="welch")
+        result = epb.fit(8 + noise * np.repeat([2, 1], [3, 6]), labels, ("A", "B"))
         p += list(epb.gene_sets(result, sets).table["P.Value"])
     assert stats.binomtest(int((np.array(p) < 0.05).sum()), len(p), 0.05, "greater").pvalue > 0.01
 
