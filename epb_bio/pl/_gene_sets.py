@@ -120,7 +120,7 @@ def _shortened(name: object, line: int = _LINE) -> str:
     text = str(name).replace("_", " ") if len(str(name)) > line else str(name)
     lines = textwrap.wrap(text, line)
     if len(lines) > 2:
-        lines = [f"{lines[0]} …", text[-line:].split(" ", 1)[-1]]
+        lines = [f"{lines[0]} ...", text[-line:].split(" ", 1)[-1]]
     return literal("\n".join(lines))
 
 
@@ -178,7 +178,7 @@ def _grid(ax: Axes, sets: StratifiedGeneSets, names: Sequence[str], alpha: float
         labelspacing=1,
     )
     ranges = table["size"].groupby(y).agg(["min", "max"]).to_numpy()
-    _column(ax, 46, "Size", ["–".join(map(str, np.unique(ends))) for ends in ranges])
+    _column(ax, 46, "Size", ["-".join(map(str, np.unique(ends))) for ends in ranges])
     types = [_shortened(name, 28) for name in sets]
     ax.set_xticks(range(len(types)), types, rotation=45, ha="right", fontsize="small")
     ax.set_xlim(-0.6, len(types) - 0.4)
