@@ -10,13 +10,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Ints
 from epb_bio.core.checks import check_flag, check_number
 from epb_bio.core.errors import InputError, choices, nearest
 from epb_bio.core.notes import Note
 from epb_bio.data.matching import label
-from epb_bio.results.table import stacked
+from epb_bio.results.table import stacked_with_global_fdr
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -135,10 +134,8 @@ class StratifiedGeneSets(Mapping[str, GeneSets]):
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        table = stacked({name: sets.table for name, sets in self.results.items()}, self.by)
-        after = list(table.columns).index("adj.P.Val") + 1
-        table.insert(after, "adj.P.Val.global", adjust(table["P.Value"].to_numpy()))
-        return table
+        tables = {name: sets.table for name, sets in self.results.items()}
+        return stacked_with_global_fdr(tables, self.by)
 
     def __getitem__(self, key: object) -> GeneSets:
         name = label(key) or ""

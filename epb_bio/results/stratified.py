@@ -9,7 +9,6 @@ from functools import cached_property
 
 import pandas as pd
 
-from epb_bio.core.adjust import adjust
 from epb_bio.core.checks import Keywords
 from epb_bio.core.errors import choices, listing
 from epb_bio.core.notes import Note, merged
@@ -17,7 +16,7 @@ from epb_bio.data.matching import label
 from epb_bio.results import sentences
 from epb_bio.results.reportable import Reportable
 from epb_bio.results.result import Result
-from epb_bio.results.table import SORT_KEYS, row_order, stacked
+from epb_bio.results.table import SORT_KEYS, row_order, stacked_with_global_fdr
 
 # The name of the only stratum, when there is no cell type.
 ALL_CELLS = "all"
@@ -48,10 +47,8 @@ class StratifiedResult(Reportable):
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        table = stacked({name: result.table for name, result in self.results.items()}, self.by)
-        after = list(table.columns).index("adj.P.Val") + 1
-        table.insert(after, "adj.P.Val.global", adjust(table["P.Value"].to_numpy()))
-        return table
+        tables = {name: result.table for name, result in self.results.items()}
+        return stacked_with_global_fdr(tables, self.by)
 
     def __getitem__(self, key: object) -> Result:
         name = label(key) or ""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from epb_bio.core.adjust import adjust
 from epb_bio.core.arrays import Array, Bools, Ints
 
 TESTED = "tested"
@@ -72,4 +73,12 @@ def stacked(tables: Mapping[str, pd.DataFrame], heading: str) -> pd.DataFrame:
     )
     names = np.repeat(list(tables), [len(part) for part in tables.values()])
     table.insert(0, heading, pd.CategoricalIndex(names, categories=list(tables)))
+    return table
+
+
+def stacked_with_global_fdr(tables: Mapping[str, pd.DataFrame], heading: str) -> pd.DataFrame:
+    """The `stacked` tables, with `adj.P.Val.global`, which is adjusted across all of them."""
+    table = stacked(tables, heading)
+    after = list(table.columns).index("adj.P.Val") + 1
+    table.insert(after, "adj.P.Val.global", adjust(table["P.Value"].to_numpy()))
     return table
