@@ -22,6 +22,7 @@ from epb_bio.core.linear.patterns import variance_patterns
 from epb_bio.core.linear.prior import ModelPrior
 from epb_bio.core.quiet_group import variance_inflation
 from epb_bio.core.set_scores import chance_variance, set_scores
+from epb_bio.core.two_group.guard import guard_weight
 from epb_bio.core.two_group.methods import method_for, scores
 from epb_bio.core.two_group.prior import Prior
 from epb_bio.design.factors import Partition
@@ -122,7 +123,7 @@ def _run(response: ResponseData, seen: Observed, sizes: Floats, chance: Floats) 
         covariate = np.log(sizes) if has_trend else None
         options = PriorOptions(progress=False)
         response, prior = fit_prior(response, response.pooled(), names, covariate, options)
-        most = max(_GUARD_WEIGHT, 3 / np.sqrt(len(response)))
+        most = max(_GUARD_WEIGHT, guard_weight(len(response)))
         prior = replace(prior, guard_weight=min(prior.guard_weight, most))
     else:
         prior = _flat_prior(response, names)

@@ -13,6 +13,11 @@ GUARD_BELOW = 2000
 _RADIUS = 4.5  # standard deviations
 
 
+def guard_weight(n_features: int) -> float:
+    """Compute the guard's share of the prior, ε = min(3/√n, 1) for n features."""
+    return min(3 / float(np.sqrt(n_features)), 1.0)
+
+
 def guarded(
     prior: Prior,
     distributions: Sequence[SamplingDistribution],
@@ -21,9 +26,9 @@ def guarded(
 ) -> Prior:
     """Return the prior with a guard, so that tests use (1 − ε) · prior + ε · guard.
 
-    ε is min(3/√n, 1) for n features. The guard is a discretised log-normal distribution with the
-    mean and covariance of the bias-corrected log estimates. That covariance includes their sampling
-    noise, which is what makes the guard wide. `inflation` is from `quiet_group`.
+    ε is the `guard_weight` for n features. The guard is a discretised log-normal distribution with
+    the mean and covariance of the bias-corrected log estimates. That covariance includes their
+    sampling noise, which is what makes the guard wide. `inflation` is from `quiet_group`.
     """
     logs = np.array(
         [np.log(distribution.estimate) - distribution.log_bias() for distribution in distributions]
@@ -41,9 +46,7 @@ def guarded(
     inside = radius2 <= _RADIUS**2 + 1e-9
     support = np.exp(centre + (nodes[inside] * deviations) @ directions.T)
     guard = Prior(support, np.exp(-radius2[inside] / 2), prior.kind)
-    return replace(
-        prior, guard=guard, guard_weight=min(3 / np.sqrt(n_features), 1.0), inflation=inflation
-    )
+    return replace(prior, guard=guard, guard_weight=guard_weight(n_features), inflation=inflation)
 
 
 def unguarded(prior: Prior) -> Prior:
