@@ -1,4 +1,4 @@
-# Times one script with eBayes() and with epbBayes(), in this session. one_line.py runs it.
+# Times one script with eBayes() and with epbBayes(), in one R process. one_line.py runs it.
 # It prints our seconds and limma's; or, for "first_call", the first call's and a warm one's.
 
 suppressPackageStartupMessages({
